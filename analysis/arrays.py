@@ -1,0 +1,21 @@
+"""Array types, and the policy on floating-point warnings."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+Function = TypeVar("Function", bound=Callable)
+
+
+def saturating(function: Function) -> Function:
+    """Let `function` overflow to infinity in silence. It must itself reject results that are not finite.
+
+    Searches try parameters far from the answer, where a cumulative hazard of infinity is the right value.
+    """
+    return np.errstate(all="ignore")(function)

@@ -1,0 +1,74 @@
+"""Independent draws for the rate families, by quadrature."""
+
+import numpy as np
+
+from analysis.arrays import Array
+from analysis.bayes.priors import Priors, log_prior
+from analysis.lifetime.families import RateFamily
+from analysis.lifetime.likelihood import CHUNK, Model, Rows
+
+NEGLIGIBLE = 14.0  # how far below its peak the log density must be at the edge of a grid
+
+
+def reduces_to_shape(model: Model, rows: Rows, priors: Priors) -> bool:
+    """Whether the rate is gamma-distributed given the shape, which takes exact failures and a conjugate prior."""
+    return isinstance(model.family, RateFamily) and not (model.stress or rows.any_interval or "scale" in priors)
+
+
+def exact_draws(
+    model: Model, rows: Rows, priors: Priors, mode: Array, covariance: Array, count: int, rng: np.random.Generator
+) -> Array:
+    """Invert the shape's marginal distribution, then draw the rate from Gamma(failures, ΣG)."""
+    family = model.family
+    assert isinstance(family, RateFamily)
+    prior = priors.get(family.parameters[0])
+    others = {name: value for name, value in priors.items() if name != family.parameters[0]}
+    failures = float(rows.exact.sum()) + (prior.shape if prior else 0.0)
+
+    def marginal(b: Array) -> tuple[Array, Array]:
+        column, zero = b[:, None], np.zeros((b.size, 1))
+        cumulative = family.cumulative_hazard(rows.log_lower, zero, column)
+        total = cumulative @ rows.weight[0]
+        density = (family.log_intensity(rows.log_lower, zero, column, cumulative)) @ rows.exact[0]
+        density += log_prior(model, others, np.hstack([zero, column])[:, : model.size])
+        if prior:
+            offset = family.linked(zero[:, 0], b)[0]
+            total, density = total + prior.rate * np.exp(offset), density + prior.shape * offset
+        density -= failures * np.log(total)
+        return np.where(np.isfinite(density), density, -np.inf), np.log(total)
+
+    log_rates = np.log(rng.standard_gamma(failures, count))
+    if model.size == 1:
+        return (log_rates - marginal(np.zeros(1))[1])[:, None]
+    reach, points = np.array([-8.0, 6.0]), 161
+    for _ in range(6):
+        grid = mode[1] + np.sqrt(covariance[1, 1]) * np.linspace(reach[0], reach[1], points)
+        pieces = np.array_split(grid, min(points, 1 + points * rows.weight.size // CHUNK))
+        density, log_total = np.concatenate([marginal(piece) for piece in pieces], axis=1)
+        wide = density[[0, -1]] > density.max() - NEGLIGIBLE
+        if not wide.any():
+            break
+        reach, points = reach * (1 + wide), points + points // 2
+    mass = np.exp(density - density.max())
+    below = np.concatenate([[0.0], np.cumsum(mass[1:] + mass[:-1])])
+    b = np.interp(rng.random(count) * below[-1], below, grid)
+    usable = np.isfinite(log_total)
+    return np.column_stack([log_rates - np.interp(b, grid[usable], log_total[usable]), b])
+
+
+def grid_draws(
+    model: Model, rows: Rows, priors: Priors, mode: Array, covariance: Array, count: int, rng: np.random.Generator
+) -> Array | None:
+    """Draws from a two-dimensional grid along the posterior's axes. None if no grid holds its tails."""
+    root = np.linalg.cholesky(covariance[::-1, ::-1])[::-1, ::-1]
+    for reach, points in ((7.0, 57), (14.0, 113), (32.0, 257)):
+        axis = np.linspace(-reach, reach, points)
+        nodes = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
+        theta = (mode + nodes @ root.T)[:, None]
+        density = (model.loglik(theta, rows) + log_prior(model, priors, theta))[:, 0]
+        density = np.where(np.isfinite(density), density, -np.inf)
+        if density[np.abs(nodes).max(axis=1) == reach].max() < density.max() - NEGLIGIBLE + 3:
+            below = np.cumsum(np.exp(density - density.max()))
+            picked = nodes[below.searchsorted(rng.random(count) * below[-1])]
+            return mode + (picked + (axis[1] - axis[0]) * (rng.random((count, 2)) - 0.5)) @ root.T
+    return None

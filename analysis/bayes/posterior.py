@@ -1,0 +1,132 @@
+"""Posterior draws of a model, and their summaries."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from analysis.arrays import Array, saturating
+from analysis.bayes.gibbs import diagnose, gibbs_chains
+from analysis.bayes.independent import exact_draws, grid_draws, reduces_to_shape
+from analysis.bayes.priors import Priors, log_prior, positive_parameters, why_improper
+from analysis.errors import unknown
+from analysis.lifetime.families import RateFamily
+from analysis.lifetime.fitting import Fit, checked_times, quantities_of, rows_of, solution_of
+from analysis.lifetime.intervals import normal_score
+from analysis.lifetime.likelihood import Model, Rows
+from analysis.lifetime.newton import maximise
+from analysis.lifetime.quantities import Quantities, Quantity
+from analysis.lifetime.solve import Solution, solution_at, starting_point
+
+
+@dataclass(frozen=True)
+class Credible:
+    """`lower` and `upper` are equal-tailed. `entropy` is E[θ^−c]^(−1/c), for positive quantities.
+
+    `mean` is None where a single draw would dominate it, as happens when the true mean is infinite.
+    """
+
+    mean: float | None
+    median: float | None
+    lower: float | None
+    upper: float | None
+    hpd_lower: float | None
+    hpd_upper: float | None
+    entropy: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """`method` is "exact", "grid" or "metropolis-within-gibbs". Without draws, `reason` says why."""
+
+    _quantities: Quantities = field(repr=False)
+    _theta: Array = field(repr=False)
+    method: str | None = None
+    r_hat: float | None = None
+    effective_draws: float = 0.0
+    reason: str | None = None
+
+    @property
+    def draws(self) -> dict[str, Array]:
+        return {quantity.name: drawn(quantity, self._theta) for quantity in self._quantities.parameters()}
+
+    def summary(
+        self, at: Sequence[float] = (), *, confidence: float = 0.95, entropy_c: float = 1.0
+    ) -> dict[str, Credible]:
+        """The quantities of `Fit.intervals`, but for the mode."""
+        wanted = self._quantities.standard(checked_times(at)) if self.method else []
+        return {quantity.name: credible(drawn(quantity, self._theta), confidence, entropy_c) for quantity in wanted}
+
+
+@saturating
+def posterior(result: Fit, priors: Priors | None = None, *, draws: int = 20_000, seed: int = 0) -> Posterior:
+    """The posterior of a fit's model and data. Parameters without a prior get 1/θ, or a flat one if unbounded."""
+    quantities, priors = quantities_of(result), priors or {}
+    model = quantities.model
+    for name in priors:
+        if name not in positive_parameters(model):
+            raise unknown(f"positive parameter of {result.name}", name, positive_parameters(model))
+    nothing = np.zeros((0, model.size))
+    if reason := why_improper(model, result.data, priors):
+        return Posterior(quantities, nothing, reason=reason)
+    if result.params and not priors:
+        peak = solution_of(result)
+    else:
+        peak = _mode(model, rows_of(result.data, model.stress), priors)
+    if not peak.exists[0]:
+        return Posterior(quantities, nothing, reason="the posterior has no finite mode, and may be improper")
+    theta, method = sample(peak, priors, draws, np.random.default_rng(seed))
+    if theta.ndim == 2:
+        return Posterior(quantities, theta, method, None, float(draws))
+    return Posterior(quantities, theta.reshape(-1, model.size), method, *diagnose(theta))
+
+
+def sample(peak: Solution, priors: Priors, count: int, rng: np.random.Generator) -> tuple[Array, str]:
+    """Draws around the first sample's peak by the best method that applies: (count, p), or (steps, chains, p)."""
+    model, rows, where = peak.model, peak.rows, (peak.theta[0], peak.covariance[0])
+    if reduces_to_shape(model, rows, priors):
+        return exact_draws(model, rows, priors, *where, count, rng), "exact"
+    if isinstance(model.family, RateFamily) and model.size == 2 and not model.stress:
+        theta = grid_draws(model, rows, priors, *where, count, rng)
+        if theta is not None:
+            return theta, "grid"
+
+    def log_density(theta: Array) -> Array:
+        return model.loglik(theta[:, None], rows)[:, 0] + log_prior(model, priors, theta)
+
+    return gibbs_chains(log_density, *where, count, rng), "metropolis-within-gibbs"
+
+
+@saturating
+def drawn(quantity: Quantity, theta: Array) -> Array:
+    return quantity.unlink(quantity.linked(theta))
+
+
+def coordinates_of(result: Posterior) -> tuple[Model, Array]:
+    return result._quantities.model, result._theta
+
+
+@saturating
+def credible(values: Array, confidence: float, entropy_c: float) -> Credible:
+    normal_score(confidence)
+    values = np.sort(values[~np.isnan(values)])
+    if values.size < 2:
+        return Credible(None, None, None, None, None, None, None)
+    last = values.size - 1
+    tail, inside = round(last * (1 - confidence) / 2), round(last * confidence)
+    start = int(np.nan_to_num(values[inside:] - values[: values.size - inside], nan=np.inf).argmin())
+    steady = np.abs(values[[0, -1]]).max() < max(0.05, 50 / values.size) * np.abs(values).sum()
+    entropy = np.nan
+    if values[0] > 0:
+        entropy = np.mean(values**-entropy_c) ** (-1 / entropy_c) if entropy_c else np.exp(np.log(values).mean())
+    picked = values[[last // 2, tail, last - tail, start, start + inside]]
+    summary = (values.mean() if steady or not values.any() else np.nan, *picked, entropy)
+    return Credible(*(float(value) if np.isfinite(value) else None for value in summary))
+
+
+def _mode(model: Model, rows: Rows, priors: Priors) -> Solution:
+    optimum = maximise(
+        lambda theta, _: model.loglik(theta, rows) + log_prior(model, priors, theta),
+        np.clip(starting_point(model, rows), -5, 1),
+    )
+    return solution_at(model, rows, optimum)

@@ -1,0 +1,1 @@
+"""Censoring plans, and the pure step that turns a round of measurements into decisions."""

@@ -1,0 +1,1 @@
+"""What one cell did: its I–V curves and how its efficiency decayed."""

@@ -1,0 +1,200 @@
+"""Figures of merit of one I–V curve."""
+
+from dataclasses import dataclass
+from math import sqrt
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analysis.arrays import Array, Mask
+from analysis.errors import InputError
+
+OVERFLOW = 1e30  # source meters report overflow as 9.9e37
+MIN_POINTS = 4
+DARK_MA_CM2 = 0.05  # at one sun
+SHORT_OHM_CM2 = 10.0
+SHORT_VOC_V = 0.1
+
+
+@dataclass(frozen=True)
+class IVMetrics:
+    """Positive for a working cell, whatever the signs of the sweep. What the curve does not show is None.
+
+    `status` is one of:
+
+    - ok;
+    - short_of_voc: the sweep ends before Voc, so Voc and FF are unknown, but the maximum is inside it;
+    - short_of_mpp: the maximum-power point lies outside the sweep;
+    - clipped: the current limit acted between short circuit and the maximum-power point;
+    - dark, open, shorted, reversed (swapped leads), overflow.
+    """
+
+    status: str
+    voc_v: float | None = None
+    isc_a: float | None = None
+    jsc_ma_cm2: float | None = None
+    ff: float | None = None
+    pce_percent: float | None = None
+    vmp_v: float | None = None
+    imp_a: float | None = None
+    pmp_w: float | None = None
+    series_ohm: float | None = None
+    shunt_ohm: float | None = None
+
+
+def iv_metrics(
+    voltage_v: ArrayLike,
+    current_a: ArrayLike,
+    area_cm2: float | None = None,
+    irradiance_mw_cm2: float = 100.0,
+    *,
+    sign: Literal["auto", "load"] = "auto",
+    clipped: ArrayLike | None = None,
+    floor_a: float = 1e-8,
+) -> IVMetrics:
+    """Measure one sweep, taken in either direction. Nothing is extrapolated by more than a step.
+
+    With `sign="load"` a working cell gives negative current at positive voltage, as on a source meter;
+    "auto" reads the convention off the curve. `clipped` marks points at the current limit; without it, a flat
+    run at the largest current is taken as clipped. Currents below `floor_a` are the meter's noise.
+    Resistances are the curve's slopes at open and short circuit.
+    """
+    v, i = np.asarray(voltage_v, dtype=float), np.asarray(current_a, dtype=float)
+    if v.ndim != 1 or v.shape != i.shape or v.size < MIN_POINTS:
+        raise InputError(f"a curve needs {MIN_POINTS} or more voltages, and as many currents")
+    if not irradiance_mw_cm2 > 0 or (area_cm2 is not None and not area_cm2 > 0):
+        raise InputError("area and irradiance must be positive")
+    largest = float(np.abs(i).max())
+    if not (largest < OVERFLOW and np.abs(v).max() < OVERFLOW):
+        return IVMetrics("overflow")
+    if largest <= floor_a:
+        return IVMetrics("open")
+    limited = _flat_top(i, largest) if clipped is None else np.asarray(clipped, dtype=bool)
+    v, i, limited = _as_generator(v, i, limited, sign)
+    if v.size < 2:
+        return IVMetrics("shorted" if abs(v[0]) < SHORT_VOC_V else "clipped", pce_percent=0.0)
+    dark_a = DARK_MA_CM2 * area_cm2 * irradiance_mw_cm2 * 1e-5 if area_cm2 else 1e-3 * largest
+    return _measure(v, i, limited, area_cm2, irradiance_mw_cm2, max(dark_a, floor_a))
+
+
+def hysteresis_index(forward_pce: float, reverse_pce: float) -> float | None:
+    """(reverse − forward) / reverse."""
+    return (reverse_pce - forward_pce) / reverse_pce if reverse_pce > 0 else None
+
+
+def _flat_top(i: Array, largest: float) -> Mask:
+    """Points at a limit in forward bias. A flat photocurrent is not taken for one: good cells have it too."""
+    top = np.abs(i) > largest * (1 - 1e-4)
+    plateau = np.count_nonzero(top)
+    if plateau < 3 or i[top][0] * np.median(i) > 0:
+        top[:] = False
+    return top
+
+
+def _as_generator(v: Array, i: Array, limited: Mask, sign: str) -> tuple[Array, Array, Mask]:
+    """Sort by voltage, without repeats, and make the photocurrent positive."""
+    if v[0] > v[-1]:
+        v, i, limited = v[::-1], i[::-1], limited[::-1]
+    if not (v[1:] > v[:-1]).all():
+        v, first, where = np.unique(v, return_index=True, return_inverse=True)
+        i, limited = np.bincount(where, i) / np.bincount(where), limited[first]
+    if sign == "load" or i[-1] > i[0]:
+        i = -i
+    if sign == "auto" and -v[0] > v[-1] and np.interp(0.0, v, i) < 0:
+        return -v[::-1], -i[::-1], limited[::-1]
+    return v, i, limited
+
+
+def _measure(v: Array, i: Array, limited: Mask, area: float | None, irradiance: float, dark_a: float) -> IVMetrics:
+    zero = min(max(int(v.searchsorted(0.0)), 1), v.size - 1)
+    (v0, v1), (i0, i1) = v[zero - 1 : zero + 1].tolist(), i[zero - 1 : zero + 1].tolist()
+    conductance = (i0 - i1) / (v1 - v0)
+    isc = i0 + conductance * v0
+    resistance = 1 / conductance if conductance > 0 else np.inf
+    voc, series = _open_circuit(v, i, limited, zero, isc)
+    shorted = resistance * (area or 0.2) < SHORT_OHM_CM2 and abs(isc if voc is None else 0) * resistance < SHORT_VOC_V
+    shorted = shorted and (voc or 0.0) < SHORT_VOC_V
+    shows_isc = v0 <= 1.01 * (v1 - v0)
+    per_area = 1e3 / area if area else None
+
+    def result(status: str, vmp: float | None = None, pmp: float | None = None) -> IVMetrics:
+        return IVMetrics(
+            status,
+            voc,
+            isc if shows_isc else None,
+            isc * per_area if per_area and shows_isc else None,
+            pmp / (voc * isc) if pmp and voc and shows_isc else None,
+            100 * pmp * per_area / irradiance if per_area and pmp is not None else None,
+            vmp,
+            pmp / vmp if pmp and vmp else None,
+            pmp,
+            series,
+            _shunt(v, i, voc or float(v[-1])) if shows_isc else None,
+        )
+
+    if isc < dark_a:
+        voc = series = None
+        if isc < -dark_a and not shorted:
+            return result("reversed")
+        return result("shorted" if shorted else "dark", pmp=0.0)
+    power = v * i
+    best = int(power.argmax())
+    if shorted or power[best] <= 0:
+        return result("shorted", pmp=max(float(power[best]), 0.0))
+    if limited[max(best - 1, 0) : best + 2].any():
+        return result("clipped")
+    if best in (0, v.size - 1):
+        return result("short_of_mpp")
+    shows_isc = shows_isc and not limited[zero]
+    return result("short_of_voc" if voc is None else "ok", *_peak(v, power, best))
+
+
+def _open_circuit(v: Array, i: Array, limited: Mask, zero: int, isc: float) -> tuple[float | None, float | None]:
+    """Voc and the slope resistance there, from the first change of sign above 0 V."""
+    past = zero + int((i[zero:] <= 0).argmax())
+    if i[past] > 0:
+        past = v.size - 1
+        if i[past] > 0.02 * isc or 2 * i[past] > i[past - 1]:
+            return None, None
+    (v1, v2), (i1, i2) = v[past - 1 : past + 1].tolist(), i[past - 1 : past + 1].tolist()
+    if i1 <= i2:
+        return None, None
+    slope = (v2 - v1) / (i2 - i1)
+    voc = v1 - slope * i1
+    if past >= 2 and i[past - 2] > i1 and not limited[past]:
+        v0, i0 = float(v[past - 2]), float(i[past - 2])
+        # Near Voc the voltage is close to linear in log(Isc − I); a parabola in I captures that bend.
+        bend = (slope - (v1 - v0) / (i1 - i0)) / (i2 - i0)
+        if v1 <= voc + bend * i1 * i2 <= v2 and slope - bend * (i1 + i2) < 0 and i0 - i1 > 0.25 * (i1 - i2):
+            return voc + bend * i1 * i2, bend * (i1 + i2) - slope
+    return voc, -slope
+
+
+def _peak(v: Array, power: Array, best: int) -> tuple[float, float]:
+    """The maximum of the cubic through the four points around the largest sampled power."""
+    (x0, x1, x2), (p0, p1, p2) = v[best - 1 : best + 2].tolist(), power[best - 1 : best + 2].tolist()
+    left, right = x0 - x1, x2 - x1
+    rise, fall = (p0 - p1) / left, (p2 - p1) / right
+    square, cube = (fall - rise) / (right - left), 0.0
+    fourth = best + 2 if p2 > p0 else best - 2
+    if 0 <= fourth < v.size:
+        far = float(v[fourth]) - x1
+        cube = (((float(power[fourth]) - p1) / far - rise) / (far - left) - square) / (far - right)
+    a, b = rise - square * left + cube * left * right, square - cube * (left + right)
+    discriminant = b * b - 3 * a * cube
+    if discriminant <= 0 or sqrt(discriminant) <= b:
+        return x1, p1
+    x = min(max(a / (sqrt(discriminant) - b), left), right)
+    return x1 + x, p1 + x * (a + x * (b + x * cube))
+
+
+def _shunt(v: Array, i: Array, voc: float) -> float | None:
+    """Least-squares slope within a fifth of Voc of short circuit; None where noise makes it negative."""
+    first, last = v.searchsorted((-0.2 * voc, 0.2 * voc))
+    if last - first < 2:
+        return None
+    x = v[first:last]
+    x = x - x.sum() / x.size
+    covariance = float(x @ i[first:last])
+    return -float(x @ x) / covariance if covariance < 0 else None

@@ -1,0 +1,1 @@
+"""Lifetime samples, families and maximum likelihood."""

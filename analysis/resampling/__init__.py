@@ -1,0 +1,1 @@
+"""Methods that run the test again on simulated lifetimes."""

@@ -1,0 +1,65 @@
+"""The parametric bootstrap, which runs the plan and the inspections again for every replicate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.arrays import Array, saturating
+from analysis.errors import InputError
+from analysis.lifetime.fitting import Fit, checked_times, quantities_of, solution_of
+from analysis.lifetime.intervals import Estimate, normal_score, standard_errors, values_of
+from analysis.lifetime.quantities import Quantity
+from analysis.lifetime.solve import Solution
+from analysis.resampling.design import arms_of, describe
+from analysis.resampling.replicates import batches, replicate
+
+MIN_RUNS = 20
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """`usable` of the `runs` had an estimate. `design` says what was run again."""
+
+    runs: int
+    usable: int
+    design: str
+    percentile: dict[str, Estimate]
+    studentised: dict[str, Estimate]
+
+
+@saturating
+def bootstrap(
+    result: Fit, runs: int = 1000, at: Sequence[float] = (), *, confidence: float = 0.95, seed: int = 0
+) -> Bootstrap:
+    """Percentile and studentised intervals for the quantities of `Fit.intervals`, but for the mode."""
+    normal_score(confidence)
+    solution, arms, rng = solution_of(result), arms_of(result.data), np.random.default_rng(seed)
+    wanted = quantities_of(result).standard(checked_times(at))
+    parts = []
+    for size in batches(result.data, checked_runs(runs)):
+        again = replicate(solution.model, solution.theta[0], result.data, arms, size, rng)
+        refits = again.refit(solution.model, solution.theta)
+        parts.append(np.array(_values_and_errors(refits, wanted))[:, refits.exists])
+    values, errors = np.concatenate(parts, axis=1)
+    if len(values) < runs / 2:
+        raise InputError(f"only {len(values)} of {runs} replicates had an estimate; there are too few failures")
+    value, error = (array[0] for array in _values_and_errors(solution, wanted))
+    tails = [(1 - confidence) / 2, (1 + confidence) / 2]
+    pivots = np.quantile(np.nan_to_num((values - value) / errors), tails[::-1], axis=0)
+
+    def named(bounds: Array) -> dict[str, Estimate]:
+        return {q.name: Estimate.of(q, value[place], bounds[:, place]) for place, q in enumerate(wanted)}
+
+    percentile = named(np.quantile(values, tails, axis=0))
+    return Bootstrap(runs, len(values), describe(arms, result.data.unit), percentile, named(value - pivots * error))
+
+
+def checked_runs(runs: int) -> int:
+    if runs < MIN_RUNS:
+        raise InputError(f"resampling needs at least {MIN_RUNS} runs, not {runs}")
+    return runs
+
+
+def _values_and_errors(solution: Solution, wanted: Sequence[Quantity]) -> tuple[Array, Array]:
+    return values_of(wanted, solution.theta), standard_errors(solution, wanted)

@@ -1,0 +1,109 @@
+"""New samples from a model, observed as the original one was."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from math import inf
+
+import numpy as np
+
+from analysis.arrays import Array, Indices, saturating
+from analysis.lifetime.exposure import Stress
+from analysis.lifetime.likelihood import Model, Rows
+from analysis.lifetime.nonparametric import nonparametric
+from analysis.lifetime.sample import Arm, Lifetimes
+from analysis.lifetime.solve import Solution, solve
+from analysis.resampling.rerun import exit_times, next_inspection
+
+BATCH = 16_000  # units simulated at a time
+
+
+@dataclass(frozen=True, eq=False)
+class Replicates:
+    """Arrays are (runs, units), with the units of each arm side by side."""
+
+    lower: Array
+    upper: Array
+    exits: Array
+    stress: Stress | None
+
+    def refit(self, model: Model, start: Array | None) -> Solution:
+        solution = solve(model, Rows.of(self.lower, self.upper, np.ones(self.lower.shape), self.stress), start)
+        spread = self.lower.max(axis=1) > (self.upper.min(axis=1) if len(model.family.parameters) > 1 else 0.0)
+        return replace(solution, exists=solution.exists & spread & (self.upper < inf).any(axis=1))
+
+
+def units_of(data: Lifetimes, arm: Arm) -> Indices:
+    """For each unit of an arm, the place of its row within the arm."""
+    return np.repeat(np.arange(arm.rows.size), data.weight[arm.rows].astype(int))
+
+
+def batches(data: Lifetimes, runs: int) -> Iterator[int]:
+    size = max(1, BATCH // int(data.n))
+    return (min(size, runs - done) for done in range(0, runs, size))
+
+
+@saturating
+def replicate(
+    model: Model, theta: Array, data: Lifetimes, arms: tuple[Arm, ...], runs: int, rng: np.random.Generator
+) -> Replicates:
+    """`data` lends its counts, covariates and censoring times; the lifetimes come from the model at `theta`."""
+    rows = np.concatenate([arm.rows[units_of(data, arm)] for arm in arms])
+    stress = model.stress.of_rows(rows) if model.stress else None
+    hazards, seed = rng.standard_exponential((runs, rows.size)), rng.integers(2**63)
+
+    def run(stress: Stress | None) -> Replicates:
+        lifetimes = lifetimes_at(model, theta[None, None], hazards, stress)
+        return Replicates(*_observe(lifetimes, data, arms, np.random.default_rng(seed)), stress)
+
+    if stress and stress.step_failures:
+        # A step waits for a failure count. Nothing before it depends on it, so each pass fixes the next step.
+        starts = np.full((runs, *stress.starts.shape[1:]), 1e15 * np.exp(model.family.pivot))
+        starts[:, :, 0] = 0.0
+        for step, count in enumerate(stress.step_failures, 1):
+            found = np.sort(run(replace(stress, starts=starts)).upper, axis=1)[:, count - 1]
+            starts[:, :, step] = np.minimum(found[:, None], starts[:, :, step])
+        stress = replace(stress, starts=starts)
+    return run(stress)
+
+
+def lifetimes_at(model: Model, theta: Array, hazards: Array, stress: Stress | None) -> Array:
+    """The times at which units reach their cumulative hazards. θ is (1, 1, p), or (1, runs, p) without steps."""
+    a, b, c = model.split(theta)
+    a, b = a[0, :, None], b[0, :, None]
+    if stress and stress.proportional:
+        a = a + stress.log_rates(c, model.centre)[0][:, stress.path]
+    exposure = np.exp(np.clip(model.family.log_time_at(hazards, a, b), -700, 700))
+    return stress.time_of(c, model.centre, exposure) if stress and not stress.proportional else exposure
+
+
+def _observe(
+    lifetimes: Array, data: Lifetimes, arms: tuple[Arm, ...], rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    parts, first = [], 0
+    for arm in arms:
+        units = units_of(data, arm)
+        before, found = next_inspection(lifetimes[:, first : first + units.size], arm.inspections)
+        first += units.size
+        limits = np.minimum(_limits(data, arm, units, len(lifetimes), rng), arm.horizon)
+        if arm.inspections is not None:  # a unit is known to be alive only at an inspection
+            earlier, later = next_inspection(limits, arm.inspections)
+            limits = np.where(limits == inf, inf, np.where(later - limits < limits - earlier, later, earlier))
+        exits = exit_times(arm.plan, found, limits, arm.inspections, rng) if arm.plan else np.minimum(found, limits)
+        failed = found <= exits
+        parts.append((np.where(failed, before, exits), np.where(failed, found, inf), exits))
+    lower, upper, exits = (np.hstack(column) for column in zip(*parts, strict=True))
+    return lower, upper, exits
+
+
+def _limits(data: Lifetimes, arm: Arm, units: Indices, runs: int, rng: np.random.Generator) -> Array:
+    """Known censoring times stay. A hidden one is drawn from the others' Kaplan–Meier curve, beyond the failure."""
+    if arm.limits is None:
+        return np.full((runs, units.size), inf)
+    limits, hidden = np.tile(arm.limits[units], (runs, 1)), np.isnan(arm.limits)
+    if hidden.any():
+        ends = np.where(hidden, data.upper[arm.rows], arm.limits)
+        steps = nonparametric(Lifetimes(ends, np.where(hidden, inf, ends), data.weight[arm.rows]))
+        reached = steps.at(np.nextafter(ends, 0))[units] * rng.random(limits.shape)
+        drawn = np.append(steps.upper, inf)[(-steps.survival).searchsorted(-reached)]
+        limits = np.where(hidden[units], drawn, limits)
+    return limits

@@ -1,0 +1,1 @@
+"""Accelerated tests and comparisons between groups."""

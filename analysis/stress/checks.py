@@ -1,0 +1,97 @@
+"""Second opinions on an accelerated fit: the two-stage line, likelihood-ratio tests and exact intervals."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import chdtrc, chdtri, fdtri
+
+from analysis.errors import InputError
+from analysis.lifetime.families import Exponential, Lognormal, family_named
+from analysis.lifetime.fitting import Fit, fit, quantities_of
+from analysis.lifetime.intervals import Estimate
+from analysis.lifetime.sample import Lifetimes
+from analysis.stress.laws import BOLTZMANN_EV_K, MAX_GROUPS, Law, fit_accelerated, stress_of
+
+
+@dataclass(frozen=True)
+class RatioTest:
+    """A likelihood-ratio test. A small `p_value` speaks against the simpler model."""
+
+    statistic: float
+    degrees: int
+    p_value: float
+
+    @classmethod
+    def of(cls, fuller: float, simpler: float, degrees: int) -> "RatioTest":
+        statistic = max(2 * (fuller - simpler), 0.0)
+        return cls(statistic, degrees, float(chdtrc(degrees, statistic)))
+
+
+@dataclass(frozen=True)
+class Line:
+    """log life = intercept + slope/(kT), or intercept − slope·log(stress). The slope is Ea in eV, or the exponent."""
+
+    intercept: float
+    slope: float
+
+
+def two_stage_line(stress: ArrayLike, life: ArrayLike, law: str = "arrhenius") -> Line:
+    """Least squares through the scales fitted at each stress. Temperatures are in kelvin."""
+    levels, lives = np.asarray(stress, dtype=float), np.asarray(life, dtype=float)
+    if levels.shape != lives.shape or np.unique(levels).size < 2 or not (levels.min() > 0 and lives.min() > 0):
+        raise InputError("the line needs a positive life at each of two or more positive stresses")
+    x = 1 / (BOLTZMANN_EV_K * levels) if Law(law).scale == "arrhenius" else -np.log(levels)
+    slope, intercept = np.polyfit(x, np.log(lives), 1)
+    return Line(float(intercept), float(slope))
+
+
+def per_level(data: Lifetimes, model: str, law: Law) -> dict[float, Fit]:
+    """The levels that can be fitted on their own."""
+    values = stress_of(data, law)
+    levels = np.unique(values).tolist()
+    fits = {level: fit(data.take(values == level), model) for level in levels} if len(levels) <= MAX_GROUPS else {}
+    return {level: result for level, result in fits.items() if result.params}
+
+
+def characteristic_life(result: Fit) -> float:
+    """The family's own scale where it has one, and else its median."""
+    params = result.params or {}
+    if result.name == Lognormal.name:
+        return float(np.exp(params["mu"]))
+    return params.get("scale") or result.quantile(0.5)
+
+
+def common_shape(data: Lifetimes, model: str, law: Law, levels: dict[float, Fit]) -> RatioTest | None:
+    """A shape for each level against one for all, with a free scale for each level in both."""
+    if len(levels) < 2 or len(family_named(model).parameters) < 2:
+        return None
+    values = stress_of(data, law)
+    kept = np.isin(values, list(levels))
+    shared = fit_accelerated(replace(data.take(kept), group=values[kept].astype(str)), model, Law("group")).loglik
+    apart = sum(result.loglik or 0.0 for result in levels.values())
+    return None if shared is None else RatioTest.of(apart, shared, len(levels) - 1)
+
+
+def no_effect(result: Fit) -> RatioTest | None:
+    """The fit against the same family with no stress, group or covariate."""
+    model, pooled = quantities_of(result).model, fit(result.data, result.name).loglik
+    if pooled is None or result.loglik is None or model.stress is None:
+        return None
+    return RatioTest.of(result.loglik, pooled, len(model.stress.names))
+
+
+def chi_square_steps(result: Fit, confidence: float) -> dict[str, Estimate]:
+    """For exponential lifetimes under free step factors: chi-square and F intervals.
+
+    They are exact when every step, and the test, ends at a failure count.
+    """
+    stress, data, params = quantities_of(result).model.stress, result.data, result.params
+    if result.name != Exponential.name or not (stress and params) or (data.lower != data.upper)[data.failed].any():
+        return {}
+    counts = 2 * np.bincount(stress.segment_of(data.lower[None])[0], data.weight * data.failed)
+    tails = np.array([(1 - confidence) / 2, (1 + confidence) / 2])
+    found = {"scale": Estimate(params["scale"], *(params["scale"] * counts[0] / chdtri(counts[0], tails)).tolist())}
+    for name, count in zip(stress.names, counts[1:], strict=False):
+        found[name] = Estimate(params[name], *(params[name] * fdtri(count, counts[0], tails)).tolist())
+    return found
