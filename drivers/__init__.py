@@ -1,0 +1,19 @@
+"""One small class per instrument, over one VISA link class."""
+
+from drivers.errors import InstrumentError
+from drivers.keithley2410 import Keithley2410
+from drivers.link import Framing, Link
+from drivers.roles import Heater, Lamp, SourceMeter, SweepSettings, Switch, Trace
+
+__all__ = [
+    "Framing",
+    "Heater",
+    "InstrumentError",
+    "Keithley2410",
+    "Lamp",
+    "Link",
+    "SourceMeter",
+    "SweepSettings",
+    "Switch",
+    "Trace",
+]

@@ -1,0 +1,65 @@
+"""A single-diode solar cell."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import wrightomega
+
+Array = NDArray[np.float64]
+TEMPERATURE_COEFFICIENT = -0.003  # of the voltage, per kelvin
+
+
+@dataclass(frozen=True)
+class Diode:
+    """J = J0·(exp(Vd/nVt) − 1) + Vd/Rsh − Jph with Vd = V − J·Rs, per cm². A lit cell's J is negative."""
+
+    photo_a: float = 0.020
+    saturation_a: float = 1e-14
+    thermal_v: float = 0.0395
+    series_ohm: float = 3.0
+    shunt_ohm: float = 4000.0
+
+    def current(self, v: Array) -> Array:
+        rs, rsh, vt, total = self.series_ohm, self.shunt_ohm, self.thermal_v, self.photo_a + self.saturation_a
+        share = rsh / (rs + rsh)
+        omega = wrightomega(np.log(rs * self.saturation_a * share / vt) + share * (rs * total + v) / vt)
+        return vt / rs * omega - (rsh * total - v) / (rs + rsh)
+
+
+@lru_cache(maxsize=8)
+def peak_power(diode: Diode) -> float:
+    junction = np.linspace(0.0, 1.2, 1200)
+    j = diode.photo_a - diode.saturation_a * np.expm1(junction / diode.thermal_v) - junction / diode.shunt_ohm
+    return float((j * (junction - j * diode.series_ohm)).max())
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`health` gives the share of the fresh efficiency that is left after an exposure in hours.
+
+    Aging lowers the voltage, raises the series and lowers the shunt resistance; the photocurrent takes the rest
+    of the loss, so that the maximum power follows `health` exactly.
+    """
+
+    health: Callable[[float], float]
+    area_cm2: float
+    pce_percent: float
+    hysteresis: float = 0.02
+
+    def curve(
+        self, exposure_h: float, suns: float, celsius: float, direction: int, lead_ohm: float
+    ) -> Callable[[Array], Array]:
+        """Current against voltage. `direction` is 1 for a rising sweep, −1 for a falling one and 0 at rest."""
+        left = max(self.health(exposure_h), 0.0)
+        worn = min(max(left, 0.05), 1.0)
+        diode = Diode(series_ohm=3.0 / worn + lead_ohm * self.area_cm2, shunt_ohm=4000.0 * worn**2)
+        gain = self.pce_percent * 1e-3 * max(left, 0.05) / (peak_power(diode) * worn**0.2) * self.area_cm2
+        stretch = worn**0.2 * (1 - direction * self.hysteresis / 2) * (1 + TEMPERATURE_COEFFICIENT * (celsius - 25))
+        lit = replace(diode, photo_a=diode.photo_a * suns * min(left / 0.05, 1.0))
+        return lambda v: gain * lit.current(v / stretch)
+
+
+FRESH_PCE_PERCENT = 1e3 * peak_power(Diode())

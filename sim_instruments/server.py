@@ -1,0 +1,104 @@
+"""Serves one simulated instrument in a thread, and gives its link the faults that were asked for."""
+
+import time
+from collections.abc import Callable
+from threading import Thread
+
+from sim_instruments.device import Device
+from sim_instruments.faults import LINK_KINDS, Fault
+from sim_instruments.ports import Port
+
+CONTROL_C = b"\x03"
+
+
+class Server:
+    """With `skip`, work advances a virtual clock by so many seconds instead of taking them."""
+
+    def __init__(self, job: str, device: Device, port: Port, skip: Callable[[float], None] | None = None) -> None:
+        self.device, self.port, self._skip = device, port, skip
+        self.busy_s = 0.0
+        self._faults = [fault for fault in device.world.faults if fault.kind in LINK_KINDS and fault.target == job]
+        self._input, self._late, self._stopped = b"", b"", False
+        self._cycled: list[Fault] = []
+        self._reply_end = device.serial_reply_end if port.is_serial else device.socket_reply_end
+        device.work = self._work
+        self._thread = Thread(target=self._serve, name=f"simulated {job}", daemon=True)
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stopped = True
+        self._thread.join()
+        self.port.close()
+
+    def patience(self, timeout_s: float) -> float:
+        """Under a virtual clock, a client need not sit out the whole of a timeout that is sure to come.
+
+        Ask before sending: by the time the message has arrived, its fault may be spent.
+        """
+        due = self._due()
+        if any(not fault.once for fault in due):
+            return 0.005
+        now = self.device.world.elapsed_s()
+        starting = any(now < fault.at_s < now + timeout_s for fault in self._faults)
+        return 0.4 if due or starting else max(timeout_s, 10.0)
+
+    def _due(self, *kinds: str) -> list[Fault]:
+        now = self.device.world.elapsed_s()
+        return [fault for fault in self._faults if fault.is_active(now) and (not kinds or fault.kind in kinds)]
+
+    def _serve(self) -> None:
+        while not self._stopped:
+            self._input += self.port.receive(0.05)
+            if self.device.clears_on_control_c and CONTROL_C in self._input:
+                self._input, self._late = self._input.rpartition(CONTROL_C)[2], b""
+                self.port.send(f"DCL{self._reply_end}".encode())
+            while CONTROL_C not in self._input and (end := self.device.message_end.search(self._input)):
+                message, self._input = self._input[: end.start()], self._input[end.end() :]
+                if message.strip() and self._reaches_the_device():
+                    self._answer(self.device.handle(message.decode("ascii", errors="replace")))
+            if not self.device.clears_on_control_c:
+                self._input = self._input.replace(CONTROL_C, b"?")
+
+    def _reaches_the_device(self) -> bool:
+        now = self.device.world.elapsed_s()
+        for fault in self._faults:
+            if fault.kind == "power_cycle" and fault.at_s <= now and not fault.spent and fault not in self._cycled:
+                self._cycled.append(fault)
+                self.device.power_on()
+        cut = self._due("disconnect", "power_cycle")
+        if cut:
+            self._input = self._late = b""
+            self._spend(cut)
+            self.port.hang_up()
+        return not cut
+
+    def _answer(self, reply: str | None) -> None:
+        if reply is None:
+            return
+        data = (reply + self._reply_end).encode()
+        faults = [fault for fault in self._due() if not fault.once or self.device.worth_spoiling(reply)]
+        kinds = {fault.kind for fault in faults if fault.kind not in ("disconnect", "power_cycle")}
+        self._spend([fault for fault in faults if fault.kind in kinds])
+        if "garbled_reply" in kinds:
+            data = data[: len(reply) // 2] + b"\xff" + data[len(reply) // 2 + 1 :] if len(reply) > 1 else b"\xff" + data
+        if "late_reply" in kinds:
+            self._late = data  # it comes out ahead of the next reply, even on a new connection
+        elif "timeout" not in kinds and self._work(self.port.transfer_s(len(data))):
+            self.port.send(self._late + data)
+            self._late = b""
+
+    def _spend(self, faults: list[Fault]) -> None:
+        for fault in faults:
+            fault.spent = fault.once
+
+    def _work(self, seconds: float) -> bool:
+        self.busy_s += seconds
+        if self._skip:
+            self._skip(seconds)
+            return True
+        end = time.monotonic() + seconds
+        while (left := end - time.monotonic()) > 0 and not self._stopped:
+            self._input += self.port.receive(min(left, 0.05))
+            if self.device.clears_on_control_c and CONTROL_C in self._input:
+                return False
+        return True
