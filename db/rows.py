@@ -1,0 +1,166 @@
+"""One value type for each table. `time_h` is elapsed time since time zero, and `utc_s` is POSIX time."""
+
+from dataclasses import asdict, dataclass, fields
+from math import inf
+from typing import Any
+
+from analysis.campaign.plan import Plan
+from analysis.campaign.records import Cell, Decision, Light, State
+
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """`origin` is "live", "simulated" (on a virtual clock) or "imported"."""
+
+    id: int
+    uid: str
+    name: str
+    origin: str
+
+
+@dataclass(frozen=True)
+class SettingsVersion:
+    utc_s: float
+    software: str
+    document: Json
+
+
+@dataclass(frozen=True)
+class RoundStart:
+    """`slot` is the round's place on the schedule's grid. It runs ahead of `round` once a round was missed."""
+
+    round: int
+    slot: int
+    time_h: float
+    utc_s: float
+
+
+@dataclass(frozen=True)
+class Visit:
+    """One measurement of a cell. `fault` names what kept the rig from taking it.
+
+    `purpose` is "scan" or "closing". The fields from `status` on follow from the sweeps, where there are any.
+    """
+
+    round: int
+    cell: str
+    repeat: int
+    purpose: str
+    utc_s: float
+    time_h: float
+    end_h: float
+    age_h: float
+    area_cm2: float | None
+    irradiance_mw_cm2: float = 100.0
+    fault: str = ""
+    light_before_a: float | None = None
+    light_after_a: float | None = None
+    temperature_c: float | None = None
+    status: str = ""
+    efficiency: float | None = None
+    voc_v: float | None = None
+    jsc_ma_cm2: float | None = None
+    ff: float | None = None
+    vmp_v: float | None = None
+    series_ohm: float | None = None
+    shunt_ohm: float | None = None
+    hysteresis: float | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A decided round. `age_h` is the mean age of its valid readings; `state` is all of `State` but the cells."""
+
+    round: int
+    time_h: float
+    end_h: float
+    age_h: float | None
+    actions_seen: int
+    on_test: int
+    eventful: bool
+    decision: Json
+    state: Json
+
+    @classmethod
+    def of(cls, state: State, decision: Decision, end_h: float, age_h: float | None, actions_seen: int) -> "Outcome":
+        rest = {field.name: getattr(state, field.name) for field in fields(state) if field.name != "cells"}
+        limit = None if state.plan.ideal_time == inf else state.plan.ideal_time
+        rest |= {"plan": vars(state.plan) | {"ideal_time": limit}, "light": asdict(state.light)}
+        counts = actions_seen, len(state.active)
+        return cls(decision.round, decision.time_h, end_h, age_h, *counts, decision.eventful, vars(decision), rest)
+
+    def as_decision(self) -> Decision:
+        return Decision(**_with_tuples(self.decision))
+
+    def as_state(self, cells: tuple[Cell, ...]) -> State:
+        plan = _with_tuples(self.state["plan"])
+        plan["ideal_time"] = plan["ideal_time"] or inf
+        return State(**self.state | {"cells": cells, "plan": Plan(**plan), "light": Light(**self.state["light"])})
+
+
+@dataclass(frozen=True)
+class Refit:
+    round: int
+    result: Json
+
+
+@dataclass(frozen=True)
+class Action:
+    """What the operator asked for: pause, resume, withdraw, note or abort."""
+
+    utc_s: float
+    time_h: float
+    kind: str
+    cell: str = ""
+    text: str = ""
+
+
+@dataclass(frozen=True)
+class Event:
+    """An "alert" stays open until a "clear" with the same topic. "info" needs no answer."""
+
+    utc_s: float
+    time_h: float
+    level: str
+    topic: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Condition:
+    """Light and heat at one poll. `suns` is what was asked for; `lit` is what was found, or None if unknown.
+
+    `unknown_h` sums the stretches that counted half. Rows marked `changed` are enough to draw the whole course.
+    """
+
+    utc_s: float
+    time_h: float
+    age_h: float
+    unknown_h: float
+    lit: bool | None
+    suns: float
+    light_a: float | None = None
+    temperature_c: float | None = None
+    setpoint_c: float | None = None
+    changed: bool = True
+
+
+@dataclass(frozen=True)
+class Heartbeat:
+    """Its two UTC times are real ones, even under a virtual clock. The next beat comes before `due_utc_s`."""
+
+    utc_s: float
+    due_utc_s: float
+    host: str
+    pid: int
+    process_start_s: float
+    time_h: float
+    next_round_h: float | None
+    activity: str
+    stopped: bool = False
+
+
+def _with_tuples(values: Json) -> Json:
+    return {key: tuple(value) if isinstance(value, list) else value for key, value in values.items()}

@@ -1,0 +1,152 @@
+"""Reads and appends the rows of one campaign."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import fields
+from functools import cache
+from typing import Any, TypeVar
+from uuid import uuid4
+
+from sqlalchemy import Select, Table, bindparam, func, select
+
+from analysis.campaign.records import Cell
+from db import rows, schema
+from db.database import Database
+from db.samples import Sweep, pack, unpack
+
+Row = TypeVar("Row")
+Swept = tuple[rows.Visit, list[Sweep]]
+TABLES: dict[type, Table] = {
+    rows.SettingsVersion: schema.settings,
+    rows.RoundStart: schema.rounds,
+    rows.Visit: schema.measurements,
+    Cell: schema.readings,
+    rows.Outcome: schema.decisions,
+    rows.Refit: schema.fits,
+    rows.Action: schema.actions,
+    rows.Event: schema.events,
+    rows.Condition: schema.conditions,
+    rows.Heartbeat: schema.heartbeats,
+}
+
+
+class Store:
+    """Filters are keywords: a column equals a value or is in a list, or `column__upto` and `column__after` bound it."""
+
+    def __init__(self, database: Database, campaign: rows.Campaign) -> None:
+        self.database, self.campaign = database, campaign
+
+    @classmethod
+    def create(cls, database: Database, name: str, origin: str, uid: str | None = None) -> "Store":
+        uid = uid or uuid4().hex
+        with database.transaction(write=True) as connection:
+            insert = schema.campaigns.insert().values(uid=uid, name=name, origin=origin)
+            number = connection.execute(insert.returning(schema.campaigns.c.id)).scalar_one()
+        return cls(database, rows.Campaign(number, uid, name, origin))
+
+    def add(self, *values: Any) -> None:
+        """Append rows of one type."""
+        if values:
+            self.append(TABLES[type(values[0])], [vars(value) for value in values])
+
+    def add_visits(self, swept: Sequence[Swept]) -> None:
+        packed = [
+            {"round": visit.round, "cell": visit.cell, "repeat": visit.repeat}
+            | {"kind": sweep.kind, "points": sweep.voltage_v.size, "samples": pack(sweep)}
+            for visit, sweeps in swept
+            for sweep in sweeps
+        ]
+        with self.database.transaction(write=True):
+            self.add(*(visit for visit, _ in swept))
+            self.append(schema.sweeps, packed)
+
+    def add_outcomes(self, decided: Sequence[tuple[rows.Outcome, Iterable[Cell]]]) -> None:
+        """Decisions, each with the cells that its round changed."""
+        readings = [vars(cell) | {"round": outcome.round} for outcome, cells in decided for cell in cells]
+        with self.database.transaction(write=True):
+            self.append(schema.readings, readings)
+            self.add(*(outcome for outcome, _ in decided))
+
+    def append(self, table: Table, values: Sequence[rows.Json]) -> None:
+        if values:
+            with self.database.transaction(write=True) as connection:
+                numbered = enumerate(values, self.length(table) + 1)
+                owner = self.campaign.id
+                connection.execute(table.insert(), [row | {"campaign_id": owner, "seq": seq} for seq, row in numbered])
+
+    def beat(self, heartbeat: rows.Heartbeat) -> None:
+        table = schema.heartbeats
+        with self.database.transaction(write=True) as connection:
+            connection.execute(table.delete().where(table.c.campaign_id == self.campaign.id))
+            connection.execute(table.insert(), vars(heartbeat) | {"campaign_id": self.campaign.id})
+
+    def discard(self) -> None:
+        """Remove the campaign. Only an import does this, while it writes a fuller copy."""
+        with self.database.transaction(write=True) as connection:
+            for table in (schema.heartbeats, *reversed(schema.LOGS)):
+                connection.execute(table.delete().where(table.c.campaign_id == self.campaign.id))
+            connection.execute(schema.campaigns.delete().where(schema.campaigns.c.id == self.campaign.id))
+
+    def length(self, table: Table) -> int:
+        return self._fetch(_length(table), {})[0][0] or 0
+
+    def columns(self, table: Table, names: Sequence[str], last: int | None = None, **where: Any) -> Sequence[Any]:
+        """Some columns of the matching rows, in order, or of the last so many."""
+        shape = tuple((key, isinstance(value, list)) for key, value in where.items() if value is not None)
+        found = self._fetch(_query(table, tuple(names), shape, last), where)
+        return found[::-1] if last else found
+
+    def all(self, kind: type[Row], last: int | None = None, **where: Any) -> list[Row]:
+        return [kind(*row) for row in self.columns(TABLES[kind], _names(kind), last, **where)]
+
+    def last(self, kind: type[Row], **where: Any) -> Row | None:
+        return next(iter(self.all(kind, 1, **where)), None)
+
+    def cells(self, names: Iterable[str], upto: int) -> tuple[Cell, ...]:
+        """Each cell as it stood after a round."""
+        with self.database.transaction():
+            found = [self.last(Cell, name=name, round__upto=upto) or Cell(name) for name in names]
+        return tuple(Cell(**vars(cell) | {"recent": tuple(map(tuple, cell.recent))}) for cell in found)
+
+    def swept(self, **where: Any) -> list[Swept]:
+        """Measurements with their raw sweeps, chosen by round and cell."""
+        names, sweeps = ("round", "cell", "repeat", "kind", "points", "samples"), defaultdict(list)
+        with self.database.transaction():
+            for row in self.columns(schema.sweeps, names, **where):
+                sweeps[row[:3]].append(unpack(*row[3:]))
+            return [(visit, sweeps[visit.round, visit.cell, visit.repeat]) for visit in self.all(rows.Visit, **where)]
+
+    def sweeps_upto(self, round_: int) -> int:
+        """How many sweeps were taken up to a round's end."""
+        return next((seq for (seq,) in self.columns(schema.sweeps, ["seq"], 1, round__upto=round_)), 0)
+
+    def _fetch(self, query: Select[Any], values: rows.Json) -> Sequence[Any]:
+        with self.database.transaction() as connection:
+            return connection.execute(query, values | {"campaign_id": self.campaign.id}).all()
+
+
+@cache
+def _names(kind: type) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(kind))
+
+
+@cache
+def _length(table: Table) -> Select[Any]:
+    return select(func.max(table.c.seq)).where(table.c.campaign_id == bindparam("campaign_id"))
+
+
+@cache
+def _query(table: Table, names: tuple[str, ...], shape: tuple[tuple[str, bool], ...], last: int | None) -> Select[Any]:
+    query = select(*(table.c[name] for name in names))
+    for key, listed in (("campaign_id", False), *shape):
+        name, _, bound = key.partition("__")
+        column, value = table.c[name], bindparam(key, expanding=listed)
+        if bound:
+            query = query.where(column <= value if bound == "upto" else column > value)
+        else:
+            query = query.where(column.in_(value) if listed else column == value)
+    # `seq` rises with the round and the time. Sorting by what is filtered lets the database use that index.
+    filtered = [key.partition("__")[0] for key, _ in shape]
+    order = [table.c[name] for name in ("round", "time_h") if name in filtered]
+    order += [table.c.seq] if "seq" in table.c and not (order and "name" in filtered) else []
+    return query.order_by(*(column.desc() for column in order)).limit(last) if last else query.order_by(*order)
