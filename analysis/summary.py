@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.bayes.posterior import posterior
+from analysis.bayes.posterior import Posterior, posterior
 from analysis.bayes.priors import Priors, positive_parameters
 from analysis.errors import InputError
 from analysis.lifetime.families import FAMILIES, family_named
@@ -115,6 +115,10 @@ def _bayes(result: Fit, options: Options) -> Json:
     belief = posterior(
         result, {name: prior for name, prior in options.priors.items() if name in own}, seed=options.seed
     )
+    return posterior_summary(belief, options)
+
+
+def posterior_summary(belief: Posterior, options: Options) -> Json:
     if belief.reason:
         return {"posterior": None, "posterior_reason": belief.reason}
     return {

@@ -26,6 +26,8 @@ class ScpiSupply(Lamp):
         output: int | None = None,
     ) -> None:
         super().__init__(link)
+        if current_a <= 0 or (voltage_v is not None and voltage_v <= 0):
+            raise ValueError("current_a and voltage_v must be positive")
         self.current_a, self.voltage_v, self.output = current_a, voltage_v, output
         self.highest_suns = (max_current_a or current_a) / current_a
         if self.highest_suns < 1:

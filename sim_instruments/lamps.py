@@ -35,6 +35,10 @@ class Supply(ScpiDevice):
     def reset(self) -> None:
         self._change(0.0, RATED_A, False)
 
+    def shine(self, suns: float) -> None:
+        """As an earlier controller left it."""
+        self._change(RATED_V, suns * self.one_sun_a, suns > 0)
+
     def _select(self, text: str) -> None:
         number(text, 1, 1)
 
@@ -53,6 +57,9 @@ class Ossila(Device):
 
     def power_on(self) -> None:
         self._set(0)
+
+    def shine(self, suns: float) -> None:
+        self._set(round(100 * suns))
 
     def handle(self, message: str) -> str:
         command = message.partition("<")[2]

@@ -93,6 +93,7 @@ class World:
 
     def restore(self, history: Iterable[tuple[float, float, float | None]]) -> None:
         """Take up a campaign at the clock's present time, after spells of (hours, suns, °C)."""
+        self.exposure_h = 0.0
         for hours, suns, celsius in history:
             self.celsius = AMBIENT_C if celsius is None else celsius
             self.exposure_h += hours * self._rate(suns, self.celsius)

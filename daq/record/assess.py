@@ -1,0 +1,80 @@
+"""From raw sweeps to the measurement that the decision step judges. The live run and the replay both come here."""
+
+from dataclasses import replace
+from statistics import fmean
+from typing import Any
+
+from analysis.campaign.lighting import READABLE, WORKING
+from analysis.campaign.records import Measurement
+from analysis.cell.iv import OVERFLOW, IVMetrics, hysteresis_index, iv_metrics
+from daq.settings.campaign import Settings
+from db.rows import Visit
+from db.samples import Sweep
+
+NOISE_FLOOR = 1e-4  # of the current range
+UNSTEADY_LIGHT = 0.03
+FIGURES = {"efficiency": "pce_percent", "voc_v": "voc_v", "jsc_ma_cm2": "jsc_ma_cm2", "ff": "ff", "vmp_v": "vmp_v"}
+FIGURES |= {"series_ohm": "series_ohm", "shunt_ohm": "shunt_ohm"}
+
+
+def assessed(visit: Visit, sweeps: list[Sweep], settings: Settings) -> Visit:
+    """The visit with the status and figures that follow from its sweeps."""
+    if visit.fault:
+        return replace(visit, status=visit.fault)
+    if not sweeps:
+        return visit  # an imported efficiency
+    curves = [(sweep.kind, _metrics(visit, sweep, settings)) for sweep in sweeps if sweep.kind != "hold"]
+    used = [curve for kind, curve in curves if kind == settings.sweep.efficiency] or [curve for _, curve in curves]
+    figures: dict[str, Any] = {name: _mean(used, source) for name, source in FIGURES.items()}
+    status, by_kind = _status([curve.status for curve in used]), dict(curves)
+    before, after = visit.light_before_a, visit.light_after_a
+    if status in READABLE and before is not None and after is not None and _changed(before, after):
+        status = "unsteady"
+    if status in WORKING and settings.sweep.efficiency == "hold":
+        figures["efficiency"] = next((_stabilised(visit, sweep) for sweep in sweeps if sweep.kind == "hold"), None)
+        status = "clipped" if figures["efficiency"] is None else status
+    figures["efficiency"] = (figures["efficiency"] or 0.0) if status in READABLE else None
+    both = status in WORKING and len(by_kind) == 2
+    hysteresis = hysteresis_index(by_kind["forward"], by_kind["reverse"]) if both else None
+    return replace(visit, status=status, hysteresis=hysteresis, **figures)
+
+
+def measurement_of(visit: Visit, zero_age_h: float = 0.0) -> Measurement:
+    lights = [light for light in (visit.light_before_a, visit.light_after_a) if light is not None]
+    age_h, light_a = max(visit.age_h - zero_age_h, 0.0), fmean(lights) if lights else None
+    return Measurement(visit.cell, age_h, visit.status, visit.efficiency, visit.jsc_ma_cm2, light_a)
+
+
+def _metrics(visit: Visit, sweep: Sweep, settings: Settings) -> IVMetrics:
+    curve = sweep.voltage_v, sweep.current_a, visit.area_cm2, visit.irradiance_mw_cm2
+    if settings.rules.imported:
+        return iv_metrics(*curve)
+    return iv_metrics(*curve, sign="load", clipped=sweep.clipped, floor_a=NOISE_FLOOR * settings.sweep.compliance_a)
+
+
+def _mean(curves: list[IVMetrics], name: str) -> float | None:
+    values = [getattr(curve, name) for curve in curves]
+    return None if None in values else fmean(values)
+
+
+def _status(statuses: list[str]) -> str:
+    """Sweeps that disagree on whether the cell works saw something change in between."""
+    if faulty := [status for status in statuses if status not in READABLE]:
+        return faulty[0]
+    if all(status in WORKING for status in statuses):
+        return max(statuses, key=WORKING.index)
+    return statuses[0] if len(set(statuses)) == 1 else "unsteady"
+
+
+def _changed(before_a: float, after_a: float) -> bool:
+    # In the dark both readings are noise, which the step then names as such.
+    return abs(after_a - before_a) > UNSTEADY_LIGHT * max(abs(before_a), abs(after_a)) + 1e-7
+
+
+def _stabilised(visit: Visit, hold: Sweep) -> float | None:
+    """The mean over the last third of a hold."""
+    late = slice(2 * hold.voltage_v.size // 3, None)
+    if hold.clipped[late].any() or abs(hold.current_a[late]).max() > OVERFLOW or not visit.area_cm2:
+        return None
+    power_mw = -1e3 * float((hold.voltage_v[late] * hold.current_a[late]).mean())
+    return 100 * power_mw / (visit.area_cm2 * visit.irradiance_mw_cm2)

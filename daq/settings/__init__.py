@@ -1,0 +1,1 @@
+"""Campaign and study files: what they may hold, and how they are read."""

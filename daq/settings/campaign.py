@@ -1,0 +1,129 @@
+"""The campaign file as a whole."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from analysis.campaign.plan import Plan
+from analysis.campaign.records import Rules
+from analysis.errors import InputError
+from daq.settings.plan import Failure, PlanEntry
+from daq.settings.rig import Device, Devices, Instruments, Safety, Sweep
+from daq.settings.schedule import Schedule
+from daq.settings.sections import Name, PositiveHours, Section, read_toml, validated
+from daq.settings.simulation import Simulation
+from daq.settings.stress import Stress
+from db.address import Address
+
+
+class Alerts(Section):
+    urls: list[str] = Field(default_factory=list, repr=False)
+    ping_url: str | None = Field(None, pattern=r"^https?://\S+$", repr=False)
+    daily_summary: bool = False
+
+
+class Backup(Section):
+    path: str
+    every: PositiveHours = 24.0
+
+
+class Isos(Section):
+    """Facts for the report's checklist that no instrument can tell."""
+
+    protocol: str = ""
+    operator: str = ""
+    device: str = ""
+    encapsulation: str = ""
+    light_source: str = ""
+    spectrum: str = ""
+    calibration: str = ""
+    preconditioning: str = ""
+    eqe: str = ""
+    temperature: str = ""
+    temperature_sensor: str = ""
+    atmosphere: str = ""
+    humidity: str = ""
+
+
+class Settings(Section):
+    """An imported campaign has no instruments."""
+
+    name: Name
+    database: str | None = Field(None, min_length=1, repr=False)
+    instruments: Instruments | None = None
+    devices: Devices
+    sweep: Sweep = Field(default_factory=Sweep)
+    safety: Safety = Field(default_factory=Safety)
+    schedule: Schedule = Field(default_factory=Schedule)
+    plan: PlanEntry = Field(default_factory=PlanEntry)
+    failure: Failure = Field(default_factory=Failure)
+    stress: Stress = Field(default_factory=Stress)
+    alerts: Alerts = Field(default_factory=Alerts)
+    backup: Backup | None = None
+    isos: Isos = Field(default_factory=Isos)
+    simulation: Simulation = Field(default_factory=Simulation)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.safety.check(self.sweep)
+        try:
+            last = self.first_plan.failures
+        except InputError as error:
+            raise ValueError(f"plan: {error}") from None
+        if any((step.after_failures or 0) >= last for step in self.stress.steps):
+            raise ValueError(f"stress.steps: after_failures must be below the {last} failures that end the test")
+        if self.schedule.age == "light" and not all(step.suns != 0 for step in (self.stress, *self.stress.steps)):
+            raise ValueError('schedule.age = "light" would stand still while the stress keeps the cells dark')
+        return self
+
+    @cached_property
+    def cells(self) -> dict[str, Device]:
+        return self.devices.cells
+
+    @cached_property
+    def first_plan(self) -> Plan:
+        return self.plan.plan_for(len(self.devices.channels))
+
+    @cached_property
+    def rules(self) -> Rules:
+        return Rules(**self.failure.model_dump(exclude={"time_zero"}), imported=self.instruments is None)
+
+    @property
+    def ages_in_dark(self) -> bool:
+        return self.schedule.age == "elapsed" or (self.schedule.age is None and 0 in self.stress.lights)
+
+    def document(self) -> dict[str, Any]:
+        """What is stored: every default spelt out, so that it keeps its meaning, and nothing that may be secret."""
+        return self.model_dump(by_alias=True, exclude_none=True, exclude={"database", "alerts", "backup"})
+
+
+@dataclass(frozen=True)
+class CampaignFile:
+    path: Path
+    settings: Settings
+    instruments: Instruments
+    address: Address
+
+    @classmethod
+    def read(cls, path: Path) -> "CampaignFile":
+        settings = validated(Settings, {"name": path.stem} | read_toml(path), path)
+        if settings.instruments is None:
+            raise InputError(f"{path}: instruments: is missing")
+        if bare := [name for name, cell in settings.cells.items() if cell.area_cm2 is None]:
+            raise InputError(f"{path}: devices.area_cm2: is missing, and {bare[0]} has no area of its own")
+        try:
+            address = Address.parse(settings.database or path.with_suffix(".db").name, path.parent)
+        except InputError as error:
+            raise InputError(f"{path}: database: {error}") from None
+        if settings.backup and not address.path:
+            raise InputError(f"{path}: backup: copies an SQLite file; back a server up with its own tools")
+        found = cls(path, settings, settings.instruments, address)
+        if settings.backup and address.path and found.beside(settings.backup.path).resolve() == address.path.resolve():
+            raise InputError(f"{path}: backup.path: is the database itself")
+        return found
+
+    def beside(self, name: str) -> Path:
+        return self.path.parent / Path(name).expanduser()

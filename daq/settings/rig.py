@@ -1,0 +1,133 @@
+"""The sections that describe the rig: instruments, devices, sweep and safety bounds."""
+
+import re
+from collections import Counter
+from typing import Any, Literal, Self
+
+from pydantic import ConfigDict, Field, field_validator, model_validator
+
+from daq.settings.sections import Channel, Hours, Name, PositiveHours, Section
+
+
+class InstrumentEntry(Section):
+    """Further keys are options of the driver, which checks them."""
+
+    model_config = ConfigDict(extra="allow")
+    model: str
+    resource: str = ""
+    baud: int | None = Field(None, gt=0)
+    timeout: PositiveHours = 3 / 3600
+
+
+class LampEntry(InstrumentEntry):
+    warmup: Hours | None = None
+    on_stop: Literal["off", "keep"] = "off"
+
+
+class Instruments(Section):
+    smu: InstrumentEntry
+    switch: InstrumentEntry | None = None
+    lamp: LampEntry = LampEntry(model="manual")
+    heater: InstrumentEntry | None = None
+    visa_library: str = "@py"
+
+    @property
+    def jobs(self) -> dict[str, InstrumentEntry]:
+        entries = {"smu": self.smu, "switch": self.switch, "lamp": self.lamp, "heater": self.heater}
+        return {job: entry for job, entry in entries.items() if entry and entry.model != "none"}
+
+
+class Device(Section):
+    channel: Channel
+    name: Name | None = None
+    area_cm2: float | None = Field(None, gt=0)
+    group: Name | None = None
+
+    @property
+    def label(self) -> str:
+        return self.name or self.channel
+
+
+class Devices(Section):
+    channels: list[Device] = Field([Device(channel="1")], min_length=1)
+    area_cm2: float | None = Field(None, gt=0)
+    reference_channel: Channel | None = None
+
+    @field_validator("channels", mode="before")
+    @classmethod
+    def _one_entry_each(cls, given: Any) -> Any:
+        entries = []
+        for item in given if isinstance(given, list) else [given]:
+            entry = dict(item) if isinstance(item, dict) else {"channel": item}
+            listed = entry.pop("channels", entry.get("channel"))
+            channels = [each for part in (listed if isinstance(listed, list) else [listed]) for each in _range(part)]
+            entries += [entry | {"channel": channel} for channel in channels]
+        return sorted(entries, key=lambda entry: (len(entry["channel"]), entry["channel"]))
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        channels = [device.channel for device in self.channels] + [self.reference_channel]
+        for what, values in (("channel", channels), ("name", [device.label for device in self.channels])):
+            value, count = Counter(values).most_common(1)[0]
+            if count > 1:
+                raise ValueError(f"the {what} {value!r} is used twice")
+        return self
+
+    @property
+    def cells(self) -> dict[str, Device]:
+        """By name, in channel order, each with its area."""
+        return {d.label: d.model_copy(update={"area_cm2": d.area_cm2 or self.area_cm2}) for d in self.channels}
+
+
+class Sweep(Section):
+    start_v: float = -0.1
+    stop_v: float = 1.25
+    points: int = Field(60, ge=8)
+    nplc: float = 1.0
+    compliance_a: float = Field(0.02, gt=0)
+    delay: Hours = 0.0
+    wires: Literal[2, 4] = 2
+    directions: Literal["both", "forward", "reverse"] = "both"
+    efficiency: Literal["mean", "forward", "reverse", "hold"] = "mean"
+    hold: Hours = Field(0.0, le=1)
+    irradiance_mw_cm2: float = Field(100.0, gt=0)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not self.start_v <= 0 < self.stop_v:
+            raise ValueError("start_v must be at or below 0 V, and stop_v above it")
+        if self.efficiency in ("forward", "reverse") and self.directions not in ("both", self.efficiency):
+            raise ValueError(f'efficiency = "{self.efficiency}" needs that direction to be swept')
+        if self.efficiency == "hold" and not self.hold:
+            raise ValueError('efficiency = "hold" needs its length, such as hold = "30s"')
+        return self
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        return ("forward", "reverse") if self.directions == "both" else (self.directions,)
+
+
+class Safety(Section):
+    min_v: float = Field(-1.0, le=0)
+    max_v: float = Field(2.0, gt=0)
+    max_current_a: float = Field(0.1, gt=0)
+
+    def check(self, sweep: Sweep) -> None:
+        for key, value, bound, limit in (
+            ("start_v", sweep.start_v, "min_v", self.min_v),
+            ("stop_v", sweep.stop_v, "max_v", self.max_v),
+            ("compliance_a", sweep.compliance_a, "max_current_a", self.max_current_a),
+        ):
+            if abs(value) > abs(limit):
+                raise ValueError(f"sweep.{key} = {value:g} is past the safety bound safety.{bound} = {limit:g}")
+
+
+def _range(given: object) -> list[str]:
+    if type(given) not in (str, int) or not str(given).strip():
+        raise ValueError('write a channel as "101", a range as "101:120", or { channel = "101", name = "A1" }')
+    if ":" not in str(given):
+        return [str(given).strip()]
+    ends = re.fullmatch(r"\s*([0-9]{1,4})\s*:\s*([0-9]{1,4})\s*", str(given))
+    if not ends or int(ends[1]) > int(ends[2]):
+        raise ValueError(f'{given!r} is no rising range of channels, such as "101:120"')
+    return [str(channel) for channel in range(int(ends[1]), int(ends[2]) + 1)]
