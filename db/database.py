@@ -92,6 +92,7 @@ class Database:
         """A consistent copy of an SQLite file. The earlier copy stays until the new one is whole."""
         unfinished = target.with_name(target.name + ".part")
         try:
+            target.parent.mkdir(parents=True, exist_ok=True)
             unfinished.unlink(missing_ok=True)
             with closing(_sqlite(Path(str(self.address)), True)) as source, closing(sqlite3.connect(unfinished)) as copy:
                 source.backup(copy)

@@ -1,8 +1,8 @@
 """The physical truth that the simulated instruments share: light, heat, wiring and the cells' exposure."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from math import exp
+from math import exp, inf
 from threading import RLock
 from zlib import crc32
 
@@ -91,15 +91,21 @@ class World:
                     self.target_c = None
                 self._then_s = end
 
-    def restore(self, history: Iterable[tuple[float, float, float | None]]) -> None:
-        """Take up a campaign at the clock's present time, after spells of (hours, suns, °C)."""
-        self.exposure_h = 0.0
-        for hours, suns, celsius in history:
-            self.celsius = AMBIENT_C if celsius is None else celsius
-            self.exposure_h += hours * self._rate(suns, self.celsius)
-        self.zero_s, self._then_s = 0.0, self.now_s()
+    def restart(self) -> None:
+        """Make the cells fresh, and the clock's own zero time zero. The clock must read zero now."""
+        self.exposure_h = self.zero_s = self._then_s = 0.0
+
+    def forget_past_faults(self) -> None:
+        """For a rig that takes up a campaign half-way."""
         for fault in self.faults:
-            fault.spent = fault.once and fault.at_s < self._then_s
+            fault.spent = (fault.at_s if fault.once else fault.until_s) < self.elapsed_s()
+
+    def calm_until_s(self) -> float:
+        """The elapsed time before which nothing but aging will happen."""
+        now = self.elapsed_s()
+        if abs(max(self.target_c or AMBIENT_C, AMBIENT_C) - self.celsius) > 0.05 or self.target_c and self.active("overheat"):
+            return now
+        return min((edge for f in self.faults for edge in (f.at_s, f.until_s) if edge > now), default=inf)
 
     def measure(self, v: Array, direction: int, lead_ohm: float) -> tuple[Callable[[Array], Array], Array]:
         """The curve of whatever is connected, and the noise to add to readings of it at these voltages."""

@@ -34,8 +34,8 @@ def assessed(visit: Visit, sweeps: list[Sweep], settings: Settings) -> Visit:
         figures["efficiency"] = next((_stabilised(visit, sweep) for sweep in sweeps if sweep.kind == "hold"), None)
         status = "clipped" if figures["efficiency"] is None else status
     figures["efficiency"] = (figures["efficiency"] or 0.0) if status in READABLE else None
-    both = status in WORKING and len(by_kind) == 2
-    hysteresis = hysteresis_index(by_kind["forward"], by_kind["reverse"]) if both else None
+    both = [curve.pce_percent for kind in ("forward", "reverse") if (curve := by_kind.get(kind)) and curve.pce_percent]
+    hysteresis = hysteresis_index(*both) if len(both) == 2 else None
     return replace(visit, status=status, hysteresis=hysteresis, **figures)
 
 

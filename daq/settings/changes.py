@@ -12,6 +12,7 @@ HARMLESS = (
     "instruments.switch.*",
     "schedule.every",
     "schedule.poll",
+    "schedule.expected_t80",
     "stress.cutout_c",
     "safety.*",
     "isos.*",

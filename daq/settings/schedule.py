@@ -21,6 +21,7 @@ class Schedule(Section):
     every: list[Stage] = Field([Stage(every="12h")], min_length=1)  # type: ignore[arg-type]
     poll: PositiveHours = 5 / 60
     age: Literal["light", "elapsed"] | None = None
+    expected_t80: PositiveHours | None = None
 
     @field_validator("every", mode="before")
     @classmethod

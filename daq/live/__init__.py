@@ -1,0 +1,1 @@
+"""A running campaign: the rig, the clock, the rounds, and what keeps them going unattended."""

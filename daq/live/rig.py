@@ -1,0 +1,113 @@
+"""Works the instruments together: retries, reconnects, and never moves a relay under power."""
+
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+from daq.live.wiring import Wiring
+from drivers.errors import InstrumentError
+
+ATTEMPTS = 3
+Result = TypeVar("Result")
+log = logging.getLogger("sunsoak")
+
+
+class Outage(InstrumentError):
+    """An instrument cannot even be connected, so the trouble is not one channel's."""
+
+
+class Rig:
+    """`on_trouble` hears of each job that goes down, with the error, and of each that is back, with None."""
+
+    def __init__(self, wiring: Wiring) -> None:
+        self.wiring = wiring
+        self.on_trouble: Callable[[str, InstrumentError | None], None] = lambda job, error: None
+        self.on_retry: Callable[[InstrumentError], None] = lambda error: None
+        self._up: set[str] = set()
+        self._channel_jobs = [job for job in ("smu", "switch") if job in wiring.jobs]
+
+    def connect(self, job: str) -> None:
+        if job not in self._up:
+            self.wiring.jobs[job].connect()
+            if job == "switch" and self.wiring.switch:
+                self.wiring.switch.open_all()
+            self._up.add(job)
+
+    def identify(self) -> dict[str, str]:
+        """Connect everything, which leaves the output off and the relays open. Raises at the first that will not."""
+        for job in self.wiring.jobs:
+            for left in reversed(range(ATTEMPTS)):
+                try:
+                    self.connect(job)
+                except InstrumentError as error:
+                    if not left:
+                        error.args = (f"instruments.{job}: {error}",)
+                        raise
+        return {job: instrument.identity for job, instrument in self.wiring.jobs.items()}
+
+    def ask(self, job: str, work: Callable[[], Result]) -> Result:
+        return self._attempt([job], work)
+
+    def on_channel(self, channel: str, work: Callable[[], Result]) -> Result:
+        """The work is done with this channel connected. An attempt that fails leaves no result behind."""
+        smu, switch = self.wiring.smu, self.wiring.switch
+
+        def connected() -> Result:
+            if switch:
+                switch.select(channel)
+            result = work()
+            smu.output_off()
+            if switch:
+                switch.open_all()
+            return result
+
+        return self._attempt(self._channel_jobs, connected)
+
+    def short_circuit_a(self, channel: str) -> float:
+        return self.on_channel(channel, self.wiring.smu.short_circuit_a)
+
+    def make_safe(self, lamp_off: bool) -> list[str]:
+        """Each step is tried whatever became of the others. Returns the jobs that did not confirm."""
+        wiring, unconfirmed = self.wiring, []
+        steps: dict[str, Callable[[], object]] = {"smu": wiring.smu.output_off}
+        steps |= {"heater": wiring.heater.off} if wiring.heater else {}
+        steps |= {"lamp": lambda: wiring.lamp.set_light(0.0)} if lamp_off else {}
+        steps |= {"switch": wiring.switch.open_all} if wiring.switch else {}
+        self._up.clear()  # an interrupted exchange may have left a reply behind
+        for job, step in steps.items():
+            if job == "switch" and "smu" in unconfirmed:
+                wiring.smu.link.pause(wiring.smu.longest_s)  # by then the output has dropped by itself
+            try:
+                self.ask(job, step)
+            except Exception as error:
+                log.error("The %s did not confirm its safe state: %s", job, error)
+                unconfirmed.append(job)
+        return unconfirmed
+
+    def close(self) -> None:
+        for instrument in self.wiring.jobs.values():
+            with suppress(Exception):
+                instrument.close()
+
+    def _attempt(self, jobs: list[str], work: Callable[[], Result]) -> Result:
+        errors: list[InstrumentError] = []
+        down = ""
+        while len(errors) < ATTEMPTS:
+            try:
+                for down in jobs:
+                    self.connect(down)
+                    self.on_trouble(down, None)
+                down = ""
+                result = work()
+            except InstrumentError as error:
+                errors.append(error)
+                self._up -= set(jobs)
+                continue
+            if errors:
+                self.on_retry(errors[0])
+            return result
+        if down:
+            self.on_trouble(down, errors[-1])
+            raise Outage(errors[-1].cause, str(errors[-1]))
+        raise errors[-1]

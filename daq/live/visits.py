@@ -1,0 +1,52 @@
+"""One measurement of one cell, from the relays to the assessed visit."""
+
+from dataclasses import replace
+
+from daq.live.clock import Clock
+from daq.live.rig import Outage, Rig
+from daq.record.assess import assessed
+from daq.settings.campaign import Settings
+from db.rows import Visit
+from db.samples import Sweep
+from db.store import Swept
+from drivers.errors import InstrumentError
+
+
+def blank_visit(settings: Settings, clock: Clock, key: tuple[int, str, int, str], age_h: float) -> Visit:
+    """`key` is the round, the cell, the repeat and the purpose."""
+    utc_s, time_h = clock.stamp()
+    return Visit(*key, utc_s, time_h, time_h, age_h, settings.cells[key[1]].area_cm2, settings.sweep.irradiance_mw_cm2)
+
+
+def measure(rig: Rig, settings: Settings, clock: Clock, visit: Visit) -> Swept:
+    """A fault of this channel alone becomes the visit's fault. An `Outage` is raised."""
+    smu = rig.wiring.smu
+
+    def take() -> list[Sweep]:
+        sweeps = [Sweep(kind, **vars(smu.sweep(kind == "reverse"))) for kind in settings.sweep.kinds]
+        if settings.sweep.hold and (vmp_v := assessed(visit, sweeps, settings).vmp_v):
+            volts = min(max(vmp_v, 0.0), settings.sweep.stop_v)
+            sweeps.append(Sweep("hold", **vars(smu.hold(volts, 3600 * settings.sweep.hold))))
+        return sweeps
+
+    with clock.measuring():
+        try:
+            before_a = read_photodiode(rig, settings)
+            sweeps = rig.on_channel(settings.cells[visit.cell].channel, take)
+            visit = replace(visit, light_before_a=before_a, light_after_a=read_photodiode(rig, settings))
+        except Outage:
+            raise
+        except InstrumentError as error:
+            visit, sweeps = replace(visit, fault=error.cause), []
+    return assessed(replace(visit, end_h=clock.stamp()[1]), sweeps, settings), sweeps
+
+
+def read_photodiode(rig: Rig, settings: Settings) -> float | None:
+    """Its size, however it is wired. None if there is none, or if its channel alone is at fault."""
+    channel = settings.devices.reference_channel
+    try:
+        return abs(rig.short_circuit_a(channel)) if channel else None
+    except Outage:
+        raise
+    except InstrumentError:
+        return None

@@ -1,0 +1,1 @@
+"""Puts a simulated rig together from a campaign file."""
