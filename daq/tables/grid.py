@@ -1,0 +1,89 @@
+"""A file as rows of text cells, whether it is text or a workbook."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, time, timedelta
+from pathlib import Path
+
+from analysis.errors import InputError, unknown
+from daq.tables.hints import Hints
+from daq.tables.text import Line, decoded, split
+
+MAX_BYTES = 200_000_000
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 5_000
+
+
+@dataclass(frozen=True)
+class Grid:
+    lines: list[Line]
+    separator: str = ""
+    sheet: str = ""
+
+
+def read_grids(path: Path, hints: Hints, notes: list[str]) -> Iterator[Grid]:
+    """One for a text file, and one for each sheet of a workbook."""
+    try:
+        if path.is_dir():
+            raise InputError("is a folder, not a table")
+        _limit(path.stat().st_size, MAX_BYTES, "bytes")
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(str(error.strerror)) from None
+    _limit(len(raw), MAX_BYTES, "bytes")
+    if raw.startswith(b"PK\x03\x04"):
+        yield from _sheets(raw, hints.sheet)
+        return
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("is an old .xls or a password-protected workbook; save it as .xlsx or .csv")
+    text = decoded(raw, hints.encoding, notes)
+    if not text.strip():
+        raise InputError("the file is empty")
+    if text.lstrip().startswith(("{", "<")) and text.rstrip().endswith(("}", ">")):
+        raise InputError("holds JSON or markup, not a table; save it as CSV")
+    _limit(text.count("\n"), MAX_ROWS, "rows")
+    lines, separator = split(text)
+    _limit(max(len(cells) for _, cells in lines), MAX_COLUMNS, "columns")
+    yield Grid(lines, separator)
+
+
+def _limit(count: int, most: int, what: str) -> None:
+    if count > most:
+        raise InputError(f"is too large: the limit is {most:,} {what}")
+
+
+def _sheets(raw: bytes, wanted: str | None) -> list[Grid]:
+    from openpyxl import load_workbook
+
+    try:
+        _limit(sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist()), MAX_BYTES, "bytes, unpacked")
+        with warnings.catch_warnings(action="ignore"):
+            book = load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+            if wanted and wanted not in book.sheetnames:
+                raise unknown("sheet", wanted, book.sheetnames)
+            grids = []
+            for sheet in [book[wanted]] if wanted else [s for s in book.worksheets if s.sheet_state == "visible"]:
+                sheet.reset_dimensions()  # some writers state a wrong size
+                lines = []
+                for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+                    _limit(number, MAX_ROWS, "rows")
+                    lines.append((number, [_as_text(value) for value in row[:MAX_COLUMNS]]))
+                grids.append(Grid(lines, sheet=sheet.title))
+    except InputError:
+        raise
+    except Exception as error:  # a damaged archive fails in zipfile, zlib, the XML parser or openpyxl
+        raise InputError(f"is no readable xlsx workbook ({error})") from None
+    return grids
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    if isinstance(value, float):
+        return f"{value:.0f}" if value.is_integer() and abs(value) < 1e15 else repr(value)
+    return value.isoformat() if isinstance(value, date | time) else "" if value is None else str(value).strip()

@@ -1,0 +1,31 @@
+"""What the user may say to settle a table that is ambiguous."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Hints:
+    """Each is the command-line option of the same name. A column is given by its header or its number."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    dates: str | None = None
+    time: str | None = None
+    unit: str | None = None
+    value: Sequence[str] = ()
+    device: Sequence[str] = ()
+    voltage: str | None = None
+    current: str | None = None
+    current_unit: str | None = None
+    area_cm2: float | None = None
+    irradiance: float | None = None
+    event: str | None = None
+    failed_value: str | None = None
+    group: str | None = None
+    stress: str | None = None
+    covariate: Sequence[str] = ()
+
+
+NO_HINTS = Hints()
