@@ -90,6 +90,10 @@ class Store:
     def length(self, table: Table) -> int:
         return self._fetch(_length(table), {})[0][0] or 0
 
+    def count(self, table: Table) -> int:
+        """Slower than `length`, and the same unless rows were deleted."""
+        return self._fetch(select(func.count()).where(table.c.campaign_id == bindparam("campaign_id")), {})[0][0]
+
     def columns(self, table: Table, names: Sequence[str], last: int | None = None, **where: Any) -> Sequence[Any]:
         """Some columns of the matching rows, in order, or of the last so many."""
         shape = tuple((key, isinstance(value, list)) for key, value in where.items() if value is not None)

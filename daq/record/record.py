@@ -38,8 +38,11 @@ class Record:
         return outcome.as_state(self.store.cells(self.settings.cells, outcome.round))
 
     def current_state(self) -> State:
-        """The state with the operator's latest withdrawals, which the next round's decision will confirm."""
-        state, outcome = self.state(), self.outcome()
+        return self.with_withdrawals(self.state())
+
+    def with_withdrawals(self, state: State) -> State:
+        """Add the operator's latest withdrawals, which the next round's decision will confirm."""
+        outcome = self.outcome()
         pending = self.store.all(Action, kind="withdraw", seq__after=outcome.actions_seen if outcome else 0)
         names = {action.cell for action in pending} & {cell.name for cell in state.active}
         cells = [

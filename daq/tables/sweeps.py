@@ -12,7 +12,7 @@ from analysis.cell.iv import MIN_POINTS
 from analysis.errors import InputError
 from daq.tables import headers, preamble
 from daq.tables.hints import NO_HINTS, Hints
-from daq.tables.series import device_columns
+from daq.tables.series import EFFICIENCY, device_columns
 from daq.tables.table import Table, opened_table
 from daq.tables.times import best_time_column, read_times
 
@@ -56,6 +56,18 @@ def names_current(header: str) -> bool:
     return (named or headers.amperes_per(header) is not None) and not headers.has(header, RESULTS + " before after")
 
 
+def holds_sweeps(path: Path, hints: Hints) -> bool:
+    """As opposed to an efficiency series, which may list the voltage and current of its maximum too."""
+    if hints.value:
+        return False
+    try:
+        with opened_table(path, hints, names_voltage, "") as table:
+            efficiencies = table.where(lambda name: headers.has(name, EFFICIENCY))
+            return bool(hints.voltage or (table.where(names_voltage) and not efficiencies))
+    except InputError:
+        return False
+
+
 def read_sweeps(path: Path, hints: Hints = NO_HINTS, timed: bool = False) -> SweepFile:
     """With `timed`, also find out when each curve was taken."""
     with opened_table(path, hints, names_voltage, "a voltage; name the columns with --voltage and --current") as table:
@@ -78,7 +90,7 @@ def read_sweeps(path: Path, hints: Hints = NO_HINTS, timed: bool = False) -> Swe
                         Curve(
                             " ".join([*key, header] if len(pairs) > 1 or not key else key),
                             own if labels else " ".join(filter(None, [default_name, own])),
-                            "forward" if volts[run[-1]] > volts[first] else "reverse",
+                            _direction(" ".join([header, *key]), rising=volts[run[-1]] > volts[first]),
                             headers.has(" ".join([header, *key]), "dark"),
                             volts[run],
                             amperes[run] * ((known or 1.0) if is_density else 1.0),
@@ -116,6 +128,12 @@ def _pairs(table: Table) -> list[tuple[int, int]]:
         pairs = [(max(v for v in voltages if v < c), c) for c in currents]
     table.notes.append(f"Voltage is {table.listed(sorted({v for v, _ in pairs}))}; current is {table.listed(currents)}.")
     return pairs
+
+
+def _direction(label: str, rising: bool) -> str:
+    """The label comes first: curves that share a voltage column are all listed in one order."""
+    forward, reverse = headers.has(label, "for forward fwd fw"), headers.has(label, "rev reverse backward bwd")
+    return "forward" if (rising if forward == reverse else forward) else "reverse"
 
 
 def _is_density(header: str) -> bool:

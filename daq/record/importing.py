@@ -1,0 +1,135 @@
+"""Makes a campaign of another rig's readings, and takes it through the same decision step."""
+
+import time
+from collections import defaultdict
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from analysis.cell.t80 import default_window
+from analysis.errors import InputError
+from daq.record.assess import assessed
+from daq.record.deciding import decide, round_of
+from daq.record.readings import Reading, from_record, merged
+from daq.record.record import SOFTWARE, Record
+from daq.record.replay import Rerun
+from daq.settings.campaign import Settings
+from daq.settings.sections import validated
+from db.address import Address
+from db.database import Database
+from db.rows import Action, Refit, RoundStart, SettingsVersion, Visit
+from db.store import Store
+
+MAX_CELLS = 2000
+Aged = tuple[float, Reading]
+
+
+def import_readings(address: Address, name: str | None, readings: list[Reading], failure: dict[str, Any]) -> int:
+    """Returns how many readings were new. `failure` holds the keys of that section which the user has set."""
+    if address.path is None or address.path.exists():
+        with Database(address, "create") as database, database.transaction(write=True):
+            return _into(database, name, readings, failure)
+    if not address.path.absolute().parent.is_dir():
+        raise InputError(f"{address}: the folder {address.path.parent} does not exist")
+    with TemporaryDirectory(dir=address.path.absolute().parent) as folder:
+        draft = Path(folder) / address.path.name
+        with Database(Address(draft), "create") as database, database.transaction(write=True):
+            added = _into(database, name, readings, failure)
+        draft.replace(address.path)
+    return added
+
+
+def _into(database: Database, name: str | None, readings: list[Reading], failure: dict[str, Any]) -> int:
+    address, every = database.address, database.campaigns()
+    if name is None and not address.path:
+        raise InputError("an import into a server's database needs a --name")
+    known = [campaign for campaign in every if name in (None, campaign.name)]
+    old: list[Reading] = []
+    notes: list[Action] = []
+    if any(campaign.origin != "imported" for campaign in (every if address.path else known)):
+        raise InputError(f"{address} holds a campaign that was run, not imported; import into a new database")
+    if known:
+        record = Record(Store(database, database.campaign(name)))
+        old, notes, name = from_record(record), record.store.all(Action), record.store.campaign.name
+        rule = record.settings.failure.model_dump(include={"level", "reference"})
+        if len(merged(old, readings)) == len(old) and rule | failure == rule:
+            return 0
+        failure = rule | failure
+        record.store.discard()
+    readings = merged(old, readings)
+    name = name or Path(str(address)).stem
+    store = Store.create(database, name, "imported")
+    store.add(*notes)
+    _write(store, readings, failure)
+    return len(readings) - len(old)
+
+
+def _write(store: Store, readings: list[Reading], failure: dict[str, Any]) -> None:
+    by_cell = _aged(readings)
+    if not 0 < len(by_cell) <= MAX_CELLS:
+        raise InputError(f"an import takes 1 to {MAX_CELLS:,} devices, and these files hold {len(by_cell):,}")
+    window = min(default_window(np.array([age for age, _ in own])) for own in by_cell.values())
+    rounds = _rounds(by_cell, window)
+    settings = _settings(store.campaign.name, by_cell, rounds[-1][0][0], failure | {"confirm_rounds": window})
+    rerun, starts, swept, decided = Rerun.start(settings), [], [], []
+    for number, members in enumerate(rounds):
+        starts.append(RoundStart(number, number, members[0][0], _utc_s(*members[0])))
+        visits, repeats = [], defaultdict(int)  # type: ignore[var-annotated]
+        for age_h, each in members:
+            moment = _utc_s(age_h, each), age_h, age_h, age_h
+            visit = Visit(number, each.cell, repeats[each.cell], "scan", *moment, each.area_cm2, each.irradiance_mw_cm2, status="ok", efficiency=each.efficiency)
+            visits.append(assessed(visit, list(each.sweeps), settings))
+            swept.append((visits[-1], list(each.sweeps)))
+            repeats[each.cell] += 1
+        if not rerun.state.finished:
+            result = decide(rerun.state, round_of(starts[-1], visits), settings, members[-1][0], 0)
+            rerun.add(result)
+            changed = [cell for cell in result.cells if cell.name in repeats or cell.state != "active"]
+            decided.append((result.outcome, changed))
+    store.add(SettingsVersion(time.time(), SOFTWARE, settings.document()))
+    store.add(*starts)
+    store.add_visits(swept)
+    store.add_outcomes(decided)
+    if fitted := rerun.fit():
+        store.add(Refit(rerun.rounds - 1, fitted))
+
+
+def _aged(readings: list[Reading]) -> dict[str, list[Aged]]:
+    by_cell = defaultdict(list)
+    for reading in readings:
+        by_cell[reading.cell].append(reading)
+    aged = {}
+    for name, own in by_cell.items():
+        own.sort(key=lambda reading: reading.hours)
+        aged[name] = [(reading.hours - own[0].hours * reading.dated, reading) for reading in own]
+    return aged
+
+
+def _rounds(by_cell: dict[str, list[Aged]], window: int) -> list[list[Aged]]:
+    """Readings of different cells at about one time make a round. A cell's first `window` go together."""
+    steps = [float(np.median(np.diff([age for age, _ in own]))) for own in by_cell.values() if len(own) > 1]
+    near_h, rounds = min(steps, default=0.0) / 4, []  # type: ignore[var-annotated]
+    turns = [turn for own in by_cell.values() for turn in (own[:window], *([each] for each in own[window:]))]
+    seen: set[str] = set()
+    for turn in sorted(turns, key=lambda turn: turn[0][0]):
+        age_h, reading = turn[0]
+        if not rounds or reading.cell in seen or age_h - rounds[-1][0][0] > near_h:
+            rounds.append([])
+            seen.clear()
+        rounds[-1] += turn
+        seen.add(reading.cell)
+    return rounds
+
+
+def _settings(name: str, by_cell: dict[str, list[Aged]], last_h: float, failure: dict[str, Any]) -> Settings:
+    firsts = enumerate((own[0][1] for own in by_cell.values()), 1)
+    channels = [{"channel": str(n), "name": r.cell, "area_cm2": r.area_cm2, "group": r.group} for n, r in firsts]
+    plan = {"scheme": "type1", "ideal_time": f"{last_h!r}h"} if last_h else {}
+    document = {"name": name, "devices": {"channels": channels}, "plan": plan, "failure": failure}
+    return validated(Settings, document, "the import")
+
+
+def _utc_s(age_h: float, reading: Reading) -> float:
+    return 3600 * (reading.hours if reading.dated else age_h)

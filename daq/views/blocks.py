@@ -1,0 +1,55 @@
+"""The pieces of a result, and how its numbers are written. All text in them is plain text."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Remark:
+    text: str
+    warning: bool = False
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Without a header, each row is a label and its value."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Figure:
+    """Plotly's data and layout. The terminal leaves it out."""
+
+    title: str
+    plot: Json
+    wide: bool = False
+
+
+Block = Heading | Remark | Grid | Figure
+
+
+def figure_of(value: float | None, digits: int = 4) -> str:
+    if value is None:
+        return "–"
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:.{digits}g}"
+
+
+def bounds(estimate: Mapping[str, Any], lower: str = "lower", upper: str = "upper") -> str:
+    low, high = estimate.get(lower), estimate.get(upper)
+    if low is None and high is None:
+        return "–"
+    return f"{'open' if low is None else figure_of(low)} to {'open' if high is None else figure_of(high)}"
+
+
+def with_bounds(estimate: Mapping[str, Any]) -> str:
+    return f"{figure_of(estimate['value'])} ({bounds(estimate)})"
