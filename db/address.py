@@ -38,7 +38,9 @@ class Address:
     def __str__(self) -> str:
         if self.url is None:
             return str(self.path)
-        return URL.create("postgresql", self.url.username, None, self.url.host, self.url.port, self.url.database).render_as_string()
+        return URL.create(
+            "postgresql", self.url.username, None, self.url.host, self.url.port, self.url.database
+        ).render_as_string()
 
 
 def is_url(text: str) -> bool:

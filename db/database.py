@@ -94,7 +94,10 @@ class Database:
         try:
             target.parent.mkdir(parents=True, exist_ok=True)
             unfinished.unlink(missing_ok=True)
-            with closing(_sqlite(Path(str(self.address)), True)) as source, closing(sqlite3.connect(unfinished)) as copy:
+            with (
+                closing(_sqlite(Path(str(self.address)), True)) as source,
+                closing(sqlite3.connect(unfinished)) as copy,
+            ):
                 source.backup(copy)
             unfinished.replace(target)
         except (OSError, sqlite3.Error) as error:

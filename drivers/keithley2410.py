@@ -87,7 +87,9 @@ class Keithley2410(SourceMeter):
             raise ValueError(f"a hold at {voltage_v:g} V lies outside the sweep")
         count = min(max(ceil(seconds / (0.5 + self._point_s(0))), 6), 120)
         delay_s = round(max(seconds / count - self._point_s(0), 0), 4)
-        return self._read(f":SOUR:VOLT:MODE FIX;:SOUR:VOLT {voltage_v:.5f};:SENS:CURR:RANG {s.compliance_a}", count, delay_s)
+        return self._read(
+            f":SOUR:VOLT:MODE FIX;:SOUR:VOLT {voltage_v:.5f};:SENS:CURR:RANG {s.compliance_a}", count, delay_s
+        )
 
     def short_circuit_a(self) -> float:
         trace = self._read(":SOUR:VOLT:MODE FIX;:SOUR:VOLT 0;:SENS:CURR:RANG:AUTO ON", 1, 0.01)
@@ -109,7 +111,9 @@ class Keithley2410(SourceMeter):
         for (header, wanted), answer in zip(self._guards.items(), answers, strict=True):
             # A range reads back as its nominal value or as 105 % of it.
             slack = 0.06 if header == ":SOUR:VOLT:RANG" else 1e-3
-            if not (answer == wanted if isinstance(wanted, str) else isclose(self.number(answer), wanted, rel_tol=slack)):
+            if not (
+                answer == wanted if isinstance(wanted, str) else isclose(self.number(answer), wanted, rel_tol=slack)
+            ):
                 raise self.lost(f"{header} reads {answer}, not {wanted}")
         busy_s = count * self._point_s(delay_s)
         self.longest_s = max(self.longest_s, busy_s)

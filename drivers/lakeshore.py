@@ -42,7 +42,9 @@ class LakeShore(Heater):
         if sensor:
             raise InstrumentError("sensor", f"{self.link.resource}: sensor {self.input} has the status {sensor:g}")
         if heater:
-            raise InstrumentError("sensor", f"{self.link.resource}: the heater is {'open' if heater == 1 else 'shorted'}")
+            raise InstrumentError(
+                "sensor", f"{self.link.resource}: the heater is {'open' if heater == 1 else 'shorted'}"
+            )
         return kelvin - ZERO_C_K, heater_range > 0
 
     def off(self) -> None:

@@ -27,11 +27,20 @@ class LakeShore(Device):
         self.world.advance()
         if self.world.target_c is None and self.settings["OUTMODE"][0] == 1:
             self.settings["RANGE"] = [0]  # the cut-out has tripped
-        replies = [self._execute(*command.strip().lstrip(":").upper().partition(" ")[::2]) for command in message.split(";")]
+        replies = [
+            self._execute(*command.strip().lstrip(":").upper().partition(" ")[::2]) for command in message.split(";")
+        ]
         return ";".join(reply for reply in replies if reply is not None) or None
 
     def _defaults(self) -> None:
-        self.settings = {"SETP": [0], "RANGE": [0], "TLIMIT": [0], "OUTMODE": [0, 0, 0], "RAMP": [0, 0], "PID": [50, 20, 0]}
+        self.settings = {
+            "SETP": [0],
+            "RANGE": [0],
+            "TLIMIT": [0],
+            "OUTMODE": [0, 0, 0],
+            "RAMP": [0, 0],
+            "PID": [50, 20, 0],
+        }
 
     def _execute(self, header: str, argument: str) -> str | None:
         which, *fields = (field.strip() for field in argument.split(","))
@@ -52,7 +61,9 @@ class LakeShore(Device):
             self.events = 0
         elif header not in ("*IDN?", "*OPC?"):
             self.events |= COMMAND_ERROR
-        return {"*IDN?": f"LSCI,MODEL{self.model},0000000/simulated,1.0", "*OPC?": "1", "*ESR?": f"{events:03}"}.get(header)
+        return {"*IDN?": f"LSCI,MODEL{self.model},0000000/simulated,1.0", "*OPC?": "1", "*ESR?": f"{events:03}"}.get(
+            header
+        )
 
     def _query(self, name: str) -> str | None:
         broken = self.world.active("sensor_fault")

@@ -98,7 +98,9 @@ class Keithley7001(_Multiplexer):
         super().__init__(world, cards, four_wire)
         self.commands |= {
             "[:ROUTe]:CLOSe": lambda text: self.move(self.closed | set(self.parse(text))),
-            "[:ROUTe]:OPEN": lambda text: self.move(set() if text.upper() == "ALL" else self.closed - set(self.parse(text))),
+            "[:ROUTe]:OPEN": lambda text: self.move(
+                set() if text.upper() == "ALL" else self.closed - set(self.parse(text))
+            ),
             "[:ROUTe]:CLOSe?": self.states,
             "[:ROUTe]:CLOSe:STATe?": self._listing_only,
         }

@@ -78,7 +78,9 @@ class World:
             now, zero = self.now_s(), self.zero_s or 0.0
             edges = [zero + edge for fault in self.faults for edge in (fault.at_s, fault.until_s)]
             while self._then_s < now:
-                target = 200.0 if self.active("overheat", now_s=self._then_s + 1e-6) and self.target_c else self.target_c
+                target = (
+                    200.0 if self.active("overheat", now_s=self._then_s + 1e-6) and self.target_c else self.target_c
+                )
                 target = max(target or AMBIENT_C, AMBIENT_C)
                 longest = 15.0 if abs(target - self.celsius) > 1e-3 else 3600.0
                 end = min(now, self._then_s + longest, *(edge for edge in edges if edge > self._then_s))
@@ -103,7 +105,11 @@ class World:
     def calm_until_s(self) -> float:
         """The elapsed time before which nothing but aging will happen."""
         now = self.elapsed_s()
-        if abs(max(self.target_c or AMBIENT_C, AMBIENT_C) - self.celsius) > 0.05 or self.target_c and self.active("overheat"):
+        if (
+            abs(max(self.target_c or AMBIENT_C, AMBIENT_C) - self.celsius) > 0.05
+            or (self.target_c
+            and self.active("overheat"))
+        ):
             return now
         return min((edge for f in self.faults for edge in (f.at_s, f.until_s) if edge > now), default=inf)
 
@@ -140,7 +146,9 @@ class World:
             return lambda v: v / SHORT_OHM
         if name == self.photodiode:
             drop = self.active("photodiode_drop")
-            return lambda v: 1e-11 * np.expm1(np.minimum(v, 0.8) / 0.03) - PHOTODIODE_A * suns * (drop.level if drop else 1)
+            return lambda v: (
+                1e-11 * np.expm1(np.minimum(v, 0.8) / 0.03) - PHOTODIODE_A * suns * (drop.level if drop else 1)
+            )
         light = 0.0 if self.active("no_photocurrent", name) else suns
         curve = self.cells[name].curve(self.exposure_h, light, self.celsius, direction, lead_ohm)
         return (lambda v: -curve(-v)) if self.active("reversed", name) else curve

@@ -133,7 +133,7 @@ class Lifetimes:
     def under(self, plan: Plan, inspections: ArrayLike | None = None) -> "Lifetimes":
         """The same sample, with the plan and inspection times that resampling should run again for each group."""
         times = None if inspections is None else np.unique(_column(inspections, "inspections"))
-        if times is not None and not (times.size and 0 <= times[0] and 0 < times[-1] < inf):
+        if times is not None and not (times.size and times[0] >= 0 and 0 < times[-1] < inf):
             raise InputError("inspection times must be positive")
         strata = [np.arange(self.lower.size)] if plan.n == self.n else self.strata()
         if any(self.weight[rows].sum() != plan.n for rows in strata):

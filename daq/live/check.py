@@ -79,7 +79,9 @@ def _try_channels(settings: Settings, rig: Rig, clock: Clock, found: Findings) -
     round_h, shortest_h = clock.time_h(), min(stage.every for stage in settings.schedule.every)
     found.round_s = 3600 * round_h
     if round_h > shortest_h:
-        found.problems.append(f"a round takes {spoken(round_h)}, which is longer than its interval of {spoken(shortest_h)}")
+        found.problems.append(
+            f"a round takes {spoken(round_h)}, which is longer than its interval of {spoken(shortest_h)}"
+        )
 
 
 def _cadence(settings: Settings) -> list[str]:

@@ -161,7 +161,9 @@ class Controller:
     def _require_baseline(self) -> None:
         causes = {cell.cause for cell in self.state.active}
         if causes and not self._has_baseline() and causes <= {*CHANNEL_CAUSES, "shorted"}:
-            raise RunError(f"no cell gives a usable curve ({', '.join(sorted(causes))}); sunsoak check shows each channel")
+            raise RunError(
+                f"no cell gives a usable curve ({', '.join(sorted(causes))}); sunsoak check shows each channel"
+            )
 
     def _wait_until(self, until_h: float) -> None:
         """Also sits out a pause, during which the stress goes on."""
@@ -192,7 +194,9 @@ class Controller:
 
     def _on_trouble(self, job: str, error: InstrumentError | None) -> None:
         if error:
-            self._journal.alert(f"link {job}", f"Fault of the {job} ({error.cause}): {error}. It is tried at each poll.")
+            self._journal.alert(
+                f"link {job}", f"Fault of the {job} ({error.cause}): {error}. It is tried at each poll."
+            )
         else:
             self._journal.clear(f"link {job}", f"The {job} answers again.")
 

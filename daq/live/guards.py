@@ -9,7 +9,7 @@ import threading
 import time
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from hashlib import sha256
 from logging.handlers import RotatingFileHandler
 from pathlib import Path
@@ -50,6 +50,11 @@ def stop_signals(handler: object) -> Iterator[None]:
     finally:
         for number, earlier in before.items():
             signal.signal(number, earlier)
+
+
+def interruptible() -> AbstractContextManager[None]:
+    """Every request to stop arrives as a KeyboardInterrupt."""
+    return stop_signals(signal.default_int_handler)
 
 
 @contextmanager

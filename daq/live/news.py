@@ -39,7 +39,9 @@ def review(journal: Journal, settings: Settings, state: State, decision: Decisio
     """Raise or clear the alerts that follow from the state."""
     unread = [f"{cell.name} ({cell.cause})" for cell in state.active if cell.cause]
     loss = 1 - settings.failure.level
-    held = "Many cells dropped at once, and no photodiode vouches for the lamp. The decision is held while sweeps go on."
+    held = (
+        "Many cells dropped at once, and no photodiode vouches for the lamp. The decision is held while sweeps go on."
+    )
     for topic, applies, alert, cleared in (
         ("held", state.held, f"{held} If the lamp is sound, run sunsoak resume.", "No decision is held any more."),
         (

@@ -43,7 +43,7 @@ def run_campaign(
         rig = stack.enter_context(closing(Rig(wire(file, linker))))
         notifier = stack.enter_context(closing(Notifier(file)))
         stack.enter_context(guards.database_lock(file))
-        stack.enter_context(guards.stop_signals(signal.default_int_handler))
+        stack.enter_context(guards.interruptible())
         with stored_campaign(file) as earlier:
             if earlier and _is_over(earlier, origin):
                 return
@@ -84,14 +84,18 @@ def _is_over(record: Record, origin: str) -> bool:
     if beat and not beat.stopped and campaign.origin == origin:
         return False  # its controller died before it had made the rig safe
     other = f" It was {campaign.origin}: name another database for a new one." if campaign.origin != origin else ""
-    log.info("The campaign %s %s already.%s", campaign.name, "has finished" if phase == "finished" else "was aborted", other)
+    log.info(
+        "The campaign %s %s already.%s", campaign.name, "has finished" if phase == "finished" else "was aborted", other
+    )
     return True
 
 
 def _changes(file: CampaignFile, record: Record, origin: str) -> list[str]:
     store = record.store
     if store.campaign.origin != origin:
-        raise InputError(f"{file.address} holds a {store.campaign.origin} campaign, which a {origin} run cannot go on with")
+        raise InputError(
+            f"{file.address} holds a {store.campaign.origin} campaign, which a {origin} run cannot go on with"
+        )
     if is_elsewhere(beat := store.last(Heartbeat)) and beat:
         raise RunError(f"{file.address} is in use: another sunsoak controller is already running on {beat.host}")
     found = differences(record.settings, file.settings)

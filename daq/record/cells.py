@@ -59,7 +59,11 @@ def cell_history(record: Record, name: str, upto: int | None = None) -> Json:
         "readings": [dict(zip(("round", "age_h", "pce_percent", "cause"), row, strict=True)) for row in rows],
         "measurements": [{key: getattr(v, key) for key in figures} | {"pce_percent": v.efficiency} for v in visits],
         "curves": list(curves.values()),
-        **(decay(np.array(list(valid)), np.array(list(valid.values())), failure.level, failure.confirm_rounds) if valid else {}),
+        **(
+            decay(np.array(list(valid)), np.array(list(valid.values())), failure.level, failure.confirm_rounds)
+            if valid
+            else {}
+        ),
     }
 
 

@@ -21,7 +21,9 @@ class Decided:
     cells: list[Cell]
 
 
-def round_of(start: RoundStart, visits: Sequence[Visit], actions: Sequence[Action] = (), zero_age_h: float = 0) -> Round:
+def round_of(
+    start: RoundStart, visits: Sequence[Visit], actions: Sequence[Action] = (), zero_age_h: float = 0
+) -> Round:
     withdraw = tuple(action.cell for action in actions if action.kind == "withdraw")
     accept = any(action.kind == "accept" for action in actions)
     return Round(start.round, start.time_h, tuple(measurement_of(v, zero_age_h) for v in visits), withdraw, accept)

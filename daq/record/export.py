@@ -25,9 +25,13 @@ def export(record: Record, folder: Path, formats: tuple[str, ...]) -> tuple[list
             csv.writer(file).writerows([_defused(value) for value in row] for row in table(record))
     if "xlsx" in formats:
         points = sum(points for (points,) in record.store.columns(schema.sweeps, ["points"]))
-        sizes = {"sweeps": points} | {name: record.store.length(getattr(schema, name)) for name in ("readings", "measurements")}
+        sizes = {"sweeps": points} | {
+            name: record.store.length(getattr(schema, name)) for name in ("readings", "measurements")
+        }
         too_long = [name for name, size in sizes.items() if size > SHEET_ROWS]
-        notes += [f"The {name} exceed a sheet's {SHEET_ROWS:,} rows, so they are in the CSV export only." for name in too_long]
+        notes += [
+            f"The {name} exceed a sheet's {SHEET_ROWS:,} rows, so they are in the CSV export only." for name in too_long
+        ]
         files.append(folder / "campaign.xlsx")
         with whole(files[-1]) as draft:
             _workbook(record, [name for name in TABLES if name not in too_long], draft)

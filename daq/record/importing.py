@@ -79,7 +79,17 @@ def _write(store: Store, readings: list[Reading], failure: dict[str, Any]) -> No
         visits, repeats = [], defaultdict(int)  # type: ignore[var-annotated]
         for age_h, each in members:
             moment = _utc_s(age_h, each), age_h, age_h, age_h
-            visit = Visit(number, each.cell, repeats[each.cell], "scan", *moment, each.area_cm2, each.irradiance_mw_cm2, status="ok", efficiency=each.efficiency)
+            visit = Visit(
+                number,
+                each.cell,
+                repeats[each.cell],
+                "scan",
+                *moment,
+                each.area_cm2,
+                each.irradiance_mw_cm2,
+                status="ok",
+                efficiency=each.efficiency,
+            )
             visits.append(assessed(visit, list(each.sweeps), settings))
             swept.append((visits[-1], list(each.sweeps)))
             repeats[each.cell] += 1

@@ -99,10 +99,19 @@ def _paired(curves: list[Curve]) -> list[Reading]:
     for curve in sorted(curves, key=lambda curve: (curve.cell, curve.hours or 0.0)):
         size, hours = curve.voltage_v.size, curve.hours or 0.0
         blank = np.zeros(size), np.zeros(size, np.uint32), np.zeros(size, bool)
-        sweep, last = Sweep(curve.direction, curve.voltage_v, curve.current_a, *blank), readings[-1] if readings else None
+        sweep, last = (
+            Sweep(curve.direction, curve.voltage_v, curve.current_a, *blank),
+            readings[-1] if readings else None,
+        )
         if last and last.cell == curve.cell and hours - last.hours < PAIRED_H:
-            if hours == last.hours or [each.kind for each in last.sweeps] not in ([sweep.kind], []) and len(last.sweeps) == 1:
+            if (
+                hours == last.hours
+                or ([each.kind for each in last.sweeps] not in ([sweep.kind], [])
+                and len(last.sweeps) == 1)
+            ):
                 readings[-1] = replace(last, sweeps=(*last.sweeps, sweep))
                 continue
-        readings.append(Reading(curve.cell, hours, curve.dated, None, (sweep,), curve.area_cm2, curve.irradiance_mw_cm2))
+        readings.append(
+            Reading(curve.cell, hours, curve.dated, None, (sweep,), curve.area_cm2, curve.irradiance_mw_cm2)
+        )
     return readings

@@ -73,7 +73,10 @@ def stored_rounds(record: Record, settings: Settings) -> Iterator[StoredRound]:
             recorded[visit.round].append(visit)
         for start in starts:
             outcome = outcomes.get(start.round)
-            heard, seen = actions[seen : outcome.actions_seen] if outcome else [], outcome.actions_seen if outcome else seen
+            heard, seen = (
+                actions[seen : outcome.actions_seen] if outcome else [],
+                outcome.actions_seen if outcome else seen,
+            )
             yield StoredRound(start, fresh[start.round], recorded[start.round], heard, outcome)
 
 
@@ -97,7 +100,12 @@ def replay(record: Record) -> Json:
     differences += _compared("the campaign", {"rounds": stored["rounds"]}, {"rounds": rerun.rounds})
     differences += _missing_sweeps(record)
     fitted, due = store.last(Refit), [each.round for each in rerun.eventful if each.decision["failed"]]
-    if fitted and found["fit"] and fitted.round >= due[-1] and (fitted.round == rerun.rounds - 1 or not rerun.state.finished):
+    if (
+        fitted
+        and found["fit"]
+        and fitted.round >= due[-1]
+        and (fitted.round == rerun.rounds - 1 or not rerun.state.finished)
+    ):
         was_fit, now_fit = ({m["name"]: m["params"] for m in fit["models"]} for fit in (fitted.result, found["fit"]))
         differences += _compared("the fit", was_fit, now_fit, tolerance=1e-4)
     return found | {"agrees": not differences, "differences": differences[:MOST_DIFFERENCES]}

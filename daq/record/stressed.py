@@ -39,14 +39,20 @@ def joined(campaigns: list[Stressed], law: str) -> tuple[Lifetimes, list[History
     samples = [campaign.data for campaign in campaigns]
     sizes = [sample.lower.size for sample in samples]
     which, offsets = np.repeat(np.arange(len(sizes)), sizes), np.cumsum([0, *sizes])
-    arms = [replace(arm, rows=arm.rows + at) for sample, at in zip(samples, offsets, strict=False) for arm in sample.arms]
+    arms = [
+        replace(arm, rows=arm.rows + at) for sample, at in zip(samples, offsets, strict=False) for arm in sample.arms
+    ]
     data = Lifetimes(
         *(np.concatenate([getattr(sample, column) for sample in samples]) for column in ("lower", "upper", "weight")),
-        rounds=np.concatenate([sample.rounds for sample in samples if sample.rounds is not None]) + 1e7 * which[:, None],
+        rounds=np.concatenate([sample.rounds for sample in samples if sample.rounds is not None])
+        + 1e7 * which[:, None],
         arms=tuple(arms) if len(arms) == len(samples) else (),
     )
     if law == "group":
-        names = [f"{c.name} ({n})" if [d.name for d in campaigns].count(c.name) > 1 else c.name for n, c in enumerate(campaigns, 1)]
+        names = [
+            f"{c.name} ({n})" if [d.name for d in campaigns].count(c.name) > 1 else c.name
+            for n, c in enumerate(campaigns, 1)
+        ]
         return replace(data, group=samples[0].group if len(samples) == 1 else np.array(names)[which]), []
     histories = [campaign.history for campaign in campaigns if campaign.history]
     if any(history.starts.size > 1 for history in histories):
@@ -65,7 +71,9 @@ def _history(record: Record, law: str, data: Lifetimes) -> History:
         points = [(row.age_h, row.suns) for row in rows if row.suns]
     if not points:
         what = "temperature" if law == "arrhenius" else "light level"
-        raise InputError(f"{record.store.campaign.name} has no recorded {what}; export its lifetimes, and add that column")
+        raise InputError(
+            f"{record.store.campaign.name} has no recorded {what}; export its lifetimes, and add that column"
+        )
     ages, values = np.array(points).T
     end = max(np.max(np.where(data.failed, data.upper, data.lower)), ages[-1] + 1e-6)
     spans, means = np.diff(ages, append=end), (values + np.append(values[1:], values[-1])) / 2

@@ -24,13 +24,29 @@ def sweeps(record: Record) -> Rows:
             return
         for visit, taken in record.store.swept(**span):
             for sweep in taken:
-                own = visit.cell, visit.round, visit.repeat, sweep.kind, visit.age_h, visit.area_cm2, visit.irradiance_mw_cm2
-                points = sweep.voltage_v, sweep.current_a, sweep.time_s.astype(float).round(4), sweep.status, 1 * sweep.clipped
+                own = (
+                    visit.cell,
+                    visit.round,
+                    visit.repeat,
+                    sweep.kind,
+                    visit.age_h,
+                    visit.area_cm2,
+                    visit.irradiance_mw_cm2,
+                )
+                points = (
+                    sweep.voltage_v,
+                    sweep.current_a,
+                    sweep.time_s.astype(float).round(4),
+                    sweep.status,
+                    1 * sweep.clipped,
+                )
                 yield from zip(*map(repeat, own), *(column.tolist() for column in points), strict=False)
 
 
 def measurements(record: Record) -> Rows:
-    stored = "cell round repeat time_h age_h status efficiency voc_v jsc_ma_cm2 ff vmp_v series_ohm shunt_ohm hysteresis"
+    stored = (
+        "cell round repeat time_h age_h status efficiency voc_v jsc_ma_cm2 ff vmp_v series_ohm shunt_ohm hysteresis"
+    )
     names = [*stored.split(), "light_before_a", "light_after_a", "temperature_c", "utc_s"]
     yield [*("pce_percent" if name == "efficiency" else name for name in names[:-1]), "utc"]
     for *row, utc_s in record.store.columns(schema.measurements, names):
@@ -84,7 +100,13 @@ def event_log(record: Record, last: int | None = None, until_h: float | None = N
     """The controller's events and the operator's actions, in order of time."""
     store, until = record.store, None if until_h is None else until_h + 1e-6
     actions = [
-        Event(a.utc_s, a.time_h, "operator", a.kind, " ".join(filter(None, [f"{a.kind.title()}:", a.cell, a.text])).rstrip(":"))
+        Event(
+            a.utc_s,
+            a.time_h,
+            "operator",
+            a.kind,
+            " ".join(filter(None, [f"{a.kind.title()}:", a.cell, a.text])).rstrip(":"),
+        )
         for a in store.all(Action, last, time_h__upto=until)
     ]
     found = sorted([*store.all(Event, last, time_h__upto=until), *actions], key=lambda event: event.time_h)

@@ -33,7 +33,9 @@ def what_if(record: Record, path: Path) -> Json:
         start = replace(stored.start, round=rerun.rounds, time_h=stored.start.time_h - zero.time_h)
         on_test = [cell.name for cell in rerun.state.active]
         visits = [visit for visit in stored.visits if visit.cell in set(on_test)]
-        round_ = round_of(start, visits if settings.rules.imported else _doubled(visits), stored.actions, zero_age_h or 0)
+        round_ = round_of(
+            start, visits if settings.rules.imported else _doubled(visits), stored.actions, zero_age_h or 0
+        )
         read = {visit.cell for visit in visits} | set(round_.withdraw)
         unread = [] if settings.rules.imported else [name for name in on_test if name not in read]
         missing += [{"name": name, "from_h": start.time_h} for name in unread]
@@ -49,11 +51,21 @@ def what_if(record: Record, path: Path) -> Json:
     cells = [replace(cell, reason=NEVER_TAKEN) if cell.name in lacking else cell for cell in rerun.state.cells]
     found = standing(replace(rerun.state, cells=tuple(cells)), settings, rerun.eventful)
     found |= {"state": "finished" if rerun.state.finished else "running", "rounds": rerun.rounds, "fit": rerun.fit()}
-    found |= {"time_h": rerun.last.time_h if rerun.last else 0.0, "sweeps": original["sweeps"], "name": original["name"]}
+    found |= {
+        "time_h": rerun.last.time_h if rerun.last else 0.0,
+        "sweeps": original["sweeps"],
+        "name": original["name"],
+    }
     warnings = _warnings(record, settings, len(missing), rerun.state.finished)
     outcome = record.outcome()
     original |= {"time_h": outcome.time_h} if outcome else {}
-    return found | {"changes": changes, "missing": missing, "complete": not warnings, "warnings": warnings, "original": original}
+    return found | {
+        "changes": changes,
+        "missing": missing,
+        "complete": not warnings,
+        "warnings": warnings,
+        "original": original,
+    }
 
 
 def changed_settings(old: Settings, path: Path) -> tuple[Settings, list[str]]:
@@ -113,7 +125,9 @@ def _warnings(record: Record, settings: Settings, missing: int, finished: bool) 
             "and are censored at their last reading."
         )
         if settings.failure != record.settings.failure:
-            warnings.append("Cells that left because they had failed the old rule bias the estimates towards long lives.")
+            warnings.append(
+                "Cells that left because they had failed the old rule bias the estimates towards long lives."
+            )
     if not finished:
         warnings.append("This needs readings that were never taken: the record ends before this test would have.")
     return warnings

@@ -115,7 +115,9 @@ class CampaignFile:
         if bare := [name for name, cell in settings.cells.items() if cell.area_cm2 is None]:
             raise InputError(f"{path}: devices.area_cm2: is missing, and {bare[0]} has no area of its own")
         if settings.failure.time_zero:
-            raise InputError(f"{path}: failure.time_zero: is for replay --with; a live campaign starts at its first round")
+            raise InputError(
+                f"{path}: failure.time_zero: is for replay --with; a live campaign starts at its first round"
+            )
         try:
             address = Address.parse(settings.database or path.with_suffix(".db").name, path.parent)
         except InputError as error:

@@ -15,14 +15,6 @@ def hours(text: object) -> float:
     return float(match[1]) * per_unit if per_unit >= 1 else float(match[1]) / round(1 / per_unit)
 
 
-def in_unit(text: str, unit: str) -> float:
-    """A time in `unit`. A bare number is taken to be in that unit already."""
-    try:
-        return float(text)
-    except ValueError:
-        return hours(text) / HOURS_IN.get(unit, 1.0)
-
-
 def spoken(duration_h: float) -> str:
     for unit, limit_h in (("s", 1.5 / 60), ("min", 1.5), ("h", 96.0)):
         if abs(duration_h) < limit_h:

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, PositiveFloat
 
 from analysis.bayes.priors import GammaPrior
 from analysis.errors import InputError
+from analysis.lifetime.sample import Lifetimes
 from analysis.stress.laws import ZERO_C_K, Law
 from analysis.study.scenario import Scenario, Study, set_up
 from daq.settings.durations import hours
@@ -83,6 +84,15 @@ def read_study(path: Path) -> tuple[StudyFile, Study]:
     except InputError as error:
         raise InputError(f"{path}: {place}{error}") from None
     return file, study
+
+
+def read_plan(path: Path, data: Lifetimes) -> Lifetimes:
+    """The sample under the file's [plan], which has the keys of a study's plan."""
+    entry = read_toml(path).get("plan")
+    if not isinstance(entry, dict):
+        raise InputError(f"{path}: plan: is missing")
+    plan = validated(StudyPlan, {"n": int(data.weight[data.strata()[0]].sum())} | entry, path)
+    return data.under(plan.plan_for(plan.n), [plan.every] if plan.every else None)
 
 
 def _stress_keys(stress: StudyStress) -> dict[str, Any]:

@@ -15,11 +15,14 @@ MEANINGS = {
     **dict.fromkeys(["failed", "failure", "fail", "dead", "died", "event", "exact", "interval", "observed"], FAILED),
     **dict.fromkeys(["censored", "right", "survived", "survivor", "suspended", "suspension", "alive"], SURVIVED),
     **dict.fromkeys(["withdrawn", "removed", "lost", "active", "running", "working", "ok", "s", "c"], SURVIVED),
-    **{"left": LEFT, "left censored": LEFT, "right censored": SURVIVED, "interval censored": FAILED},
-    **{"uncensored": FAILED, "not failed": SURVIVED, "f": FAILED},
+    "left": LEFT, "left censored": LEFT, "right censored": SURVIVED, "interval censored": FAILED,
+    "uncensored": FAILED, "not failed": SURVIVED, "f": FAILED,
 }
 YES, NO = {"1", "true", "yes", "y", "t", "wahr"}, {"0", "false", "no", "n", "falsch"}
-SAYS_FAILED, SAYS_CENSORED = "failed failure fail event observed dead died", "censored censor cens censoring suspended survived alive"
+SAYS_FAILED, SAYS_CENSORED = (
+    "failed failure fail event observed dead died",
+    "censored censor cens censoring suspended survived alive",
+)
 
 
 def read_censoring(table: Table, taken: Set[int | None]) -> Array | None:
@@ -28,7 +31,11 @@ def read_censoring(table: Table, taken: Set[int | None]) -> Array | None:
     if hints.event == "none":
         return None
     free = [c for c in range(len(table.header)) if c not in taken]
-    named = [c for c in free if _polarity(table.header[c]) is not None and not headers.has(table.header[c], "mode cause reason")]
+    named = [
+        c
+        for c in free
+        if _polarity(table.header[c]) is not None and not headers.has(table.header[c], "mode cause reason")
+    ]
     worded = [c for c in free if headers.has(table.header[c], "status state outcome") or _looks_like_one(table, c)]
     columns = [table.named(hints.event)] if hints.event else named or worded
     if not columns:
@@ -41,7 +48,10 @@ def read_censoring(table: Table, taken: Set[int | None]) -> Array | None:
 
 
 def _cells(table: Table, column: int) -> list[str]:
-    return [" ".join(headers.words(cell.removesuffix(".0").removesuffix(",0"))) if cell != "-1" else cell for cell in table.texts(column)]
+    return [
+        " ".join(headers.words(cell.removesuffix(".0").removesuffix(",0"))) if cell != "-1" else cell
+        for cell in table.texts(column)
+    ]
 
 
 def _polarity(header: str) -> bool | None:
@@ -57,7 +67,9 @@ def _looks_like_one(table: Table, column: int) -> bool:
 
 def _read(table: Table, column: int) -> Array:
     name, cells, given = table.header[column], _cells(table, column), table.hints.failed_value
-    table.require(np.array([not is_missing(cell) for cell in table.texts(column)]), column, "it is missing whether this failed")
+    table.require(
+        np.array([not is_missing(cell) for cell in table.texts(column)]), column, "it is missing whether this failed"
+    )
     if given is not None:
         wanted = " ".join(headers.words(given))
         if wanted not in cells and len(set(cells)) > 1:
@@ -65,7 +77,9 @@ def _read(table: Table, column: int) -> Array:
         return np.array([FAILED if cell == wanted else SURVIVED for cell in cells])
     meanings, polarity = dict(MEANINGS), _polarity(name)
     if polarity is not None:
-        meanings |= dict.fromkeys(YES, int(polarity)) | dict.fromkeys(NO | ({"f"} if "t" in cells else set()), int(not polarity))
+        meanings |= dict.fromkeys(YES, int(polarity)) | dict.fromkeys(
+            NO | ({"f"} if "t" in cells else set()), int(not polarity)
+        )
     if unclear := [row for row, cell in enumerate(cells) if cell not in meanings]:
         advice = f"say what marks a failure with --event {name!r} --failed-value VALUE, or ignore it with --event none"
         raise table.error(unclear[0], column, f"{table.texts(column)[unclear[0]]!r} is ambiguous; {advice}")

@@ -60,7 +60,9 @@ def _sheets(raw: bytes, wanted: str | None) -> list[Grid]:
     from openpyxl import load_workbook
 
     try:
-        _limit(sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist()), MAX_BYTES, "bytes, unpacked")
+        _limit(
+            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist()), MAX_BYTES, "bytes, unpacked"
+        )
         with warnings.catch_warnings(action="ignore"):
             book = load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
             if wanted and wanted not in book.sheetnames:

@@ -44,7 +44,9 @@ def bracketed(header: str) -> str | None:
 
 def time_unit(header: str) -> str | None:
     """The last word that is one, so that the "min" of "min_time_h" does not count."""
-    return next((unit for word in reversed(words(header)) for unit, names in TIME_UNITS.items() if word in names.split()), None)
+    return next(
+        (unit for word in reversed(words(header)) for unit, names in TIME_UNITS.items() if word in names.split()), None
+    )
 
 
 def volts_per(header: str) -> float | None:
@@ -58,7 +60,11 @@ def amperes_per(header: str) -> tuple[float, bool] | None:
     if match := re.search(rf"(?<![a-z])([mun]?)a{_PER_AREA}", text):
         return PREFIXES[match[1]] / CM2_PER[match[2]], True
     # A lone "a" outside brackets is a unit only straight after the quantity: elsewhere it may name a pixel.
-    patterns = r"[(\[/]\s*([mun]?)a(?:mps?)?\s*(?:[)\]]|$)", r"(?<![a-z])([mun])a(?![a-z])", r"(?:current|\bi)[_ ]()a(?:mps?)?\b"
+    patterns = (
+        r"[(\[/]\s*([mun]?)a(?:mps?)?\s*(?:[)\]]|$)",
+        r"(?<![a-z])([mun])a(?![a-z])",
+        r"(?:current|\bi)[_ ]()a(?:mps?)?\b",
+    )
     match = next(filter(None, (re.search(pattern, text) for pattern in patterns)), None)
     return (PREFIXES[match[1]], False) if match else None
 

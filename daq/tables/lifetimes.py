@@ -50,7 +50,9 @@ def read_lifetimes(path: Path, hints: Hints = NO_HINTS, with_stress: bool = Fals
             role: table.one([c for c in table.where(test) if c not in ends], f"the {role}", "a copy that has only one")
             for role, test in {
                 "count": lambda name: _only(name, "count counts weight freq frequency n qty quantity number of units"),
-                "removed": lambda name: _only(name, "removed removals r n number") and headers.has(name, "removed removals r"),
+                "removed": lambda name: (
+                    _only(name, "removed removals r n number") and headers.has(name, "removed removals r")
+                ),
                 "group_size": lambda name: headers.has(name, "size") or headers.words(name) == ("k",),
             }.items()
         }
@@ -62,7 +64,9 @@ def read_lifetimes(path: Path, hints: Hints = NO_HINTS, with_stress: bool = Fals
             table.require(np.array([bool(cell) for cell in table.texts(group)]), group, "the group is missing")
             more["group"] = table.texts(group)
         counts = {role: table.numbers(column) for role, column in found.items() if column is not None}
-        table.notes += [f"The {role} is {table.header[c]!r}." for role, c in (found | {"group": group}).items() if c is not None]
+        table.notes += [
+            f"The {role} is {table.header[c]!r}." for role, c in (found | {"group": group}).items() if c is not None
+        ]
         try:
             data = _sample(table, ends, kinds, counts, more)
         except InputError as error:
@@ -79,7 +83,10 @@ def _time_columns(table: Table) -> list[int]:
     """The one of exact times, or the two of intervals."""
     if table.hints.time:
         return [table.named(table.hints.time)]
-    ends = [table.where(lambda name, side=side: headers.has(name, side) and not headers.has(name, "round censored date")) for side in (LOWER, UPPER)]  # type: ignore[misc]
+    ends = [
+        table.where(lambda name, side=side: headers.has(name, side) and not headers.has(name, "round censored date"))
+        for side in (LOWER, UPPER)
+    ]  # type: ignore[misc]
     if all(len(columns) == 1 for columns in ends):
         return [ends[0][0], ends[1][0]]
     times = [c for c in table.where(names_lifetime) if table.is_numeric(c)]
@@ -122,7 +129,9 @@ def _covariates(table: Table, with_stress: bool) -> tuple[dict[str, Array], list
     return found, columns + hot + other, unit
 
 
-def _sample(table: Table, ends: list[int], kinds: Array | None, counts: dict[str, Array], more: dict[str, Any]) -> Lifetimes:
+def _sample(
+    table: Table, ends: list[int], kinds: Array | None, counts: dict[str, Array], more: dict[str, Any]
+) -> Lifetimes:
     lower, upper = table.numbers(ends[0]), table.numbers(ends[-1])
     table.require(~(np.isnan(lower) & np.isnan(upper)), ends[0], "the time is missing")
     table.require(~(lower < 0), ends[0], "the time is negative")
@@ -139,5 +148,7 @@ def _sample(table: Table, ends: list[int], kinds: Array | None, counts: dict[str
     data = Lifetimes.intervals(lower, upper, counts.get("count"), **more)
     rounds = table.where(lambda name: headers.words(name) in (("lower", "round"), ("upper", "round")))
     if len(rounds) == 2:
-        data = replace(data, rounds=np.nan_to_num(np.column_stack([table.numbers(c) for c in rounds]), nan=inf, posinf=inf))
+        data = replace(
+            data, rounds=np.nan_to_num(np.column_stack([table.numbers(c) for c in rounds]), nan=inf, posinf=inf)
+        )
     return data

@@ -130,7 +130,9 @@ def _series(
         if bad.any():
             raise table.error(int(rows[bad.argmax()]), at, cause)
     if ":" in table.rows[rows[0]][1][at] and not times.dated and hours.max() < 24 and (np.diff(hours) < 0).any():
-        raise table.error(int(rows[np.diff(hours).argmin() + 1]), at, "the time of day starts over, and there is no date")
+        raise table.error(
+            int(rows[np.diff(hours).argmin() + 1]), at, "the time of day starts over, and there is no date"
+        )
     rows = rows[np.argsort(hours, kind="stable")]
     hours = times.hours[rows]
     if (twice := np.diff(hours) == 0).any():

@@ -17,7 +17,9 @@ from daq.tables.table import Table, opened_table
 from daq.tables.times import best_time_column, read_times
 
 RESULTS = "voc jsc isc oc sc mpp mp vmp vmpp imp jmp jmpp limit compliance photodiode reference"
-QUANTITY = r"voltage|current|density|curr|[uvij]|rev|reverse|for|forward|fwd|bwd|backward|light|dark|scan|m?[av]|cm2?|\W"
+QUANTITY = (
+    r"voltage|current|density|curr|[uvij]|rev|reverse|for|forward|fwd|bwd|backward|light|dark|scan|m?[av]|cm2?|\W"
+)
 SWEEP_WORDS = {"sweep", "scan", "direction", "curve", "kind", "round", "repeat", "cycle", "run"}
 PLAUSIBLE_JSC = (1e-4, 0.1)  # A/cm²: three decades, so that at most one unit fits
 TURN = 0.2  # of the voltage span; a meter's jitter at its current limit is far smaller
@@ -47,7 +49,10 @@ class SweepFile:
 
 
 def names_voltage(header: str) -> bool:
-    named = headers.has(header, "voltage volt volts bias potential spannung") or headers.words(header)[:1] in (("v",), ("u",))
+    named = headers.has(header, "voltage volt volts bias potential spannung") or headers.words(header)[:1] in (
+        ("v",),
+        ("u",),
+    )
     return (named or headers.volts_per(header) is not None) and not headers.has(header, RESULTS)
 
 
@@ -84,7 +89,9 @@ def read_sweeps(path: Path, hints: Hints = NO_HINTS, timed: bool = False) -> Swe
                 rows = rows[~np.isnan(volts[rows] + amperes[rows])]
                 for run in (rows[run] for run in _runs(volts[rows]) if "hold" not in key):
                     first = run[0]
-                    own = " ".join(table.rows[first][1][c] for c in labels) or (_cell_in(header) if len(cells) > 1 else "")
+                    own = " ".join(table.rows[first][1][c] for c in labels) or (
+                        _cell_in(header) if len(cells) > 1 else ""
+                    )
                     known = None if np.isnan(area[first]) else float(area[first])
                     curves.append(
                         Curve(
@@ -112,7 +119,11 @@ def _pairs(table: Table) -> list[tuple[int, int]]:
     """Each current with the voltage to its left. Of a current and its density, the density is taken."""
     hints = table.hints
     voltages = [table.named(hints.voltage)] if hints.voltage else table.where(names_voltage)
-    voltages = [c for c in voltages if hints.voltage or not (names_current(table.header[c]) and headers.amperes_per(table.header[c]))]
+    voltages = [
+        c
+        for c in voltages
+        if hints.voltage or not (names_current(table.header[c]) and headers.amperes_per(table.header[c]))
+    ]
     currents = [table.named(hints.current)] if hints.current else table.where(names_current)
     currents = [c for c in currents if c not in voltages and table.is_numeric(c)]
     if not currents and hints.current_unit:
@@ -126,7 +137,9 @@ def _pairs(table: Table) -> list[tuple[int, int]]:
         pairs = [(min((v for v in voltages if v > c), default=voltages[-1]), c) for c in currents]
     else:
         pairs = [(max(v for v in voltages if v < c), c) for c in currents]
-    table.notes.append(f"Voltage is {table.listed(sorted({v for v, _ in pairs}))}; current is {table.listed(currents)}.")
+    table.notes.append(
+        f"Voltage is {table.listed(sorted({v for v, _ in pairs}))}; current is {table.listed(currents)}."
+    )
     return pairs
 
 
@@ -162,7 +175,9 @@ def _amperes(table: Table, column: int, volts: Array, area: Array) -> tuple[Arra
     header, numbers, given = table.header[column], table.numbers(column), table.hints.current_unit
     unit = headers.amperes_per(f"[{given}]" if given else header)
     if unit is None and (given or headers.bracketed(header)):
-        raise InputError(f"the unit of {given or header!r} is unknown; give A, mA, uA, A/cm2 or mA/cm2 with --current-unit")
+        raise InputError(
+            f"the unit of {given or header!r} is unknown; give A, mA, uA, A/cm2 or mA/cm2 with --current-unit"
+        )
     if unit is None:
         is_density, near_zero = _is_density(header), np.nanargmin(np.abs(volts) + 1e9 * np.isnan(numbers))
         at_zero = abs(numbers[near_zero]) / (1.0 if is_density else area[near_zero])
@@ -186,7 +201,9 @@ def _areas(table: Table, cells: int) -> list[Array]:
     if len(set(stated)) > 1 and len(stated) != cells:
         raise InputError(f"{len(stated)} areas are stated for {cells} cells; give one with --area-cm2")
     if stated and not given:
-        table.notes.append(f"The area is {', '.join(f'{area:g}' for area in dict.fromkeys(stated))} cm², from the file.")
+        table.notes.append(
+            f"The area is {', '.join(f'{area:g}' for area in dict.fromkeys(stated))} cm², from the file."
+        )
     each = stated if len(stated) == cells else [stated[0] if stated else np.nan] * cells
     return [np.full(len(table.rows), area) for area in each]
 
@@ -205,9 +222,13 @@ def _irradiance(table: Table) -> Array:
     return np.full(len(table.rows), stated or 100.0)
 
 
-def _blocks(table: Table, labels: list[int], path: Path, timed: bool) -> tuple[dict[tuple[str, ...], Indices], Array, bool]:
+def _blocks(
+    table: Table, labels: list[int], path: Path, timed: bool
+) -> tuple[dict[tuple[str, ...], Indices], Array, bool]:
     """The rows that share a cell, a sweep's label and a time; each row's hours; and whether those are dates."""
-    keys = labels + table.where(lambda name: headers.has(name, SWEEP_WORDS) and not names_current(name) and not names_voltage(name))
+    keys = labels + table.where(
+        lambda name: headers.has(name, SWEEP_WORDS) and not names_current(name) and not names_voltage(name)
+    )
     clock = best_time_column(table)
     if clock is not None and MIN_POINTS * len(set(table.texts(clock))) <= len(table.rows):
         keys.append(clock)

@@ -112,7 +112,9 @@ def opened_table(path: Path, hints: Hints, recognises: Recognises, wanted: str) 
             if (table := _table(grid, hints, notes, lambda n: recognises(n) or any(_alike(n, g) for g in given)))
         ]
         if len(tables) > 1:
-            raise InputError(f"the sheets {', '.join(grid.sheet for grid, _ in tables)} each hold a table; choose with --sheet")
+            raise InputError(
+                f"the sheets {', '.join(grid.sheet for grid, _ in tables)} each hold a table; choose with --sheet"
+            )
         table = tables[0][1] if tables else _unrecognised(grids, hints, notes, wanted, bool(given))
         yield table
     except InputError as error:
@@ -157,14 +159,19 @@ def _table(grid: Grid, hints: Hints, notes: list[str], recognises: Recognises) -
         header = header[1:]
     while _holds_units(body[0][1]):
         units = body.pop(0)[1] + [""] * len(header)
-        header = [f"{name} [{unit.strip('()[]')}]" if unit.strip("-=: ") else name for name, unit in zip(header, units, strict=False)]
+        header = [
+            f"{name} [{unit.strip('()[]')}]" if unit.strip("-=: ") else name
+            for name, unit in zip(header, units, strict=False)
+        ]
     rows = _data_rows([line for line in body if line[1] != first_row], len(header), notes)
     return Table(header, rows, [cells for _, cells in lines[:start]], grid.separator, hints, notes)
 
 
 def _key_column(lines: list[Line], at: int, recognises: Recognises) -> int | None:
     cells = lines[at][1]
-    named = [c for c, cell in enumerate(cells) if cell and len(cell) < 200 and not values.is_value(cell) and recognises(cell)]
+    named = [
+        c for c, cell in enumerate(cells) if cell and len(cell) < 200 and not values.is_value(cell) and recognises(cell)
+    ]
     below = [row for _, row in lines[at + 1 : at + 12] if not all(map(values.is_missing, row))] if named else []
     for _ in range(2):
         if below and _holds_units(below[0]) and not any(recognises(cell) and len(cell) > 8 for cell in below[0]):
@@ -184,7 +191,9 @@ def _holds_units(cells: list[str]) -> bool:
     def is_unit(cell: str) -> bool:
         bare = headers.plain(cell).strip("()[]")
         known = headers.time_unit(bare) and len(headers.words(bare)) == 1
-        return bool(known or re.fullmatch(r"[(\[].*[)\]]|[-=: ]*|%|°?[ckf]|[mun]?[avw](\W*c?m-?2)?|a\.u\.", headers.plain(cell)))
+        return bool(
+            known or re.fullmatch(r"[(\[].*[)\]]|[-=: ]*|%|°?[ckf]|[mun]?[avw](\W*c?m-?2)?|a\.u\.", headers.plain(cell))
+        )
 
     return all(map(is_unit, cells))
 

@@ -25,7 +25,9 @@ def names_time(header: str) -> bool:
     unit_alone = len(found) == 1 and len(found[0]) > 2 and headers.time_unit(header) is not None
     lettered = found[:1] == ("t",) and (len(found) == 1 or headers.time_unit(header) is not None)
     spelt_out = headers.has(header, "hours days minutes seconds")
-    return (headers.has(header, TIME_WORDS) or unit_alone or lettered or spelt_out) and not headers.has(header, NOT_TIME)
+    return (headers.has(header, TIME_WORDS) or unit_alone or lettered or spelt_out) and not headers.has(
+        header, NOT_TIME
+    )
 
 
 def best_time_column(table: Table) -> int | None:
@@ -33,7 +35,12 @@ def best_time_column(table: Table) -> int | None:
 
     def rank(column: int) -> tuple[bool, ...]:
         name, unit = table.header[column], headers.time_unit(table.header[column])
-        return not (unit and headers.has(name, "age")), unit != "h", unit is None, not values.is_date(_first(table, column))
+        return (
+            not (unit and headers.has(name, "age")),
+            unit != "h",
+            unit is None,
+            not values.is_date(_first(table, column)),
+        )
 
     if table.hints.time:
         return table.named(table.hints.time)
@@ -47,7 +54,9 @@ def unit_of(table: Table, column: int) -> str:
     unit = headers.time_unit(given or name)
     if unit is None and (headers.bracketed(name) or headers.has(name, "month months cycles")):
         raise InputError(f"the unit of {name!r} is no known unit of time; give it with --unit")
-    note = f"Time is {name!r}, " + (f"in {unit}." if unit else "taken as hours since it names no unit; --unit overrides that.")
+    note = f"Time is {name!r}, " + (
+        f"in {unit}." if unit else "taken as hours since it names no unit; --unit overrides that."
+    )
     table.notes.extend({note} - set(table.notes))
     return unit or "h"
 

@@ -37,7 +37,7 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     for cell in cells:
         if ("," in cell or "." in cell) and NUMBER.fullmatch(cell) and not (GROUPED.fullmatch(cell) or is_date(cell)):
             last = "," if cell.rfind(",") > cell.rfind(".") else "."
-            found.add(last if cell.count(last) == 1 else ",." [last == ","])
+            found.add(last if cell.count(last) == 1 else ",."[last == ","])
     return found
 
 
@@ -48,7 +48,7 @@ def number(cell: str, decimal: str) -> float:
     if is_missing(cell) or cell.lower() in INFINITE:
         return nan if is_missing(cell) else inf
     text = SPACED.sub("", cell.rstrip("% \u00a0")).replace("−", "-").replace("–", "-")
-    grouping = ",." [decimal == ","]
+    grouping = ",."[decimal == ","]
     if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(?:[{grouping}]\d{{3}})+(?:[{decimal}]\d*)?", text):
         text = text.replace(grouping, "")
     if not PLAIN.fullmatch(text := text.replace(",", ".")):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from math import isfinite
 from typing import Any
 
 Json = dict[str, Any]
@@ -36,6 +37,15 @@ class Figure:
 
 
 Block = Heading | Remark | Grid | Figure
+
+
+def strict(value: Any) -> Any:
+    """JSON has neither NaN nor infinity, so both become null."""
+    if isinstance(value, dict):
+        return {key: strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    return None if isinstance(value, float) and not isfinite(value) else value
 
 
 def figure_of(value: float | None, digits: int = 4) -> str:

@@ -26,7 +26,9 @@ def verdict(status: Json) -> Verdict:
         return Verdict("plain", "Imported" if status["origin"] == "imported" else state.title())
     if status["controller"] == "dead":
         since = spoken((time.time() - status["heartbeat_utc_s"]) / 3600)
-        return Verdict("bad", f"The controller is dead: nothing is being measured. Its last sign of life was {since} ago")
+        return Verdict(
+            "bad", f"The controller is dead: nothing is being measured. Its last sign of life was {since} ago"
+        )
     if status["controller"] == "stopped":
         return Verdict("bad", "The controller is stopped: nothing is being measured until the campaign is run again")
     if state == "paused":
@@ -43,7 +45,10 @@ def facts(status: Json, live: bool = True) -> list[tuple[str, str]]:
     now_h += max(time.time() - status["heartbeat_utc_s"], 0.0) / 3600 if real else 0.0
     over = status["state"] in ("finished", "aborted")
     aim = "" if plan["scheme"] in ("none", "type1") else f" of {plan['failures']}"
-    found = [("Failures", f"{status['failures']}{aim}"), ("On test", f"{status['on_test']} of {len(status['devices'])}")]
+    found = [
+        ("Failures", f"{status['failures']}{aim}"),
+        ("On test", f"{status['on_test']} of {len(status['devices'])}"),
+    ]
     if over:
         return [*found, ("Duration", f"{status['last_reading_h'] or 0:,.1f} h"), ("Rounds", str(status["rounds"]))]
     last_h, next_h = status["last_reading_h"], status["next_round_h"]
@@ -52,7 +57,9 @@ def facts(status: Json, live: bool = True) -> list[tuple[str, str]]:
         found.append(("Next round", "under way"))
     else:
         late = next_h is not None and next_h < now_h
-        found.append(("Next round", "–" if next_h is None else f"{'overdue by' if late else 'in'} {spoken(abs(next_h - now_h))}"))
+        found.append(
+            ("Next round", "–" if next_h is None else f"{'overdue by' if late else 'in'} {spoken(abs(next_h - now_h))}")
+        )
     if not end or end["value"] is None:
         return [*found, ("Predicted end", "not yet estimable")]
     when = time.strftime("%d %b %Y", time.localtime(time.time() + 3600 * (end["value"] - now_h))) if real else ""

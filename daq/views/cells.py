@@ -29,9 +29,26 @@ def decay_blocks(devices: list[Json], level: float) -> list[Block]:
     rows, notes = [], []
     for device in devices:
         fitted = device["stretched"] or {}
-        seen = bounds(device, "lower_h", "upper_h") if device["upper_h"] is not None else f"over {figure_of(device['lower_h'])}"
-        curve = f"{figure_of(fitted['t80_h'])} ({bounds(fitted, 't80_lower_h', 't80_upper_h')})" if fitted.get("t80_h") else "–"
-        rows.append([device["name"], figure_of(device["t80_h"]), seen, figure_of(device["ts80_h"]), curve, figure_of(fitted.get("beta"), 3)])
+        seen = (
+            bounds(device, "lower_h", "upper_h")
+            if device["upper_h"] is not None
+            else f"over {figure_of(device['lower_h'])}"
+        )
+        curve = (
+            f"{figure_of(fitted['t80_h'])} ({bounds(fitted, 't80_lower_h', 't80_upper_h')})"
+            if fitted.get("t80_h")
+            else "–"
+        )
+        rows.append(
+            [
+                device["name"],
+                figure_of(device["t80_h"]),
+                seen,
+                figure_of(device["ts80_h"]),
+                curve,
+                figure_of(fitted.get("beta"), 3),
+            ]
+        )
         notes += [Remark(f"{device['name']}: {fitted['note']}")] if fitted.get("note") else []
     header = ["device", f"{life} (h)", "between (h)", f"Ts{life[1:]} (h)", f"fitted {life} (h)", "β"]
     return [Heading(f"{life} of each device"), Grid(header, rows), *notes]
@@ -44,7 +61,14 @@ def lifetime_blocks(status: Json, decays: dict[str, Json]) -> list[Block]:
     for device in status["devices"]:
         decay = decays.get(device["name"], {})
         forecast = (decay.get("stretched") or {}).get("t80_h") if device["state"] != "failed" else None
-        figures = device["initial_percent"], device["lower_h"], device["upper_h"], device["t80_h"], decay.get("ts80_h"), forecast
+        figures = (
+            device["initial_percent"],
+            device["lower_h"],
+            device["upper_h"],
+            device["t80_h"],
+            decay.get("ts80_h"),
+            forecast,
+        )
         rows.append([device["name"], *[device["group"] or ""] * grouped, device["state"], *map(figure_of, figures)])
     header = "initial PCE (%)", "last good (h)", "first bad (h)", f"{life} (h)", f"Ts{life[1:]} (h)", "forecast (h)"
     return [

@@ -46,10 +46,15 @@ def _details(model: Json, fit: Json) -> list[Block]:
     for kind in ("percentile", "studentised") if resampled else ():
         columns[kind] = [bounds(resampled[kind].get(name, {})) for name in names]  # type: ignore[index]
     at_use = f" at {_stress(model['use'], fit)}" if model.get("use") else ""
-    blocks: list[Block] = [Heading(title(model) + at_use), Grid(list(columns), list(zip(*columns.values(), strict=True)))]
+    blocks: list[Block] = [
+        Heading(title(model) + at_use),
+        Grid(list(columns), list(zip(*columns.values(), strict=True))),
+    ]
     if sampler := model.get("sampler"):
         mixing = f", R-hat {sampler['r_hat']:.3f}" if sampler["r_hat"] else ""
-        blocks.append(Remark(f"Posterior: {sampler['method']}, {sampler['effective_draws']:,.0f} effective draws{mixing}."))
+        blocks.append(
+            Remark(f"Posterior: {sampler['method']}, {sampler['effective_draws']:,.0f} effective draws{mixing}.")
+        )
     if resampled:
         blocks.append(Remark(f"Bootstrap: {resampled['usable']} of {resampled['runs']} runs of {resampled['design']}."))
     for key in ("posterior", "bootstrap"):
@@ -75,19 +80,27 @@ def _under_stress(model: Json, fit: Json) -> list[Block]:
         rows = [[LIVES[name], with_bounds(estimate)] for name, estimate in years.items()]
         blocks.append(Grid(["life", f"years at {fit['hours_per_day']:g} h a day"], rows))
     if factors := model["acceleration_factors"]:
-        blocks.append(Grid(["tested", "acceleration factor"], [[_stress(f["stress"], fit), with_bounds(f)] for f in factors]))
+        blocks.append(
+            Grid(["tested", "acceleration factor"], [[_stress(f["stress"], fit), with_bounds(f)] for f in factors])
+        )
     if exact := model.get("chi_square"):
         blocks.append(Grid(["quantity", "chi-square interval"], [[name, with_bounds(e)] for name, e in exact.items()]))
     if line := model.get("two_stage"):
-        blocks.append(Remark(f"The two-stage line through the levels' own scales has the slope {figure_of(line['slope'])}."))
+        blocks.append(
+            Remark(f"The two-stage line through the levels' own scales has the slope {figure_of(line['slope'])}.")
+        )
     for key, what in (("effect_test", "no effect of the stress"), ("common_shape", "a common shape")):
-        blocks += [Remark(f"Likelihood-ratio test of {what}: p = {model[key]['p_value']:.3g}.")] if model.get(key) else []
+        blocks += (
+            [Remark(f"Likelihood-ratio test of {what}: p = {model[key]['p_value']:.3g}.")] if model.get(key) else []
+        )
     return blocks + [Remark(warning, warning=True) for warning in model["warnings"]]
 
 
 def _fit_tests(models: list[Json]) -> list[Block]:
     tested = [model for model in models if model.get("gof")]
-    blocks: list[Block] = [Remark(f"No fit test of {title(m)}: {m['gof_reason']}.") for m in models if "gof_reason" in m]
+    blocks: list[Block] = [
+        Remark(f"No fit test of {title(m)}: {m['gof_reason']}.") for m in models if "gof_reason" in m
+    ]
     if tested:
         rows = [[title(m), *(figure_of(test["p_value"], 2) for test in m["gof"].values())] for m in tested]
         blocks += [Heading("Fit tests: p-values"), Grid(["model", *tested[0]["gof"]], rows)]
@@ -103,6 +116,9 @@ def _groups(groups: Json | None) -> list[Block]:
     test = f" Likelihood-ratio test of no difference: p = {groups['test']['p_value']:.3g}." if groups["test"] else ""
     return [
         Heading(f"Hazard ratios{against} (PHC)"),
-        Grid(["group or covariate", "hazard ratio γ"], [[ratio["name"], with_bounds(ratio)] for ratio in groups["ratios"]]),
+        Grid(
+            ["group or covariate", "hazard ratio γ"],
+            [[ratio["name"], with_bounds(ratio)] for ratio in groups["ratios"]],
+        ),
         Remark(f"A ratio below 1 means longer life.{test}"),
     ]

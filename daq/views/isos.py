@@ -18,7 +18,9 @@ def isos_blocks(record: Record, status: Json, courses: dict[str, Course]) -> lis
     settings, told = record.settings, record.settings.isos
     initial = [device["initial_percent"] for device in status["devices"] if device["initial_percent"]]
     areas = sorted({cell.area_cm2 for cell in settings.cells.values() if cell.area_cm2})
-    after_1000 = [np.interp(1000, c.age_h, c.efficiency) / c.efficiency[0] for c in courses.values() if c.age_h[-1] >= 1000]
+    after_1000 = [
+        np.interp(1000, c.age_h, c.efficiency) / c.efficiency[0] for c in courses.values() if c.age_h[-1] >= 1000
+    ]
     last = [course.efficiency[-1] / course.efficiency[0] for course in courses.values() if course.efficiency[0]]
     rig = {} if settings.rules.imported else _rig(record, status)
     rows = {
@@ -70,7 +72,9 @@ def _rig(record: Record, status: Json) -> dict[str, str]:
     settings, conditions = record.settings, record.store.all(Condition, changed=True)
     sweep, stress = settings.sweep, settings.stress
     celsius = [condition.temperature_c for condition in conditions if condition.temperature_c is not None]
-    dark_h = sum(b.time_h - a.time_h for a, b in zip(conditions, conditions[1:], strict=False) if a.lit is b.lit is False)
+    dark_h = sum(
+        b.time_h - a.time_h for a, b in zip(conditions, conditions[1:], strict=False) if a.lit is b.lit is False
+    )
     taken = [sweeps[0] for _, sweeps in record.store.swept(round=0) if sweeps and np.ptp(sweeps[0].time_s)]
     speed = f", {np.ptp(taken[0].voltage_v) / np.ptp(taken[0].time_s):.3g} V/s" if taken else ""
     family = "LC" if stress.cycle else "L" if any(stress.lights) else "D"

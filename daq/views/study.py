@@ -16,10 +16,19 @@ def study_blocks(result: Json) -> list[Block]:
     ]
     for plan in plans:
         scores = [
-            [s["estimator"], s["quantity"], figure_of(s["truth"]), *(_with_error(s, key) for key in ("bias", "mse", "coverage")), figure_of(s["width"], 3)]
+            [
+                s["estimator"],
+                s["quantity"],
+                figure_of(s["truth"]),
+                *(_with_error(s, key) for key in ("bias", "mse", "coverage")),
+                figure_of(s["width"], 3),
+            ]
             for s in plan["scores"]
         ]
-        blocks += [Heading(plan["name"]), Grid(["estimator", "quantity", "truth", "bias", "MSE", "coverage", "width"], scores)]
+        blocks += [
+            Heading(plan["name"]),
+            Grid(["estimator", "quantity", "truth", "bias", "MSE", "coverage", "width"], scores),
+        ]
     blocks.append(Remark("Each ± is a Monte Carlo standard error. Widths are medians."))
     if goal := result["goal"]:
         aim = f"an interval for {goal['quantity']} within {100 * goal['relative_width']:g} % of its value"

@@ -1,0 +1,78 @@
+"""The application object, and the arguments and options that several commands share."""
+
+from dataclasses import fields
+from enum import StrEnum
+from math import inf
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from daq.tables.hints import Hints
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+
+class DateOrder(StrEnum):
+    dmy = "dmy"
+    mdy = "mdy"
+
+
+def positive(value: float | None) -> float | None:
+    if value is not None and not 0 < value < inf:
+        raise typer.BadParameter("must be a positive number")
+    return value
+
+
+def fraction(value: float | None) -> float | None:
+    if value is not None and not 0 < value < 1:
+        raise typer.BadParameter("must be a fraction between 0 and 1")
+    return value
+
+
+def _decimal_mark(value: str | None) -> str | None:
+    if value not in (None, ".", ","):
+        raise typer.BadParameter("must be . or ,")
+    return value
+
+
+CampaignPath = Annotated[Path, Argument(metavar="CAMPAIGN", help="The campaign file.")]
+DatabaseName = Annotated[str, Argument(metavar="DB", help="An SQLite file, or a postgresql:// URL.")]
+Which = Annotated[str | None, Option("--campaign", metavar="NAME", help="Which campaign, if the database has several.")]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON value.")]
+Simulate = Annotated[bool, Option("--simulate", help="Use the simulated rig, on free ports, with a virtual clock.")]
+ReportPath = Annotated[Path | None, Option("--report", metavar="FILE.html", help="Also write a report.")]
+
+Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")]
+Encoding = Annotated[str | None, Option(metavar="NAME", help="The text's encoding, such as cp1250.")]
+Decimal = Annotated[str | None, Option(metavar=".|,", help="The decimal mark.", callback=_decimal_mark)]
+Dates = Annotated[DateOrder | None, Option(help="Whether day or month comes first.")]
+TimeColumn = Annotated[str | None, Option(metavar="COL", help="The time column, by header or number.")]
+Unit = Annotated[str | None, Option(metavar="U", help="The time column's unit: s, min, h, d, week or year.")]
+ValueColumns = Annotated[list[str] | None, Option(metavar="COL", help="The efficiency column; may be repeated.")]
+DeviceColumns = Annotated[list[str] | None, Option(metavar="COL", help="The column that names the device.")]
+VoltageColumn = Annotated[str | None, Option(metavar="COL", help="The voltage column.")]
+CurrentColumn = Annotated[str | None, Option(metavar="COL", help="The current column.")]
+CurrentUnit = Annotated[str | None, Option(metavar="U", help="A, mA, uA, A/cm2 or mA/cm2.")]
+Area = Annotated[float | None, Option("--area-cm2", metavar="A", help="The cell's area.", callback=positive)]
+Irradiance = Annotated[float | None, Option(metavar="MW_CM2", help="In mW/cm².", callback=positive)]
+EventColumn = Annotated[str | None, Option(metavar="COL", help='The column that tells failures, or "none".')]
+FailedValue = Annotated[str | None, Option(metavar="VALUE", help="What marks a failure in that column.")]
+GroupColumn = Annotated[str | None, Option(metavar="COL", help="The group column.")]
+Covariates = Annotated[list[str] | None, Option(metavar="COL", help="A numeric covariate; may be repeated.")]
+
+
+def hints_of(context: typer.Context) -> "Hints":
+    """A command takes the hints that suit its tables as options, under the fields' own names."""
+    from daq.tables.hints import Hints
+
+    given = {field.name: context.params.get(field.name) for field in fields(Hints)}
+    return Hints(**{name: value for name, value in given.items() if value is not None})

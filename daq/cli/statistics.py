@@ -1,0 +1,161 @@
+"""The commands fit, alt and study."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from daq.cli import options as shared
+from daq.cli.options import AsJson, ReportPath, Which, app, fraction, hints_of, positive
+
+
+class Method(StrEnum):
+    profile = "profile"
+    wald = "wald"
+
+
+Models = Annotated[
+    list[str] | None,
+    Option(metavar="NAME", help="phc, weibull, lognormal, gamma, exponential, power-hazard or gkme; all by default."),
+]
+Times = Annotated[list[str] | None, Option(metavar="T", help="Give survival and hazard at this time; may be repeated.")]
+Intervals = Annotated[Method, Option(help="Profile likelihood, or Wald on the log scale.")]
+Confidence = Annotated[float, Option(callback=fraction, help="The intervals' level.")]
+Bayes = Annotated[bool, Option("--bayes", help="Add the posterior.")]
+Priors = Annotated[list[str] | None, Option(metavar="NAME=SHAPE,RATE", help="A gamma prior; 1/θ by default.")]
+Entropy = Annotated[float, Option(metavar="C", help="The c of the entropy loss.")]
+Bootstrap = Annotated[int, Option(min=0, metavar="N", help="Run the test again N times for bootstrap intervals.")]
+Gof = Annotated[bool, Option("--gof", help="Add four tests of fit.")]
+GofRuns = Annotated[int, Option(min=1, metavar="N", help="The runs behind their p-values.")]
+Seed = Annotated[int, Option(min=0, help="For all that is random.")]
+Scheme = Annotated[
+    Path | None, Option("--plan", metavar="PLAN.toml", help="The [plan] that produced a table, for resampling.")
+]
+
+
+@app.command()
+def fit(
+    context: typer.Context,
+    source: Annotated[str, Argument(metavar="FILE_OR_DB")],
+    model: Models = None,
+    at: Times = None,
+    intervals: Intervals = Method.profile,
+    confidence: Confidence = 0.95,
+    bayes: Bayes = False,
+    prior: Priors = None,
+    entropy_c: Entropy = 1.0,
+    bootstrap: Bootstrap = 0,
+    gof: Gof = False,
+    gof_runs: GofRuns = 999,
+    seed: Seed = 0,
+    plan: Scheme = None,
+    lost_as_failed: Annotated[
+        bool, Option("--lost-as-failed", help="Count a campaign's lost cells as failed.")
+    ] = False,
+    time: shared.TimeColumn = None,
+    unit: shared.Unit = None,
+    event: shared.EventColumn = None,
+    failed_value: shared.FailedValue = None,
+    group: shared.GroupColumn = None,
+    covariate: shared.Covariates = None,
+    sheet: shared.Sheet = None,
+    encoding: shared.Encoding = None,
+    decimal: shared.Decimal = None,
+    which: Which = None,
+    report: ReportPath = None,
+    as_json: AsJson = False,
+) -> None:
+    """Fit and compare lifetime models."""
+    from daq.cli import fitting
+    from daq.cli.terminal import check_output
+
+    check_output(report, source)
+    sample = fitting.plain_sample(source, which, hints_of(context), lost_as_failed)
+    fitting.show(sample.under(plan), context.params, report, as_json)
+
+
+@app.command()
+def alt(
+    context: typer.Context,
+    sources: Annotated[list[str], Argument(metavar="FILE_OR_DB...", help="One table, or any number of campaigns.")],
+    law: Annotated[str, Option(metavar="NAME", help="arrhenius, power, group, step or ramp.")] = "arrhenius",
+    model: Models = None,
+    use: Annotated[
+        str | None, Option(metavar="STRESS", help="Where results are wanted: 25C, 298K or a number.")
+    ] = None,
+    change_at: Annotated[list[str] | None, Option(metavar="T", help="The time of a step; may be repeated.")] = None,
+    change_after: Annotated[list[int] | None, Option(metavar="N", help="A step at the Nth failure.")] = None,
+    levels: Annotated[str | None, Option(metavar="A,B,…", help="The stress of each step.")] = None,
+    relation: Annotated[str, Option(metavar="NAME", help="The law of those levels: arrhenius or power.")] = "arrhenius",
+    hours_per_day: Annotated[float | None, Option(max=24, callback=positive, help="Give lives in years too.")] = None,
+    at: Times = None,
+    intervals: Intervals = Method.profile,
+    confidence: Confidence = 0.95,
+    bayes: Bayes = False,
+    prior: Priors = None,
+    entropy_c: Entropy = 1.0,
+    bootstrap: Bootstrap = 0,
+    gof: Gof = False,
+    gof_runs: GofRuns = 999,
+    seed: Seed = 0,
+    plan: Scheme = None,
+    time: shared.TimeColumn = None,
+    unit: shared.Unit = None,
+    stress: Annotated[str | None, Option(metavar="COL", help="The stress column.")] = None,
+    event: shared.EventColumn = None,
+    failed_value: shared.FailedValue = None,
+    group: shared.GroupColumn = None,
+    covariate: shared.Covariates = None,
+    sheet: shared.Sheet = None,
+    encoding: shared.Encoding = None,
+    decimal: shared.Decimal = None,
+    names: Annotated[
+        list[str] | None, Option("--campaign", metavar="NAME", help="Which campaigns of a server.")
+    ] = None,
+    report: ReportPath = None,
+    as_json: AsJson = False,
+) -> None:
+    """Analyse an accelerated test."""
+    from daq.cli import fitting
+    from daq.cli.terminal import check_output
+
+    check_output(report, *sources)
+    sample = fitting.stressed_sample(sources, names or [], hints_of(context), context.params)
+    fitting.show(sample.under(plan), context.params, report, as_json)
+
+
+@app.command()
+def study(
+    file: Annotated[Path, Argument(metavar="STUDY.toml")],
+    runs: Annotated[int | None, Option(min=2, help="Instead of the file's.")] = None,
+    workers: Annotated[int, Option(min=1, help="Processes to use. The result is the same.")] = 1,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    report: ReportPath = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compare plans and estimators by Monte Carlo."""
+    from contextlib import nullcontext
+    from dataclasses import asdict, replace
+
+    from analysis.study.run import recommend, run_study
+    from daq.cli.cluster import on_cluster
+    from daq.cli.terminal import check_output, progress, result
+    from daq.settings.study import read_study
+    from daq.views.study import study_blocks
+
+    check_output(report, file)
+    asked, design = read_study(file)
+    design = replace(design, runs=runs or design.runs)
+    with on_cluster(scheduler) if scheduler else nullcontext():
+        plans = run_study(design, -1 if scheduler else workers, progress(asked.name))
+    best = recommend(plans, asked.goal.quantity, asked.goal.relative_width) if asked.goal else None
+    found = {"name": asked.name, "runs": design.runs, "seed": design.seed, "plans": [asdict(plan) for plan in plans]}
+    found |= {"goal": asked.goal and asked.goal.model_dump(), "recommended": best and best.name}
+    if report:
+        from daq.figures.lifetimes import precision_against_duration
+        from daq.web.report import write_report
+
+        write_report(report, f"Study: {asked.name}", [*precision_against_duration(found), *study_blocks(found)])
+    result(found, as_json, lambda: study_blocks(found))

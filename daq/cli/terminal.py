@@ -1,0 +1,98 @@
+"""Results on standard output; messages and progress on standard error."""
+
+import json
+import logging
+import re
+import sys
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console, Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from analysis.errors import InputError
+from daq.views.blocks import Block, Grid, Heading, Remark, strict
+
+PIPED_WIDTH = 160
+
+
+def say(*messages: str) -> None:
+    for message in messages:
+        print(_harmless(message), file=sys.stderr, flush=True)
+
+
+def result(value: Any, as_json: bool, blocks: Callable[[], Iterable[Block]]) -> None:
+    if as_json:
+        print(json.dumps(strict(value), indent=1, allow_nan=False), flush=True)
+    else:
+        console().print(rendered(blocks()))
+
+
+def console() -> Console:
+    return Console(width=None if sys.stdout.isatty() else PIPED_WIDTH)
+
+
+def rendered(blocks: Iterable[Block]) -> RenderableType:
+    parts: list[RenderableType] = []
+    for block in blocks:
+        if isinstance(block, Heading):
+            parts.append(Text("\n" * bool(parts) + _harmless(block.text), "bold"))
+        elif isinstance(block, Remark):
+            parts.append(Text(_harmless(block.text), "bold yellow" if block.warning else ""))
+        elif isinstance(block, Grid) and block.rows:
+            table = Table(box=None, show_header=bool(block.header), header_style="underline", pad_edge=False)
+            for name in block.header or [""] * len(block.rows[0]):
+                table.add_column(Text(_harmless(name)), overflow="fold")
+            for row in block.rows:
+                table.add_row(*(Text(_harmless(cell)) for cell in row))
+            parts.append(table)
+    return Group(*parts)
+
+
+def echo_log() -> None:
+    """Show the controller's events as they happen. Tracebacks stay in the log file."""
+
+    class Echo(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            try:
+                say(record.getMessage())
+            except OSError:  # a closed terminal must not end the campaign
+                self.setLevel(logging.CRITICAL)
+
+    log = logging.getLogger("sunsoak")
+    log.handlers, log.propagate = [Echo(logging.INFO)], False
+    log.setLevel(logging.INFO)
+
+
+def progress(what: str) -> Callable[[int, int], None]:
+    shown_s = time.monotonic()
+
+    def show(done: int, total: int) -> None:
+        nonlocal shown_s
+        if done == total or time.monotonic() > shown_s + 2:
+            shown_s = time.monotonic()
+            say(f"{what}: {done / total:.0%}")
+
+    return show
+
+
+def check_output(path: Path | None, *inputs: object) -> None:
+    """Before the work is done, and so that no slip of the hand overwrites data."""
+    from db.address import is_database
+
+    if path is None:
+        return
+    if not path.absolute().parent.is_dir() or path.is_dir():
+        raise InputError(f"{path}: {'is a folder' if path.is_dir() else 'its folder does not exist'}")
+    if path.exists() and (
+        is_database(str(path)) or any(path.resolve() == Path(str(each)).resolve() for each in inputs)
+    ):
+        raise InputError(f"{path} holds data, and would be overwritten; name another file")
+
+
+def _harmless(text: str) -> str:
+    """A terminal would obey control characters in a cell's name."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)

@@ -1,0 +1,47 @@
+"""The campaigns that one monitor shows, from any number of databases."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from analysis.errors import InputError
+from daq.record.record import Record, opened
+from daq.record.status import Json, status
+from db.address import Address
+from db.database import Database, StorageError
+from db.store import Store
+
+
+class NotFound(Exception):
+    pass
+
+
+class Shelf:
+    """It only ever reads, and holds no connection between requests. A campaign that was synced is shown once."""
+
+    def __init__(self, addresses: list[Address]) -> None:
+        self._addresses = addresses
+        self._homes: dict[str, Address] = {}
+
+    def survey(self, with_status: bool = True) -> tuple[list[Json], list[str]]:
+        """Every campaign, and what is wrong with the databases that cannot be read."""
+        found: dict[str, Json] = {}
+        problems = []
+        for address in self._addresses:
+            try:
+                with Database(address) as database, database.transaction():
+                    for campaign in (each for each in database.campaigns() if each.uid not in found):
+                        brief = {"id": campaign.uid, "name": campaign.name}
+                        found[campaign.uid] = status(Record(Store(database, campaign))) if with_status else brief
+                        self._homes[campaign.uid] = address
+            except (InputError, StorageError) as error:
+                problems.append(str(error))
+        return list(found.values()), problems
+
+    @contextmanager
+    def record(self, uid: str) -> Iterator[Record]:
+        if uid not in self._homes:
+            self.survey(with_status=False)
+        if uid not in self._homes:
+            raise NotFound("there is no such campaign")
+        with opened(self._homes[uid], uid) as record:
+            yield record
