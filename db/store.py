@@ -100,10 +100,10 @@ class Store:
         found = self._fetch(_query(table, tuple(names), shape, last), where)
         return found[::-1] if last else found
 
-    def all(self, kind: type[Row], last: int | None = None, **where: Any) -> list[Row]:
+    def all(self, kind: type[Row], last: int | None = None, /, **where: Any) -> list[Row]:
         return [kind(*row) for row in self.columns(TABLES[kind], _names(kind), last, **where)]
 
-    def last(self, kind: type[Row], **where: Any) -> Row | None:
+    def last(self, kind: type[Row], /, **where: Any) -> Row | None:
         return next(iter(self.all(kind, 1, **where)), None)
 
     def cells(self, names: Iterable[str], upto: int) -> tuple[Cell, ...]:

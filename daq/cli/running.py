@@ -149,8 +149,8 @@ def _progress(state: "State", decision: "Decision") -> None:
     import logging
 
     failed = sum(cell.state == "failed" for cell in state.cells)
-    told = decision.time_h, decision.round, len(state.active), failed
-    logging.getLogger("sunsoak").info("%.2f h  Round %d is done: %d on test, %d failed.", *told)
+    told = decision.round, decision.time_h, len(state.active), failed
+    logging.getLogger("sunsoak").info("Round %d, begun at %.2f h, is done: %d on test, %d failed.", *told)
 
 
 def _summary(file: "CampaignFile", as_json: bool) -> None:

@@ -1,6 +1,6 @@
 """What a decided round means for the operator, in words."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 
 from analysis.campaign.records import Decision, State
 from daq.live.journal import Journal
@@ -11,9 +11,8 @@ NOISY = 0.1  # of the loss that counts as failure
 
 def decision_news(state: State, decision: Decision) -> dict[str, str]:
     """A sentence for each topic."""
-    reasons = {cell.name: cell.reason for cell in state.cells}
     news = {
-        topic: f"{title}: {'; '.join(f'{name} ({reasons[name]})' for name in names)}."
+        topic: f"{title}: {_with_reasons(state, names)}."
         for topic, title, names in (
             ("failure", f"Round {decision.round}, failed", decision.failed),
             ("lost", "Lost, and censored at the last good reading", decision.lost),
@@ -28,6 +27,14 @@ def decision_news(state: State, decision: Decision) -> dict[str, str]:
     if decision.finished:
         news["finish"] = f"The campaign has finished. {tally(state)}"
     return news
+
+
+def _with_reasons(state: State, names: tuple[str, ...]) -> str:
+    by_reason = defaultdict(list)
+    for cell in state.cells:
+        if cell.name in names:
+            by_reason[cell.reason].append(cell.name)
+    return "; ".join(f"{', '.join(cells)} ({reason})" for reason, cells in by_reason.items())
 
 
 def tally(state: State) -> str:

@@ -40,7 +40,7 @@ def _add_belief(
     found: dict[str, Any], phc: dict[str, Any], data: Lifetimes, state: State, settings: Settings, seen: Inspections
 ) -> None:
     belief = posterior(fit(data, "phc"), draws=4000)
-    phc |= posterior_summary(belief, Options())
+    phc |= posterior_summary(belief, Options([at["time"] for at in phc["at"]]))
     if belief.reason or state.finished or not seen or settings.rules.imported:
         return
     (time_h, age_h), schedule = seen[-1], settings.schedule

@@ -45,6 +45,7 @@ def facts(status: Json, live: bool = True) -> list[tuple[str, str]]:
     now_h += max(time.time() - status["heartbeat_utc_s"], 0.0) / 3600 if real else 0.0
     over = status["state"] in ("finished", "aborted")
     aim = "" if plan["scheme"] in ("none", "type1") else f" of {plan['failures']}"
+    aim = f" (m = {plan['failures']})" if aim and status["failures"] > plan["failures"] else aim
     found = [
         ("Failures", f"{status['failures']}{aim}"),
         ("On test", f"{status['on_test']} of {len(status['devices'])}"),
