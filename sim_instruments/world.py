@@ -105,10 +105,8 @@ class World:
     def calm_until_s(self) -> float:
         """The elapsed time before which nothing but aging will happen."""
         now = self.elapsed_s()
-        if (
-            abs(max(self.target_c or AMBIENT_C, AMBIENT_C) - self.celsius) > 0.05
-            or (self.target_c
-            and self.active("overheat"))
+        if abs(max(self.target_c or AMBIENT_C, AMBIENT_C) - self.celsius) > 0.05 or (
+            self.target_c and self.active("overheat")
         ):
             return now
         return min((edge for f in self.faults for edge in (f.at_s, f.until_s) if edge > now), default=inf)

@@ -1,6 +1,5 @@
 """Commands that only read a campaign: status, monitor, replay and report."""
 
-import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -9,8 +8,6 @@ import typer
 from typer import Argument, Option
 
 from daq.cli.options import AsJson, DatabaseName, Which, app
-
-WATCH_S = 2.0
 
 
 @app.command()
@@ -21,39 +18,19 @@ def status(
     as_json: AsJson = False,
 ) -> None:
     """Show where a campaign stands."""
-    from rich.live import Live
-
-    from daq.cli.terminal import console, rendered, result
-    from daq.record.record import opened
-    from daq.record.status import Json
-    from daq.record.status import status as status_of
-    from daq.views.blocks import Remark
-    from daq.views.campaign import overview_blocks, status_blocks
-    from db.database import StorageError
-
-    def look() -> Json:
-        with opened(db, which) as record:
-            return status_of(record)
+    from daq.cli.terminal import result
+    from daq.record.notebook import StoredCampaign
+    from daq.views.campaign import status_blocks
 
     if watch and as_json:
         raise typer.BadParameter("--json prints one value, so it does not go with --watch")
-    now, seen = look(), None
-    with (
-        suppress(KeyboardInterrupt),
-        Live(console=console(), auto_refresh=False, transient=True) if watch else suppress() as live,
-    ):
-        while live and now["state"] in ("running", "paused"):
-            try:
-                blocks = overview_blocks(now := look())
-            except StorageError as error:
-                blocks = [Remark(f"Connection lost: {error}", warning=True)]
-            news = now["rounds"], now["state"], now["controller"], now["alerts"], len(blocks)
-            if live.console.is_terminal:
-                live.update(rendered(blocks), refresh=True)
-            elif news != seen:
-                live.console.print(rendered(blocks))
-            seen = news
-            time.sleep(WATCH_S)
+    campaign = StoredCampaign(db, which)
+    if watch:
+        from daq.cli.watching import watch_until_ended
+
+        with suppress(KeyboardInterrupt):
+            watch_until_ended(campaign)
+    now = campaign.status()
     result(now, as_json, lambda: status_blocks(now))
 
 

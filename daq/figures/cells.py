@@ -9,7 +9,10 @@ from daq.views.blocks import Figure, Json
 from daq.views.cells import IV_COLUMNS, life_name
 
 # Steps of viridis, which keeps its order in grey and for colour-blind readers.
-AGES = ("#440154", "#482173", "#433E85", "#38588C", "#2D708E", "#25858E", "#1E9B8A", "#2AB07F", "#52C569", "#86D549", "#B5C91F", "#DDB900")  # fmt: skip
+AGES = (
+    "#440154", "#482173", "#433E85", "#38588C", "#2D708E", "#25858E",
+    "#1E9B8A", "#2AB07F", "#52C569", "#86D549", "#B5C91F", "#DDB900",
+)  # fmt: skip
 MOST_DOTS = 4000
 
 

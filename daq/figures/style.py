@@ -11,6 +11,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY, INK = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#98A0A8", "#20262C",
 )  # fmt: skip
 SERIES = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK)
+LOG = {"type": "log", "tickformat": ",~g"}
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
 STATES = {"active": BLUE, "failed": RED, "withdrawn": GREY, "lost": PURPLE, "excluded": INK}
 Numbers = Iterable[float | None]

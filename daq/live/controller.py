@@ -98,7 +98,7 @@ class Controller:
             utc_s, time_h = self._clock.stamp()
             start = RoundStart(last.round + 1, schedule.slot_at(time_h), time_h, utc_s)
             if (missed := start.slot - schedule.slot_at(due_h)) or time_h - due_h > schedule.interval_at(due_h) / 4:
-                text = f"The round due at {due_h:.2f} h comes {spoken(time_h - due_h)} late, and {missed} more were missed."
+                text = f"The round due at {due_h:.2f} h comes {spoken(time_h - due_h)} late. Rounds missed: {missed}."
                 self._journal.tell("gap", text, notify=bool(missed))
         self._journal.kept(lambda: self._store.add(start))
         self._start, self.desk.next_round_h = start, schedule.due_after(start.time_h)

@@ -179,7 +179,8 @@ def _shut_down(controller: Controller, rig: Rig, journal: Journal, lamp_off: boo
             journal.alert("unsafe", f"{why} No safe state was confirmed by: {', '.join(unconfirmed)}. Check the rig.")
         else:
             journal.clear("unsafe", "The rig's safe state is confirmed.")
-            text = f"{why} The output is off and the relays are open; the lamp is {'off' if lamp_off else 'left as it is'}."
+            lamp = "off" if lamp_off else "left as it is"
+            text = f"{why} The output is off and the relays are open; the lamp is {lamp}."
             journal.tell("stop", text.strip(), notify=bool(why))
         controller.environment.note_shutdown(lamp_off and "lamp" not in unconfirmed)
         controller.desk.beat("stopped", stopped=True)

@@ -16,7 +16,7 @@ class StoredCampaign:
     """Each call reads afresh and holds nothing open, so it may be used beside a running controller."""
 
     def __init__(self, database: str | Path, name: str | None = None) -> None:
-        self._address = Address.parse(database, Path.cwd())
+        self._address = Address.parse(database)
         with opened(self._address, name) as record:
             self.name, self._id = record.store.campaign.name, record.store.campaign.uid
 

@@ -103,15 +103,14 @@ def _paired(curves: list[Curve]) -> list[Reading]:
             Sweep(curve.direction, curve.voltage_v, curve.current_a, *blank),
             readings[-1] if readings else None,
         )
-        if last and last.cell == curve.cell and hours - last.hours < PAIRED_H:
-            if (
-                hours == last.hours
-                or ([each.kind for each in last.sweeps] not in ([sweep.kind], [])
-                and len(last.sweeps) == 1)
-            ):
-                readings[-1] = replace(last, sweeps=(*last.sweeps, sweep))
-                continue
+        if last and last.cell == curve.cell and (hours == last.hours or _completes(last, hours, curve.direction)):
+            readings[-1] = replace(last, sweeps=(*last.sweeps, sweep))
+            continue
         readings.append(
             Reading(curve.cell, hours, curve.dated, None, (sweep,), curve.area_cm2, curve.irradiance_mw_cm2)
         )
     return readings
+
+
+def _completes(reading: Reading, hours: float, direction: str) -> bool:
+    return hours - reading.hours < PAIRED_H and all(sweep.kind != direction for sweep in reading.sweeps)

@@ -22,7 +22,7 @@ class Simulation(Section):
     seed: Seed = 0
     noise: float = Field(0.002, ge=0, le=0.2)
     distribution: str = "weibull"
-    params: dict[str, float] = {"scale": 150.0, "shape": 2.0}
+    params: dict[str, float] = Field({"scale": 150.0, "shape": 2.0})
     t80: list[PositiveHours] | None = None
     series: str | None = None
     group_life: dict[str, PositiveFloat] = Field(default_factory=dict)

@@ -15,8 +15,13 @@ MEANINGS = {
     **dict.fromkeys(["failed", "failure", "fail", "dead", "died", "event", "exact", "interval", "observed"], FAILED),
     **dict.fromkeys(["censored", "right", "survived", "survivor", "suspended", "suspension", "alive"], SURVIVED),
     **dict.fromkeys(["withdrawn", "removed", "lost", "active", "running", "working", "ok", "s", "c"], SURVIVED),
-    "left": LEFT, "left censored": LEFT, "right censored": SURVIVED, "interval censored": FAILED,
-    "uncensored": FAILED, "not failed": SURVIVED, "f": FAILED,
+    "left": LEFT,
+    "left censored": LEFT,
+    "right censored": SURVIVED,
+    "interval censored": FAILED,
+    "uncensored": FAILED,
+    "not failed": SURVIVED,
+    "f": FAILED,
 }
 YES, NO = {"1", "true", "yes", "y", "t", "wahr"}, {"0", "false", "no", "n", "falsch"}
 SAYS_FAILED, SAYS_CENSORED = (

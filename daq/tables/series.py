@@ -16,8 +16,8 @@ from daq.tables.times import Times, best_time_column, names_time, read_times
 EFFICIENCY = {"pce", "efficiency", "eff", "eta", "η", "wirkungsgrad"}
 POWER = {"pmax", "pmpp", "pmp", "power", "value"}
 OTHER = (
-    "index round temp temperature humidity rh pressure irradiance radiation intensity suns voc jsc isc ff fill vmp vmpp "
-    "imp jmp jmpp voltage current area std stdev sd error mean average unnamed"
+    "index round temp temperature humidity rh pressure irradiance radiation intensity suns voc jsc isc ff fill "
+    "vmp vmpp imp jmp jmpp voltage current area std stdev sd error mean average unnamed"
 )
 GROUP_WORDS = "group recipe batch treatment condition"
 

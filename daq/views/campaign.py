@@ -105,7 +105,7 @@ def decision_blocks(status: Json) -> list[Block]:
 def replay_blocks(result: Json) -> list[Block]:
     if not result["agrees"]:
         return [Heading("The replay disagrees with the record"), *(Remark(d, True) for d in result["differences"])]
-    done = f"{result['rounds']} rounds were recomputed from {result['sweeps']:,} raw sweeps, and all agree with the record."
+    done = f"{result['rounds']} rounds, recomputed from {result['sweeps']:,} raw sweeps, agree with the record."
     return [*status_blocks(result), Remark(done)]
 
 

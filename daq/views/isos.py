@@ -1,5 +1,6 @@
 """The reporting checklist of the ISOS consensus (Khenkin et al., Nature Energy 5, 35, 2020), filled in."""
 
+from itertools import pairwise
 from statistics import median
 
 import numpy as np
@@ -49,7 +50,7 @@ def isos_blocks(record: Record, status: Json, courses: dict[str, Course]) -> lis
         "Stress duration": last and f"up to {figure_of(max(c.age_h[-1] for c in courses.values()))} h of age",
         "Rests without light": rig.get("rests"),
         "Loss by a cell's last reading": last and f"median {1 - median(last):.1%}",
-        "PCE after 1000 h": f"median {median(after_1000):.1%} of the initial, over the {len(after_1000)} cells still on test"
+        "PCE after 1000 h": f"median {median(after_1000):.1%} of the initial, in {len(after_1000)} cells left"
         if after_1000
         else "not reached",
         "Failure": _failure_rule(settings),
@@ -72,9 +73,7 @@ def _rig(record: Record, status: Json) -> dict[str, str]:
     settings, conditions = record.settings, record.store.all(Condition, changed=True)
     sweep, stress = settings.sweep, settings.stress
     celsius = [condition.temperature_c for condition in conditions if condition.temperature_c is not None]
-    dark_h = sum(
-        b.time_h - a.time_h for a, b in zip(conditions, conditions[1:], strict=False) if a.lit is b.lit is False
-    )
+    dark_h = sum(b.time_h - a.time_h for a, b in pairwise(conditions) if a.lit is b.lit is False)
     taken = [sweeps[0] for _, sweeps in record.store.swept(round=0) if sweeps and np.ptp(sweeps[0].time_s)]
     speed = f", {np.ptp(taken[0].voltage_v) / np.ptp(taken[0].time_s):.3g} V/s" if taken else ""
     family = "LC" if stress.cycle else "L" if any(stress.lights) else "D"
@@ -84,12 +83,13 @@ def _rig(record: Record, status: Json) -> dict[str, str]:
     return {
         "protocol": f"not stated; the settings resemble ISOS-{family}-{2 if stress.temperatures else 1}",
         "intensity": f"aged at {suns} sun; measured at a nominal {sweep.irradiance_mw_cm2:g} mW/cm², {monitored}",
-        "scan": f"{sweep.start_v:g} to {sweep.stop_v:g} V in {sweep.points} points, {' and '.join(sweep.kinds)}{speed}; "
-        f"NPLC {sweep.nplc:g}, dwell {3600 * sweep.delay:g} s, {sweep.wires}-wire; efficiency is the {sweep.efficiency}",
+        "scan": f"{sweep.start_v:g} to {sweep.stop_v:g} V in {sweep.points} points, "
+        f"{' and '.join(sweep.kinds)}{speed}; NPLC {sweep.nplc:g}, dwell {3600 * sweep.delay:g} s, "
+        f"{sweep.wires}-wire; efficiency is the {sweep.efficiency}",
         "hold": f"{spoken(sweep.hold)} at the sweep's Vmp" if sweep.hold else "none",
         "interval": "every " + ", then every ".join(stages),
         "load": "open circuit, which usually ages a cell faster than its maximum-power point",
         "temperature": f"measured {min(celsius):.1f} to {max(celsius):.1f} °C" if celsius else "",
         "cycle": f"{spoken(stress.cycle.light)} light, {spoken(stress.cycle.dark)} dark" if stress.cycle else "none",
-        "rests": f"{dark_h:.2f} h dark; for another {status['unknown_light_h']:.2f} h the light is unknown, and counts half",
+        "rests": f"{dark_h:.2f} h dark, and {status['unknown_light_h']:.2f} h unknown, which count half",
     }

@@ -6,8 +6,14 @@ from daq.views.blocks import Block, Grid, Heading, Json, Remark, figure_of
 def study_blocks(result: Json) -> list[Block]:
     plans = result["plans"]
     rows = [
-        [plan["name"], f"{plan['usable']}", figure_of(plan["failures"], 3), _with_error(plan, "duration")]
-        + [figure_of(plan["cell_time"]), figure_of(plan["tau"], 3)]
+        [
+            plan["name"],
+            f"{plan['usable']}",
+            figure_of(plan["failures"], 3),
+            _with_error(plan, "duration"),
+            figure_of(plan["cell_time"]),
+            figure_of(plan["tau"], 3),
+        ]
         for plan in plans
     ]
     blocks: list[Block] = [
