@@ -97,7 +97,8 @@ class Outcome:
     def as_state(self, cells: tuple[Cell, ...]) -> State:
         plan = _with_tuples(self.state["plan"])
         plan["ideal_time"] = plan["ideal_time"] or inf
-        return State(**self.state | {"cells": cells, "plan": Plan(**plan), "light": Light(**self.state["light"])})
+        rebuilt: Json = {"cells": cells, "plan": Plan(**plan), "light": Light(**self.state["light"])}
+        return State(**self.state | rebuilt)
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cache
 from typing import Any, TypeVar
 from uuid import uuid4
 
-from sqlalchemy import Select, Table, bindparam, func, select
+from sqlalchemy import BindParameter, Select, Table, bindparam, func, select
 
 from analysis.campaign.records import Cell
 from db import rows, schema
@@ -110,7 +110,7 @@ class Store:
         """Each cell as it stood after a round."""
         with self.database.transaction():
             found = [self.last(Cell, name=name, round__upto=upto) or Cell(name) for name in names]
-        return tuple(Cell(**vars(cell) | {"recent": tuple(map(tuple, cell.recent))}) for cell in found)
+        return tuple(replace(cell, recent=tuple((at, age_h) for at, age_h in cell.recent)) for cell in found)
 
     def swept(self, **where: Any) -> list[Swept]:
         """Measurements with their raw sweeps, chosen by round and cell."""
@@ -129,7 +129,6 @@ class Store:
             return connection.execute(query, values | {"campaign_id": self.campaign.id}).all()
 
 
-@cache
 def _names(kind: type) -> tuple[str, ...]:
     return tuple(field.name for field in fields(kind))
 
@@ -144,7 +143,8 @@ def _query(table: Table, names: tuple[str, ...], shape: tuple[tuple[str, bool], 
     query = select(*(table.c[name] for name in names))
     for key, listed in (("campaign_id", False), *shape):
         name, _, bound = key.partition("__")
-        column, value = table.c[name], bindparam(key, expanding=listed)
+        column = table.c[name]
+        value: BindParameter[Any] = bindparam(key, expanding=listed)
         if bound:
             query = query.where(column <= value if bound == "upto" else column > value)
         else:

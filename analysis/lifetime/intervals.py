@@ -77,7 +77,7 @@ def _profile(solution: Solution, quantities: Sequence[Quantity], score: float) -
     """
     samples, size = solution.theta.shape
     count = len(quantities)
-    root = np.linalg.cholesky(solution.covariance)
+    root = np.linalg.cholesky(solution.covariance).astype(float)
     fan = _fan(size)
     directions = np.broadcast_to(fan[:, None], (len(fan), samples, size))
     edge, radii = _edge(solution, root, directions, np.arange(samples), score, np.full(samples, score))

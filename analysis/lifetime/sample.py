@@ -123,7 +123,7 @@ class Lifetimes:
 
     @property
     def failures(self) -> float:
-        return _whole(self.weight @ (self.upper < inf))
+        return _whole(self.weight[self.upper < inf].sum())
 
     @property
     def groups(self) -> list[str]:

@@ -143,7 +143,7 @@ def _groups(data: Lifetimes, family: type[Family], covariates: Sequence[str]) ->
     groups = data.groups
     if len(groups) > MAX_GROUPS:
         raise InputError(f"{len(groups)} groups are too many to compare; the limit is {MAX_GROUPS}")
-    columns = {name: (data.group == name).astype(float) for name in groups[1:]}
+    columns = {name: np.asarray(data.group == name, dtype=float) for name in groups[1:]}
     for name in covariates:
         if name not in data.covariates:
             raise unknown("covariate", name, data.covariates)

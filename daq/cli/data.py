@@ -154,8 +154,9 @@ def iv(
             about = {
                 "name": f"{file.name}: {curve.name}" if len(files) > 1 else curve.name,
                 "direction": curve.direction,
+                "area_cm2": curve.area_cm2,
+                "irradiance_mw_cm2": curve.irradiance_mw_cm2,
             }
-            about |= {"area_cm2": curve.area_cm2, "irradiance_mw_cm2": curve.irradiance_mw_cm2}  # type: ignore[dict-item]
             absolute = "area_cm2", "isc_a", "imp_a", "pmp_w", "series_ohm", "shunt_ohm"
             curves.append(about | metrics | (dict.fromkeys(absolute) if curve.area_is_nominal else {}))
     say(*notes)

@@ -112,7 +112,7 @@ def _campaigns(
 
     found = {}
     for address in map(Address.parse, sources):
-        for name in names if names and (address.url or len(sources) == 1) else [None]:  # type: ignore[list-item]
+        for name in names if names and (address.url or len(sources) == 1) else [None]:
             with opened(address, name) as record:
                 found[record.store.campaign.uid] = stressed(record, kind)
     campaigns = list(found.values())

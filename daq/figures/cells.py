@@ -44,7 +44,8 @@ def decay_plot(title: str, time_h: Array, efficiency: Array, decay: Json, level:
 
 
 def iv_curves(curves: list[Json]) -> list[Figure]:
-    rounds, traces = sorted({curve["round"] for curve in curves}), []
+    rounds = sorted({curve["round"] for curve in curves})
+    traces: list[Json] = []
     for curve in curves:
         colour = AGES[round(rounds.index(curve["round"]) * (len(AGES) - 1) / max(len(rounds) - 1, 1))]
         group, dash = str(curve["round"]), "solid" if curve["direction"] == "forward" else "dot"

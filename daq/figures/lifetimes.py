@@ -19,7 +19,9 @@ MOST_STEPS = 1000
 
 def survival_and_hazard(data: Lifetimes, fits: list[Fit], observed: bool = True) -> list[Figure]:
     """The first fit gets a 95 % band. `observed` is false where the fits hold at a stress that was not tested."""
-    fits, survival, hazard = [result for result in fits if result.params], [], []
+    fits = [result for result in fits if result.params]
+    survival: list[Json] = []
+    hazard: list[Json] = []
     end = _latest(data) if observed or not fits else fits[0].quantile(0.95)
     times = np.linspace(0, 1.05 * end, BAND_POINTS + 1)[1:]
     for result, colour, dash in zip(fits, SERIES, DASHES, strict=False):
@@ -64,7 +66,7 @@ def probability_plots(data: Lifetimes, fits: list[Fit]) -> list[Figure]:
         "ticktext": [f"{p:g}" for p in PERCENT_TICKS],
     }
     inside = [y for y in short(_stretch(seen)) if y is not None] or [0.0]
-    ticks["range"] = [min(inside) - 0.7, max(inside) + 0.7]  # type: ignore[assignment]
+    ticks["range"] = [min(inside) - 0.7, max(inside) + 0.7]
     return [
         figure("Weibull probability plot", paper, f"age ({data.unit})", "failed (%)", True, x=LOG, y=ticks),
         figure("P–P plot", against, "observed share failed", "fitted share failed", True),

@@ -13,6 +13,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, suppre
 from hashlib import sha256
 from logging.handlers import RotatingFileHandler
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
@@ -40,11 +41,11 @@ def instrument_locks(resources: Iterable[str]) -> Iterator[None]:
 
 
 @contextmanager
-def stop_signals(handler: object) -> Iterator[None]:
+def stop_signals(handler: Any) -> Iterator[None]:
     """A signal that the caller has set to be ignored, as nohup does, stays so."""
     main = threading.current_thread() is threading.main_thread()
     wanted = [n for n in STOP_SIGNALS if main and (n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN)]
-    before = {number: signal.signal(number, handler) for number in wanted}  # type: ignore[arg-type]
+    before = {number: signal.signal(number, handler) for number in wanted}
     try:
         yield
     finally:
@@ -64,7 +65,7 @@ def log_file(file: CampaignFile) -> Iterator[None]:
     formatter = logging.Formatter("%(asctime)sZ %(levelname)s %(message)s")
     formatter.converter = time.gmtime
     handler.setFormatter(formatter)
-    handler.handleError = lambda record: None  # type: ignore[method-assign]  # a full disk has its own alert
+    logging.raiseExceptions = False  # a full disk has its own alert
     log.addHandler(handler)
     log.setLevel(logging.DEBUG)
     try:

@@ -25,7 +25,7 @@ class Rig:
         self.on_trouble: Callable[[str, InstrumentError | None], None] = lambda job, error: None
         self.on_retry: Callable[[InstrumentError], None] = lambda error: None
         self._up: set[str] = set()
-        self._channel_jobs = [job for job in ("smu", "switch") if job in wiring.jobs]
+        self._channel_jobs: list[str] = [job for job in ("smu", "switch") if job in wiring.jobs]
 
     def connect(self, job: str) -> None:
         if job not in self._up:

@@ -14,6 +14,7 @@ from daq.live.visits import blank_visit, measure
 from daq.record.deciding import round_of
 from daq.settings.campaign import Settings
 from db.rows import RoundStart, Visit
+from db.store import Swept
 
 LONGEST_WAIT_H = 1.0
 RETRY_H = 1 / 60
@@ -71,6 +72,7 @@ class RoundTaker:
     def _visit(self, state: State, start: RoundStart, name: str, purpose: str, visits: list[Visit]) -> bool:
         """False if the operator has withdrawn the cell meanwhile."""
         key, environment = (start.round, name, sum(visit.cell == name for visit in visits), purpose), self._environment
+        swept: Swept
         while True:
             fault = self._await_conditions(state) or self._outage
             if name in self._desk.withdrawn:
@@ -78,7 +80,7 @@ class RoundTaker:
             visit = blank_visit(self._settings, self._clock, key, environment.age_h())
             visit = replace(visit, temperature_c=environment.heat.celsius if environment.heat else None)
             if fault:
-                swept = replace(visit, fault=fault, status=fault), []  # type: ignore[var-annotated]
+                swept = replace(visit, fault=fault, status=fault), []
                 break
             try:
                 swept = measure(self._rig, self._settings, self._clock, visit)

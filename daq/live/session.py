@@ -101,7 +101,7 @@ def _changes(file: CampaignFile, record: Record, origin: str) -> list[str]:
     found = differences(record.settings, file.settings)
     unread = all(cell.reference is None for cell in record.state().cells)
     refused = [text for key, text in found.items() if not (is_harmless(key) or (unread and key.startswith("sweep.")))]
-    if refused and store.last(RoundStart):
+    if refused and store.last(RoundStart) is not None:
         advice = "That would alter a campaign that is under way: undo it, or name a new database"
         raise InputError(f"{file.path}: {'; '.join(refused)}. {advice}")
     return list(found.values())

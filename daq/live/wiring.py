@@ -35,10 +35,14 @@ class Wiring:
 
 
 def wire(file: CampaignFile, linker: Linker | None = None) -> Wiring:
-    sweep, built = file.settings.sweep, {"lamp": ManualLamp(Link(""))}
+    sweep = file.settings.sweep
+    built: dict[str, Any] = {"lamp": ManualLamp(Link(""))}
     four_wire = sweep.wires == 4
     staircase = sweep.start_v, sweep.stop_v, sweep.points, sweep.nplc, sweep.compliance_a
-    leading = {"smu": [SweepSettings(*staircase, 3600 * sweep.delay, four_wire)], "switch": [four_wire]}
+    leading: dict[str, list[Any]] = {
+        "smu": [SweepSettings(*staircase, 3600 * sweep.delay, four_wire)],
+        "switch": [four_wire],
+    }
     for job, entry in file.instruments.jobs.items():
         try:
             driver = driver_for(entry.model, ROLES[job])
@@ -46,10 +50,10 @@ def wire(file: CampaignFile, linker: Linker | None = None) -> Wiring:
                 _check_resource(entry.resource, file.instruments.visa_library)
             link = linker(job, entry) if linker and driver is not ManualLamp else _link(file, entry)
             given: list[Any] = [link, *leading.get(job, [])]
-            built[job] = driver(*given, **_options(driver, len(given), entry.model_extra or {}))  # type: ignore[assignment]
+            built[job] = driver(*given, **_options(driver, len(given), entry.model_extra or {}))
         except ValueError as error:
             raise InputError(f"{file.path}: instruments.{job}: {error}") from None
-    wiring = Wiring(**built)  # type: ignore[arg-type]
+    wiring = Wiring(**built)
     try:
         _check_channels(file, wiring.switch)
         _check_stress(file, wiring)
@@ -96,11 +100,13 @@ def _options(driver: type[Instrument], leading: int, given: dict[str, Any]) -> d
 def _check_channels(file: CampaignFile, switch: Switch | None) -> None:
     devices = file.settings.devices
     channels = [device.channel for device in devices.channels] + list(filter(None, [devices.reference_channel]))
-    if switch is None and len(channels) > 1:
-        raise ValueError(f"devices: {len(channels)} channels need instruments.switch")
+    if switch is None:
+        if len(channels) > 1:
+            raise ValueError(f"devices: {len(channels)} channels need instruments.switch")
+        return
     try:
-        for channel in channels if switch else ():
-            switch.relays(channel)  # type: ignore[union-attr]
+        for channel in channels:
+            switch.relays(channel)
     except ValueError as error:
         raise ValueError(f"devices: {error}") from None
 

@@ -31,9 +31,9 @@ def courses(record: Record, last_round: int, every_round: bool = False) -> dict[
     store, rounds = record.store, None
     if not every_round and last_round >= SHOWN_ROUNDS:
         rounds = _spread(list(range(last_round + 1)), SHOWN_ROUNDS)
-    names, points = ("name", "age_h", "efficiency"), defaultdict(dict)  # type: ignore[var-annotated]
+    points: dict[str, dict[float, float]] = defaultdict(dict)
     where = {"name": list(record.settings.cells), "round": rounds} if rounds else {"round__upto": last_round}
-    rows = list(store.columns(schema.readings, names, **where))
+    rows = list(store.columns(schema.readings, ("name", "age_h", "efficiency"), **where))
     rows += [(cell.name, cell.age_h, cell.efficiency) for cell in record.state(last_round).cells]
     for name, age_h, efficiency in rows:
         if efficiency is not None:

@@ -1,7 +1,7 @@
 """Makes a campaign of another rig's readings, and takes it through the same decision step."""
 
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -76,27 +76,13 @@ def _write(store: Store, readings: list[Reading], failure: dict[str, Any]) -> No
     rerun, starts, swept, decided = Rerun.start(settings), [], [], []
     for number, members in enumerate(rounds):
         starts.append(RoundStart(number, number, members[0][0], _utc_s(*members[0])))
-        visits, repeats = [], defaultdict(int)  # type: ignore[var-annotated]
-        for age_h, each in members:
-            moment = _utc_s(age_h, each), age_h, age_h, age_h
-            visit = Visit(
-                number,
-                each.cell,
-                repeats[each.cell],
-                "scan",
-                *moment,
-                each.area_cm2,
-                each.irradiance_mw_cm2,
-                status="ok",
-                efficiency=each.efficiency,
-            )
-            visits.append(assessed(visit, list(each.sweeps), settings))
-            swept.append((visits[-1], list(each.sweeps)))
-            repeats[each.cell] += 1
+        visits = _visits(number, members, settings)
+        swept += [(visit, list(each.sweeps)) for visit, (_, each) in zip(visits, members, strict=True)]
         if not rerun.state.finished:
             result = decide(rerun.state, round_of(starts[-1], visits), settings, members[-1][0], 0)
             rerun.add(result)
-            changed = [cell for cell in result.cells if cell.name in repeats or cell.state != "active"]
+            read = {visit.cell for visit in visits}
+            changed = [cell for cell in result.cells if cell.name in read or cell.state != "active"]
             decided.append((result.outcome, changed))
     store.add(SettingsVersion(time.time(), SOFTWARE, settings.document()))
     store.add(*starts)
@@ -104,6 +90,17 @@ def _write(store: Store, readings: list[Reading], failure: dict[str, Any]) -> No
     store.add_outcomes(decided)
     if fitted := rerun.fit():
         store.add(Refit(rerun.rounds - 1, fitted))
+
+
+def _visits(round_: int, members: list[Aged], settings: Settings) -> list[Visit]:
+    visits = []
+    repeats: Counter[str] = Counter()
+    for age_h, each in members:
+        key, moment = (round_, each.cell, repeats[each.cell], "scan"), (_utc_s(age_h, each), age_h, age_h, age_h)
+        visit = Visit(*key, *moment, each.area_cm2, each.irradiance_mw_cm2, status="ok", efficiency=each.efficiency)
+        visits.append(assessed(visit, list(each.sweeps), settings))
+        repeats[each.cell] += 1
+    return visits
 
 
 def _aged(readings: list[Reading]) -> dict[str, list[Aged]]:
@@ -120,7 +117,8 @@ def _aged(readings: list[Reading]) -> dict[str, list[Aged]]:
 def _rounds(by_cell: dict[str, list[Aged]], window: int) -> list[list[Aged]]:
     """Readings of different cells at about one time make a round. A cell's first `window` go together."""
     steps = [float(np.median(np.diff([age for age, _ in own]))) for own in by_cell.values() if len(own) > 1]
-    near_h, rounds = min(steps, default=0.0) / 4, []  # type: ignore[var-annotated]
+    near_h = min(steps, default=0.0) / 4
+    rounds: list[list[Aged]] = []
     turns = [turn for own in by_cell.values() for turn in (own[:window], *([each] for each in own[window:]))]
     seen: set[str] = set()
     for turn in sorted(turns, key=lambda turn: turn[0][0]):

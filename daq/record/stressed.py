@@ -42,11 +42,10 @@ def joined(campaigns: list[Stressed], law: str) -> tuple[Lifetimes, list[History
     arms = [
         replace(arm, rows=arm.rows + at) for sample, at in zip(samples, offsets, strict=False) for arm in sample.arms
     ]
+    lower, upper, rounds = (np.concatenate([vars(s)[name] for s in samples]) for name in ("lower", "upper", "rounds"))
+    rounds += 1e7 * which[:, None]  # no two campaigns share a round
     data = Lifetimes(
-        *(np.concatenate([getattr(sample, column) for sample in samples]) for column in ("lower", "upper", "weight")),
-        rounds=np.concatenate([sample.rounds for sample in samples if sample.rounds is not None])
-        + 1e7 * which[:, None],
-        arms=tuple(arms) if len(arms) == len(samples) else (),
+        lower, upper, np.ones(lower.size), rounds=rounds, arms=tuple(arms) if len(arms) == len(samples) else ()
     )
     if law == "group":
         names = [

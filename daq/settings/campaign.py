@@ -21,7 +21,7 @@ from db.address import Address
 
 class Alerts(Section):
     urls: list[str] = Field(default_factory=list, repr=False)
-    ping_url: str | None = Field(None, pattern=r"^https?://\S+$", repr=False)
+    ping_url: str | None = Field(default=None, pattern=r"^https?://\S+$", repr=False)
     daily_summary: bool = False
 
 
@@ -52,7 +52,7 @@ class Settings(Section):
     """An imported campaign has no instruments."""
 
     name: Name
-    database: str | None = Field(None, min_length=1, repr=False)
+    database: str | None = Field(default=None, min_length=1, repr=False)
     instruments: Instruments | None = None
     devices: Devices
     sweep: Sweep = Field(default_factory=Sweep)
@@ -75,7 +75,7 @@ class Settings(Section):
             raise ValueError(f"plan: {error}") from None
         if any((step.after_failures or 0) >= last for step in self.stress.steps):
             raise ValueError(f"stress.steps: after_failures must be below the {last} failures that end the test")
-        if self.schedule.age == "light" and not all(step.suns != 0 for step in (self.stress, *self.stress.steps)):
+        if self.schedule.age == "light" and 0 in (self.stress.suns, *(step.suns for step in self.stress.steps)):
             raise ValueError('schedule.age = "light" would stand still while the stress keeps the cells dark')
         return self
 

@@ -50,9 +50,9 @@ class PlanEntry(PlanKeys):
 class Failure(Section):
     """Readings before `time_zero` are kept, but not judged: ages and the reference start there."""
 
-    level: float = Field(0.8, gt=0, lt=1)
+    level: float = Field(default=0.8, gt=0, lt=1)
     reference: Literal["initial", "peak"] = "initial"
-    confirm_rounds: int = Field(1, ge=1, le=100)
-    lost_after: int = Field(3, ge=1)
-    light_tolerance: float = Field(0.2, gt=0, lt=0.9)
+    confirm_rounds: int = Field(default=1, ge=1, le=100)
+    lost_after: int = Field(default=3, ge=1)
+    light_tolerance: float = Field(default=0.2, gt=0, lt=0.9)
     time_zero: Hours = 0.0

@@ -15,7 +15,7 @@ class InstrumentEntry(Section):
     model_config = ConfigDict(extra="allow")
     model: str
     resource: str = ""
-    baud: int | None = Field(None, gt=0)
+    baud: int | None = Field(default=None, gt=0)
     timeout: PositiveHours = 3 / 3600
 
 
@@ -40,7 +40,7 @@ class Instruments(Section):
 class Device(Section):
     channel: Channel
     name: Name | None = None
-    area_cm2: float | None = Field(None, gt=0)
+    area_cm2: float | None = Field(default=None, gt=0)
     group: Name | None = None
 
     @property
@@ -49,8 +49,8 @@ class Device(Section):
 
 
 class Devices(Section):
-    channels: list[Device] = Field([Device(channel="1")], min_length=1)
-    area_cm2: float | None = Field(None, gt=0)
+    channels: list[Device] = Field(default=[Device(channel="1")], min_length=1)
+    area_cm2: float | None = Field(default=None, gt=0)
     reference_channel: Channel | None = None
 
     @field_validator("channels", mode="before")
@@ -82,15 +82,15 @@ class Devices(Section):
 class Sweep(Section):
     start_v: float = -0.1
     stop_v: float = 1.25
-    points: int = Field(60, ge=8)
+    points: int = Field(default=60, ge=8)
     nplc: float = 1.0
-    compliance_a: float = Field(0.02, gt=0)
+    compliance_a: float = Field(default=0.02, gt=0)
     delay: Hours = 0.0
     wires: Literal[2, 4] = 2
     directions: Literal["both", "forward", "reverse"] = "both"
     efficiency: Literal["mean", "forward", "reverse", "hold"] = "mean"
-    hold: Hours = Field(0.0, le=1)
-    irradiance_mw_cm2: float = Field(100.0, gt=0)
+    hold: Hours = Field(default=0.0, le=1)
+    irradiance_mw_cm2: float = Field(default=100.0, gt=0)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -109,8 +109,8 @@ class Sweep(Section):
 
 class Safety(Section):
     min_v: float = Field(-1.0, le=0)
-    max_v: float = Field(2.0, gt=0)
-    max_current_a: float = Field(0.1, gt=0)
+    max_v: float = Field(default=2.0, gt=0)
+    max_current_a: float = Field(default=0.1, gt=0)
 
     def check(self, sweep: Sweep) -> None:
         for key, value, bound, limit in (

@@ -18,7 +18,7 @@ class Stage(Section):
 class Schedule(Section):
     """`age` is time under "light" or "elapsed" time. Unset, the stress decides."""
 
-    every: list[Stage] = Field([Stage(every="12h")], min_length=1)  # type: ignore[arg-type]
+    every: list[Stage] = Field(default=[Stage.model_validate({"every": "12h"})], min_length=1)
     poll: PositiveHours = 5 / 60
     age: Literal["light", "elapsed"] | None = None
     expected_t80: PositiveHours | None = None

@@ -22,9 +22,9 @@ class Step(Section):
     """It begins at an age, or with the round that brings a number of failures. `over` makes it a ramp."""
 
     at: Hours | None = None
-    after_failures: int | None = Field(None, gt=0)
+    after_failures: int | None = Field(default=None, gt=0)
     temperature_c: Celsius | None = None
-    suns: float | None = Field(None, ge=0)
+    suns: float | None = Field(default=None, ge=0)
     over: Hours = 0.0
 
     @model_validator(mode="after")
@@ -45,7 +45,7 @@ class Stress(Section):
     """Whatever the stress, cells are measured at one sun and at `measure_at_c`, by default the first temperature."""
 
     temperature_c: Celsius | None = None
-    suns: float = Field(1.0, ge=0)
+    suns: float = Field(default=1.0, ge=0)
     steps: list[Step] = Field(default_factory=list)
     cycle: Cycle | None = None
     cutout_c: Celsius | None = None

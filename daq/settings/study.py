@@ -52,13 +52,13 @@ class Goal(Section):
 
 class StudyFile(Section):
     name: str = ""
-    runs: int = Field(1000, ge=2, le=10_000_000)
+    runs: int = Field(default=1000, ge=2, le=10_000_000)
     seed: Seed = 0
     truth: Truth
     fit: str | None = None
     estimators: list[str] = Field(default_factory=lambda: ["profile"])
     at: list[Time] = Field(default_factory=list)
-    confidence: float = Field(0.95, gt=0, lt=1)
+    confidence: float = Field(default=0.95, gt=0, lt=1)
     priors: dict[str, Prior] = Field(default_factory=dict)
     stress: StudyStress | None = None
     goal: Goal | None = None

@@ -34,7 +34,9 @@ class Bench:
             self.world.connected = frozenset(self.world.cells)
         try:
             for job, entry in jobs.items():
-                self.servers[job] = Server(job, self._device(job, entry), self._port(job, entry), clock and clock.skip)
+                self.servers[job] = Server(
+                    job, self._device(job, entry), self._port(job, entry), clock.skip if clock else None
+                )
         except BaseException:
             self.close()
             raise

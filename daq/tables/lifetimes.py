@@ -83,10 +83,8 @@ def _time_columns(table: Table) -> list[int]:
     """The one of exact times, or the two of intervals."""
     if table.hints.time:
         return [table.named(table.hints.time)]
-    ends = [
-        table.where(lambda name, side=side: headers.has(name, side) and not headers.has(name, "round censored date"))
-        for side in (LOWER, UPPER)
-    ]  # type: ignore[misc]
+    timed = table.where(lambda name: not headers.has(name, "round censored date"))
+    ends = [[c for c in timed if headers.has(table.header[c], side)] for side in (LOWER, UPPER)]
     if all(len(columns) == 1 for columns in ends):
         return [ends[0][0], ends[1][0]]
     times = [c for c in table.where(names_lifetime) if table.is_numeric(c)]

@@ -9,7 +9,7 @@ DETAILED = 2
 
 
 def title(model: Json) -> str:
-    return TITLES.get(model["name"], model["name"])
+    return TITLES.get(model["name"]) or model["name"]
 
 
 def fit_blocks(fit: Json) -> list[Block]:
@@ -43,8 +43,9 @@ def _details(model: Json, fit: Json) -> list[Block]:
     if belief:
         columns["posterior mean"] = [figure_of(belief.get(name, {}).get("mean")) for name in names]
         columns["credible"] = [bounds(belief.get(name, {})) for name in names]
-    for kind in ("percentile", "studentised") if resampled else ():
-        columns[kind] = [bounds(resampled[kind].get(name, {})) for name in names]  # type: ignore[index]
+    if resampled:
+        for kind in ("percentile", "studentised"):
+            columns[kind] = [bounds(resampled[kind].get(name, {})) for name in names]
     at_use = f" at {_stress(model['use'], fit)}" if model.get("use") else ""
     blocks: list[Block] = [
         Heading(title(model) + at_use),

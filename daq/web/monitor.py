@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from fastapi import FastAPI, Query, Response
+from fastapi import FastAPI, Query, Request, Response
 from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
 
 from analysis.errors import InputError
@@ -30,11 +30,15 @@ MARKS = {"active": "●", "failed": "✕", "withdrawn": "○", "lost": "?", "exc
 def monitor_app(addresses: list[Address], token: str | None = None) -> FastAPI:
     app, shelf = FastAPI(openapi_url=None), Shelf(addresses)
     app.middleware("http")(gate(token))
-    for kind, code in ((NotFound, 404), (InputError, 503), (StorageError, 503)):
-        app.add_exception_handler(kind, lambda _, error, code=code: JSONResponse({"error": str(error)}, code))  # type: ignore[misc]
+    for kind in (NotFound, InputError, StorageError):
+        app.add_exception_handler(kind, _refusal)
     _add_pages(app, shelf)
     _add_api(app, shelf)
     return app
+
+
+def _refusal(request: Request, error: Exception) -> Response:
+    return JSONResponse({"error": str(error)}, 404 if isinstance(error, NotFound) else 503)
 
 
 def _add_pages(app: FastAPI, shelf: Shelf) -> None:
@@ -61,13 +65,11 @@ def _add_pages(app: FastAPI, shelf: Shelf) -> None:
     def campaign(uid: str, part: str = "", cell: str | None = None, upto: Round = None) -> Response:
         with shelf.record(uid) as record:
             now = status(record, upto)
-            values = _head(record, now, upto) | {"part": part, "cell": cell, "marks": MARKS, "blocks": []}
-            if part != "head":
-                values["blocks"] = (
-                    _overview(record, now, upto, drawn)
-                    if cell is None
-                    else cell_blocks(record, _device(now, cell), upto)
-                )
+            values = _head(record, now, upto) | {"part": part, "cell": cell, "marks": MARKS}
+            if part != "head" and cell is not None:
+                values["blocks"] = cell_blocks(record, _device(now, cell), upto)
+            elif part != "head":
+                values["blocks"] = _overview(record, now, upto, drawn)
         return HTMLResponse(render("campaign.html", **values))
 
 

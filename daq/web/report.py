@@ -100,5 +100,5 @@ def _setup(record: Record, now: Json) -> list[Block]:
         ("Scatter of repeated readings", f"{now['noise']:.2%}"),
         ("Recorded by", record.software),
     ]
-    wired = [Heading("Instruments"), Grid(["job", "model", "address", "identity"], rows)] if rows else []
+    wired: list[Block] = [Heading("Instruments"), Grid(["job", "model", "address", "identity"], rows)] if rows else []
     return [*wired, Heading("Plan"), Grid((), described)]
