@@ -30,7 +30,7 @@ def nonparametric(data: Lifetimes) -> SurvivalSteps:
         times, place = np.unique(data.lower, return_inverse=True)
         leaving, failing = np.bincount(place, data.weight), np.bincount(place, data.weight * failed)
         steps = failing > 0
-        survival: Array = np.cumprod(1 - failing[steps] / np.cumsum(leaving[::-1])[::-1][steps])
+        survival = np.cumprod(1 - failing[steps] / np.cumsum(leaving[::-1])[::-1][steps], dtype=float)
         return SurvivalSteps("kaplan-meier", times[steps], times[steps], survival)
     return turnbull(*on_inspections(data)[:2], data.weight)
 

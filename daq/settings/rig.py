@@ -108,7 +108,7 @@ class Sweep(Section):
 
 
 class Safety(Section):
-    min_v: float = Field(-1.0, le=0)
+    min_v: float = Field(default=-1.0, le=0)
     max_v: float = Field(default=2.0, gt=0)
     max_current_a: float = Field(default=0.1, gt=0)
 

@@ -1,5 +1,7 @@
 """Runs a campaign against the simulated rig, under a virtual clock."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from math import inf
 
 from analysis.campaign.records import Decision, State
@@ -16,6 +18,15 @@ from sim_instruments.world import World
 STUCK_ROUNDS = 20
 
 
+@contextmanager
+def virtual_rig(file: CampaignFile, hours_per_s: float | None = None) -> Iterator[tuple[Bench, VirtualClock]]:
+    clock = VirtualClock(hours_per_s)
+    with Bench(file, clock) as bench:
+        clock.on_start = lambda: _relive(file, bench, clock)
+        clock.calm_until_s = lambda: bench.world.calm_until_s() if clock.started else clock.seconds()
+        yield bench, clock
+
+
 def simulate_campaign(
     file: CampaignFile,
     rounds: int | None = None,
@@ -23,10 +34,7 @@ def simulate_campaign(
     hours_per_s: float | None = None,
 ) -> World:
     """Returns the simulator's truth."""
-    clock = VirtualClock(hours_per_s)
-    with Bench(file, clock) as bench:
-        clock.on_start = lambda: _relive(file, bench, clock)
-        clock.calm_until_s = lambda: bench.world.calm_until_s() if clock.started else clock.seconds()
+    with virtual_rig(file, hours_per_s) as (bench, clock):
         idle = 0
 
         def watch(state: State, decision: Decision) -> None:

@@ -1,0 +1,1 @@
+"""Long studies and speed comparisons. Run each as `python -m benchmarks.NAME`."""

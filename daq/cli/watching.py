@@ -1,0 +1,35 @@
+"""A campaign's state, kept current in a terminal."""
+
+import time
+
+from rich.live import Live
+
+from daq.cli.terminal import console, rendered
+from daq.record.notebook import StoredCampaign
+from daq.views.blocks import Remark
+from daq.views.campaign import overview_blocks
+from db.database import StorageError
+
+EVERY_S = 2.0
+
+
+def watch_until_ended(campaign: StoredCampaign) -> None:
+    """Into a pipe, it prints only when something has changed."""
+    seen: object = None
+    with Live(console=console(), auto_refresh=False, transient=True) as live:
+        while True:
+            try:
+                now = campaign.status()
+            except StorageError as error:
+                blocks, news = rendered([Remark(f"Connection lost: {error}", warning=True)]), []
+            else:
+                if now["state"] in ("finished", "aborted"):
+                    return
+                blocks = rendered(overview_blocks(now))
+                news = [now[key] for key in ("rounds", "state", "controller", "alerts")]
+            if live.console.is_terminal:
+                live.update(blocks, refresh=True)
+            elif news != seen:
+                live.console.print(blocks)
+            seen = news
+            time.sleep(EVERY_S)
