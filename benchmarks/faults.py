@@ -102,7 +102,9 @@ def stored_sweeps(file):
 
 
 def _kill_once(file, options, after_s):
-    with subprocess.Popen([*SUNSOAK, "run", file.path, *options], stderr=subprocess.PIPE, stdout=subprocess.DEVNULL) as run:
+    with subprocess.Popen(
+        [*SUNSOAK, "run", file.path, *options], stderr=subprocess.PIPE, stdout=subprocess.DEVNULL
+    ) as run:
         run.stderr.readline()  # its first words come once it is at work
         time.sleep(after_s)
         run.kill()
@@ -138,7 +140,9 @@ def main():
             total += (found := job(Path(folder), *arguments))
         if any(found[harm] for harm in HARMS):
             print(job.__name__, arguments, dict(found), flush=True)
-    print(f"{given.mixes} fault mixes, {total['kills']} kills, {total['sweeps']:,} sweeps, {total['failures']} failures")
+    print(
+        f"{given.mixes} fault mixes, {total['kills']} kills, {total['sweeps']:,} sweeps, {total['failures']} failures"
+    )
     print(*(f"{harm}: {total[harm]}" for harm in HARMS), sep="\n")
     raise SystemExit(any(total[harm] for harm in HARMS))
 

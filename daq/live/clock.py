@@ -83,6 +83,7 @@ class RealClock(Clock):
 
     def close(self) -> None:
         if self._scheduler.running:
+            self._scheduler.remove_all_jobs()  # one that fires during the shutdown would raise in its thread
             self._scheduler.shutdown(wait=False)
 
 

@@ -178,7 +178,7 @@ class Controller:
             if now_h >= environment.next_poll_h - 1e-9 or wanted != environment.measuring:
                 environment.measuring = wanted
                 environment.poll(self.state)
-                self._summarise_day()
+            self._summarise_day()
             if self.desk.paused:
                 time.sleep(0.2)
             elif now_h >= until_h - 1e-9:

@@ -10,7 +10,7 @@ from analysis.lifetime.sample import Lifetimes
 from analysis.stress.laws import ZERO_C_K, History
 from daq.record.lifetimes import campaign_lifetimes
 from daq.record.record import Record
-from db.rows import Condition
+from db import schema
 
 STEADY = 0.002  # a stress whose scatter is below this share of its mean counts as constant
 
@@ -63,20 +63,21 @@ def joined(campaigns: list[Stressed], law: str) -> tuple[Lifetimes, list[History
 
 
 def _history(record: Record, law: str, data: Lifetimes) -> History:
-    rows = record.store.all(Condition, changed=True)
-    if law == "arrhenius":
-        points = [(row.age_h, row.temperature_c + ZERO_C_K) for row in rows if row.temperature_c is not None]
-    else:
-        points = [(row.age_h, row.suns) for row in rows if row.suns]
-    if not points:
-        what = "temperature" if law == "arrhenius" else "light level"
-        raise InputError(
-            f"{record.store.campaign.name} has no recorded {what}; export its lifetimes, and add that column"
-        )
-    ages, values = np.array(points).T
+    """Every poll counts towards the means, but only a marked change begins a new segment."""
+    column = "temperature_c" if law == "arrhenius" else "suns"
+    rows = record.store.columns(schema.conditions, ("age_h", column, "changed"))
+    known = [row for row in rows if row[1] is not None and (law == "arrhenius" or row[1] > 0)]
+    if not known:
+        name = record.store.campaign.name
+        raise InputError(f"{name} has no recorded {column}; export its lifetimes, and add that column")
+    ages, values, changed = np.array(known, dtype=float).T
+    values += ZERO_C_K * (law == "arrhenius")
     end = max(np.max(np.where(data.failed, data.upper, data.lower)), ages[-1] + 1e-6)
     spans, means = np.diff(ages, append=end), (values + np.append(values[1:], values[-1])) / 2
     mean = float(np.average(means, weights=spans))
     if np.sqrt(np.average((means - mean) ** 2, weights=spans)) < STEADY * mean:
         return History(np.zeros(1), np.array([round(mean, 2)]))
-    return History(np.append(0.0, ages[spans > 0][1:]), means[spans > 0])
+    segment = np.cumsum(changed).astype(int)
+    lengths, sums = np.bincount(segment, spans), np.bincount(segment, spans * means)
+    kept = lengths > 0
+    return History(np.append(0.0, ages[0] + np.cumsum(lengths[kept])[:-1]), sums[kept] / lengths[kept])

@@ -75,7 +75,7 @@ class Stress(Section):
 
     @property
     def cutout(self) -> float:
-        return max(self.temperatures, default=0.0) + CUTOUT_MARGIN_K if self.cutout_c is None else self.cutout_c
+        return max(self.temperatures, default=inf) + CUTOUT_MARGIN_K if self.cutout_c is None else self.cutout_c
 
     @property
     def measuring(self) -> Setting:

@@ -1,0 +1,94 @@
+import hashlib
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+from db import schema
+from db.address import Address
+from db.database import Database
+from db.samples import Sweep, pack, unpack
+from tests.commands import answer, refusal, sunsoak
+
+RELEASED = sorted((Path(__file__).parent / "released").glob("*.db"))
+
+
+def execute(path, statement):
+    with closing(sqlite3.connect(path)) as connection, connection:
+        connection.execute(statement)
+
+
+def test_the_migrations_build_the_schema(tmp_path):
+    with Database(Address(tmp_path / "new.db"), "create") as database, database.transaction() as connection:
+        context = MigrationContext.configure(connection, opts={"version_table": schema.VERSION_TABLE})
+        assert compare_metadata(context, schema.metadata) == []
+        assert context.get_current_revision() == schema.REVISION
+        pragmas = [connection.exec_driver_sql(f"PRAGMA {name}").scalar() for name in ("journal_mode", "synchronous")]
+    assert pragmas == ["wal", 2]
+
+
+def test_every_released_format_opens_and_replays(tmp_path):
+    assert [path.stem for path in RELEASED] == [f"format-{schema.REVISION}"]
+    for path in RELEASED:
+        replayed = answer("replay", shutil.copy(path, tmp_path))
+        assert replayed["agrees"] and replayed["state"] == "finished"
+        assert [device["state"] for device in replayed["devices"]].count("failed") == 4
+        assert answer("report", tmp_path / path.name, "-o", tmp_path / "report.html")
+
+
+def test_raw_samples_come_back_exactly():
+    rng = np.random.default_rng(1)
+    for current in (rng.normal(size=9), np.array([float(f"{x:.6E}") for x in rng.normal(size=8)] + [9.9e37])):
+        sweep = Sweep(
+            "forward", rng.normal(size=9), current, np.arange(9.0), np.arange(9, dtype=np.uint32), current > 0
+        )
+        back = unpack("forward", 9, pack(sweep))
+        assert all(np.array_equal(getattr(back, name), value) for name, value in vars(sweep).items())
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda path: path.unlink(), "no such database"),
+        (lambda path: path.write_bytes(b""), "is empty"),
+        (lambda path: path.write_text("time,value\n" * 50), "not a database"),
+        (lambda path: path.write_bytes(path.read_bytes()[:50_000]), "damaged"),
+        (lambda path: execute(path, "UPDATE sunsoak_version SET version_num = '9999'"), "newer sunsoak"),
+        (lambda path: execute(path, "DROP TABLE sunsoak_version"), "not a sunsoak database"),
+        (lambda path: execute(path, "UPDATE sweeps SET samples = x'00' WHERE seq = 9"), "damaged"),
+    ],
+)
+def test_a_bad_database_is_named_for_what_it_is(copy_of_finished, spoil, cause):
+    spoil(copy_of_finished)
+    message = refusal("replay", copy_of_finished)
+    assert cause in message and copy_of_finished.name in message
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "UPDATE measurements SET efficiency = 1 WHERE seq = 70",
+        "UPDATE sweeps SET samples = (SELECT samples FROM sweeps ORDER BY seq DESC LIMIT 1) WHERE seq = 1",
+        "DELETE FROM sweeps WHERE round = 1",
+        "UPDATE decisions SET decision = json_set(decision, '$.withdrawn', json('[\"103\"]')) WHERE round = 1",
+        "UPDATE fits SET result = json_set(result, '$.models[0].params', json('{\"scale\": 1.0}'))",
+    ],
+)
+def test_replay_finds_an_edited_record(copy_of_finished, statement):
+    execute(copy_of_finished, statement)
+    ran = sunsoak("replay", copy_of_finished)
+    assert ran.code == 1 and "disagrees" in ran.out
+
+
+def test_readers_leave_the_file_and_its_folder_as_they_were(copy_of_finished, tmp_path):
+    before = hashlib.sha256(copy_of_finished.read_bytes()).digest()
+    copy_of_finished.chmod(0o444)
+    for command in ("status", "replay", "fit"):
+        assert answer(command, copy_of_finished)
+    assert hashlib.sha256(copy_of_finished.read_bytes()).digest() == before
+    assert list(tmp_path.iterdir()) == [copy_of_finished]
