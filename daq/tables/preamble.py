@@ -7,7 +7,8 @@ from analysis.errors import InputError
 from daq.tables import headers, values
 from daq.tables.table import Table
 
-FIGURE = re.compile(r"(?<![\w.^/])(?<![a-z]-)\d+(?:[.,]\d+)?(?:e[-+]?\d+)?")
+FIGURE = r"(?<![\w.^/])(?<![a-z]-)\d+(?:[.,]\d+)?(?:e[-+]?\d+)?"
+SETTING = re.compile(rf"(?P<name>.*?)(?P<figures>(?:{FIGURE}[,;\s]*)+)\]? ?(?P<unit>[a-z][^\s,;]*(?: cm-2)?)?")
 STAMP_IN_NAME = re.compile(r"(20\d\d)-?(\d\d)-?(\d\d)(?:[T_ -]?(\d\d)[-_.h]?(\d\d)(?:[-_.m]?(\d\d))?)?(?!\d)")
 AGE_IN_NAME = re.compile(r"(?<![A-Za-z\d])(?:t=?)?(\d+(?:\.\d+)?) ?(h|hrs?|hours?|d|days?|min)(?![A-Za-z\d])")
 FILLER = re.compile(r"(?i)(?<![a-z])(fwd|for|forward|fw|rev|reverse|rv|bwd|backward|jv|iv|light)(?![a-z])")
@@ -64,12 +65,16 @@ def cell_name(table: Table, path: Path) -> str:
 
 
 def _settings(table: Table, keys: str) -> list[tuple[str, list[float]]]:
-    """The lines whose first words hold one of the keys, each with the positive figures that follow."""
+    """Each setting whose name holds one of the keys, with its unit, and the positive figures that follow the name."""
     found = []
     for cells in table.above:
-        for part in re.split(r"[;|]|,\s+(?=[a-z])", headers.plain(" ".join(cells))):
-            first = FIGURE.search(part)
-            if first and (headers.has(part[: first.start()], keys) or keys.split()[0] in part[: first.start()]):
-                figures = [float(figure.replace(",", ".")) for figure in FIGURE.findall(part)]
-                found += [(part, figures)] if min(figures) > 0 else []
+        for setting in SETTING.finditer(headers.plain(" ".join(cells))):
+            name, figures = (
+                setting["name"],
+                [float(f.replace(",", ".")) for f in re.findall(FIGURE, setting["figures"])],
+            )
+            if (headers.has(name, keys) or keys.split()[0] in name or setting["unit"] in keys.split()) and min(
+                figures
+            ) > 0:
+                found.append((setting[0], figures))
     return found

@@ -16,6 +16,8 @@ from daq.tables.sweeps import read_sweeps
 from tests.commands import answer, refusal
 from tests.support import measured
 
+PIECES = [*'\n\n,,;\t "#', "time", "pce", "V", "I", "lower", "upper", "failed"]
+PIECES += ["1", "2.5", "-1", "1e999", "nan", "1,234", "1/2/24", "9:99"]
 SEEDED = settings(max_examples=150, deadline=None, derandomize=True, database=None)
 
 
@@ -69,7 +71,7 @@ def test_however_it_is_saved_it_reads_the_same(
 
 
 @SEEDED
-@given(st.lists(st.sampled_from([*'\n\n,,;\t "#', "time", "pce", "V", "I", "1", "2.5", "-1", "1e999", "nan", "1,234", "1/2/24", "9:99", "lower", "upper", "failed"]), max_size=40))  # fmt: skip
+@given(st.lists(st.sampled_from(PIECES), max_size=40))
 def test_no_text_crashes_a_reader(tmp_path_factory, pieces):
     for header in ("", "time,pce,failed\n", "V,I\n0,1\n1,1\n2,1\n"):
         path = saved(tmp_path_factory.getbasetemp(), header + "".join(pieces))

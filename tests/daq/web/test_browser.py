@@ -15,6 +15,10 @@ from tests.conftest import HOSTILE
 from tests.support import EXAMPLES, PUBLISHED, absent
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+HOVER = """() => {
+    const plot = document.querySelector(".plot");
+    Plotly.Fx.hover(plot, [{ curveNumber: plot.data.findIndex((t) => t.name.includes("img")), pointNumber: 1 }]);
+}"""
 expect.set_options(timeout=30_000)
 
 
@@ -40,7 +44,7 @@ def page(browser):
     )
     yield page
     assert page.evaluate("window.hacked") is None and page.locator("img, main i").count() == 0
-    assert [each for each in page.trouble if "ERR_CONNECTION_REFUSED" not in str(each)] == []
+    assert [each for each in page.trouble if "net::ERR_CONNECTION" not in str(each)] == []  # the monitor has gone
     page.close()
 
 
@@ -72,7 +76,7 @@ def test_the_slider_a_cells_page_and_users_text(page, copy_of_finished):
         page.goto(url)
         expect(page.get_by_role("cell", name=f"Note: {HOSTILE}")).to_be_visible()
         assert page.locator(".channels .failed").count() >= 12 and page.locator(".channels .lost").count() == 1
-        page.evaluate("Plotly.Fx.hover(document.querySelector('.plot'), [{curveNumber: document.querySelector('.plot').data.findIndex(t => t.name.includes('img')), pointNumber: 1}])")  # fmt: skip
+        page.evaluate(HOVER)
         expect(page.locator(".hoverlayer").first).to_contain_text(HOSTILE)
         page.locator("#slider").fill("1")
         expect(page.locator(".channels .active")).to_have_count(20)
