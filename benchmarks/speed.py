@@ -136,7 +136,6 @@ if __name__ == "__main__":
     fastest_s = right_censored(60, 20)
     interval_censored(60, 10)
     right_censored(100_000, 10)
-    interval_censored(100_000, 10)
     resampling(fastest_s)
     six_schemes(phc_posterior())
     curve_metrics()

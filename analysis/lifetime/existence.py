@@ -1,7 +1,5 @@
 """Recognises samples that have no estimate, before a search reports a huge number for them."""
 
-from math import inf
-
 import numpy as np
 
 from analysis.lifetime.exposure import Stress
@@ -13,20 +11,20 @@ SAME_INSPECTION = 0.2
 
 def missing_information(data: Lifetimes, parameters: int, stress: Stress | None = None) -> str | None:
     """Why a family with this many parameters of its own cannot be estimated, or None."""
-    failed, present = data.failed, data.weight > 0
-    if not failed.any():
+    failed = np.flatnonzero(data.failed)
+    if not failed.size:
         return "there are no failures yet"
     lower, upper, slack = data.lower, data.upper, 0.0
-    widths = (upper - lower)[failed]
+    widths = upper[failed] - lower[failed]
     if data.rounds is not None:
         lower, upper = data.rounds[:, 0], data.rounds[:, 1]
     else:
         slack = SAME_INSPECTION * float(widths.min())
-    latest, earliest = lower.max(where=present, initial=0.0), upper.min(where=failed, initial=inf)
+    latest, earliest = (lower * (data.weight > 0)).max(), upper[failed].min()
     if latest <= slack:
         return "every cell failed before its first inspection, so the lifetimes have no lower bound"
     if parameters > 1:
-        if lower.max(where=failed, initial=0.0) <= slack and upper.max(where=failed, initial=0.0) <= earliest + slack:
+        if lower[failed].max() <= slack and upper[failed].max() <= earliest + slack:
             return "all failures fell in the first round, which says nothing about the shape; inspect more often"
         if latest <= earliest + slack:
             if widths.max() > 0:

@@ -18,6 +18,7 @@ from analysis.lifetime.quantities import Quantities, Quantity
 from analysis.lifetime.sample import Lifetimes
 from analysis.lifetime.solve import Solution, solve
 
+LARGE = 20_000
 NO_MAXIMUM = "the likelihood has no finite maximum for this model; more failures, or a simpler model, are needed"
 
 
@@ -94,7 +95,7 @@ def fit_with_stress(data: Lifetimes, family: type[Family], stress: Stress | None
     quantities = Quantities(model, use)
     if reason := missing_information(data, len(family.parameters), stress):
         return Fit(family.name, data, quantities, reason=reason)
-    solution = solve(model, rows_of(data, stress))
+    solution = solve(model, rows_of(data, stress), _rough_estimate(data, model))
     if not solution.exists[0]:
         return Fit(family.name, data, quantities, reason=NO_MAXIMUM)
     h, size = 1e-6, model.size
@@ -107,6 +108,14 @@ def fit_with_stress(data: Lifetimes, family: type[Family], stress: Stress | None
     params = dict(zip(model.names, named[:, 0].tolist(), strict=True))
     covariance = jacobian @ solution.covariance[0] @ jacobian.T
     return Fit(family.name, data, quantities, params, float(solution.loglik[0]), covariance, None, solution)
+
+
+def _rough_estimate(data: Lifetimes, model: Model) -> Array | None:
+    """A large sample's search starts from the fit to a part of it."""
+    if data.lower.size < LARGE or model.stress:
+        return None
+    rough = solve(model, rows_of(data.take(np.arange(0, data.lower.size, 23)), None))
+    return rough.theta if rough.exists[0] else None
 
 
 def solution_of(result: Fit) -> Solution:
@@ -133,10 +142,17 @@ def checked_times(at: Sequence[float]) -> Sequence[float]:
 
 
 def rows_of(data: Lifetimes, stress: Stress | None) -> Rows:
-    kept = np.flatnonzero(data.weight > 0)
-    if kept.size in (0, data.weight.size):
+    if stress is None and data.lower.size >= LARGE and np.unique(data.lower[:1000]).size < 300:
+        # Inspection data repeat a few intervals many times.
+        (lows, low), (highs, high) = (np.unique(ends, return_inverse=True) for ends in (data.lower, data.upper))
+        pairs, place = np.unique(low * highs.size + high, return_inverse=True)
+        data = Lifetimes(lows[pairs // highs.size], highs[pairs % highs.size], np.bincount(place, data.weight))
+    kept = data.weight > 0
+    if kept.all() or not kept.any():
         return Rows.of(data.lower, data.upper, data.weight, stress)
-    return Rows.of(data.lower[kept], data.upper[kept], data.weight[kept], stress.of_rows(kept) if stress else None)
+    return Rows.of(
+        data.lower[kept], data.upper[kept], data.weight[kept], stress.of_rows(np.flatnonzero(kept)) if stress else None
+    )
 
 
 def centred_model(data: Lifetimes, family: type[Family], stress: Stress | None) -> Model:

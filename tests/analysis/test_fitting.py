@@ -239,3 +239,15 @@ def test_turnbull_solves_a_case_known_in_closed_form():
 def test_bad_times_are_refused(time):
     with pytest.raises(InputError):
         Lifetimes.right_censored(time)
+
+
+@pytest.mark.parametrize("inspected", [False, True])
+def test_the_shortcuts_for_large_samples_change_nothing(monkeypatch, inspected):
+    lives = 1000 * np.random.default_rng(1).weibull(1.8, 25_000)
+    lower = np.minimum(50 * np.floor(lives / 50) if inspected else lives, 1100)
+    data = Lifetimes.intervals(lower, np.where(lives < 1100, lower + 50 * inspected, np.inf))
+    quick = fit(data, "weibull")
+    monkeypatch.setattr("analysis.lifetime.fitting.LARGE", 10**9)
+    plain = fit(data, "weibull")
+    assert quick.params == pytest.approx(plain.params, rel=1e-7) and quick.loglik == pytest.approx(plain.loglik)
+    assert quick.covariance == pytest.approx(plain.covariance, rel=1e-3)
