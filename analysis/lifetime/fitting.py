@@ -144,8 +144,8 @@ def checked_times(at: Sequence[float]) -> Sequence[float]:
 def rows_of(data: Lifetimes, stress: Stress | None) -> Rows:
     if stress is None and data.lower.size >= LARGE and np.unique(data.lower[:1000]).size < 300:
         # Inspection data repeat a few intervals many times.
-        (lows, low), (highs, high) = (np.unique(ends, return_inverse=True) for ends in (data.lower, data.upper))
-        pairs, place = np.unique(low * highs.size + high, return_inverse=True)
+        (lows, low), (highs, high) = _distinct(data.lower), _distinct(data.upper)
+        pairs, place = _distinct(low * highs.size + high)
         data = Lifetimes(lows[pairs // highs.size], highs[pairs % highs.size], np.bincount(place, data.weight))
     kept = data.weight > 0
     if kept.all() or not kept.any():
@@ -153,6 +153,12 @@ def rows_of(data: Lifetimes, stress: Stress | None) -> Rows:
     return Rows.of(
         data.lower[kept], data.upper[kept], data.weight[kept], stress.of_rows(np.flatnonzero(kept)) if stress else None
     )
+
+
+def _distinct(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """With few distinct values, this is several times as quick as NumPy's own inverse."""
+    distinct = np.unique(values)
+    return distinct, distinct.searchsorted(values)
 
 
 def centred_model(data: Lifetimes, family: type[Family], stress: Stress | None) -> Model:

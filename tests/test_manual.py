@@ -1,0 +1,47 @@
+"""Runs the examples of the README and the manual, each page in a folder of its own."""
+
+import re
+import shlex
+import shutil
+import tomllib
+
+import pytest
+
+from daq.settings.campaign import Settings
+from daq.settings.sections import Section
+from sim_instruments.faults import KINDS
+from tests.commands import sunsoak
+from tests.support import EXAMPLES, ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_its_examples_run_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(EXAMPLES, "examples")
+    text, names = page.read_text(encoding="utf-8"), {}
+    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        if saved := re.match(r"# (\w+\.\w+)\n", block):
+            (tmp_path / saved[1]).write_text(block[saved.end() :], encoding="utf-8")
+        if language == "toml":
+            assert tomllib.loads(block)
+        elif language == "python":
+            exec(block, names)
+        for command, *arguments in (shlex.split(line, True) for line in block.splitlines() if language == "sh"):
+            ran = sunsoak(*arguments)
+            assert (command, ran.code) == ("sunsoak", 0), ran.err
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]+)#?([^)]*)\)", text):
+        assert (page.parent / target).exists()
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text("utf-8").lower()
+
+
+def test_every_key_of_the_campaign_file_is_explained():
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    sections, keys = [Settings], set(KINDS)
+    while sections:
+        for name, field in sections.pop().model_fields.items():
+            keys.add(field.alias or name)
+            inner = [field.annotation, *getattr(field.annotation, "__args__", ())]
+            sections += [kind for kind in inner if isinstance(kind, type) and issubclass(kind, Section)]
+    assert not [key for key in keys if not re.search(rf"[`.\[{{ ]{key}\b", manual)]
