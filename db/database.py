@@ -149,6 +149,33 @@ class Database:
             raise InputError(f"{self.address} is damaged: a stored value is unreadable ({error})") from None
 
 
+@contextmanager
+def first_write(address: Address) -> Iterator[Database]:
+    """One transaction on a database that may be new. A new file appears only once it is whole."""
+    path = address.path
+    if path is None or path.exists():
+        with Database(address, "create") as database, database.transaction(write=True):
+            yield database
+        return
+    _check_file(path, "create")
+    draft = path.with_name(path.name + ".part")
+    try:
+        _remove(draft)
+        with Database(Address(draft), "create") as database, database.transaction(write=True):
+            yield database
+        if path.exists():
+            raise StorageError(f"{path} was made by another program meanwhile")
+        _remove(path)  # the log of a deleted database of this name would corrupt the new one
+        draft.replace(path)
+    finally:
+        _remove(draft)
+
+
+def _remove(path: Path) -> None:
+    for suffix in ("", "-wal", "-shm"):
+        path.with_name(path.name + suffix).unlink(missing_ok=True)
+
+
 def _check_file(path: Path, mode: Mode) -> None:
     if path.is_dir():
         raise InputError(f"{path} is a folder, not a database")

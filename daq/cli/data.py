@@ -12,6 +12,7 @@ from daq.cli import options as shared
 from daq.cli.options import AsJson, DatabaseName, ReportPath, Which, app, fraction, hints_of
 
 MOST_PLOTS = 200
+IMPLAUSIBLE_PERCENT = 50
 
 
 class Format(StrEnum):
@@ -159,6 +160,8 @@ def iv(
             }
             absolute = "area_cm2", "isc_a", "imp_a", "pmp_w", "series_ohm", "shunt_ohm"
             curves.append(about | metrics | (dict.fromkeys(absolute) if curve.area_is_nominal else {}))
+    if any((curve["pce_percent"] or 0.0) > IMPLAUSIBLE_PERCENT for curve in curves):
+        notes.append(f"An efficiency is above {IMPLAUSIBLE_PERCENT} %: check the current's unit and the area.")
     say(*notes)
     result({"curves": curves, "notes": notes}, as_json, lambda: curve_blocks(curves))
 

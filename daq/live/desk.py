@@ -7,7 +7,7 @@ from daq.live.journal import Journal
 from daq.record.record import phase_after
 from db.rows import Action
 
-BEAT_S = 2.0
+BEAT_S = 10.0
 
 
 class Aborted(Exception):

@@ -19,7 +19,7 @@ from daq.live.wiring import Linker, wire
 from daq.record.record import SOFTWARE, Record
 from daq.settings.campaign import CampaignFile
 from daq.settings.changes import differences, is_harmless
-from db.database import Database, StorageError
+from db.database import Database, StorageError, first_write
 from db.rows import Event, Heartbeat, RoundStart, SettingsVersion
 from db.store import Store
 from drivers.errors import InstrumentError, WrongInstrument
@@ -53,7 +53,10 @@ def run_campaign(
             stack.enter_context(guards.instrument_locks(entry.resource for entry in file.instruments.jobs.values()))
             stack.enter_context(guards.awake())
         identities = _identify(file, rig, patiently=under_way)
-        record = _record(stack.enter_context(Database(file.address, "create")), file, origin, clock, bool(changes))
+        if changes or not earlier:
+            _store_settings(file, origin, clock)
+        database = stack.enter_context(Database(file.address, "write"))
+        record = Record(Store(database, database.campaign(file.settings.name)))
         stack.enter_context(guards.log_file(file))
         journal = Journal(record.store, clock, notifier, set(record.open_alerts()))
         _note_setup(record, journal, changes, identities)
@@ -119,14 +122,12 @@ def _identify(file: CampaignFile, rig: Rig, patiently: bool) -> dict[str, str]:
     return {}
 
 
-def _record(database: Database, file: CampaignFile, origin: str, clock: Clock, changed: bool) -> Record:
+def _store_settings(file: CampaignFile, origin: str, clock: Clock) -> None:
     name = file.settings.name
-    with database.transaction(write=True):
+    with first_write(file.address) as database:
         known = any(campaign.name == name for campaign in database.campaigns())
         store = Store(database, database.campaign(name)) if known else Store.create(database, name, origin)
-        if changed or not known:
-            store.add(SettingsVersion(clock.utc_s(), SOFTWARE, file.settings.document()))
-        return Record(store)
+        store.add(SettingsVersion(clock.utc_s(), SOFTWARE, file.settings.document()))
 
 
 def _note_setup(record: Record, journal: Journal, changes: list[str], identities: dict[str, str]) -> None:

@@ -3,7 +3,6 @@
 import time
 from collections import Counter, defaultdict
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from daq.record.replay import Rerun
 from daq.settings.campaign import Settings
 from daq.settings.sections import validated
 from db.address import Address
-from db.database import Database
+from db.database import Database, first_write
 from db.rows import Action, Refit, RoundStart, SettingsVersion, Visit
 from db.store import Store
 
@@ -28,21 +27,14 @@ Aged = tuple[float, Reading]
 
 def import_readings(address: Address, name: str | None, readings: list[Reading], failure: dict[str, Any]) -> int:
     """Returns how many readings were new. `failure` holds the keys of that section which the user has set."""
-    if address.path is None or address.path.exists():
-        with Database(address, "create") as database, database.transaction(write=True):
-            return _into(database, name, readings, failure)
-    if not address.path.absolute().parent.is_dir():
-        raise InputError(f"{address}: the folder {address.path.parent} does not exist")
-    with TemporaryDirectory(dir=address.path.absolute().parent) as folder:
-        draft = Path(folder) / address.path.name
-        with Database(Address(draft), "create") as database, database.transaction(write=True):
-            added = _into(database, name, readings, failure)
-        draft.replace(address.path)
-    return added
+    with first_write(address) as database:
+        return _into(database, address, name, readings, failure)
 
 
-def _into(database: Database, name: str | None, readings: list[Reading], failure: dict[str, Any]) -> int:
-    address, every = database.address, database.campaigns()
+def _into(
+    database: Database, address: Address, name: str | None, readings: list[Reading], failure: dict[str, Any]
+) -> int:
+    every = database.campaigns()
     if name is None and not address.path:
         raise InputError("an import into a server's database needs a --name")
     known = [campaign for campaign in every if name in (None, campaign.name)]

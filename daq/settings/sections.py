@@ -1,6 +1,5 @@
 """Reads a TOML file into checked sections, with errors that name the file, the key and the cause."""
 
-import codecs
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -8,6 +7,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, ValidationError, model_validator
 
 from analysis.errors import InputError, unknown
+from daq.decoding import decoded
 from daq.settings.durations import hours
 
 MAX_BYTES = 2_000_000
@@ -43,17 +43,10 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: {error.strerror}") from None
     if len(raw) > MAX_BYTES or raw.startswith(b"SQLite format"):
         raise InputError(f"{path} is not a settings file: a TOML text of under {MAX_BYTES:,} bytes is expected")
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = raw.decode("utf-16", errors="replace")
-    elif b"\0" in raw[:2]:
-        text = raw.decode("utf-16-le" if raw[0] else "utf-16-be", errors="replace")
-    else:
-        try:
-            text = raw.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = raw.decode("cp1252", errors="replace")
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(text := decoded(raw, None, []))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         hint = "; put a Windows path in single quotes" if "\\" in text else ""
         raise InputError(f"{path} is not valid TOML: {error}{hint}") from None

@@ -6,10 +6,11 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, PositiveFloat
 
 from analysis.bayes.priors import GammaPrior
-from analysis.errors import InputError
+from analysis.errors import InputError, unknown
 from analysis.lifetime.sample import Lifetimes
 from analysis.stress.laws import ZERO_C_K, Law
 from analysis.study.scenario import Scenario, Study, set_up
+from analysis.study.trials import reported
 from daq.settings.durations import hours
 from daq.settings.plan import PlanKeys
 from daq.settings.sections import Section, Seed, read_toml, validated
@@ -80,7 +81,9 @@ def read_study(path: Path) -> tuple[StudyFile, Study]:
         priors = {name: GammaPrior(prior.shape, prior.rate) for name, prior in file.priors.items()}
         study = Study(file.truth.model, file.truth.params, scenarios, priors=priors, **keys)
         for scenario in scenarios:
-            set_up(study, scenario)
+            known = [quantity.name for quantity in reported(set_up(study, scenario).truth, study)]
+            if file.goal and file.goal.quantity not in known:
+                raise unknown("goal.quantity", file.goal.quantity, known)
     except InputError as error:
         raise InputError(f"{path}: {place}{error}") from None
     return file, study

@@ -9,8 +9,9 @@ from datetime import date, time, timedelta
 from pathlib import Path
 
 from analysis.errors import InputError, unknown
+from daq.decoding import decoded
 from daq.tables.hints import Hints
-from daq.tables.text import Line, decoded, split
+from daq.tables.text import Line, split
 
 MAX_BYTES = 200_000_000
 MAX_ROWS = 2_000_000

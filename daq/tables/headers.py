@@ -56,7 +56,7 @@ def volts_per(header: str) -> float | None:
 
 def amperes_per(header: str) -> tuple[float, bool] | None:
     """The factor to A or to A/cm², and whether it is the latter."""
-    text = plain(header)
+    text = re.sub(r"(?<![a-z])([mun])[ _-]a(?![a-z])", r"\1a", plain(header))
     if match := re.search(rf"(?<![a-z])([mun]?)a{_PER_AREA}", text):
         return PREFIXES[match[1]] / CM2_PER[match[2]], True
     # A lone "a" outside brackets is a unit only straight after the quantity: elsewhere it may name a pixel.

@@ -56,6 +56,8 @@ def read_series(path: Path, hints: Hints = NO_HINTS) -> SeriesFile:
         devices = []
         for column in columns:
             at, numbers = column - 1 if paired else clock, table.numbers(column)
+            if (gaps := np.isnan(numbers)).any():
+                table.notes.append(f"{table.header[column]!r} has no value in {gaps.sum()} rows, which were left out.")
             wide_name = table.header[column] or f"column {column + 1}"
             for label, rows in _rows_by_device(table, labels, numbers).items():
                 name = " ".join(filter(None, [label, wide_name if len(columns) > 1 else ""])) or path.stem

@@ -176,7 +176,7 @@ def _key_column(lines: list[Line], at: int, recognises: Recognises) -> int | Non
     for _ in range(2):
         if below and _holds_units(below[0]) and not any(recognises(cell) and len(cell) > 8 for cell in below[0]):
             below.pop(0)
-    if below and not any(map(values.is_value, below[0])):
+    if below and not any(map(values.is_value, below[0])) and any(map(recognises, below[0])):
         return None
     for column in [max(c - 1, 0) for c in named] if cells[0] == "#" else named:
         under = [row[column] for row in below if column < len(row) and not values.is_missing(row[column])]
@@ -192,7 +192,10 @@ def _holds_units(cells: list[str]) -> bool:
         bare = headers.plain(cell).strip("()[]")
         known = headers.time_unit(bare) and len(headers.words(bare)) == 1
         return bool(
-            known or re.fullmatch(r"[(\[].*[)\]]|[-=: ]*|%|°?[ckf]|[mun]?[avw](\W*c?m-?2)?|a\.u\.", headers.plain(cell))
+            known
+            or re.fullmatch(
+                r"[(\[](?![\d.]+[)\]]).*[)\]]|[-=: ]*|%|°?[ckf]|[mun]?[avw](\W*c?m-?2)?|a\.u\.", headers.plain(cell)
+            )
         )
 
     return all(map(is_unit, cells))
@@ -204,6 +207,8 @@ def _data_rows(body: list[Line], width: int, notes: list[str]) -> list[Line]:
         for number, cells in body
         if not all(map(values.is_missing, cells)) and not (cells[0].startswith("#") and _is_remark(cells))
     ]
+    if voided := [number for number, cells in body if all(map(values.is_missing, cells))]:
+        notes.append(f"Rows without a value were left out: {len(voided)}, from line {voided[0]} on.")
     end = len(kept)
     while end > 1 and _is_footer(kept[end - 1], kept[end - 2][0], width):
         end -= 1
@@ -216,7 +221,9 @@ def _data_rows(body: list[Line], width: int, notes: list[str]) -> list[Line]:
 
 
 def _is_remark(cells: list[str]) -> bool:
-    """As opposed to a row of the cell named #1."""
+    """As opposed to a row of the cell named #1, or a spreadsheet's #DIV/0!."""
+    if re.fullmatch(r"#[A-Z/0]+[!?]?", cells[0]):
+        return False
     return cells[0] == "#" or cells[0].startswith("# ") or not any(map(values.is_value, cells[1:]))
 
 

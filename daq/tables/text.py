@@ -1,6 +1,5 @@
-"""From the bytes of a text file to rows of cells: the encoding, then the separator."""
+"""From text to rows of cells, whatever separates them."""
 
-import codecs
 import csv
 import io
 import re
@@ -8,40 +7,12 @@ from collections import Counter
 
 from analysis.errors import InputError
 
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "big5"]
 SAMPLE = 400
 # Between spaces, these stay whole: quoted text, a date with its time, and a name with its bracketed unit.
 WORD = re.compile(
     r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AP]M\b)?|[(\[]\S*|(?:current )?\S+(?: [(\[][^)\]]*[)\]])*', re.IGNORECASE
 )
 Line = tuple[int, list[str]]
-
-
-def decoded(raw: bytes, encoding: str | None, notes: list[str]) -> str:
-    marked = encoding or next((name for mark, name in MARKS if raw.startswith(mark)), None)
-    if not marked and raw[:2000].count(0) > len(raw[:2000]) / 4:
-        marked = "utf-16-le" if raw[1:2000:2].count(0) > raw[:2000:2].count(0) else "utf-16-be"
-    try:
-        text = raw.decode(marked or "utf-8")
-    except LookupError:
-        raise InputError(f"--encoding {encoding} is no known encoding") from None
-    except UnicodeError as error:
-        if marked:
-            raise InputError(f"is not valid {marked} ({error}); give its encoding with --encoding") from None
-        guess = _code_page(raw)
-        notes.append(f"The text is not UTF-8, and was read as {guess}; --encoding overrides that.")
-        text = raw.decode(guess, errors="replace")
-    text = text.rstrip("\0\x1a").replace("\ufeff", "").replace("\u200b", "")
-    if "\0" in text:
-        raise InputError("is not a text table or an xlsx workbook: it holds binary data")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def split(text: str) -> tuple[list[Line], str]:
@@ -66,16 +37,6 @@ def split(text: str) -> tuple[list[Line], str]:
     if lines and any("\n" in cell for cell in lines[-1][1]) and text.count('"') % 2:
         raise InputError(f"line {lines[-1][0]}: a quotation mark is opened and not closed")
     return lines, separator
-
-
-def _code_page(raw: bytes) -> str:
-    """A few lone accents or signs, such as ° and ², give a detector too little to go on."""
-    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", raw):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(raw[:200_000], cp_isolation=CODE_PAGES).best()
-    return best.encoding if best else "cp1252"
 
 
 def _separator(lines: list[str]) -> str:

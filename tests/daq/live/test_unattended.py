@@ -1,6 +1,7 @@
 """Stops, restarts, clocks, a database in trouble, and the operator."""
 
 import sqlite3
+import subprocess
 import sys
 import threading
 import time
@@ -12,8 +13,10 @@ import pytest
 import db.database
 from benchmarks.campaigns import campaign, real_time, write_campaign
 from daq import open_campaign
+from daq.errors import RunError
 from daq.live import journal
 from daq.live.clock import RealClock
+from daq.live.guards import instrument_locks
 from daq.live.ledger import Ledger
 from daq.live.session import run_campaign
 from daq.record.record import opened
@@ -25,6 +28,12 @@ from db.store import Store
 from tests.commands import answer, eventually, line_with, process, refusal, states, sunsoak
 
 LONG = {"t80": ["1000h"] * 6}
+DIE_MID_COMMIT = """
+import os, daq.cli, db.store
+append = db.store.Store.append
+db.store.Store.append = lambda self, table, rows: os._exit(9) if table.name == "sweeps" else append(self, table, rows)
+daq.cli.main()
+"""
 
 
 def events(file):
@@ -206,3 +215,29 @@ def test_the_backup_and_the_log_are_whole(tmp_path):
     simulate_campaign(file)
     assert answer("replay", tmp_path / "safe/copy.db") == answer("replay", file.address)
     assert "has finished" in (tmp_path / "test.db.log").read_text(encoding="utf-8")
+
+
+def test_a_writer_killed_mid_commit_under_a_reader_leaves_no_half_sweep(tmp_path):
+    simulate_campaign(file := campaign(tmp_path, simulation=LONG), rounds=1)
+    with closing(sqlite3.connect(file.address.path, isolation_level=None)) as reader:
+        reader.execute("BEGIN").execute("SELECT count(*) FROM sweeps").fetchone()
+        assert (
+            subprocess.run([sys.executable, "-P", "-c", DIE_MID_COMMIT, "run", file.path, "--simulate"]).returncode == 9
+        )
+        simulate_campaign(file, rounds=1)
+    assert answer("replay", file.address)["sweeps"] == 6 * 2 * (3 + 1)
+
+
+def test_one_instrument_has_one_lock_however_it_is_spelt():
+    spellings = [("GPIB::24::INSTR", "gpib0::24"), ("ASRL3::INSTR", "ASRLCOM3::INSTR")]
+    for first, second in spellings:
+        with instrument_locks([first]), pytest.raises(RunError, match="in use"), instrument_locks([second]):
+            pass
+
+
+def test_watching_follows_a_campaign_to_its_end(tmp_path):
+    simulate_campaign(file := campaign(tmp_path), rounds=1)
+    with process("status", file.address, "--watch") as watcher:
+        assert "running" in watcher.stdout.readline()
+        simulate_campaign(file)
+        assert "finished" in watcher.stdout.read() and watcher.wait(30) == 0

@@ -44,6 +44,7 @@ def test_one_column_with_decimal_commas_and_its_unit(tmp_path):
         ("time_h,failed\n10,1\n20,\n", "line 3"),
         ("time_h,failed\n10,1\n,1\n30,0\n", "line 3, column 'time_h': the time is missing"),
         ("time_h\n10\n\n-3\n", "line 4, column 'time_h': the time is negative"),
+        ("time_h\n#DIV/0!\n10\n20\n", "line 2, column 'time_h': '#DIV/0!' is not a number"),
         ("lower,upper\n1,2\n\n5,3\n", "line 4: upper is missing or below lower"),
         ("t80_h,t95_h\n10,2\n20,3\n", "--time"),
     ],

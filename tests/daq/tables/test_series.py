@@ -148,3 +148,9 @@ def test_the_stretched_exponential_of_a_saved_series(tmp_path):
     rows = (f"{t},{20 * np.exp(-((t / 900) ** 0.8))}" for t in hours)
     (device,) = answer("t80", saved(tmp_path, "\n".join(["hours,eff", *rows])))["devices"]
     assert device["t80_h"] is None and device["stretched"]["t80_h"] == pytest.approx(900 * (-np.log(0.8)) ** 1.25)
+
+
+def test_a_stray_byte_or_a_look_alike_space_makes_no_second_device(tmp_path):
+    rows = "cell,time_h,pce\nZelle ä,0,20\nZelle\xa0ä,1,19\nZelle ä,2,18\n".encode() + "Zelle ä,3,17\n".encode("cp1252")
+    (tmp_path / "mixed.csv").write_bytes(rows)
+    assert [device.value.tolist() for device in read_series(tmp_path / "mixed.csv").devices] == [[20, 19, 18, 17]]

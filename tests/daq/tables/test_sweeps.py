@@ -59,6 +59,7 @@ def test_without_an_area_it_asks_for_one():
         ("Voltage (V),Current (A)", (V, AMPERES), ("--area-cm2", 0.2), 1),
         ("# Area = 20 mm², 1 sun\nU/mV,I/µA", (1e3 * V[::-1], -1e6 * AMPERES[::-1]), (), 1),
         ("J (mA cm⁻²),V", (5e3 * AMPERES, V), (), 1),
+        ("voltage_v,j_m_a_cm2", (V, 5e3 * AMPERES), (), 1),
         ("voltage_v,j_a_m2", (-V, 5e4 * AMPERES), (), 1),
         ("area,0.2\nIrradiance (W/m2),1000\nVOLTAGE,CURRENT", (V, 1e3 * AMPERES), (), 1),
         ("V,I\nV,mA", (np.r_[V, V[::-1]], 1e3 * np.r_[AMPERES, AMPERES[::-1]]), ("--area-cm2", 0.2), 2),
