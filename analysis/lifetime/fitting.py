@@ -146,7 +146,8 @@ def rows_of(data: Lifetimes, stress: Stress | None) -> Rows:
         # Inspection data repeat a few intervals many times.
         (lows, low), (highs, high) = _distinct(data.lower), _distinct(data.upper)
         pairs, place = _distinct(low * highs.size + high)
-        data = Lifetimes(lows[pairs // highs.size], highs[pairs % highs.size], np.bincount(place, data.weight))
+        counts = np.bincount(place, data.weight).astype(float)
+        data = Lifetimes(lows[pairs // highs.size], highs[pairs % highs.size], counts)
     kept = data.weight > 0
     if kept.all() or not kept.any():
         return Rows.of(data.lower, data.upper, data.weight, stress)

@@ -3,7 +3,7 @@
 import time
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -146,7 +146,8 @@ def iv(
     from daq.tables.sweeps import read_sweeps
     from daq.views.cells import curve_blocks
 
-    curves, notes = [], []
+    curves: list[dict[str, Any]] = []
+    notes: list[str] = []
     for file in files:
         read = read_sweeps(file, hints_of(context))
         notes += [note for note in read.notes if note not in notes]

@@ -99,9 +99,9 @@ def show(sample: Sample, given: Given, report: Path | None, as_json: bool) -> No
     if report:
         from daq.web.report import write_report
 
-        blocks = [*map(Remark, sample.notes), *fit_blocks(summary), *_figures(sample, summary, options)]
+        blocks = [*map(Remark, sample.notes), *fit_blocks(summary, thorough=True), *_figures(sample, summary, options)]
         write_report(report, f"Lifetime analysis: {Path(sample.source).name}", blocks)
-    result(summary, as_json, lambda: fit_blocks(summary))
+    result(summary, as_json, lambda: fit_blocks(summary, thorough=True))
 
 
 def _campaigns(

@@ -4,7 +4,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from daq.figures.style import BLUE, GREEN, GREY, LOG, ORANGE, RED, SERIES, STATES, band, dots, figure, label, line, rule
+from daq.figures.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    SERIES,
+    STATES,
+    band,
+    dots,
+    figure,
+    label,
+    line,
+    logarithmic,
+    rule,
+)
 from daq.record.cells import Course
 from daq.views.blocks import Figure, Json
 from daq.views.cells import life_name
@@ -71,7 +86,11 @@ def estimates(refits: Sequence[Refit]) -> list[Figure]:
                     title(models[0][1]), counts, [m["value"] for m in medians], colour, dash=dash, mode="lines+markers"
                 )
             )
-    return [figure("Median life as failures accrued", traces, "failures", "median life (h)", y=LOG)] if traces else []
+    return (
+        [figure("Median life as failures accrued", traces, "failures", "median life (h)", y=logarithmic(traces, "y"))]
+        if traces and len(refits) > 1
+        else []
+    )
 
 
 def surroundings(conditions: Sequence[Condition], initial_a: float | None) -> list[Figure]:

@@ -8,7 +8,7 @@ from analysis.lifetime.fitting import Fit, estimates, quantities_of
 from analysis.lifetime.nonparametric import SurvivalSteps, nonparametric
 from analysis.lifetime.sample import Lifetimes
 from analysis.stress.laws import ZERO_C_K
-from daq.figures.style import BLUE, DASHES, INK, LOG, RED, SERIES, band, dots, figure, label, line, short
+from daq.figures.style import BLUE, DASHES, INK, RED, SERIES, band, dots, figure, label, line, logarithmic, short
 from daq.views.blocks import Figure, Json
 from daq.views.fits import TITLES
 
@@ -68,7 +68,15 @@ def probability_plots(data: Lifetimes, fits: list[Fit]) -> list[Figure]:
     inside = [y for y in short(_stretch(seen)) if y is not None] or [0.0]
     ticks["range"] = [min(inside) - 0.7, max(inside) + 0.7]
     return [
-        figure("Weibull probability plot", paper, f"age ({data.unit})", "failed (%)", True, x=LOG, y=ticks),
+        figure(
+            "Weibull probability plot",
+            paper,
+            f"age ({data.unit})",
+            "failed (%)",
+            True,
+            x=logarithmic(paper, "x"),
+            y=ticks,
+        ),
         figure("P–P plot", against, "observed share failed", "fitted share failed", True),
     ]
 
@@ -103,7 +111,11 @@ def life_against_stress(fit: Json) -> list[Figure]:
         line("95 %", [use, use], [median["lower"], median["upper"]], RED),
         dots("in use", [use], [model["median"]], RED, "diamond", 10),
     ]
-    return [figure("Life against stress", traces, "temperature (°C)" if offset else "stress", life, y=LOG)]
+    return [
+        figure(
+            "Life against stress", traces, "temperature (°C)" if offset else "stress", life, y=logarithmic(traces, "y")
+        )
+    ]
 
 
 def precision_against_duration(study: Json) -> list[Figure]:

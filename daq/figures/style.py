@@ -11,7 +11,6 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY, INK = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#98A0A8", "#20262C",
 )  # fmt: skip
 SERIES = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK)
-LOG = {"type": "log", "tickformat": ",~g"}
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
 STATES = {"active": BLUE, "failed": RED, "withdrawn": GREY, "lost": PURPLE, "excluded": INK}
 Numbers = Iterable[float | None]
@@ -74,6 +73,13 @@ def figure(title: str, traces: list[Json], x_title: str, y_title: str, wide: boo
 def axis(title: str) -> Json:
     look = {"gridcolor": "#E8EBEE", "linecolor": GREY, "zeroline": False, "automargin": True, "exponentformat": "power"}
     return {"title": {"text": label(title), "standoff": 8}, **look}
+
+
+def logarithmic(traces: list[Json], which: str) -> Json:
+    """An axis whose ticks are spelt out, and as many as its span has room for."""
+    values = [value for trace in traces for value in trace[which] if value] or [1.0]
+    span = max(values) / min(values)
+    return {"type": "log", "tickformat": ",.7~g"} | ({} if span < 5 else {"dtick": "D2" if span < 500 else 1})
 
 
 def short(values: Numbers) -> list[float | None]:

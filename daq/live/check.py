@@ -1,7 +1,7 @@
 """Tries the whole rig once, before a month is spent on it."""
 
 from contextlib import closing, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import median
 
 from analysis.errors import InputError
@@ -15,6 +15,7 @@ from daq.settings.durations import spoken
 from db.rows import Visit
 from drivers.errors import InstrumentError, WrongInstrument
 
+QUICK_NPLC = 0.1
 ADVICE = {
     "reversed": "has swapped polarity: exchange its leads",
     "open": "is dead: no current flows, so check its contacts",
@@ -65,9 +66,15 @@ def check_rig(file: CampaignFile, clock: Clock, linker: Linker | None = None) ->
 
 
 def _try_channels(settings: Settings, rig: Rig, clock: Clock, found: Findings) -> None:
+    """The first cell is measured in full, which times a round. One quick sweep is enough for the others."""
     clock.start()
+    smu, sweep = rig.wiring.smu, settings.sweep
+    quick = {"directions": sweep.kinds[0], "efficiency": "mean", "hold": 0.0}
     for name in settings.cells:
         visit, _ = measure(rig, settings, clock, blank_visit(settings, clock, (0, name, 0, "scan"), 0.0))
+        if not found.channels:
+            settings = settings.model_copy(update={"sweep": sweep.model_copy(update=quick)})
+            smu.settings = replace(smu.settings, nplc=min(sweep.nplc, QUICK_NPLC), delay_s=0.0)
         found.channels.append(visit)
         if visit.status == "short_of_voc":
             found.warnings.append(f"cell {name} does not reach Voc, so Voc and FF stay unknown: raise sweep.stop_v")
@@ -76,7 +83,8 @@ def _try_channels(settings: Settings, rig: Rig, clock: Clock, found: Findings) -
     reference = settings.devices.reference_channel
     if reference and max(visit.light_after_a or 0.0 for visit in found.channels) < PHOTODIODE_FLOOR_A:
         found.problems.append(f"the photodiode on channel {reference} gives no current")
-    round_h, shortest_h = clock.time_h(), min(stage.every for stage in settings.schedule.every)
+    first, shortest_h = found.channels[0], min(stage.every for stage in settings.schedule.every)
+    round_h = len(found.channels) * (first.end_h - first.time_h)
     found.round_s = 3600 * round_h
     if round_h > shortest_h:
         found.problems.append(

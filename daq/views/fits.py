@@ -12,7 +12,8 @@ def title(model: Json) -> str:
     return TITLES.get(model["name"]) or model["name"]
 
 
-def fit_blocks(fit: Json) -> list[Block]:
+def fit_blocks(fit: Json, thorough: bool = False) -> list[Block]:
+    """`thorough` adds the rarer summaries of a posterior."""
     unit, estimable = fit["unit"], [model for model in fit["models"] if model["params"]]
     blocks: list[Block] = [
         Heading(f"Lifetime models: {fit['n']:g} cells, {fit['failures']:g} failures"),
@@ -29,7 +30,7 @@ def fit_blocks(fit: Json) -> list[Block]:
     blocks += [Remark(f"{title(m)} has no estimate: {m['reason']}.") for m in fit["models"] if not m["params"]]
     for rank, model in enumerate(fit["models"]):
         if model.get("posterior") or model.get("bootstrap") or (model["params"] and rank < DETAILED):
-            blocks += _details(model, fit)
+            blocks += _details(model, fit) + (_more_belief(model, fit) if thorough else [])
     return blocks + _fit_tests(estimable) + _groups(fit.get("groups"))
 
 
@@ -61,6 +62,14 @@ def _details(model: Json, fit: Json) -> list[Block]:
     for key in ("posterior", "bootstrap"):
         blocks += [Remark(f"No {key}: {model[f'{key}_reason']}.")] if f"{key}_reason" in model else []
     return blocks + (_under_stress(model, fit) if "law" in fit and model["params"] else [])
+
+
+def _more_belief(model: Json, fit: Json) -> list[Block]:
+    rows = [
+        [_label(name, fit["unit"]), figure_of(each["entropy"]), bounds(each, "hpd_lower", "hpd_upper")]
+        for name, each in (model.get("posterior") or {}).items()
+    ]
+    return [Grid(["posterior of", "under entropy loss", "highest density"], rows)] if rows else []
 
 
 def _label(name: str, unit: str) -> str:
