@@ -45,6 +45,7 @@ class Controller:
         """Until the campaign ends, or for so many rounds."""
         if self._start:
             self._resume(self._start)
+        self.desk.attend("starting")
         taken = 0
         while not self.state.finished and taken != rounds:
             decision = self._decide(self._open_round(at_once=not taken and not self._has_baseline()))
@@ -79,7 +80,8 @@ class Controller:
         away = spoken(self._clock.time_h() - max(stamps)[0])
         self._journal.tell("start", f"The controller has resumed, {away} after its last record.", notify=True)
         self.environment.measuring = start.round > self._decided
-        self.environment.poll(self.state)
+        if not self.state.finished:
+            self.environment.poll(self.state)
         self._look_after()
 
     def _open_round(self, at_once: bool) -> RoundStart:
@@ -174,12 +176,12 @@ class Controller:
             if any(action.kind == "reheat" for action in self.desk.actions[heard:]):
                 self._journal.open.discard("overheat")
                 environment.next_poll_h = 0.0
-            now_h, wanted = self._clock.time_h(), measuring and not self.desk.paused
-            if now_h >= environment.next_poll_h - 1e-9 or wanted != environment.measuring:
-                environment.measuring = wanted
+            now_h, paused = self._clock.time_h(), self.desk.paused
+            if now_h >= environment.next_poll_h - 1e-9 or paused != environment.paused:
+                environment.measuring, environment.paused = measuring and not paused, paused
                 environment.poll(self.state)
             self._summarise_day()
-            if self.desk.paused:
+            if paused:
                 time.sleep(0.2)
             elif now_h >= until_h - 1e-9:
                 return

@@ -17,7 +17,10 @@ CLOCK_STEP_S = 30.0
 
 
 class Environment:
-    """While `measuring` is set, the stress gives way to one sun and the measuring temperature."""
+    """While `measuring` is set, the stress gives way to one sun and the measuring temperature.
+
+    While `paused` is set, a lamp or heater that is found off stays off: someone may have their hands in the rig.
+    """
 
     def __init__(self, file: CampaignFile, rig: Rig, journal: Journal, failure_ages: list[float]) -> None:
         self._settings, self._journal, self._clock = file.settings, journal, journal.clock
@@ -26,7 +29,7 @@ class Environment:
         self.light = LightControl(rig, file.settings, journal, warmup_h)
         self.heat = HeatControl(rig, heater, journal, file.settings.stress.cutout) if heater else None
         self.ledger = Ledger(file.settings.ages_in_dark)
-        self.failure_ages, self.measuring, self.next_poll_h = failure_ages, False, 0.0
+        self.failure_ages, self.measuring, self.paused, self.next_poll_h = failure_ages, False, False, 0.0
         self._last: Condition | None = None
         self._drawn: Condition | None = None
         self._utc_offset_s: float | None = None
@@ -46,13 +49,13 @@ class Environment:
         stress, time_h = self._settings.stress, self._clock.stamp()[1]
         self.light.look(state)
         if self.heat:
-            self.heat.read()
+            self.heat.read(reheat=not self.paused)
         found = self._condition()
         moment = time_h, found.age_h, self.failure_ages
         wanted = stress.measuring if self.measuring else stress.setting(*moment)
         if self.heat:
             self.heat.apply(wanted.celsius)
-        if self.light.apply(wanted.suns):
+        if self.light.apply(wanted.suns, relight=not self.paused):
             self._store(found)
             self.light.look(state)
         self._store(self._condition())

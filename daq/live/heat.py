@@ -20,7 +20,7 @@ class HeatControl:
         self.setpoint_c: float | None = None
         self._found_off_h = -inf
 
-    def read(self) -> float | None:
+    def read(self, reheat: bool = True) -> float | None:
         self.celsius = None
         try:
             self.celsius, regulating = self._rig.ask("heater", self._heater.read)
@@ -29,7 +29,7 @@ class HeatControl:
                 self._shut_off("sensor", f"{error}. The heater is off until this clears.")
             return None
         self._journal.clear("sensor", "The temperature sensor reads again.")
-        now_h, found_off = self._journal.clock.time_h(), self.setpoint_c is not None and not regulating
+        now_h, found_off = self._journal.clock.time_h(), reheat and self.setpoint_c is not None and not regulating
         if self.celsius >= self._cutout_c or (found_off and now_h - self._found_off_h < TRIPS_APART_H):
             what = f"reads {self.celsius:.1f} °C" if self.celsius >= self._cutout_c else "has cut out twice"
             self._shut_off("overheat", f"Overheating: the heater {what}. It stays off until you run sunsoak resume.")

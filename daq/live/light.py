@@ -41,9 +41,9 @@ class LightControl:
         if was_dark and self.lit:
             self.warm_at_h = self._journal.clock.time_h() + self._warmup_h
 
-    def apply(self, suns: float) -> bool:
-        """Whether the lamp was sent anything. One that is found off, as after a power cut, is switched on again."""
-        if suns == self.suns and not (suns and self.says_on is False):
+    def apply(self, suns: float, relight: bool) -> bool:
+        """Whether the lamp was sent anything. With `relight`, one that is found off is switched on again."""
+        if suns == self.suns and not (relight and suns and self.says_on is False):
             return False
         try:
             self._rig.ask("lamp", lambda: self._rig.wiring.lamp.set_light(suns))

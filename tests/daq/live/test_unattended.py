@@ -81,7 +81,9 @@ def test_an_error_leaves_the_rig_safe_even_with_one_instrument_silent(tmp_path):
 
 
 def test_the_operator_steers_a_running_campaign_and_a_second_controller_is_refused(tmp_path):
-    changes = real_time("0.5s", devices={"channels": ["101:103"]}, simulation={"t80": ["1000h"] * 3})
+    changes = real_time(
+        "0.5s", schedule={"poll": "0.3s"}, devices={"channels": ["101:103"]}, simulation={"t80": ["1000h"] * 3}
+    )
     file, rival = campaign(tmp_path, **changes), write_campaign(tmp_path / "rival", **changes)
     stored = lambda: answer("status", file.address)  # noqa: E731
     with Bench(file) as bench, process("run", file.path) as run:
@@ -90,13 +92,16 @@ def test_the_operator_steers_a_running_campaign_and_a_second_controller_is_refus
         assert "the instrument at" in refusal("run", rival, code=1) + refusal("check", rival, code=1)
         assert answer("pause", file.address)["state"] == "paused"
         paused = eventually(lambda: (now := stored())["activity"] == "paused" and now)
+        bench.shine(0.0)
         time.sleep(1.2)
+        assert bench.world.lamp_suns == 0
         assert stored()["sweeps"] == paused["sweeps"] and stored()["controller"] == "alive"
         assert "did you mean" in refusal("withdraw", file.address, "1022")
         answer("withdraw", file.address, "102", "--reason", "cracked")
         assert states(stored())["102"] == "withdrawn"
         answer("resume", file.address)
         eventually(lambda: stored()["rounds"] > paused["rounds"] + 1)
+        assert bench.world.lamp_suns == 1
         answer("abort", file.address)
         assert run.wait(30) == 0 and bench.world.lamp_suns == 0
     replayed = answer("replay", file.address)

@@ -124,3 +124,14 @@ def test_every_report_stands_alone(page, finished, tmp_path):
         for phrase in phrases:
             expect(page.locator("body")).to_contain_text(phrase, use_inner_text=True)
         assert page.locator("img, main i").count() == 0
+
+
+def test_the_demo_can_be_watched(page):
+    with process("demo", "--monitor", "--port", 0) as demo:
+        try:
+            page.goto(line_with(demo, "http://").split()[-1])
+            expect(page.locator("#verdict")).to_contain_text("Running")
+            expect(page.locator(".channels .active")).to_have_count(60)
+        finally:
+            demo.terminate()
+            demo.wait(30)
