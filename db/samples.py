@@ -29,7 +29,7 @@ class Sweep:
 def pack(sweep: Sweep) -> bytes:
     """The columns one after another, compressed. zlib's checksum also shows damage."""
     columns = (sweep.voltage_v, sweep.current_a, sweep.time_s, sweep.status, sweep.clipped)
-    return zlib.compress(b"".join(c.astype(kind).tobytes() for c, kind in zip(columns, LAYOUT, strict=True)))
+    return zlib.compress(b"".join(np.asarray(c, kind).tobytes() for c, kind in zip(columns, LAYOUT, strict=True)))
 
 
 def unpack(kind: str, points: int, samples: bytes) -> Sweep:
