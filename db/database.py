@@ -1,31 +1,25 @@
 """Opens a database, checks that it is ours, and gives out transactions."""
 
 import json
-import os
 import sqlite3
 import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any, Literal, Self
-from urllib.parse import quote
+from typing import Literal, Self
 
-from sqlalchemy import Connection, Engine, NullPool, create_engine, inspect, select, text
+from sqlalchemy import Connection, inspect, select, text
 from sqlalchemy.exc import DBAPIError, OperationalError
 
 from analysis.errors import InputError, unknown
 from db import schema
 from db.address import Address
+from db.engines import LOCK_WAIT_S, engine_for, open_sqlite
+from db.errors import StorageError
 from db.rows import Campaign
 
 Mode = Literal["read", "write", "create"]
-LOCK_WAIT_S = 10
 WRITERS_LOCK = 0x73756E  # PostgreSQL writers take turns, as SQLite's do
-
-
-class StorageError(Exception):
-    """The database is sound, but cannot be used just now: locked, full, read-only or out of reach."""
 
 
 class Database:
@@ -56,7 +50,7 @@ class Database:
         """All or nothing. One that is opened inside another is part of it."""
         with self._translated():
             if self._connection is None:
-                self._connection = _engine(self.address, self.mode == "read").connect()
+                self._connection = engine_for(self.address, self.mode == "read").connect()
             connection = self._connection
             if connection.in_transaction():
                 yield connection
@@ -95,7 +89,7 @@ class Database:
             target.parent.mkdir(parents=True, exist_ok=True)
             unfinished.unlink(missing_ok=True)
             with (
-                closing(_sqlite(Path(str(self.address)), True)) as source,
+                closing(open_sqlite(Path(str(self.address)), True)) as source,
                 closing(sqlite3.connect(unfinished)) as copy,
             ):
                 source.backup(copy)
@@ -183,33 +177,3 @@ def _check_file(path: Path, mode: Mode) -> None:
         raise InputError(f"{path}: no such database")
     if not path.absolute().parent.is_dir():
         raise InputError(f"{path}: the folder {path.parent} does not exist")
-
-
-@lru_cache(maxsize=64)
-def _engine(address: Address, read_only: bool) -> Engine:
-    shared: dict[str, Any] = {"poolclass": NullPool, "json_serializer": partial(json.dumps, separators=(",", ":"))}
-    if address.url is None:
-        return create_engine("sqlite://", creator=partial(_sqlite, Path(str(address)), read_only), **shared)
-    try:
-        return create_engine(address.url, connect_args={"connect_timeout": LOCK_WAIT_S}, **shared)
-    except ImportError:
-        raise StorageError('PostgreSQL needs its driver: install sunsoak with pip install ".[postgres]"') from None
-
-
-def _sqlite(path: Path, read_only: bool) -> sqlite3.Connection:
-    """A reader leaves the file as it is, and nothing beside it."""
-    path, options = path.absolute(), "mode=rwc"
-    if read_only and path.with_name(path.name + "-wal").exists():
-        options = "mode=ro"  # or closing would fold the log into the file
-    elif read_only:
-        options = "mode=rw" if os.access(path, os.W_OK) and os.access(path.parent, os.W_OK) else "immutable=1"
-    # The empty authority is spelt out, so that a Windows share's //server/ stays part of the path.
-    uri = f"file://{'/' * path.drive.endswith(':')}{quote(path.as_posix(), safe='/:')}?{options}"
-    connection = sqlite3.connect(uri, uri=True, timeout=LOCK_WAIT_S, isolation_level=None)
-    try:
-        for pragma in ("query_only = ON",) if read_only else ("synchronous = FULL", "foreign_keys = ON"):
-            connection.execute(f"PRAGMA {pragma}")
-    except sqlite3.Error:
-        connection.close()
-        raise
-    return connection

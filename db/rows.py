@@ -91,9 +91,6 @@ class Outcome:
         counts = actions_seen, len(state.active)
         return cls(decision.round, decision.time_h, end_h, age_h, *counts, decision.eventful, vars(decision), rest)
 
-    def as_decision(self) -> Decision:
-        return Decision(**_with_tuples(self.decision))
-
     def as_state(self, cells: tuple[Cell, ...]) -> State:
         plan = _with_tuples(self.state["plan"])
         plan["ideal_time"] = plan["ideal_time"] or inf

@@ -10,7 +10,7 @@ from analysis.bayes.gibbs import diagnose, gibbs_chains
 from analysis.bayes.independent import exact_draws, grid_draws, reduces_to_shape
 from analysis.bayes.priors import Priors, log_prior, positive_parameters, why_improper
 from analysis.errors import unknown
-from analysis.lifetime.families import RateFamily
+from analysis.lifetime.family import RateFamily
 from analysis.lifetime.fitting import Fit, checked_times, quantities_of, rows_of, solution_of
 from analysis.lifetime.intervals import normal_score
 from analysis.lifetime.likelihood import Model, Rows

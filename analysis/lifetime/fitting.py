@@ -11,7 +11,8 @@ from analysis.arrays import Array, saturating
 from analysis.errors import InputError
 from analysis.lifetime.existence import missing_information
 from analysis.lifetime.exposure import Stress
-from analysis.lifetime.families import Family, family_named
+from analysis.lifetime.families import family_named
+from analysis.lifetime.family import Family
 from analysis.lifetime.intervals import Estimate, bounds_of, values_of
 from analysis.lifetime.likelihood import Model, Rows
 from analysis.lifetime.quantities import Quantities, Quantity

@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.arrays import Array, Indices
 from analysis.lifetime.exposure import Stress
-from analysis.lifetime.families import Family
+from analysis.lifetime.family import Family
 
 CHUNK = 60_000  # numbers per temporary array, so that they stay in the processor's cache
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.arrays import Array, Indices, Mask, saturating
-from analysis.lifetime.families import RateFamily, Weibull
+from analysis.lifetime.families import Weibull
+from analysis.lifetime.family import RateFamily
 from analysis.lifetime.likelihood import Model, Rows
 from analysis.lifetime.newton import Optimum, maximise
 

@@ -8,7 +8,8 @@ import numpy as np
 from analysis.arrays import Array
 from analysis.errors import InputError, unknown
 from analysis.lifetime.exposure import Stress
-from analysis.lifetime.families import Family, RateFamily, family_named
+from analysis.lifetime.families import family_named
+from analysis.lifetime.family import Family, RateFamily
 from analysis.lifetime.fitting import Fit, fit_with_stress
 from analysis.lifetime.sample import Lifetimes
 

@@ -45,7 +45,7 @@ def _fail(error: Exception) -> NoReturn:
     from analysis.errors import InputError
     from daq.cli.terminal import say
     from daq.errors import RunError
-    from db.database import StorageError
+    from db.errors import StorageError
 
     if isinstance(error, OSError):
         say(f"Error: {error.filename or 'the system'}: {error.strerror or error}")

@@ -105,7 +105,8 @@ def sync(
     from daq.settings.durations import hours
     from daq.views.blocks import Remark
     from db.address import Address
-    from db.database import Database, StorageError
+    from db.database import Database
+    from db.errors import StorageError
     from db.rows import Heartbeat
     from db.sync import sync as copy_new
 

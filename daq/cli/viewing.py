@@ -52,7 +52,8 @@ def monitor(
     from daq.web.access import is_loopback
     from daq.web.monitor import monitor_app
     from db.address import Address
-    from db.database import Database, StorageError
+    from db.database import Database
+    from db.errors import StorageError
 
     if not (token or is_loopback(host)):
         raise InputError(f"--host {host} opens the monitor to other computers, so it needs an access --token")

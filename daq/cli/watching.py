@@ -8,7 +8,7 @@ from daq.cli.terminal import console, rendered
 from daq.record.notebook import StoredCampaign
 from daq.views.blocks import Remark
 from daq.views.campaign import overview_blocks
-from db.database import StorageError
+from db.errors import StorageError
 
 EVERY_S = 2.0
 

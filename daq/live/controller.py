@@ -19,7 +19,7 @@ from daq.record.record import Record
 from daq.record.refit import refit
 from daq.settings.campaign import CampaignFile
 from daq.settings.durations import spoken
-from db.database import StorageError
+from db.errors import StorageError
 from db.rows import Condition, Event, Outcome, Refit, RoundStart, Visit
 from drivers.errors import InstrumentError
 

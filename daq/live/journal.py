@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from daq.live.alerts import Notifier
 from daq.live.clock import Clock
-from db.database import StorageError
+from db.errors import StorageError
 from db.rows import Event
 from db.store import Store
 

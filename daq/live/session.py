@@ -19,7 +19,8 @@ from daq.live.wiring import Linker, wire
 from daq.record.record import SOFTWARE, Record
 from daq.settings.campaign import CampaignFile
 from daq.settings.changes import differences, is_harmless
-from db.database import Database, StorageError, first_write
+from db.database import Database, first_write
+from db.errors import StorageError
 from db.rows import Event, Heartbeat, RoundStart, SettingsVersion
 from db.store import Store
 from drivers.errors import InstrumentError, WrongInstrument

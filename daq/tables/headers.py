@@ -82,3 +82,9 @@ def mw_cm2_per(text: str) -> float | None:
 
 def names_device(header: str) -> bool:
     return has(header, DEVICE_WORDS) and set(words(header)) <= DEVICE_WORDS | {"no", "nr", "number", "label", "solar"}
+
+
+def alike(name: str, given: str) -> bool:
+    """Whether a user who says `given` means this header, with or without its unit."""
+    bare = re.sub(r"\s*[(\[].*", "", plain(name))
+    return plain(given) in (plain(name), bare)

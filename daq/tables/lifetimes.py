@@ -15,8 +15,9 @@ from analysis.stress.laws import ZERO_C_K
 from daq.tables import headers
 from daq.tables.censoring import FAILED, LEFT, SURVIVED, read_censoring
 from daq.tables.hints import NO_HINTS, Hints
+from daq.tables.layout import opened_table
 from daq.tables.series import GROUP_WORDS
-from daq.tables.table import Table, opened_table
+from daq.tables.table import Table
 from daq.tables.times import names_time, unit_of
 
 LOWER, UPPER = "lower left start lo", "upper right end hi"

@@ -10,7 +10,8 @@ from analysis.arrays import Array
 from analysis.errors import InputError
 from daq.tables import headers
 from daq.tables.hints import NO_HINTS, Hints
-from daq.tables.table import Table, opened_table
+from daq.tables.layout import opened_table
+from daq.tables.table import Table
 from daq.tables.times import Times, best_time_column, names_time, read_times
 
 EFFICIENCY = {"pce", "efficiency", "eff", "eta", "η", "wirkungsgrad"}

@@ -19,7 +19,7 @@ from daq.web.sections import cell_blocks, course_figures, event_grid, model_figu
 from daq.web.shelf import NotFound, Shelf
 from db import schema
 from db.address import Address
-from db.database import StorageError
+from db.errors import StorageError
 from db.rows import Refit
 
 Round = Annotated[int | None, Query(alias="round", ge=0, lt=2**31)]

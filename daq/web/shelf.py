@@ -7,7 +7,8 @@ from analysis.errors import InputError
 from daq.record.record import Record, opened
 from daq.record.status import Json, status
 from db.address import Address
-from db.database import Database, StorageError
+from db.database import Database
+from db.errors import StorageError
 from db.store import Store
 
 

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import pytest
 
-import db.database
+import db.engines
 from benchmarks.campaigns import campaign, real_time, write_campaign
 from daq import open_campaign
 from daq.errors import RunError
@@ -22,7 +22,7 @@ from daq.live.session import run_campaign
 from daq.record.record import opened
 from daq.simulation.bench import Bench
 from daq.simulation.campaign import simulate_campaign, virtual_rig
-from db.database import StorageError
+from db.errors import StorageError
 from db.rows import RoundStart
 from db.store import Store
 from tests.commands import answer, eventually, line_with, process, refusal, states, sunsoak
@@ -179,7 +179,7 @@ def test_a_changed_file_is_recorded_or_refused_by_name(tmp_path):
 
 @pytest.mark.parametrize("trouble", ["locked", "full"])
 def test_a_database_in_trouble_means_an_alert_and_a_safe_wait(tmp_path, monkeypatch, trouble):
-    monkeypatch.setattr(db.database, "LOCK_WAIT_S", 0.05)
+    monkeypatch.setattr(db.engines, "LOCK_WAIT_S", 0.05)
     monkeypatch.setattr(journal, "STORAGE_RETRY_S", 0.01)
     file, stores, seen = campaign(tmp_path, simulation=LONG), [], []
     monkeypatch.setattr(Store, "beat", lambda store, beat: stores.append(store))
