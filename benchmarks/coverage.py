@@ -13,7 +13,7 @@ from daq.record.lifetimes import lifetimes_of
 from daq.settings.campaign import Settings
 
 EVERY_H, SWEEP_H = 12.0, 0.003
-# The time at which the cumulative hazard reaches h. The PHC has the Weibull's median and about its spread.
+# The time at which the cumulative hazard reaches h. The PHC has about the Weibull's median and spread.
 TRUTHS = {
     "weibull": lambda h: 300 * h**0.5,
     "phc": lambda h: np.log1p(h / 0.0015) ** (1 / 0.33),

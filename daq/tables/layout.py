@@ -1,5 +1,6 @@
 """Finds the table in a file: under titles and settings, and above any footer."""
 
+import gc
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -21,6 +22,8 @@ Recognises = Callable[[str], bool]
 def opened_table(path: Path, hints: Hints, recognises: Recognises, wanted: str) -> Iterator[Table]:
     """The header is the row with a name that `recognises` knows, above values. Errors gain the file's name."""
     notes: list[str] = []
+    collecting = gc.isenabled()
+    gc.disable()  # rows hold no cycles, and searching millions of them again and again would take longer than reading
     try:
         grids = list(read_grids(path, hints, notes))
         given = [name for name in (hints.time, hints.voltage) if name]
@@ -37,6 +40,9 @@ def opened_table(path: Path, hints: Hints, recognises: Recognises, wanted: str) 
         yield table
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _unrecognised(grids: list[Grid], hints: Hints, notes: list[str], wanted: str, hinted: bool) -> Table:
