@@ -197,7 +197,7 @@ def t80(
     from daq.views.blocks import Remark
     from daq.views.cells import decay_blocks
 
-    check_output(report, file)
+    check_output(report)
     read, zero_h, found = read_series(file, hints_of(context)), hours(t0) if t0 else 0.0, []
     for series in read.devices:
         kept = series.time_h >= zero_h - 1e-9

@@ -71,7 +71,7 @@ def fit(
     from daq.cli import fitting
     from daq.cli.terminal import check_output
 
-    check_output(report, source)
+    check_output(report)
     sample = fitting.plain_sample(source, which, hints_of(context), lost_as_failed)
     fitting.show(sample.under(plan), context.params, report, as_json)
 
@@ -121,7 +121,7 @@ def alt(
     from daq.cli import fitting
     from daq.cli.terminal import check_output
 
-    check_output(report, *sources)
+    check_output(report)
     sample = fitting.stressed_sample(sources, names or [], hints_of(context), context.params)
     fitting.show(sample.under(plan), context.params, report, as_json)
 
@@ -145,7 +145,7 @@ def study(
     from daq.settings.study import read_study
     from daq.views.study import study_blocks
 
-    check_output(report, file)
+    check_output(report)
     asked, design = read_study(file)
     design = replace(design, runs=runs or design.runs)
     with on_cluster(scheduler) if scheduler else nullcontext():

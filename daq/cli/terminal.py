@@ -79,18 +79,14 @@ def progress(what: str) -> Callable[[int, int], None]:
     return show
 
 
-def check_output(path: Path | None, *inputs: object) -> None:
-    """Before the work is done, and so that no slip of the hand overwrites data."""
-    from db.address import is_database
-
+def check_output(path: Path | None) -> None:
+    """Before the work on a report is done, and so that no slip of the hand overwrites data."""
     if path is None:
         return
     if not path.absolute().parent.is_dir() or path.is_dir():
         raise InputError(f"{path}: {'is a folder' if path.is_dir() else 'its folder does not exist'}")
-    if path.exists() and (
-        is_database(str(path)) or any(path.resolve() == Path(str(each)).resolve() for each in inputs)
-    ):
-        raise InputError(f"{path} holds data, and would be overwritten; name another file")
+    if path.exists() and path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path} is no report, and would be overwritten; name a file that ends in .html")
 
 
 def _harmless(text: str) -> str:

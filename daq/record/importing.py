@@ -76,6 +76,8 @@ def _write(store: Store, readings: list[Reading], failure: dict[str, Any]) -> No
             read = {visit.cell for visit in visits}
             changed = [cell for cell in result.cells if cell.name in read or cell.state != "active"]
             decided.append((result.outcome, changed))
+    if all(cell.reference is None for cell in rerun.state.cells):
+        raise InputError("no device in these files starts with an efficiency above zero")
     store.add(SettingsVersion(time.time(), SOFTWARE, settings.document()))
     store.add(*starts)
     store.add_visits(swept)

@@ -39,6 +39,8 @@ def read_grids(path: Path, hints: Hints, notes: list[str]) -> Iterator[Grid]:
     if raw.startswith(b"PK\x03\x04"):
         yield from _sheets(raw, hints.sheet)
         return
+    if raw.startswith(b"SQLite format"):
+        raise InputError("is a database, not a table; sunsoak export writes a campaign's tables")
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old .xls or a password-protected workbook; save it as .xlsx or .csv")
     text = decoded(raw, hints.encoding, notes)

@@ -18,7 +18,8 @@ EFFICIENCY = {"pce", "efficiency", "eff", "eta", "η", "wirkungsgrad"}
 POWER = {"pmax", "pmpp", "pmp", "power", "value"}
 OTHER = (
     "index round temp temperature humidity rh pressure irradiance radiation intensity suns voc jsc isc ff fill "
-    "vmp vmpp imp jmp jmpp voltage current area std stdev sd error mean average unnamed"
+    "vmp vmpp imp jmp jmpp voltage current area std stdev sd error mean average unnamed "
+    "censored failed event status count removed"
 )
 GROUP_WORDS = "group recipe batch treatment condition"
 
