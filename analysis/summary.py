@@ -78,7 +78,7 @@ def describe(result: Fit, options: Options) -> Json:
             model |= _attempt("bootstrap", lambda: asdict(bootstrap(result, options.bootstrap, options.at, **settings)))
         if options.gof:
             model |= _attempt("gof", lambda: _plain(goodness_of_fit(result, options.gof, seed=options.seed)))
-    return model | _bayes(result, options) if options.bayes else model
+    return model | posterior_summary(posterior_under(result, options), options) if options.bayes else model
 
 
 def compare_groups(data: Lifetimes, options: Options | None = None, model: str = "phc") -> Json:
@@ -110,12 +110,10 @@ def _attempt(key: str, work: Callable[[], Json]) -> Json:
         return {key: None, f"{key}_reason": str(error)}
 
 
-def _bayes(result: Fit, options: Options) -> Json:
+def posterior_under(result: Fit, options: Options) -> Posterior:
+    """With those of the priors that name this model's parameters."""
     own = positive_parameters(quantities_of(result).model)
-    belief = posterior(
-        result, {name: prior for name, prior in options.priors.items() if name in own}, seed=options.seed
-    )
-    return posterior_summary(belief, options)
+    return posterior(result, {name: prior for name, prior in options.priors.items() if name in own}, seed=options.seed)
 
 
 def posterior_summary(belief: Posterior, options: Options) -> Json:

@@ -6,6 +6,8 @@ from analysis.campaign.plan import Plan
 from analysis.cell.t80 import interpolate_crossing
 
 BASELINE_REPEATS = 3
+BY_OPERATOR = "withdrawn by the operator"
+DEPARTURES = ("failed", "withdrawn", "lost", "excluded", "removed")  # the fields of a decision that take cells off test
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from statistics import fmean, variance
 
 from analysis.campaign.draws import draw
 from analysis.campaign.lighting import LAMP_CAUSES, TOGETHER, WORKING, Lit, judge_light
-from analysis.campaign.records import Cell, Decision, Round, Rules, State
+from analysis.campaign.records import BY_OPERATOR, Cell, Decision, Round, Rules, State
 from analysis.campaign.verdict import failure_reason, is_below, updated
 
 
@@ -21,7 +21,7 @@ def step(state: State, round_: Round, rules: Rules) -> tuple[State, Decision]:
     cells = {cell.name: cell for cell in state.cells}
     for cell in state.active:
         if cell.name in round_.withdraw:
-            cells[cell.name] = replace(cell, state="withdrawn", reason="withdrawn by the operator")
+            cells[cell.name] = replace(cell, state="withdrawn", reason=BY_OPERATOR)
         else:
             cells[cell.name] = updated(cell, visits[cell.name], round_.index, rules, rig_works)
 

@@ -170,6 +170,11 @@ class Lifetimes:
         return np.split(np.argsort(label, kind="stable"), np.cumsum(np.bincount(label))[:-1])
 
 
+def latest_time(data: Lifetimes) -> float:
+    """The last time at which any unit was seen, failed or not."""
+    return float(np.where(data.upper < inf, data.upper, data.lower).max())
+
+
 def _column(values: ArrayLike, name: str) -> Array:
     try:
         column = np.array(values, dtype=float)

@@ -153,7 +153,7 @@ def iv(
         read = read_sweeps(file, hints_of(context))
         notes += [note for note in read.notes if note not in notes]
         for curve in read.curves:
-            metrics = dict(vars(iv_metrics(curve.voltage_v, curve.current_a, curve.area_cm2, curve.irradiance_mw_cm2)))
+            metrics = vars(iv_metrics(curve.voltage_v, curve.current_a, curve.area_cm2, curve.irradiance_mw_cm2))
             about = {
                 "name": f"{file.name}: {curve.name}" if len(files) > 1 else curve.name,
                 "direction": curve.direction,

@@ -5,13 +5,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from analysis.bayes.posterior import posterior
-from analysis.bayes.priors import GammaPrior, positive_parameters
+from analysis.bayes.priors import GammaPrior
 from analysis.errors import InputError, unknown
-from analysis.lifetime.fitting import fit, quantities_of
+from analysis.lifetime.fitting import fit
 from analysis.lifetime.sample import Lifetimes
 from analysis.stress.laws import KINDS, ZERO_C_K, History, Law, fit_accelerated
-from analysis.summary import LIVES, Options, compare_groups, summarise
+from analysis.summary import LIVES, Options, compare_groups, posterior_under, summarise
 from daq.cli.terminal import result, say
 from daq.settings.durations import hours
 from daq.tables.headers import HOURS_PER
@@ -164,8 +163,10 @@ def _options(given: Given, unit: str) -> Options:
 
 def _add_use(summary: Json, sample: Sample, hours_per_day: float | None) -> None:
     summary |= {"stress_unit": "K" if sample.in_kelvin else None, "hours_per_day": hours_per_day}
-    for model in summary["models"] if hours_per_day else ():
-        per_year = HOURS_PER[sample.data.unit] / (365 * (hours_per_day or 24))
+    if not hours_per_day:
+        return
+    per_year = HOURS_PER[sample.data.unit] / (365 * hours_per_day)
+    for model in summary["models"]:
         lives = {name: estimate for name, estimate in model.get("intervals", {}).items() if name in LIVES}
         model["years"] = {
             name: {k: v and v * per_year for k, v in estimate.items()} for name, estimate in lives.items()
@@ -180,10 +181,5 @@ def _figures(sample: Sample, summary: Json, options: Options) -> list[Block]:
     found: list[Block] = [*plots.survival_and_hazard(data, fits[:3], observed=not law)]
     found += plots.life_against_stress(summary) if law else plots.probability_plots(data, fits)
     if options.bayes:
-        own = {
-            name: prior
-            for name, prior in options.priors.items()
-            if name in positive_parameters(quantities_of(fits[0]).model)
-        }
-        found += plots.posterior_plots(fits[0].name, posterior(fits[0], own, seed=options.seed))
+        found += plots.posterior_plots(fits[0].name, posterior_under(fits[0], options))
     return found

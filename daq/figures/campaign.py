@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from analysis.campaign.records import DEPARTURES
 from daq.figures.style import (
     BLUE,
     GREEN,
@@ -55,12 +56,9 @@ def efficiency(status: Json, courses: dict[str, Course]) -> Figure:
 def on_test(status: Json) -> Figure:
     times, left, failed = [0.0], [len(status["devices"])], [0]
     for decision in status["decisions"]:
-        gone = sum(len(decision[kind]) for kind in ("failed", "withdrawn", "lost", "excluded", "removed"))
-        times, left, failed = (
-            [*times, decision["time_h"]],
-            [*left, left[-1] - gone],
-            [*failed, failed[-1] + len(decision["failed"])],
-        )
+        times.append(decision["time_h"])
+        left.append(left[-1] - sum(len(decision[kind]) for kind in DEPARTURES))
+        failed.append(failed[-1] + len(decision["failed"]))
     times.append(max(status["last_reading_h"] or 0.0, times[-1]))
     traces = [
         line("on test", times, [*left, left[-1]], BLUE, shape="hv"),

@@ -6,7 +6,7 @@ from analysis.arrays import Array
 from analysis.bayes.posterior import Posterior
 from analysis.lifetime.fitting import Fit, estimates, quantities_of
 from analysis.lifetime.nonparametric import SurvivalSteps, nonparametric
-from analysis.lifetime.sample import Lifetimes
+from analysis.lifetime.sample import Lifetimes, latest_time
 from analysis.stress.laws import ZERO_C_K
 from daq.figures.style import BLUE, DASHES, INK, RED, SERIES, band, dots, figure, label, line, logarithmic, short
 from daq.views.blocks import Figure, Json
@@ -22,7 +22,7 @@ def survival_and_hazard(data: Lifetimes, fits: list[Fit], observed: bool = True)
     fits = [result for result in fits if result.params]
     survival: list[Json] = []
     hazard: list[Json] = []
-    end = _latest(data) if observed or not fits else fits[0].quantile(0.95)
+    end = latest_time(data) if observed or not fits else fits[0].quantile(0.95)
     times = np.linspace(0, 1.05 * end, BAND_POINTS + 1)[1:]
     for result, colour, dash in zip(fits, SERIES, DASHES, strict=False):
         name, fine = TITLES.get(result.name, result.name), np.linspace(times[0] / 4, times[-1], 100)
@@ -127,10 +127,6 @@ def precision_against_duration(study: Json) -> list[Figure]:
             dots(plan["name"], [plan["duration"]], [width and 100 * width], SERIES[n % len(SERIES)], symbol, 11)
         )
     return [figure("Precision against duration", traces, "mean duration", f"interval width (% of {quantity})", True)]
-
-
-def _latest(data: Lifetimes) -> float:
-    return float(np.max(np.where(data.upper < np.inf, data.upper, data.lower)))
 
 
 def _thinned(steps: SurvivalSteps) -> SurvivalSteps:

@@ -1,6 +1,6 @@
 """Tries the whole rig once, before a month is spent on it."""
 
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from statistics import median
 
@@ -39,7 +39,7 @@ class Findings:
 
 
 def check_rig(file: CampaignFile, clock: Clock, linker: Linker | None = None) -> Findings:
-    """The lamp is left as it was found, and the heater is only read."""
+    """The lamp is left as it was found, and the heater off."""
     found = Findings(warnings=_cadence(file.settings))
     with closing(Rig(wire(file, linker))) as rig:
         try:
@@ -59,9 +59,8 @@ def check_rig(file: CampaignFile, clock: Clock, linker: Linker | None = None) ->
         except InstrumentError as error:
             found.problems.append(str(error))
         finally:
-            with suppress(InstrumentError):
-                if unconfirmed := rig.make_safe(lamp_off=was_on is False):
-                    found.problems.append(f"no safe state was confirmed by: {', '.join(unconfirmed)}")
+            if unconfirmed := rig.make_safe(lamp_off=was_on is False):
+                found.problems.append(f"no safe state was confirmed by: {', '.join(unconfirmed)}")
     return found
 
 

@@ -20,14 +20,14 @@ class HeatControl:
         self.setpoint_c: float | None = None
         self._found_off_h = -inf
 
-    def read(self, reheat: bool = True) -> float | None:
+    def read(self, reheat: bool = True) -> None:
         self.celsius = None
         try:
             self.celsius, regulating = self._rig.ask("heater", self._heater.read)
         except InstrumentError as error:
             if error.cause == "sensor":
                 self._shut_off("sensor", f"{error}. The heater is off until this clears.")
-            return None
+            return
         self._journal.clear("sensor", "The temperature sensor reads again.")
         now_h, found_off = self._journal.clock.time_h(), reheat and self.setpoint_c is not None and not regulating
         if self.celsius >= self._cutout_c or (found_off and now_h - self._found_off_h < TRIPS_APART_H):
@@ -37,7 +37,6 @@ class HeatControl:
             # A power cut and the controller's own cut-out look alike, so it gets one more chance.
             self._found_off_h, self.setpoint_c = now_h, None
             self._journal.tell("heater", "The heater was found off, and is set again.", notify=True)
-        return self.celsius
 
     def apply(self, celsius: float | None) -> None:
         if celsius is None or celsius == self.setpoint_c or self.celsius is None or "overheat" in self._journal.open:

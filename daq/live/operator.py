@@ -16,7 +16,8 @@ def act(record: Record, kind: str, cells: Sequence[str] = (), text: str = "") ->
         raise InputError(f"{store.database.address}: the campaign is {phase}; only a note can be added")
     if kind == "note" and not text.strip():
         raise InputError("the note is empty")
-    names = list(dict.fromkeys(_cell_named(record, cell, kind == "withdraw") for cell in cells))
+    states = {cell.name: cell.state for cell in record.current_state().cells} if kind == "withdraw" else {}
+    names = list(dict.fromkeys(_cell_named(record, cell, states) for cell in cells))
     beat, outcome = store.last(Heartbeat), record.outcome()
     stamp = time.time(), max(beat.time_h if beat else 0.0, outcome.end_h if outcome else 0.0)
     if kind == "resume" and phase != "paused":
@@ -45,12 +46,12 @@ def _release(record: Record, stamp: tuple[float, float], text: str) -> str:
     return "The campaign was not paused, and no decision is held."
 
 
-def _cell_named(record: Record, given: str, on_test: bool) -> str:
+def _cell_named(record: Record, given: str, states: dict[str, str]) -> str:
+    """A cell that is listed in `states` must be on test."""
     cells = record.settings.cells
     name = given if given in cells else next((name for name, cell in cells.items() if cell.channel == given), None)
     if name is None:
         raise InputError(f"{record.store.database.address}: {unknown('cell', given, cells)}")
-    state = next(cell.state for cell in record.current_state().cells if cell.name == name)
-    if on_test and state != "active":
+    if (state := states.get(name, "active")) != "active":
         raise InputError(f"cell {name} is not on test: it is {state}")
     return name

@@ -73,8 +73,10 @@ def _check_resource(resource: str, library: str) -> None:
 
     if not resource:
         raise ValueError("resource is missing")
+    if library != "@py":
+        return
     try:
-        parse_resource_name(resource if library == "@py" else "ASRL1::INSTR")
+        parse_resource_name(resource)
     except InvalidResourceName:
         examples = "GPIB0::24::INSTR, ASRL3::INSTR or TCPIP::HOST::PORT::SOCKET"
         raise ValueError(f"resource {resource!r} is no VISA address, such as {examples}") from None

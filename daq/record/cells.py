@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from analysis.arrays import Array
-from analysis.campaign.lighting import WORKING
+from analysis.campaign.lighting import READABLE
 from analysis.cell.stretched import fit_stretched
 from analysis.cell.t80 import find_t80
 from daq.record.record import Record
@@ -45,7 +45,7 @@ def cell_history(record: Record, name: str, upto: int | None = None) -> Json:
     store, failure = record.store, record.settings.failure
     rows = store.columns(schema.readings, ("round", "age_h", "efficiency", "cause"), name=name, round__upto=upto)
     valid = {age_h: efficiency for _, age_h, efficiency, _ in rows if efficiency is not None}
-    visits = [v for v in store.all(Visit, cell=name, round__upto=upto) if v.status in (*WORKING, "shorted", "dark")]
+    visits = [v for v in store.all(Visit, cell=name, round__upto=upto) if v.status in READABLE]
     shown = _spread(sorted({visit.round for visit in visits}), SHOWN_CURVES)
     curves = {
         (visit.round, sweep.kind): {"round": visit.round, "age_h": visit.age_h, "direction": sweep.kind}

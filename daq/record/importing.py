@@ -38,19 +38,19 @@ def _into(
     if name is None and not address.path:
         raise InputError("an import into a server's database needs a --name")
     known = [campaign for campaign in every if name in (None, campaign.name)]
-    old: list[Reading] = []
     notes: list[Action] = []
     if any(campaign.origin != "imported" for campaign in (every if address.path else known)):
         raise InputError(f"{address} holds a campaign that was run, not imported; import into a new database")
-    if known:
-        record = Record(Store(database, database.campaign(name)))
-        old, notes, name = from_record(record), record.store.all(Action), record.store.campaign.name
+    record = Record(Store(database, database.campaign(name))) if known else None
+    old = from_record(record) if record else []
+    readings = merged(old, readings)
+    if record:
+        notes, name = record.store.all(Action), record.store.campaign.name
         rule = record.settings.failure.model_dump(include={"level", "reference"})
-        if len(merged(old, readings)) == len(old) and rule | failure == rule:
+        if len(readings) == len(old) and rule | failure == rule:
             return 0
         failure = rule | failure
         record.store.discard()
-    readings = merged(old, readings)
     name = name or Path(str(address)).stem
     store = Store.create(database, name, "imported")
     store.add(*notes)

@@ -8,7 +8,7 @@ import numpy as np
 
 from analysis.arrays import Array
 from analysis.campaign.plan import Plan
-from analysis.campaign.records import Cell, State
+from analysis.campaign.records import BY_OPERATOR, Cell, State
 from analysis.errors import InputError
 from analysis.lifetime.sample import Arm, Lifetimes
 from daq.record.record import Record
@@ -55,7 +55,7 @@ def lifetimes_of(state: State, settings: Settings, inspections: Inspections, los
     if not inspections or lost_as_failed or settings.rules.imported or len(cells) % state.plan.group_size:
         return data
     ages = ages_of(inspections)
-    unplanned = [cell.state == "lost" or "operator" in cell.reason for cell in cells]
+    unplanned = [cell.state == "lost" or cell.reason == BY_OPERATOR for cell in cells]
     limits = np.where(unplanned, _inspection_near(ends[:, 0], ages), inf)
     plan = plan_by_age(state.plan.trimmed(len(cells)), inspections)
     arm = Arm(np.arange(len(cells)), plan, ages, limits, inf if state.finished else float(ages[-1]))

@@ -8,7 +8,7 @@ from analysis.lifetime.sample import Lifetimes
 from daq.record.lifetimes import campaign_lifetimes
 from daq.record.record import opened
 from daq.record.status import status
-from daq.record.tidy import TABLES
+from daq.record.tidy import TABLES, as_dicts
 from db.address import Address
 
 
@@ -38,5 +38,4 @@ class StoredCampaign:
         if name not in TABLES:
             raise unknown("table", name, TABLES)
         with opened(self._address, self._id) as record:
-            header, *rows = TABLES[name](record)
-        return [dict(zip(header, row, strict=True)) for row in rows]
+            return as_dicts(record, name)

@@ -6,15 +6,16 @@ from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
-from analysis.campaign.records import State
+from analysis.campaign.records import BY_OPERATOR, State
 from analysis.errors import InputError
 from daq.settings.campaign import Settings
 from daq.settings.sections import validated
 from db.address import Address
 from db.database import Database, Mode
-from db.rows import Action, Event, Outcome, SettingsVersion
+from db.rows import Action, Event, Outcome, RoundStart, SettingsVersion
 from db.store import Store
 
+BATCH = 20
 SOFTWARE = f"sunsoak {version('sunsoak')}"
 
 
@@ -46,8 +47,7 @@ class Record:
         pending = self.store.all(Action, kind="withdraw", seq__after=outcome.actions_seen if outcome else 0)
         names = {action.cell for action in pending} & {cell.name for cell in state.active}
         cells = [
-            replace(cell, state="withdrawn", reason="withdrawn by the operator") if cell.name in names else cell
-            for cell in state.cells
+            replace(cell, state="withdrawn", reason=BY_OPERATOR) if cell.name in names else cell for cell in state.cells
         ]
         return replace(state, cells=tuple(cells))
 
@@ -61,6 +61,12 @@ class Record:
     def open_alerts(self, until_h: float | None = None) -> dict[str, Event]:
         latest = {event.topic: event for event in self.store.all(Event, level=["alert", "clear"], time_h__upto=until_h)}
         return {topic: event for topic, event in latest.items() if event.level == "alert"}
+
+    def batches(self) -> Iterator[dict[str, int]]:
+        """The store's filters for all rounds, a few at a time, so that no reader holds every sweep at once."""
+        last = self.store.last(RoundStart)
+        for first in range(0, last.round + 1 if last else 0, BATCH):
+            yield {"round__after": first - 1, "round__upto": first + BATCH - 1}
 
     def failure_ages(self) -> list[float]:
         """For each failure that the plan has counted, the age at which its round found it."""

@@ -8,7 +8,7 @@ import numpy as np
 from analysis.bayes.posterior import posterior
 from analysis.campaign.records import State
 from analysis.lifetime.fitting import fit
-from analysis.lifetime.sample import Lifetimes
+from analysis.lifetime.sample import Lifetimes, latest_time
 from analysis.resampling.forecast import predict_end
 from analysis.summary import Options, compare_groups, posterior_summary, summarise
 from daq.record.lifetimes import Inspections, ages_of, lifetimes_of, plan_by_age
@@ -23,7 +23,7 @@ def refit(state: State, settings: Settings, inspections: Inspections) -> dict[st
     if not any(cell.state == "failed" for cell in state.cells):
         return None
     data = lifetimes_of(state, settings, inspections)
-    latest_h = float(np.max(np.where(data.failed, data.upper, data.lower)))
+    latest_h = latest_time(data)
     options = Options(at=[float(f"{share * latest_h:.2g}") for share in (0.25, 0.5, 1.0)])
     found = summarise(data, LIVE_MODELS, options)
     for model in found["models"]:

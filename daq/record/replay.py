@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import count
 from math import isclose
 from typing import Any
 
@@ -17,7 +16,6 @@ from daq.settings.campaign import Settings
 from db import schema
 from db.rows import Action, Outcome, Refit, RoundStart, Visit
 
-BATCH = 20  # rounds in memory at once
 MOST_DIFFERENCES = 20
 
 
@@ -62,22 +60,16 @@ class Rerun:
 
 def stored_rounds(record: Record, settings: Settings) -> Iterator[StoredRound]:
     store, actions, seen = record.store, record.store.all(Action), 0
-    for first in count(0, BATCH):
-        span = {"round__after": first - 1, "round__upto": first + BATCH - 1}
-        starts, outcomes = store.all(RoundStart, **span), {each.round: each for each in store.all(Outcome, **span)}
-        if not starts:
-            return
+    for span in record.batches():
+        outcomes = {each.round: each for each in store.all(Outcome, **span)}
         fresh, recorded = defaultdict(list), defaultdict(list)
         for visit, sweeps in store.swept(**span):
             fresh[visit.round].append(assessed(visit, sweeps, settings))
             recorded[visit.round].append(visit)
-        for start in starts:
+        for start in store.all(RoundStart, **span):
             outcome = outcomes.get(start.round)
-            heard, seen = (
-                actions[seen : outcome.actions_seen] if outcome else [],
-                outcome.actions_seen if outcome else seen,
-            )
-            yield StoredRound(start, fresh[start.round], recorded[start.round], heard, outcome)
+            before, seen = seen, outcome.actions_seen if outcome else seen
+            yield StoredRound(start, fresh[start.round], recorded[start.round], actions[before:seen], outcome)
 
 
 def replay(record: Record) -> Json:

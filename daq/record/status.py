@@ -48,7 +48,7 @@ def status(record: Record, upto: int | None = None) -> Json:
     }
 
 
-def standing(state: State, settings: Settings, outcomes: list[Outcome]) -> Json:
+def standing(state: State, settings: Settings, eventful: list[Outcome]) -> Json:
     """The part that the decision step alone determines."""
     plan = state.plan
     limit_h = None if plan.ideal_time == inf else plan.ideal_time
@@ -60,7 +60,7 @@ def standing(state: State, settings: Settings, outcomes: list[Outcome]) -> Json:
         "cell_hours": sum(max(cell.age_h, cell.good_h) for cell in state.cells),
         "noise": state.noise,
         "devices": [_device(cell, settings) for cell in state.cells],
-        "decisions": [outcome.decision for outcome in outcomes if outcome.eventful],
+        "decisions": [outcome.decision for outcome in eventful],
     }
 
 

@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from analysis.errors import InputError
-from analysis.lifetime.sample import Lifetimes
+from analysis.lifetime.sample import Lifetimes, latest_time
 from analysis.stress.laws import ZERO_C_K, History
 from daq.record.lifetimes import campaign_lifetimes
 from daq.record.record import Record
@@ -72,7 +72,7 @@ def _history(record: Record, law: str, data: Lifetimes) -> History:
         raise InputError(f"{name} has no recorded {column}; export its lifetimes, and add that column")
     ages, values, changed = np.array(known, dtype=float).T
     values += ZERO_C_K * (law == "arrhenius")
-    end = max(np.max(np.where(data.failed, data.upper, data.lower)), ages[-1] + 1e-6)
+    end = max(latest_time(data), ages[-1] + 1e-6)
     spans, means = np.diff(ages, append=end), (values + np.append(values[1:], values[-1])) / 2
     mean = float(np.average(means, weights=spans))
     if np.sqrt(np.average((means - mean) ** 2, weights=spans)) < STEADY * mean:

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime
-from itertools import count, repeat
+from itertools import repeat
 from math import inf
 from typing import Any
 
+from analysis.campaign.records import DEPARTURES
 from daq.record.lifetimes import counted_cells, ends_of
 from daq.record.record import Record
-from daq.record.replay import BATCH
 from db import schema
-from db.rows import Action, Event, Outcome, Refit, RoundStart
+from db.rows import Action, Event, Outcome, Refit
 
 Rows = Iterator[Sequence[Any]]  # the header comes first
 
@@ -18,10 +18,7 @@ Rows = Iterator[Sequence[Any]]  # the header comes first
 def sweeps(record: Record) -> Rows:
     about = "cell", "round", "repeat", "direction", "age_h", "area_cm2", "irradiance_mw_cm2"
     yield *about, "voltage_v", "current_a", "since_start_s", "status_word", "clipped"
-    for first in count(0, BATCH):
-        span = {"round__after": first - 1, "round__upto": first + BATCH - 1}
-        if not record.store.last(RoundStart, **span):
-            return
+    for span in record.batches():
         for visit, taken in record.store.swept(**span):
             for sweep in taken:
                 own = (
@@ -73,7 +70,7 @@ def lifetimes(record: Record) -> Rows:
 def decisions(record: Record) -> Rows:
     yield "round", "time_h", "cell", "decision"
     for outcome in record.store.all(Outcome, eventful=True):
-        for kind in ("failed", "withdrawn", "lost", "excluded", "removed"):
+        for kind in DEPARTURES:
             yield from ((outcome.round, outcome.time_h, name, kind) for name in outcome.decision[kind])
 
 
@@ -121,3 +118,8 @@ def _utc(record: Record, utc_s: float) -> str | None:
 TABLES: dict[str, Callable[[Record], Rows]] = {
     table.__name__: table for table in (lifetimes, readings, measurements, decisions, fits, conditions, events, sweeps)
 }
+
+
+def as_dicts(record: Record, name: str) -> list[dict[str, Any]]:
+    header, *rows = TABLES[name](record)
+    return [dict(zip(header, row, strict=True)) for row in rows]

@@ -31,8 +31,8 @@ def what_if(record: Record, path: Path) -> Json:
         if zero is None:
             zero, zero_age_h = stored.start, min(v.age_h for v in stored.visits) if stored.start.round else 0.0
         start = replace(stored.start, round=rerun.rounds, time_h=stored.start.time_h - zero.time_h)
-        on_test = [cell.name for cell in rerun.state.active]
-        visits = [visit for visit in stored.visits if visit.cell in set(on_test)]
+        on_test = dict.fromkeys(cell.name for cell in rerun.state.active)
+        visits = [visit for visit in stored.visits if visit.cell in on_test]
         round_ = round_of(
             start, visits if settings.rules.imported else _doubled(visits), stored.actions, zero_age_h or 0
         )

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from daq.settings.durations import HOURS_IN
+
 TIME_UNITS = {
     "h": "h hr hrs hour hours stunden",
     "d": "d day days tage",
@@ -13,7 +15,7 @@ TIME_UNITS = {
     "week": "week weeks wk",
     "year": "year years yr",
 }
-HOURS_PER = {"h": 1.0, "d": 24.0, "min": 1 / 60, "s": 1 / 3600, "ms": 1 / 3.6e6, "week": 168.0, "year": 8766.0}
+HOURS_PER = HOURS_IN | {"week": 168.0, "year": 8766.0}
 PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9}
 CM2_PER = {"cm": 1.0, "mm": 0.01, "m": 1e4}
 DEVICE_WORDS = {"device", "cell", "sample", "pixel", "channel", "name", "id", "specimen", "dut"}

@@ -57,7 +57,7 @@ def unit_of(table: Table, column: int) -> str:
     note = f"Time is {name!r}, " + (
         f"in {unit}." if unit else "taken as hours since it names no unit; --unit overrides that."
     )
-    table.notes.extend({note} - set(table.notes))
+    table.notes.append(note)
     return unit or "h"
 
 

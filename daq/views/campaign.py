@@ -4,11 +4,10 @@ import time
 from collections import Counter
 from dataclasses import dataclass
 
+from analysis.campaign.records import DEPARTURES
 from daq.settings.durations import spoken
 from daq.views.blocks import Block, Grid, Heading, Json, Remark, figure_of
 from daq.views.fits import fit_blocks, title
-
-DECISIONS = ("failed", "withdrawn", "lost", "excluded", "removed")
 
 
 @dataclass(frozen=True)
@@ -97,7 +96,7 @@ def status_blocks(status: Json) -> list[Block]:
 
 def decision_blocks(status: Json) -> list[Block]:
     decisions = status["decisions"]
-    kinds = [kind for kind in DECISIONS if any(decision[kind] for decision in decisions)]
+    kinds = [kind for kind in DEPARTURES if any(decision[kind] for decision in decisions)]
     rows = [[str(d["round"]), f"{d['time_h']:,.1f}", *(", ".join(d[kind]) for kind in kinds)] for d in decisions]
     return [Heading("Decisions"), Grid(["round", "time (h)", *kinds], rows)] if rows else []
 

@@ -19,6 +19,7 @@ def render(template: str, **values: Any) -> str:
     return _templates().get_template(template).render(values)
 
 
+@cache
 def assets() -> dict[str, Path]:
     """Plotly's script comes from its package, since lab computers are often offline. Its Python is never imported."""
     plotly = find_spec("plotly")

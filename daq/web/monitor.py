@@ -9,7 +9,7 @@ from analysis.errors import InputError
 from daq.record.cells import cell_history, courses
 from daq.record.record import SOFTWARE, Record
 from daq.record.status import Json, status
-from daq.record.tidy import TABLES, event_log
+from daq.record.tidy import as_dicts, event_log
 from daq.views.blocks import Block, Figure, Heading, Remark, strict
 from daq.views.campaign import facts, take_out, verdict
 from daq.views.fits import fit_blocks
@@ -54,9 +54,10 @@ def _add_pages(app: FastAPI, shelf: Shelf) -> None:
 
     @app.get("/")
     def index(part: str = "") -> Response:
-        every, problems = shelf.survey(with_status=False)
-        if len(every) == 1 and not problems and not part:
-            return campaign(every[0]["id"])
+        if not part:
+            every, problems = shelf.survey(with_status=False)
+            if len(every) == 1 and not problems:
+                return campaign(every[0]["id"])
         every, problems = shelf.survey()
         cards = [(each, verdict(each), facts(each)) for each in every]
         return HTMLResponse(render("index.html", part=part, cards=cards, problems=problems))
@@ -145,5 +146,4 @@ def _add_api(app: FastAPI, shelf: Shelf) -> None:
         if table not in ("fits", "conditions", "events"):
             raise NotFound("there is no such route")
         with shelf.record(uid) as record:
-            header, *rows = TABLES[table](record)
-        return JSONResponse(strict([dict(zip(header, row, strict=True)) for row in rows]))
+            return JSONResponse(strict(as_dicts(record, table)))
