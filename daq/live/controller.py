@@ -171,10 +171,9 @@ class Controller:
         """Also sits out a pause, during which the stress goes on."""
         environment, measuring = self.environment, self.environment.measuring
         while True:
-            heard = len(self.desk.actions)
+            tripped = "overheat" in self._journal.open
             self.desk.attend("measuring" if measuring else "waiting")
-            if any(action.kind == "reheat" for action in self.desk.actions[heard:]):
-                self._journal.open.discard("overheat")
+            if tripped and "overheat" not in self._journal.open:
                 environment.next_poll_h = 0.0
             now_h, paused = self._clock.time_h(), self.desk.paused
             if now_h >= environment.next_poll_h - 1e-9 or paused != environment.paused:

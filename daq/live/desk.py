@@ -32,7 +32,10 @@ class Desk:
         return {action.cell for action in self.actions if action.kind == "withdraw"}
 
     def attend(self, activity: str) -> None:
-        self.actions += self._journal.kept(lambda: self._store.all(Action, seq__after=len(self.actions)))
+        heard = self._journal.kept(lambda: self._store.all(Action, seq__after=len(self.actions)))
+        self.actions += heard
+        if any(action.kind == "reheat" for action in heard):
+            self._journal.open.discard("overheat")  # the operator's command has stored the clearing
         if phase_after(self.actions) == "aborted":
             raise Aborted
         activity = "paused" if self.paused else activity
