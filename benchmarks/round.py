@@ -6,9 +6,9 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.campaigns import campaign, real_time
 from benchmarks.timing import at_most
-from daq.live.clock import RealClock
 from daq.live.session import run_campaign
 from daq.record.record import opened
+from daq.rig.clock import RealClock
 from daq.simulation.bench import Bench
 from db.rows import Refit
 

@@ -6,11 +6,12 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from daq.cli import running, viewing, acting, data, statistics  # isort: skip  # the order of the help
+from daq.cli.commands import register_all
 from daq.cli.options import app
 
 __all__ = ["main"]
-_COMMANDS = running, acting, viewing, data, statistics  # importing them has registered their commands
+
+register_all()
 
 
 def _show_version(wanted: bool) -> None:

@@ -11,12 +11,12 @@ from daq.live.desk import Desk
 from daq.live.environment import Environment
 from daq.live.journal import Journal
 from daq.live.news import decision_news, review, tally
-from daq.live.rig import ATTEMPTS, Rig
 from daq.live.rounds import RoundTaker
 from daq.record.deciding import Decided, decide, round_of
 from daq.record.lifetimes import inspections_of
 from daq.record.record import Record
 from daq.record.refit import refit
+from daq.rig.rig import ATTEMPTS, Rig
 from daq.settings.campaign import CampaignFile
 from daq.settings.durations import spoken
 from db.errors import StorageError

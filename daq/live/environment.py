@@ -8,7 +8,7 @@ from daq.live.heat import HeatControl
 from daq.live.journal import Journal
 from daq.live.ledger import Ledger
 from daq.live.light import LightControl
-from daq.live.rig import Rig
+from daq.rig.rig import Rig
 from daq.settings.campaign import CampaignFile
 from db.rows import Condition, Visit
 

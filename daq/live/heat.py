@@ -4,7 +4,7 @@ from contextlib import suppress
 from math import inf
 
 from daq.live.journal import Journal
-from daq.live.rig import Rig
+from daq.rig.rig import Rig
 from drivers.errors import InstrumentError
 from drivers.roles import Heater
 

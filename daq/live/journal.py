@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from daq.live.alerts import Notifier
-from daq.live.clock import Clock
+from daq.rig.clock import Clock
 from db.errors import StorageError
 from db.rows import Event
 from db.store import Store

@@ -6,12 +6,11 @@ from analysis.campaign.lighting import DARK
 from analysis.campaign.records import State
 from analysis.cell.iv import DARK_MA_CM2
 from daq.live.journal import Journal
-from daq.live.rig import Rig
-from daq.live.visits import read_photodiode
+from daq.rig.measuring import PHOTODIODE_FLOOR_A, read_photodiode
+from daq.rig.rig import Rig
 from daq.settings.campaign import Settings
 from drivers.errors import InstrumentError
 
-PHOTODIODE_FLOOR_A = 1e-7
 WITNESSES = 3
 
 

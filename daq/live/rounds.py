@@ -9,9 +9,9 @@ from analysis.campaign.step import closing_visits, needs_confirming
 from daq.live.desk import Desk
 from daq.live.environment import Environment
 from daq.live.journal import Journal
-from daq.live.rig import Outage, Rig
-from daq.live.visits import blank_visit, measure
 from daq.record.deciding import round_of
+from daq.rig.measuring import blank_visit, measure
+from daq.rig.rig import Outage, Rig
 from daq.settings.campaign import Settings
 from db.rows import RoundStart, Visit
 from db.store import Swept

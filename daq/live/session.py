@@ -9,14 +9,14 @@ from analysis.errors import InputError
 from daq.errors import RunError
 from daq.live import guards
 from daq.live.alerts import Notifier
-from daq.live.clock import Clock
 from daq.live.controller import AfterRound, Controller
 from daq.live.desk import Aborted
 from daq.live.heartbeat import is_elsewhere
 from daq.live.journal import Journal
-from daq.live.rig import Rig
-from daq.live.wiring import Linker, wire
 from daq.record.record import SOFTWARE, Record
+from daq.rig.clock import Clock
+from daq.rig.rig import Rig
+from daq.rig.wiring import Linker, wire
 from daq.settings.campaign import CampaignFile
 from daq.settings.changes import differences, is_harmless
 from db.database import Database, first_write

@@ -11,11 +11,11 @@ from analysis.cell.t80 import default_window
 from analysis.errors import InputError
 from daq.record.assess import assessed
 from daq.record.deciding import decide, round_of
-from daq.record.readings import Reading, from_record, merged
 from daq.record.record import SOFTWARE, Record
 from daq.record.replay import Rerun
 from daq.settings.campaign import Settings
 from daq.settings.sections import validated
+from daq.tables.readings import Reading, from_record, merged
 from db.address import Address
 from db.database import Database, first_write
 from db.rows import Action, Refit, RoundStart, SettingsVersion, Visit

@@ -5,7 +5,7 @@ from typing import Self
 
 from analysis.errors import InputError
 from daq.errors import RunError
-from daq.live.wiring import wire
+from daq.rig.wiring import wire
 from daq.settings.campaign import CampaignFile
 from daq.settings.rig import InstrumentEntry
 from daq.simulation.clock import VirtualClock

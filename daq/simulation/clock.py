@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from daq.live.clock import Clock
+from daq.rig.clock import Clock
 
 TICKS_PER_H = 3_600_000_000
 

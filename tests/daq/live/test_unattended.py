@@ -15,11 +15,11 @@ from benchmarks.campaigns import campaign, real_time, write_campaign
 from daq import open_campaign
 from daq.errors import RunError
 from daq.live import journal
-from daq.live.clock import RealClock
 from daq.live.guards import instrument_locks
 from daq.live.ledger import Ledger
 from daq.live.session import run_campaign
 from daq.record.record import opened
+from daq.rig.clock import RealClock
 from daq.simulation.bench import Bench
 from daq.simulation.campaign import simulate_campaign, virtual_rig
 from db.errors import StorageError

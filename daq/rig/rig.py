@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
 
-from daq.live.wiring import Wiring
+from daq.rig.wiring import Wiring
 from drivers.errors import InstrumentError
 
 ATTEMPTS = 3

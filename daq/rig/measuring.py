@@ -2,14 +2,16 @@
 
 from dataclasses import replace
 
-from daq.live.clock import Clock
-from daq.live.rig import Outage, Rig
 from daq.record.assess import assessed
+from daq.rig.clock import Clock
+from daq.rig.rig import Outage, Rig
 from daq.settings.campaign import Settings
 from db.rows import Visit
 from db.samples import Sweep
 from db.store import Swept
 from drivers.errors import InstrumentError
+
+PHOTODIODE_FLOOR_A = 1e-7  # less than this is the noise of a photodiode that is dark or not connected
 
 
 def blank_visit(settings: Settings, clock: Clock, key: tuple[int, str, int, str], age_h: float) -> Visit:

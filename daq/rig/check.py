@@ -5,11 +5,10 @@ from dataclasses import dataclass, field, replace
 from statistics import median
 
 from analysis.errors import InputError
-from daq.live.clock import Clock
-from daq.live.light import PHOTODIODE_FLOOR_A
-from daq.live.rig import Rig
-from daq.live.visits import blank_visit, measure
-from daq.live.wiring import Linker, wire
+from daq.rig.clock import Clock
+from daq.rig.measuring import PHOTODIODE_FLOOR_A, blank_visit, measure
+from daq.rig.rig import Rig
+from daq.rig.wiring import Linker, wire
 from daq.settings.campaign import CampaignFile, Settings
 from daq.settings.durations import spoken
 from db.rows import Visit

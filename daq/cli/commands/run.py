@@ -1,11 +1,10 @@
-"""Commands that work the rig: demo, init, check, run and sim."""
+"""The `run` and `demo` commands."""
 
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-from typer import Argument, Option
+from typer import Option
 
 from daq.cli.options import AsJson, CampaignPath, Simulate, app
 
@@ -13,7 +12,9 @@ if TYPE_CHECKING:
     from analysis.campaign.records import Decision, State
     from daq.settings.campaign import CampaignFile
 
-SETTINGS = Path(__file__).parent.parent / "settings"
+SETTINGS = Path(__file__).parents[2] / "settings"
+
+
 WATCHABLE_H_PER_S = 3.0
 
 
@@ -56,52 +57,6 @@ def demo(
 
 
 @app.command()
-def init(folder: Annotated[Path, Argument(metavar="[DIR]")] = Path(), as_json: AsJson = False) -> None:
-    """Write a commented campaign file."""
-    from analysis.errors import InputError
-    from daq.cli.terminal import result
-    from daq.views.blocks import Remark
-
-    path = folder / "campaign.toml"
-    if path.exists():
-        raise InputError(f"{path} exists already, and is left as it is")
-    folder.mkdir(parents=True, exist_ok=True)
-    path.write_bytes((SETTINGS / "template.toml").read_bytes())
-    result({"file": str(path)}, as_json, lambda: [Remark(f"Wrote {path}. Try it: sunsoak run {path} --simulate")])
-
-
-@app.command()
-def check(campaign: CampaignPath, simulate: Simulate = False, as_json: AsJson = False) -> None:
-    """Check the file, the instruments and each channel."""
-    from daq.cli.terminal import result
-    from daq.live.alerts import Notifier
-    from daq.live.check import check_rig
-    from daq.live.clock import RealClock
-    from daq.live.guards import instrument_locks, interruptible
-    from daq.settings.campaign import CampaignFile
-    from daq.simulation.bench import Bench
-    from daq.simulation.clock import VirtualClock
-    from daq.views.cells import IV_COLUMNS, check_blocks
-
-    file = CampaignFile.read(campaign)
-    Notifier(file).close()
-    if simulate:
-        with Bench(file, clock := VirtualClock()) as bench:
-            found = check_rig(file, clock, bench.link)
-    else:
-        with instrument_locks(entry.resource for entry in file.instruments.jobs.values()), interruptible():
-            found = check_rig(file, RealClock())
-    channels = [
-        {"name": visit.cell, "status": visit.status}
-        | {key: vars(visit).get(key, visit.efficiency) for key in IV_COLUMNS}
-        for visit in found.channels
-    ]
-    value = vars(found) | {"ok": not found.problems, "channels": channels}
-    result(value, as_json, lambda: check_blocks(value))
-    raise typer.Exit(1 if found.problems else 0)
-
-
-@app.command()
 def run(
     campaign: CampaignPath,
     simulate: Simulate = False,
@@ -110,8 +65,8 @@ def run(
 ) -> None:
     """Run a campaign, or resume it."""
     from daq.cli.terminal import echo_log
-    from daq.live.clock import RealClock
     from daq.live.session import run_campaign
+    from daq.rig.clock import RealClock
     from daq.settings.campaign import CampaignFile
 
     echo_log()
@@ -124,25 +79,6 @@ def run(
         with closing(RealClock()) as clock:
             run_campaign(file, clock, None, rounds, _progress)
     _summary(file, as_json)
-
-
-@app.command()
-def sim(campaign: CampaignPath) -> None:
-    """Serve the simulated rig in real time."""
-    import time
-
-    from daq.cli.terminal import say
-    from daq.live.guards import interruptible
-    from daq.settings.campaign import CampaignFile
-    from daq.simulation.bench import Bench
-
-    with Bench(CampaignFile.read(campaign)) as bench, suppress(KeyboardInterrupt), interruptible():
-        say(*(f"{job}: {server.port.resource}" for job, server in bench.servers.items()))
-        say("The simulated rig is ready. Its cells start to age at the first sweep. Ctrl-C stops it.")
-        while True:
-            time.sleep(0.2)
-            while bench.world.violations:
-                say(f"Violation at {bench.world.violations.pop(0)}")
 
 
 def _progress(state: "State", decision: "Decision") -> None:

@@ -1,0 +1,58 @@
+"""The `import` command."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from daq.cli import options as shared
+from daq.cli.options import AsJson, app, fraction, hints_of
+
+
+class Reference(StrEnum):
+    initial = "initial"
+    peak = "peak"
+
+
+@app.command("import")
+def import_(
+    context: typer.Context,
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="Efficiency series, sweeps, or folders of them.")],
+    db: Annotated[str, Option(metavar="DB", help="The database to make or add to.")],
+    name: Annotated[str | None, Option(help="The campaign's name; by default the database's.")] = None,
+    level: Annotated[float | None, Option(help="The failure level; 0.8 by default.", callback=fraction)] = None,
+    reference: Annotated[Reference | None, Option(help="What the level is a share of.")] = None,
+    time: shared.TimeColumn = None,
+    unit: shared.Unit = None,
+    value: shared.ValueColumns = None,
+    device: shared.DeviceColumns = None,
+    group: shared.GroupColumn = None,
+    voltage: shared.VoltageColumn = None,
+    current: shared.CurrentColumn = None,
+    current_unit: shared.CurrentUnit = None,
+    area_cm2: shared.Area = None,
+    irradiance: shared.Irradiance = None,
+    sheet: shared.Sheet = None,
+    encoding: shared.Encoding = None,
+    decimal: shared.Decimal = None,
+    dates: shared.Dates = None,
+    as_json: AsJson = False,
+) -> None:
+    """Make a campaign from another rig's files."""
+    from daq.cli.terminal import result, say
+    from daq.record.importing import import_readings
+    from daq.record.record import opened
+    from daq.record.status import status
+    from daq.tables.readings import from_files
+    from daq.views.campaign import overview_blocks
+    from db.address import Address
+
+    readings, notes = from_files(files, hints_of(context))
+    rule = {key: given for key, given in {"level": level, "reference": reference and reference.value}.items() if given}
+    added = import_readings(Address.parse(db), name, readings, rule)
+    say(*notes, f"{added:,} of {len(readings):,} readings were new.")
+    with opened(db, name) as record:
+        now = status(record)
+    result(now | {"added": added, "notes": notes}, as_json, lambda: overview_blocks(now))

@@ -1,0 +1,28 @@
+"""The `init` command."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument
+
+from daq.cli.options import AsJson, app
+
+if TYPE_CHECKING:
+    pass
+
+SETTINGS = Path(__file__).parents[2] / "settings"
+
+
+@app.command()
+def init(folder: Annotated[Path, Argument(metavar="[DIR]")] = Path(), as_json: AsJson = False) -> None:
+    """Write a commented campaign file."""
+    from analysis.errors import InputError
+    from daq.cli.terminal import result
+    from daq.views.blocks import Remark
+
+    path = folder / "campaign.toml"
+    if path.exists():
+        raise InputError(f"{path} exists already, and is left as it is")
+    folder.mkdir(parents=True, exist_ok=True)
+    path.write_bytes((SETTINGS / "template.toml").read_bytes())
+    result({"file": str(path)}, as_json, lambda: [Remark(f"Wrote {path}. Try it: sunsoak run {path} --simulate")])

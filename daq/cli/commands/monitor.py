@@ -1,0 +1,45 @@
+"""The `monitor` command."""
+
+from contextlib import suppress
+from typing import Annotated
+
+from typer import Argument, Option
+
+from daq.cli.options import app
+
+
+@app.command()
+def monitor(
+    databases: Annotated[list[str], Argument(metavar="DB...", help="SQLite files or postgresql:// URLs.")],
+    port: Annotated[int, Option(min=0, max=65535, help="0 takes a free one.")] = 8050,
+    host: Annotated[str, Option(help="Any address but loopback needs a token.")] = "127.0.0.1",
+    token: Annotated[str | None, Option(envvar="SUNSOAK_TOKEN", help="What readers must give as ?token=.")] = None,
+) -> None:
+    """Serve the live page."""
+    import socket
+
+    import uvicorn
+
+    from analysis.errors import InputError
+    from daq.cli.terminal import say
+    from daq.errors import RunError
+    from daq.web.access import is_loopback
+    from daq.web.monitor import monitor_app
+    from db.address import Address
+    from db.database import Database
+    from db.errors import StorageError
+
+    if not (token or is_loopback(host)):
+        raise InputError(f"--host {host} opens the monitor to other computers, so it needs an access --token")
+    addresses = [Address.parse(name) for name in databases]
+    for address in addresses:
+        with suppress(StorageError):  # the page shows a server that is down
+            Database(address).close()
+    try:
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        raise RunError(f"the monitor cannot listen on port {port} ({error.strerror}); choose another --port") from None
+    config = uvicorn.Config(monitor_app(addresses, token), log_level="warning", timeout_graceful_shutdown=1)
+    say(f"The monitor is at http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/")
+    with suppress(KeyboardInterrupt):
+        uvicorn.Server(config).run([listener])

@@ -1,0 +1,24 @@
+"""The `sim` command."""
+
+from contextlib import suppress
+
+from daq.cli.options import CampaignPath, app
+
+
+@app.command()
+def sim(campaign: CampaignPath) -> None:
+    """Serve the simulated rig in real time."""
+    import time
+
+    from daq.cli.terminal import say
+    from daq.live.guards import interruptible
+    from daq.settings.campaign import CampaignFile
+    from daq.simulation.bench import Bench
+
+    with Bench(CampaignFile.read(campaign)) as bench, suppress(KeyboardInterrupt), interruptible():
+        say(*(f"{job}: {server.port.resource}" for job, server in bench.servers.items()))
+        say("The simulated rig is ready. Its cells start to age at the first sweep. Ctrl-C stops it.")
+        while True:
+            time.sleep(0.2)
+            while bench.world.violations:
+                say(f"Violation at {bench.world.violations.pop(0)}")

@@ -1,0 +1,44 @@
+"""The `sync` command."""
+
+import time
+from typing import Annotated
+
+from typer import Argument, Option
+
+from daq.cli.options import AsJson, DatabaseName, Which, app
+
+
+@app.command()
+def sync(
+    db: DatabaseName,
+    target: Annotated[str, Argument(metavar="URL", help="The lab's database.")],
+    every: Annotated[str | None, Option(metavar="DURATION", help="Repeat until the campaign has ended.")] = None,
+    which: Which = None,
+    as_json: AsJson = False,
+) -> None:
+    """Copy what is new to the lab's database."""
+    from daq.cli.terminal import result, say
+    from daq.live.heartbeat import liveness
+    from daq.record.record import opened
+    from daq.settings.durations import hours
+    from daq.views.blocks import Remark
+    from db.address import Address
+    from db.database import Database
+    from db.errors import StorageError
+    from db.rows import Heartbeat
+    from db.sync import sync as copy_new
+
+    source, address, pause_s, copied = Address.parse(db), Address.parse(target), every and 3600 * hours(every), 0
+    while True:
+        try:
+            with opened(source, which) as record, Database(address, "create") as database:
+                copied += copy_new(record.store, database)
+                ended = record.phase() in ("finished", "aborted") and liveness(record.store.last(Heartbeat)) != "alive"
+            if ended or not pause_s:
+                break
+        except StorageError as error:
+            if not pause_s:
+                raise
+            say(f"Not synced this time: {error}")
+        time.sleep(pause_s)
+    result({"rows": copied}, as_json, lambda: [Remark(f"Copied {copied:,} new rows to {address}.")])
