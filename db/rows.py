@@ -1,6 +1,7 @@
 """One value type for each table. `time_h` is elapsed time since time zero, and `utc_s` is POSIX time."""
 
 from dataclasses import asdict, dataclass, fields
+from enum import StrEnum
 from math import inf
 from typing import Any
 
@@ -12,12 +13,16 @@ Json = dict[str, Any]
 
 @dataclass(frozen=True)
 class Campaign:
-    """`origin` is "live", "simulated" (on a virtual clock) or "imported"."""
+    """`origin` is "live", "simulated" (on a virtual clock) or "imported".
+
+    `first_format` is the format under which it began. It decides how the campaign counts age.
+    """
 
     id: int
     uid: str
     name: str
     origin: str
+    first_format: str
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,7 @@ class RoundStart:
     slot: int
     time_h: float
     utc_s: float
+    age_h: float | None = None  # format 0001 did not record it
 
 
 @dataclass(frozen=True)
@@ -67,6 +73,7 @@ class Visit:
     series_ohm: float | None = None
     shunt_ohm: float | None = None
     hysteresis: float | None = None
+    humidity_percent: float | None = None
 
 
 @dataclass(frozen=True)
@@ -104,26 +111,87 @@ class Refit:
     result: Json
 
 
+class ActionKind(StrEnum):
+    PAUSE = "pause"
+    RESUME = "resume"
+    STOP = "stop"
+    ABORT = "abort"
+    REOPEN = "reopen"
+    NOTE = "note"
+    WITHDRAW = "withdraw"
+    REINSTATE = "reinstate"
+    REHEAT = "reheat"  # releases a heater that has tripped
+    VOUCH = "accept"  # the readings taken so far are the cells' own doing
+    AMEND = "amend"  # goes with a new version of the settings
+    RECALIBRATE = "recalibrate"  # `value` is the light in suns
+    VOID = "void"  # of `cell`, or of every cell if that is empty
+    VOID_PHOTODIODE = "void photodiode"
+    RESTORE = "restore"  # `from_h` and `to_h` are the gap
+    # A restore found that the plan had withdrawn `cell` at `from_h`, by when it had counted `value` failures.
+    TAKEN_OUT = "taken out"
+
+
 @dataclass(frozen=True)
 class Action:
-    """What the operator asked for: pause, resume, withdraw, note or abort."""
+    """What the operator asked for or stated: `who`, when, and in `text` why. `kind` is an `ActionKind`."""
 
     utc_s: float
     time_h: float
     kind: str
     cell: str = ""
     text: str = ""
+    who: str = ""
+    from_h: float | None = None
+    to_h: float | None = None
+    value: float | None = None
+
+
+class Level(StrEnum):
+    INFO = "info"
+    ALERT = "alert"
+    CLEAR = "clear"
 
 
 @dataclass(frozen=True)
 class Event:
-    """An "alert" stays open until a "clear" with the same topic. "info" needs no answer."""
+    """An alert stays open until it is cleared under the same topic, and a later alert on that topic replaces it.
+
+    `text` is whole by itself. `remedy` repeats the command that it advises, if it advises one.
+    With `notify`, the event is also sent to the operator's addresses.
+    """
 
     utc_s: float
     time_h: float
     level: str
     topic: str
     text: str
+    remedy: str = ""
+    notify: bool = False
+
+
+@dataclass(frozen=True)
+class Revision:
+    """A verdict that later evidence changed. `before` and `after` are in words."""
+
+    utc_s: float
+    time_h: float
+    round: int
+    cell: str
+    before: str
+    after: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class TrackedPoint:
+    """The mean over `held_h` hours for which a source meter held the cell. A working cell's current is negative."""
+
+    cell: str
+    time_h: float
+    age_h: float
+    held_h: float
+    voltage_v: float
+    current_a: float
 
 
 @dataclass(frozen=True)
@@ -143,6 +211,8 @@ class Condition:
     temperature_c: float | None = None
     setpoint_c: float | None = None
     changed: bool = True
+    humidity_percent: float | None = None
+    air_c: float | None = None
 
 
 @dataclass(frozen=True)

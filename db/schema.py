@@ -16,9 +16,10 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    false,
 )
 
-REVISION = "0001"
+REVISION = "0002"
 VERSION_TABLE = "sunsoak_version"
 metadata = MetaData()
 
@@ -46,13 +47,14 @@ campaigns = Table(
     metadata,
     Column("id", Integer, primary_key=True),
     *_columns(Text, "uid name origin"),
+    Column("first_format", Text, nullable=False, server_default="0001"),
     UniqueConstraint("uid", name="campaigns_uid"),
 )
 settings = _log("settings", *_columns(Double, "utc_s"), *_columns(Text, "software"), *_columns(JSON, "document"))
 rounds = _log(
     "rounds",
     *_columns(Integer, "round slot"),
-    *_columns(Double, "time_h utc_s"),
+    *_columns(Double, "time_h utc_s", "age_h"),
     UniqueConstraint("campaign_id", "round", name="rounds_once"),
 )
 measurements = _log(
@@ -63,7 +65,7 @@ measurements = _log(
         Double,
         "utc_s time_h end_h age_h irradiance_mw_cm2",
         "area_cm2 light_before_a light_after_a temperature_c "
-        "efficiency voc_v jsc_ma_cm2 ff vmp_v series_ohm shunt_ohm hysteresis",
+        "efficiency voc_v jsc_ma_cm2 ff vmp_v series_ohm shunt_ohm hysteresis humidity_percent",
     ),
     UniqueConstraint(*VISIT_KEY, name="measurements_once"),
     _of_round(),
@@ -76,6 +78,7 @@ sweeps = _log(
     ForeignKeyConstraint(VISIT_KEY, [f"measurements.{name}" for name in VISIT_KEY]),
     Index("sweeps_of_measurement", *VISIT_KEY),
 )
+# Format 0001 stored each cell's verdict here after every round. Its rows are kept, and none is added.
 readings = _log(
     "readings",
     *_columns(Integer, "round good_round strikes misses", "bad_round"),
@@ -95,11 +98,33 @@ decisions = _log(
     _of_round(),
 )
 fits = _log("fits", *_columns(Integer, "round"), *_columns(JSON, "result"), _of_round())
-actions = _log("actions", *_columns(Double, "utc_s time_h"), *_columns(Text, "kind cell text"))
-events = _log("events", *_columns(Double, "utc_s time_h"), *_columns(Text, "level topic text"))
+actions = _log(
+    "actions",
+    *_columns(Double, "utc_s time_h", "from_h to_h value"),
+    *_columns(Text, "kind cell text"),
+    Column("who", Text, nullable=False, server_default=""),
+)
+events = _log(
+    "events",
+    *_columns(Double, "utc_s time_h"),
+    *_columns(Text, "level topic text"),
+    Column("remedy", Text, nullable=False, server_default=""),
+    Column("notify", Boolean, nullable=False, server_default=false()),
+)
+revisions = _log(
+    "revisions",
+    *_columns(Double, "utc_s time_h"),
+    *_columns(Integer, "round"),
+    *_columns(Text, "cell before after reason"),
+)
+tracking = _log(
+    "tracking",
+    *_columns(Text, "cell"),
+    *_columns(Double, "time_h age_h held_h voltage_v current_a"),
+)
 conditions = _log(
     "conditions",
-    *_columns(Double, "utc_s time_h age_h unknown_h suns", "light_a temperature_c setpoint_c"),
+    *_columns(Double, "utc_s time_h age_h unknown_h suns", "light_a temperature_c setpoint_c humidity_percent air_c"),
     *_columns(Boolean, "changed", "lit"),
     Index("conditions_changed", "campaign_id", "changed", "time_h"),
 )
@@ -114,4 +139,17 @@ heartbeats = Table(
 )
 
 # Each stands after the tables that it refers to.
-LOGS = (settings, rounds, measurements, sweeps, readings, decisions, fits, actions, events, conditions)
+LOGS = (
+    settings,
+    rounds,
+    measurements,
+    sweeps,
+    readings,
+    decisions,
+    fits,
+    actions,
+    events,
+    conditions,
+    revisions,
+    tracking,
+)

@@ -25,6 +25,8 @@ TABLES: dict[type, Table] = {
     rows.Refit: schema.fits,
     rows.Action: schema.actions,
     rows.Event: schema.events,
+    rows.Revision: schema.revisions,
+    rows.TrackedPoint: schema.tracking,
     rows.Condition: schema.conditions,
     rows.Heartbeat: schema.heartbeats,
 }
@@ -37,12 +39,14 @@ class Store:
         self.database, self.campaign = database, campaign
 
     @classmethod
-    def create(cls, database: Database, name: str, origin: str, uid: str | None = None) -> "Store":
+    def create(
+        cls, database: Database, name: str, origin: str, uid: str | None = None, first_format: str = schema.REVISION
+    ) -> "Store":
         uid = uid or uuid4().hex
         with database.transaction(write=True) as connection:
-            insert = schema.campaigns.insert().values(uid=uid, name=name, origin=origin)
+            insert = schema.campaigns.insert().values(uid=uid, name=name, origin=origin, first_format=first_format)
             number = connection.execute(insert.returning(schema.campaigns.c.id)).scalar_one()
-        return cls(database, rows.Campaign(number, uid, name, origin))
+        return cls(database, rows.Campaign(number, uid, name, origin, first_format))
 
     def add(self, *values: Any) -> None:
         """Append rows of one type."""

@@ -16,7 +16,11 @@ def sync(source: Store, target: Database) -> int:
     campaign, copied = source.campaign, 0
     with source.database.transaction(), target.transaction(write=True):
         known = [each for each in target.campaigns() if each.uid == campaign.uid]
-        copy = Store(target, known[0]) if known else Store.create(target, campaign.name, campaign.origin, campaign.uid)
+        copy = (
+            Store(target, known[0])
+            if known
+            else Store.create(target, campaign.name, campaign.origin, campaign.uid, campaign.first_format)
+        )
         for table in schema.LOGS:
             names, done = _own_columns(table), copy.length(table)
             if done and source.columns(table, names, seq=done) != copy.columns(table, names, seq=done):
