@@ -1,13 +1,13 @@
 """Wald and profile-likelihood bounds, on the linked scale, as arrays of (samples, quantities, 2)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
 
 from analysis.arrays import Array, Indices, saturating
 from analysis.errors import InputError, unknown
+from analysis.estimate import Estimate as Estimate  # also importable from here, as it always was
 from analysis.lifetime.newton import maximise
 from analysis.lifetime.quantities import Quantity
 from analysis.lifetime.solve import Solution
@@ -15,24 +15,6 @@ from analysis.lifetime.solve import Solution
 METHODS = ("profile", "wald")
 SIDES = np.array([-1.0, 1.0])
 FARTHEST = 300.0  # standard errors; a region that reaches this far is open
-UNBOUNDED = 1e12  # a bound this many times the estimate is reported as none
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A value and its interval. A bound that the data do not give is None."""
-
-    value: float | None
-    lower: float | None
-    upper: float | None
-
-    @classmethod
-    @saturating
-    def of(cls, quantity: Quantity, linked: float, bounds: Array) -> "Estimate":
-        value, lower, upper = (float(x) for x in quantity.unlink(np.array([linked, *bounds])))
-        if quantity.unlink(np.array(np.inf)) == np.inf and upper > UNBOUNDED * abs(value) > 0:
-            upper = np.inf
-        return cls(*(x if np.isfinite(x) else None for x in (value, lower, upper)))
 
 
 def normal_score(confidence: float) -> float:

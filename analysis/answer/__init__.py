@@ -1,0 +1,1 @@
+"""How long the cells last and whether one group lasts longer, in numbers and in words."""
