@@ -8,10 +8,12 @@ import typer
 
 from daq.cli.commands import register_all
 from daq.cli.options import app
+from daq.cli.verbose import add_verbose_option
 
 __all__ = ["main"]
 
 register_all()
+add_verbose_option(app)
 
 
 def _show_version(wanted: bool) -> None:

@@ -6,6 +6,7 @@ import re
 import sys
 import time
 from collections.abc import Callable, Iterable
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,8 @@ from rich.table import Table
 from rich.text import Text
 
 from analysis.errors import InputError
-from daq.views.blocks import Block, Grid, Heading, Remark, strict
+from daq.cli.verbose import verbose
+from daq.views.blocks import Block, Grid, Heading, Lead, Remark, strict, unfolded
 
 PIPED_WIDTH = 160
 
@@ -36,20 +38,32 @@ def console() -> Console:
 
 
 def rendered(blocks: Iterable[Block]) -> RenderableType:
+    blocks = list(blocks)
+    shown = list(unfolded(blocks, with_details=verbose.get()))
     parts: list[RenderableType] = []
-    for block in blocks:
+    for block in shown:
         if isinstance(block, Heading):
             parts.append(Text("\n" * bool(parts) + _harmless(block.text), "bold"))
+        elif isinstance(block, Lead):
+            parts.append(Text(_harmless(block.text) + "\n", "bold"))
         elif isinstance(block, Remark):
             parts.append(Text(_harmless(block.text), "bold yellow" if block.warning else ""))
+            if block.command:
+                parts.append(Text(f"    {_harmless(block.command)}", "bold"))
         elif isinstance(block, Grid) and block.rows:
-            table = Table(box=None, show_header=bool(block.header), header_style="underline", pad_edge=False)
-            for name in block.header or [""] * len(block.rows[0]):
-                table.add_column(Text(_harmless(name)), overflow="fold")
-            for row in block.rows:
-                table.add_row(*(Text(_harmless(cell)) for cell in row))
-            parts.append(table)
+            parts.append(_table(block))
+    if len(shown) < len(list(unfolded(blocks))):
+        parts.append(Text("Add --verbose for the details.", "dim"))
     return Group(*parts)
+
+
+def _table(grid: Grid) -> Table:
+    table = Table(box=None, show_header=bool(grid.header), header_style="underline", pad_edge=False)
+    for name in grid.header or [""] * len(grid.rows[0]):
+        table.add_column(Text(_harmless(name)), overflow="fold")
+    for (first, *rest), colour in zip_longest(grid.rows, grid.colours, fillvalue=""):
+        table.add_row(Text(_harmless(first), colour), *(Text(_harmless(cell)) for cell in rest))
+    return table
 
 
 def echo_log() -> None:

@@ -1,6 +1,6 @@
 """The pieces of a result, and how its numbers are written. All text in them is plain text."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import isfinite
 from typing import Any
@@ -14,17 +14,35 @@ class Heading:
 
 
 @dataclass(frozen=True)
+class Lead:
+    """The answer, in words."""
+
+    text: str
+
+
+@dataclass(frozen=True)
 class Remark:
+    """`command` is what the operator can run about it."""
+
     text: str
     warning: bool = False
+    command: str = ""
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Without a header, each row is a label and its value."""
+    """Without a header, each row is a label and its value. `colours` gives each row the colour of its group."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+    colours: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Details:
+    """Pages show these blocks in place, and a terminal under `--verbose`. A warning among them is always shown."""
+
+    blocks: Sequence["Block"]
 
 
 @dataclass(frozen=True)
@@ -36,7 +54,17 @@ class Figure:
     wide: bool = False
 
 
-Block = Heading | Remark | Grid | Figure
+Block = Heading | Lead | Remark | Grid | Details | Figure
+
+
+def unfolded(blocks: Iterable[Block], with_details: bool = True) -> Iterator[Block]:
+    """The blocks in order, with each `Details` replaced by all that it holds, or by its warnings alone."""
+    for block in blocks:
+        if isinstance(block, Details):
+            inner = unfolded(block.blocks)
+            yield from (each for each in inner if with_details or (isinstance(each, Remark) and each.warning))
+        else:
+            yield block
 
 
 def strict(value: Any) -> Any:

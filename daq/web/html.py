@@ -10,7 +10,7 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from daq.views.blocks import Block
+from daq.views.blocks import Block, unfolded
 
 HERE = Path(__file__).parent
 
@@ -39,4 +39,4 @@ def _templates() -> Environment:
 
 def _runs(blocks: Iterable[Block]) -> list[tuple[str, list[Block]]]:
     """Neighbours of one kind go together, so that figures can share a row."""
-    return [(kind, list(run)) for kind, run in groupby(blocks, lambda block: type(block).__name__)]
+    return [(kind, list(run)) for kind, run in groupby(unfolded(blocks), lambda block: type(block).__name__)]
