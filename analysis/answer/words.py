@@ -68,7 +68,10 @@ def _factor(ratio: Estimate) -> str:
 
 
 def _estimate(estimate: Estimate, unit: str = "") -> str:
-    value, lower, upper = (format_number(x, 3) for x in (estimate.value, estimate.lower, estimate.upper))
+    numbers = estimate.value, estimate.lower, estimate.upper
+    # Three digits, or as many more as it takes to tell the value from its limits.
+    digits = next((n for n in range(3, 7) if len({format_number(x, n) for x in numbers}) == len(set(numbers))), 3)
+    value, lower, upper = (format_number(x, digits) for x in numbers)
     if estimate.lower is not None and estimate.upper is not None:
         if estimate.value is None:
             return f"between {lower} and {upper}{unit}"

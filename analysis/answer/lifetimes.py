@@ -1,0 +1,123 @@
+"""The answer from failure times and the ages of survivors."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from analysis.answer.bounds import median_over, median_under, survival_bound
+from analysis.answer.result import UNKNOWN, Answer, Basis, Comparison, GroupAnswer
+from analysis.arrays import Array, saturating
+from analysis.bayes.averaging import Draws, log_scatter_prior, quantiles, sample_posterior, weights_of
+from analysis.estimate import UNBOUNDED, Estimate
+from analysis.lifetime.sample import Lifetimes, latest_time
+
+ENOUGH_FAILURES = 2  # one failure says nothing of the scatter, so the families disagree without limit
+# Two recipes are taken to scatter alike within about this much, as the standard deviation of the log of their ratio.
+# Presuming them equal would be too sure when they are not; presuming nothing would waste a small test.
+SCATTERS_DIFFER = 0.5
+SCATTER_STEP = 0.1  # of the classes in which the two scatters are paired; well under SCATTERS_DIFFER
+MEDIAN_CLASSES = 141
+
+
+@dataclass(frozen=True, eq=False)
+class _Group:
+    data: Lifetimes
+    posterior: list[Draws]
+    answer: GroupAnswer
+
+
+@saturating
+def answer_from_lifetimes(data: Lifetimes, *, under_way: bool = False) -> Answer:
+    """Each group's median from its own cells, and its ratio to the first group's. Covariates are not looked at."""
+    parts = [(name or None, data.take(np.asarray(data.group == name))) for name in data.groups] or [(None, data)]
+    groups = [_group(name, part) for name, part in parts]
+    comparisons = tuple(_compare(group, groups[0]) for group in groups[1:])
+    notes = ()
+    if any(group.answer.failures == 1 and group.answer.n > 1 for group in groups):
+        notes = ("With one failure the data cannot choose between lifetime models, so only a bound is given.",)
+    return Answer(tuple(group.answer for group in groups), comparisons, data.unit, under_way, notes=notes)
+
+
+def estimate_of(log_values: Array) -> Estimate:
+    """From the logs of a value and its two limits. A limit that is absurdly far away is none."""
+    value, lower, upper = np.exp(log_values).tolist()
+    if not 0 < value < np.inf:
+        return UNKNOWN
+    return Estimate(value, lower if lower > value / UNBOUNDED else None, upper if upper < value * UNBOUNDED else None)
+
+
+def _group(name: str | None, data: Lifetimes) -> _Group:
+    posterior = sample_posterior(data)
+    answer = GroupAnswer(name, data.n, data.failures, Basis.BOUND, UNKNOWN, tested=latest_time(data))
+    if not posterior:
+        return _Group(data, posterior, answer)
+    log_median = np.concatenate([draws.log_median() for draws in posterior])
+    modelled = estimate_of(quantiles(log_median, weights_of(posterior)))
+    if not data.failures:
+        bound = survival_bound(data)
+        answer = replace(answer, median=Estimate(None, median_over(bound), None), survival=bound)
+    elif not _seen_alive(data):
+        answer = replace(answer, median=Estimate(None, None, median_under(data)))
+    elif data.failures >= ENOUGH_FAILURES:
+        answer = replace(answer, basis=Basis.LIFETIMES, median=modelled)
+    elif data.n <= 1:
+        middle = float(np.mean([data.lower[data.failed], data.upper[data.failed]]))
+        answer = replace(answer, basis=Basis.LIFETIMES, median=Estimate(middle, None, None))
+    else:
+        answer = replace(answer, median=Estimate(None, median_over(survival_bound(data)) or modelled.lower, None))
+    return _Group(data, posterior, answer)
+
+
+def _seen_alive(data: Lifetimes) -> bool:
+    return bool(data.weight @ (data.lower > 0))
+
+
+def _compare(group: _Group, reference: _Group) -> Comparison:
+    names = group.answer.name, reference.answer.name
+    # A ratio has a lower limit if the group was seen to live and the reference to fail, and an upper one conversely.
+    has_lower = _seen_alive(group.data) and reference.data.failures > 0
+    has_upper = _seen_alive(reference.data) and group.data.failures > 0
+    if not (group.posterior and reference.posterior and (has_lower or has_upper)):
+        return Comparison(*names, UNKNOWN, None)
+    if group.data.failures + reference.data.failures < ENOUGH_FAILURES or group.data.n + reference.data.n <= 2:
+        return Comparison(*names, UNKNOWN, None)
+    log_ratio, weight = _log_ratio(group.posterior, reference.posterior)
+    ratio = estimate_of(quantiles(log_ratio, weight))
+    shorter = weight[log_ratio < 0].sum() + 0.5 * weight[log_ratio == 0].sum()
+    longer = weight[log_ratio > 0].sum() + 0.5 * weight[log_ratio == 0].sum()
+    p_value = min(2 * shorter if has_lower else 1.0, 2 * longer if has_upper else 1.0, 1.0)
+    value = ratio.value if has_lower and has_upper else None
+    ours, theirs = group.answer.median.value, reference.answer.median.value
+    if ours and theirs and (ratio.lower or 0.0) < ours / theirs < (ratio.upper or np.inf):
+        value = ours / theirs  # so that a reader who divides the two medians gets the same
+    limits = ratio.lower if has_lower else None, ratio.upper if has_upper else None
+    return Comparison(*names, Estimate(value, *limits), float(p_value))
+
+
+def _log_ratio(group: list[Draws], reference: list[Draws]) -> tuple[Array, Array]:
+    """The posterior of the log of the medians' ratio, where both groups follow one family with similar scatters."""
+    our_medians, our_scatters, ours = _classified(group)
+    their_medians, their_scatters, theirs = _classified(reference)
+    apart = (our_scatters[:, None] - their_scatters) / SCATTERS_DIFFER
+    # Each group's weights hold the prior of its scatter. The pair needs it once, and the tie between the two.
+    once = -0.5 * (log_scatter_prior(our_scatters)[:, None] + log_scatter_prior(their_scatters))
+    tie = np.exp(once) * (1 + apart**2 / 8) ** -4.5  # Student's t, which yields to data that disagree
+    joint = sum(our.T @ tie @ their for our, their in zip(ours, theirs, strict=True))
+    return (our_medians[:, None] - their_medians).ravel(), np.ravel(joint / np.sum(joint))
+
+
+def _classified(posterior: list[Draws]) -> tuple[Array, Array, Array]:
+    """Classes of the log median and of the log scatter, and the weights in them as (families, scatters, medians)."""
+    weight = weights_of(posterior)
+    family = np.concatenate([np.full(len(draws.theta), place) for place, draws in enumerate(posterior)])
+    median = np.concatenate([draws.log_median() for draws in posterior])
+    scatter = np.concatenate([draws.log_scatter() for draws in posterior])
+    kept = np.flatnonzero((weight > 0) & np.isfinite(median))
+    kept = kept[median[kept].argsort()]
+    # The points reach far into the tails, so classes with equal numbers of points resolve small p-values too.
+    by_median = np.arange(kept.size) * min(MEDIAN_CLASSES, kept.size) // kept.size
+    medians = np.bincount(by_median, weight[kept] * median[kept]) / np.bincount(by_median, weight[kept])
+    steps, by_scatter = np.unique(np.round(scatter[kept] / SCATTER_STEP), return_inverse=True)
+    table = np.zeros((len(posterior), steps.size, medians.size))
+    np.add.at(table, (family[kept], by_scatter, by_median), weight[kept])
+    return medians, steps * SCATTER_STEP, table
