@@ -50,6 +50,9 @@ Which = Annotated[str | None, Option("--campaign", metavar="NAME", help="Which c
 AsJson = Annotated[bool, Option("--json", help="Print one JSON value.")]
 Simulate = Annotated[bool, Option("--simulate", help="Use the simulated rig, on free ports, with a virtual clock.")]
 ReportPath = Annotated[Path | None, Option("--report", metavar="FILE.html", help="Also write a report.")]
+FiguresPath = Annotated[
+    Path | None, Option("--figures", metavar="DIR", help="Also write each figure as PDF, PNG and CSV.")
+]
 
 Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="The text's encoding, such as cp1250.")]

@@ -1,1 +1,1 @@
-"""Plots, as the plain data that plotly.js draws. The monitor and the reports share them."""
+"""Figures. Each is prepared once, as a `plot.Plot`; `page` draws that in a browser, and `files` for a paper."""

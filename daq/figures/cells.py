@@ -1,11 +1,15 @@
 """Plots of single cells."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from analysis.arrays import Array
 from analysis.cell.stretched import Stretched
-from daq.figures.style import BLUE, ORANGE, dots, figure, line, rule, short
-from daq.views.blocks import Figure, Json
+from daq.figures.looks import INK, Dash, Look, Marker
+from daq.figures.plot import Axis, Line, Plot, Points, Rule, ends_of
+from daq.views.blocks import Json
 from daq.views.cells import IV_COLUMNS, life_name
 
 # Steps of viridis, which keeps its order in grey and for colour-blind readers.
@@ -14,61 +18,72 @@ AGES = (
     "#1E9B8A", "#2AB07F", "#52C569", "#86D549", "#B5C91F", "#DDB900",
 )  # fmt: skip
 MOST_DOTS = 4000
+FARTHEST = 10  # times the length of the series: a forecast beyond that would squeeze the readings into a corner
+AGE = Axis("age (h)", "age_h")
+VOLTAGE = Axis("voltage (V)", "voltage_v")
 
 
-def decay_plot(title: str, time_h: Array, efficiency: Array, decay: Json, level: float, y_title: str) -> Figure:
-    step = 1 + time_h.size // MOST_DOTS
-    traces = [dots("readings", time_h[::step], efficiency[::step], BLUE, size=7 if time_h.size < 100 else 3)]
-    threshold = level * decay["reference"]
+def decay_plot(
+    title: str,
+    time_h: Array,
+    efficiency: Array,
+    decay: Json,
+    level: float,
+    y_title: str,
+    look: Look | None = None,
+    marks: Sequence[Points] = (),
+) -> Plot:
+    """One series, with its stretched exponential and its forecast. `marks` are drawn on top."""
+    step, threshold = 1 + time_h.size // MOST_DOTS, level * decay["reference"]
+    size = 1.0 if time_h.size < 100 else 0.4
+    series: list[Line | Points] = [Points("readings", time_h[::step], efficiency[::step], look or Look(), size=size)]
+    x = AGE
     if decay["stretched"]:
-        fitted = Stretched(**decay["stretched"])
-        ahead_h = fitted.t80_h if fitted.forecast and fitted.t80_h else 0.0
-        times = np.linspace(fitted.origin_h, max(time_h[-1], min(1.1 * ahead_h, 10 * time_h[-1])), 120)
-        traces.append(line("stretched exponential", times, fitted.at(times), ORANGE))
-        if 0 < ahead_h <= times[-1]:
-            late, early = (
-                min(fitted.t80_upper_h or times[-1], 2 * times[-1]) - ahead_h,
-                ahead_h - (fitted.t80_lower_h or 0),
-            )
-            bar = {
-                "type": "data",
-                "symmetric": False,
-                "array": short([late]),
-                "arrayminus": short([early]),
-                "color": ORANGE,
-            }
-            traces.append(
-                dots(f"forecast {life_name(level)}", [ahead_h], [threshold], ORANGE, "diamond", 10, error_x=bar)
-            )
-    return figure(title, traces, "age (h)", y_title, shapes=[rule("y", threshold, f"{100 * level:g} %")])
+        times = np.linspace(decay["stretched"]["origin_h"], time_h[-1], 120)
+        series.append(
+            Line("stretched exponential", times, Stretched(**decay["stretched"]).at(times), Look(INK), thin=True)
+        )
+    forecast = decay.get("forecast")
+    if forecast and 0 < (forecast["value"] or 0) < FARTHEST * time_h[-1]:
+        lower, upper = ends_of([forecast])
+        name, diamond = f"forecast {life_name(level)}, 95 %", Look(INK, marker=Marker.DIAMOND)
+        series.append(Points(name, [forecast["value"]], [threshold], diamond, x_lower=lower, x_upper=upper))
+        x = replace(AGE, limits=(0, 1.05 * max(time_h[-1], min(upper[0], 2 * forecast["value"]))))
+    rules = [Rule(threshold, f"{100 * level:g} %")]
+    return Plot(f"decay_{title}", title, x, Axis(y_title, "efficiency"), [*series, *marks], rules)
 
 
-def iv_curves(curves: list[Json]) -> list[Figure]:
-    rounds = sorted({curve["round"] for curve in curves})
-    traces: list[Json] = []
+def iv_curves(curves: list[Json]) -> list[Plot]:
+    """A cell's curves, from dark to light as it ages."""
+    rounds, lines = sorted({curve["round"] for curve in curves}), []
     for curve in curves:
         colour = AGES[round(rounds.index(curve["round"]) * (len(AGES) - 1) / max(len(rounds) - 1, 1))]
-        group, dash = str(curve["round"]), "solid" if curve["direction"] == "forward" else "dot"
-        more = {"legendgroup": group, "showlegend": all(trace["legendgroup"] != group for trace in traces)}
-        traces.append(
-            line(f"{curve['age_h']:,.0f} h", curve["voltage_v"], curve["j_ma_cm2"], colour, 1.5, dash, **more)
-        )
-    if not traces:
-        return []
-    at_zero = [abs(curve["j_ma_cm2"][int(np.abs(curve["voltage_v"]).argmin())]) for curve in curves]
-    sign = np.sign(curves[0]["j_ma_cm2"][int(np.abs(curves[0]["voltage_v"]).argmin())]) or 1.0
-    reach = {"range": sorted([1.12 * sign * max(at_zero), -0.4 * sign * max(at_zero)]), "zeroline": True}
-    return [
-        figure("I–V curves: forward solid, reverse dotted", traces, "voltage (V)", "current density (mA/cm²)", y=reach)
-    ]
+        look = Look(colour, Dash.SOLID if curve["direction"] == "forward" else Dash.DOT)
+        lines.append(Line(f"{curve['age_h']:,.0f} h", *power_quadrant(curve["voltage_v"], curve["j_ma_cm2"]), look))
+    caption = "Forward sweeps are solid, and reverse ones dotted."
+    return [iv_plot("iv", "I–V curves", lines, caption)] if lines else []
 
 
-def figures_of_merit(measurements: list[Json]) -> list[Figure]:
-    ages = [each["age_h"] for each in measurements]
-    return [
-        figure(
-            name.split(" (")[0], [dots(name, ages, [each[key] for each in measurements], BLUE, size=5)], "age (h)", name
-        )
-        for key, name in IV_COLUMNS.items()
-        if any(each[key] is not None for each in measurements)
-    ]
+def power_quadrant(voltage_v: Sequence[float] | Array, density: Sequence[float] | Array) -> tuple[Array, Array]:
+    """With the photocurrent positive, whichever sign the rig gave it."""
+    voltage_v, density = np.asarray(voltage_v), np.asarray(density)
+    return voltage_v, density * (np.sign(density[np.abs(voltage_v).argmin()]) or 1.0)
+
+
+def iv_plot(name: str, title: str, lines: list[Line], caption: str) -> Plot:
+    """The steep forward current beyond Voc is cut off."""
+    short_circuit = [np.asarray(line.y)[np.nanargmin(np.abs(np.asarray(line.x)))] for line in lines]
+    top = max(float(np.nanmax(short_circuit)), 1e-6)
+    y = Axis("current density (mA/cm²)", "j_ma_cm2", limits=(-0.15 * top, 1.12 * top))
+    return Plot(name, title, VOLTAGE, y, lines, [Rule(0, "")], caption)
+
+
+def figures_of_merit(measurements: list[Json], look: Look) -> list[Plot]:
+    """Every sweep's own figures, not corrected for the lamp."""
+    ages, found = [each["age_h"] for each in measurements], []
+    for key, name in IV_COLUMNS.items():
+        values = [each[key] for each in measurements]
+        if any(value is not None for value in values):
+            points = Points(name, ages, values, look, size=0.6)
+            found.append(Plot(key, f"{name.split(' (')[0]}, as measured", AGE, Axis(name, key), [points]))
+    return found

@@ -1,16 +1,25 @@
 """Plots of fitted lifetime models."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from analysis.arrays import Array
-from analysis.bayes.posterior import Posterior
+from analysis.bayes.gibbs import CHAINS
+from analysis.bayes.posterior import Posterior, credible
 from analysis.lifetime.fitting import Fit, estimates, quantities_of
 from analysis.lifetime.nonparametric import SurvivalSteps, nonparametric
 from analysis.lifetime.sample import Lifetimes, latest_time
-from analysis.stress.laws import ZERO_C_K
-from daq.figures.style import BLUE, DASHES, INK, RED, SERIES, band, dots, figure, label, line, logarithmic, short
-from daq.views.blocks import Figure, Json
+from daq.figures import probability
+from daq.figures.looks import look_at
+from daq.figures.plot import Axis, Line, Plot, Points, Rule
+from daq.figures.stress import stress_plots
+from daq.figures.style import DASHES, INK, SERIES, band, dots, figure, line, logarithmic, short
+from daq.figures.survival import hazard_plots, plots_in_use, survival_plot
+from daq.views.blocks import Block, Figure, Json
 from daq.views.fits import TITLES
+from daq.views.samples import GroupSample, fitted_samples, sample_blocks
 
 BAND_POINTS = 24
 PERCENT_TICKS = (0.1, 1, 5, 10, 25, 50, 75, 90, 99)
@@ -81,52 +90,8 @@ def probability_plots(data: Lifetimes, fits: list[Fit]) -> list[Figure]:
     ]
 
 
-def posterior_plots(name: str, belief: Posterior) -> list[Figure]:
-    found = []
-    for parameter, draws in belief.draws.items() if not belief.reason else ():
-        low, high = np.quantile(draws, [0.001, 0.995])
-        density, edges = np.histogram(draws, 50, (low, high), density=True)
-        trace = line(parameter, (edges[1:] + edges[:-1]) / 2, density, BLUE, shape="hvh", fill="tozeroy")
-        found.append(figure(f"Posterior of {parameter} ({TITLES.get(name, name)})", [trace], parameter, "density"))
-    return found
-
-
-def life_against_stress(fit: Json) -> list[Figure]:
-    model = fit["models"][0]
-    factors = [factor for factor in model.get("acceleration_factors", []) if factor["value"]]
-    if not factors or not model["median"]:
-        return []
-    lives, life = [model["median"] / factor["value"] for factor in factors], f"median life ({fit['unit']})"
-    if model["use"] is None:
-        bars = {
-            "type": "bar",
-            "x": ["reference", *(label(f["stress"]) for f in factors)],
-            "y": short([model["median"], *lives]),
-        }
-        return [figure("Life by condition", [bars | {"marker": {"color": BLUE}}], "", life, x={"type": "category"})]
-    offset, median = ZERO_C_K if fit["stress_unit"] == "K" else 0.0, model["intervals"]["median"]
-    stresses, use = [factor["stress"] - offset for factor in factors], model["use"] - offset
-    traces = [
-        line("fitted at the tested stresses", stresses, lives, BLUE, mode="lines+markers"),
-        line("95 %", [use, use], [median["lower"], median["upper"]], RED),
-        dots("in use", [use], [model["median"]], RED, "diamond", 10),
-    ]
-    return [
-        figure(
-            "Life against stress", traces, "temperature (°C)" if offset else "stress", life, y=logarithmic(traces, "y")
-        )
-    ]
-
-
-def precision_against_duration(study: Json) -> list[Figure]:
-    quantity, traces = study["goal"]["quantity"] if study["goal"] else "median", []
-    for n, plan in enumerate(study["plans"]):
-        width = next((score["relative_width"] for score in plan["scores"] if score["quantity"] == quantity), None)
-        symbol = ("circle", "square", "diamond", "triangle-up")[n % 4]
-        traces.append(
-            dots(plan["name"], [plan["duration"]], [width and 100 * width], SERIES[n % len(SERIES)], symbol, 11)
-        )
-    return [figure("Precision against duration", traces, "mean duration", f"interval width (% of {quantity})", True)]
+def life_against_stress(fit: Json) -> list[Plot]:
+    return stress_plots(fit)
 
 
 def _thinned(steps: SurvivalSteps) -> SurvivalSteps:
@@ -137,3 +102,71 @@ def _thinned(steps: SurvivalSteps) -> SurvivalSteps:
 def _stretch(survival: Array) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.log(-np.log(np.where(survival > 1e-6, survival, np.nan)))
+
+
+TRACE_DRAWS = 2000
+DENSITY_BINS = 50
+
+
+def lifetime_figures(data: Lifetimes, fits: Sequence[Fit], answer: Json) -> list[Block]:
+    """The plots of a sample by group, and the table of each group's own models."""
+    samples = fitted_samples(data, fits, answer)
+    return [*sample_plots(samples), *sample_blocks(samples)]
+
+
+def sample_plots(samples: Sequence[GroupSample]) -> list[Plot]:
+    return [survival_plot(samples), *hazard_plots(samples), *probability.probability_plots(samples)]
+
+
+def stress_figures(summary: Json, fits: Sequence[Fit]) -> list[Plot]:
+    return [*stress_plots(summary), *plots_in_use(fits)]
+
+
+def posterior_plots(name: str, belief: Posterior) -> list[Plot]:
+    """For each parameter, the draws in order and their density."""
+    found = []
+    for parameter, draws in belief.draws.items() if not belief.reason else ():
+        summary, title = credible(draws, 0.95, 1.0), f"{parameter} ({TITLES.get(name, name)})"
+        ends = [end for end in (summary.lower, summary.upper) if end is not None]
+        # Only a Markov chain has an R-hat. Its draws are stored step by step, with the chains side by side.
+        shown = (draws[::CHAINS] if belief.r_hat else draws)[:TRACE_DRAWS]
+        kind = f"The first of {CHAINS} chains" if belief.r_hat else "The first draws, which are independent"
+        trace = Line(parameter, np.arange(1.0, shown.size + 1), shown, thin=True)
+        axis, interval = Axis(parameter, parameter), "Dashed lines bound the 95 % credible interval."
+        rules = [Rule(end, "") for end in ends]
+        found.append(
+            Plot(
+                f"trace_{name}_{parameter}",
+                f"Trace of {title}",
+                Axis("draw", "draw"),
+                axis,
+                [trace],
+                rules,
+                f"{kind}. {interval}",
+            )
+        )
+        low, high = np.quantile(draws, [0.001, 0.995])
+        counts, edges = np.histogram(draws, DENSITY_BINS, (low, high))
+        density = Line(parameter, (edges[1:] + edges[:-1]) / 2, counts / draws.size / np.diff(edges))
+        rules = [replace(rule, upright=True) for rule in rules]
+        found.append(
+            Plot(
+                f"posterior_{name}_{parameter}",
+                f"Posterior of {title}",
+                axis,
+                Axis("density", "density"),
+                [density],
+                rules,
+                interval,
+            )
+        )
+    return found
+
+
+def precision_against_duration(study: Json) -> list[Plot]:
+    quantity, series = study["goal"]["quantity"] if study["goal"] else "median", []
+    for place, plan in enumerate(study["plans"]):
+        width = next((score["relative_width"] for score in plan["scores"] if score["quantity"] == quantity), None)
+        series.append(Points(plan["name"], [plan["duration"]], [width and 100 * width], look_at(place), size=1.5))
+    x, y = Axis("mean duration", "duration"), Axis(f"interval width (% of {quantity})", "width_percent")
+    return [Plot("precision", "Precision against duration", x, y, series, wide=True)]

@@ -1,7 +1,8 @@
 """The answer: in words, and as a table by group."""
 
+from daq.figures.looks import look_at
 from daq.views.blocks import Block, Details, Grid, Json, Lead, figure_of, with_bounds
-from daq.views.groups import EVERY_CELL, look_at
+from daq.views.groups import EVERY_CELL
 
 BASES = {"lifetimes": "failures", "paths": "degradation paths", "bound": "a bound"}
 

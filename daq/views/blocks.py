@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from math import isfinite
 from typing import Any
 
+from daq.figures.plot import Plot
+
 Json = dict[str, Any]
 
 
@@ -54,7 +56,7 @@ class Figure:
     wide: bool = False
 
 
-Block = Heading | Lead | Remark | Grid | Details | Figure
+Block = Heading | Lead | Remark | Grid | Details | Figure | Plot
 
 
 def unfolded(blocks: Iterable[Block], with_details: bool = True) -> Iterator[Block]:

@@ -12,6 +12,10 @@ def title(model: Json) -> str:
     return TITLES.get(model["name"]) or model["name"]
 
 
+def parameters_in_words(params: dict[str, float]) -> str:
+    return ", ".join(f"{name} {figure_of(value)}" for name, value in params.items())
+
+
 def fit_blocks(fit: Json, thorough: bool = False) -> list[Block]:
     """`thorough` adds the rarer summaries of a posterior."""
     unit, estimable = fit["unit"], [model for model in fit["models"] if model["params"]]
@@ -21,7 +25,7 @@ def fit_blocks(fit: Json, thorough: bool = False) -> list[Block]:
     ]
     if estimable:
         rows = [
-            [title(m), ", ".join(f"{k} {figure_of(v)}" for k, v in m["params"].items())]
+            [title(m), parameters_in_words(m["params"])]
             + [f"{m[key]:.2f}" for key in ("loglik", "aic", "bic")]
             + [figure_of(m["mttf"])]
             for m in estimable

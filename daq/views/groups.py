@@ -1,68 +1,12 @@
-"""The look of each group, which is the same in every table, page and figure."""
+"""The cells of a result, by group."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from enum import StrEnum
 
+from daq.figures.looks import Look, looks_of
 from daq.views.blocks import Json
-
-# Okabe and Ito's colours, which colour-blind readers can tell apart. The first two also differ well in grey.
-BLUE = "#0072B2"
-ORANGE = "#E69F00"
-GREEN = "#009E73"
-RED = "#D55E00"
-PURPLE = "#CC79A7"
-SKY = "#56B4E9"
-GREY = "#98A0A8"
-INK = "#20262C"
-COLOURS = (BLUE, ORANGE, GREEN, PURPLE, RED, SKY)
 
 UNGROUPED = "ungrouped"  # as in the lifetime sample, for cells without a group beside others that have one
 EVERY_CELL = "all cells"
-
-
-class Dash(StrEnum):
-    SOLID = "solid"
-    DASH = "dash"
-    DOT = "dot"
-    DASH_DOT = "dashdot"
-    LONG_DASH = "longdash"
-
-
-class Marker(StrEnum):
-    CIRCLE = "circle"
-    SQUARE = "square"
-    TRIANGLE = "triangle-down"
-    PENTAGON = "pentagon"
-    STAR = "star"
-    DIAMOND = "diamond"
-    UP = "triangle-up"
-    CROSS = "x"
-    PLUS = "cross"
-
-
-# The other markers say something about a reading or a lifetime.
-GROUP_MARKERS = (Marker.CIRCLE, Marker.SQUARE, Marker.TRIANGLE, Marker.PENTAGON, Marker.STAR)
-
-
-@dataclass(frozen=True)
-class Look:
-    """Dash and marker keep groups apart where the colour is lost in print."""
-
-    colour: str = BLUE
-    dash: Dash = Dash.SOLID
-    marker: Marker = Marker.CIRCLE
-
-
-def look_at(place: int) -> Look:
-    """Six colours and five dashes give thirty looks before one repeats."""
-    dashes = list(Dash)
-    return Look(COLOURS[place % len(COLOURS)], dashes[place % len(dashes)], GROUP_MARKERS[place % len(GROUP_MARKERS)])
-
-
-def looks_of(groups: Iterable[str]) -> dict[str, Look]:
-    """In order of first appearance."""
-    return {name: look_at(place) for place, name in enumerate(dict.fromkeys(groups))}
 
 
 @dataclass(frozen=True)

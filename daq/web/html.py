@@ -10,6 +10,7 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from daq.figures.page import plotly_json
 from daq.views.blocks import Block, unfolded
 
 HERE = Path(__file__).parent
@@ -33,7 +34,11 @@ def _templates() -> Environment:
     templates = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    templates.filters |= {"runs": _runs, "compact": lambda value: json.dumps(value, separators=(",", ":"))}
+    templates.filters |= {
+        "runs": _runs,
+        "plotly": plotly_json,
+        "compact": lambda value: json.dumps(value, separators=(",", ":")),
+    }
     return templates
 
 

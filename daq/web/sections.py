@@ -6,6 +6,7 @@ from analysis.lifetime.fitting import fit
 from daq.figures import campaign as plots
 from daq.figures.cells import decay_plot, figures_of_merit, iv_curves
 from daq.figures.lifetimes import survival_and_hazard
+from daq.figures.looks import Look
 from daq.record.cells import Course, cell_history
 from daq.record.lifetimes import campaign_lifetimes
 from daq.record.record import Record
@@ -68,7 +69,10 @@ def cell_blocks(record: Record, device: Json, upto: int | None) -> list[Block]:
     if "reference" in history:
         ages, values = np.array(valid).T
         blocks.append(decay_plot("Efficiency, corrected for the lamp", ages, values, history, level, "PCE (%)"))
-    blocks += [*iv_curves(history["curves"]), *figures_of_merit(history["measurements"] if history["curves"] else [])]
+    blocks += [
+        *iv_curves(history["curves"]),
+        *figures_of_merit(history["measurements"] if history["curves"] else [], Look()),
+    ]
     invalid = [
         [str(each["round"]), figure_of(each["age_h"]), each["cause"]] for each in history["readings"] if each["cause"]
     ]

@@ -1,0 +1,113 @@
+"""Life against stress, from an accelerated test."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from analysis.stress.laws import ZERO_C_K
+from daq.figures.geometry import log_axis
+from daq.figures.looks import BLUE, INK, RED, Look, Marker, look_at
+from daq.figures.plot import Axis, Line, Plot, Points, ends_of
+from daq.views.blocks import Json
+from daq.views.fits import title
+
+Level = tuple[float, Json]  # a stress, and the estimate of the median life under it
+
+
+def stress_plots(summary: Json) -> list[Plot]:
+    """Of the best model of an accelerated fit that has a median."""
+    model = next((each for each in summary["models"] if each["params"] and each["median"]), None)
+    factors = [each for each in model["acceleration_factors"] if each["value"]] if model else []
+    if not model or not factors:
+        return []
+    unit = summary["unit"]
+    fitted = [(each["stress"], model["median"] / each["value"]) for each in factors]
+    if model["use"] is None:
+        return [_by_condition([("reference", model["median"]), *fitted], unit)]
+    levels = [(each["stress"], each["median"]) for each in _levels_alone(model)]
+    use = model["use"], model["intervals"]["median"]
+    draw = arrhenius_plot if summary["stress_unit"] == "K" else _power_plot
+    return [draw(levels, use, unit, fitted, f"{title(model)} fit")]
+
+
+def arrhenius_plot(
+    tested: Sequence[Level],
+    use: Level | None,
+    unit: str = "h",
+    fitted: Sequence[tuple[float, float]] = (),
+    law: str = "fit",
+) -> Plot:
+    """Stresses are in kelvin. `fitted` are the law's medians at the tested ones, and `law` names their line."""
+    kelvins = sorted({kelvin for kelvin, _ in (*tested, *fitted, *([use] if use else []))})
+    series = [replace(each, x=[1000 / (k or 1) for k in each.x]) for each in _series(tested, use, fitted, law)]
+    # Each temperature is named once, beside the highest of its points.
+    heights = {
+        kelvin: max(y or 0 for each in series for x, y in zip(each.x, each.y, strict=True) if x == 1000 / kelvin)
+        for kelvin in kelvins
+    }
+    places = [1000 / kelvin for kelvin in kelvins]
+    names = [f"{kelvin - ZERO_C_K:.3g} °C" for kelvin in kelvins]
+    series.append(Points("temperature", places, list(heights.values()), size=0, labels=names, in_legend=False))
+    span = max(places[0] - places[-1], 0.05)
+    x = Axis(
+        "1000 / temperature (1/K)",
+        "inverse_temperature_per_kk",
+        limits=(places[-1] - 0.3 * span, places[0] + 0.08 * span),
+    )
+    caption = "Under the Arrhenius law the medians lie on a straight line. Bars are 95 % intervals."
+    return Plot("arrhenius", "Arrhenius plot", x, _life_axis(series, unit), series, caption=caption)
+
+
+def _levels_alone(model: Json) -> list[Json]:
+    """Only tests at constant stresses have them."""
+    return [each for each in model.get("levels", []) if each.get("median")]
+
+
+def _power_plot(
+    tested: Sequence[Level], use: Level, unit: str, fitted: Sequence[tuple[float, float]], law: str
+) -> Plot:
+    series = _series(tested, use, fitted, law)
+    x = log_axis("stress", "stress", [stress for each in series for stress in each.x])
+    caption = "Under the power law the medians lie on a straight line. Bars are 95 % intervals."
+    return Plot("life_against_stress", "Life against stress", x, _life_axis(series, unit), series, caption=caption)
+
+
+def _series(
+    tested: Sequence[Level], use: Level | None, fitted: Sequence[tuple[float, float]], law: str
+) -> list[Line | Points]:
+    found: list[Line | Points] = []
+    if fitted:
+        stresses, lives = zip(*sorted([*fitted, *([(use[0], use[1]["value"] or 0)] if use else [])]), strict=True)
+        found.append(Line(law, stresses, lives, Look(BLUE)))
+    if tested:
+        found.append(_estimates("tested", tested, Look(INK)))
+    elif fitted:
+        stresses, lives = zip(*fitted, strict=True)
+        found.append(Points("fitted at the tested stresses", stresses, lives, Look(BLUE), hollow=True))
+    if use:
+        found.append(_estimates("in use", [use], Look(RED, marker=Marker.DIAMOND)))
+    return found
+
+
+def _estimates(name: str, levels: Sequence[Level], look: Look) -> Points:
+    lower, upper = ends_of([estimate for _, estimate in levels])
+    values = [estimate["value"] for _, estimate in levels]
+    return Points(name, [stress for stress, _ in levels], values, look, lower=lower, upper=upper, size=1.2)
+
+
+def _by_condition(lives: list[tuple[str, float]], unit: str) -> Plot:
+    names = [name for name, _ in lives]
+    series = [
+        Points("median", [place], [life], look_at(place), size=1.5, group=name)
+        for place, (name, life) in enumerate(lives)
+    ]
+    x = Axis("", "place", limits=(-0.5, len(lives) - 0.5), categories=names)
+    return Plot("life_by_condition", "Life by condition", x, _life_axis(series, unit), series)
+
+
+def _life_axis(series: Sequence[Line | Points], unit: str) -> Axis:
+    values = [
+        value for each in series for part in (each.y, each.lower, each.upper) if part is not None for value in part
+    ]
+    return log_axis(
+        f"median life ({unit})", f"median_life_{unit}", [*values, 1.3 * max(v or 0 for each in series for v in each.y)]
+    )
