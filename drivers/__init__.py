@@ -3,11 +3,13 @@
 from drivers.errors import InstrumentError
 from drivers.keithley2410 import Keithley2410
 from drivers.link import Framing, Link
-from drivers.roles import Heater, Lamp, SourceMeter, SweepSettings, Switch, Trace
+from drivers.roles import Climate, Heater, HoldingSourceMeter, Lamp, SourceMeter, SweepSettings, Switch, Trace
 
 __all__ = [
+    "Climate",
     "Framing",
     "Heater",
+    "HoldingSourceMeter",
     "InstrumentError",
     "Keithley2410",
     "Lamp",

@@ -17,6 +17,10 @@ class Instrument:
     identity_query: ClassVar[str] = "*IDN?"
     marker: ClassVar[tuple[str, str]] = ("*OPC?", r"^\+?1$")
 
+    # Drivers of one family may be given the same link, if each has a `link_unit` of its own there.
+    link_family: ClassVar[str] = ""
+    link_unit: str | int = ""
+
     def __init__(self, link: Link) -> None:
         self.link = link
         self.identity = ""
@@ -48,6 +52,10 @@ class Instrument:
 
     def configure(self) -> None:
         """Bring a newly connected instrument to a known state."""
+
+    def setup_warnings(self) -> list[str]:
+        """What is unsafe about the options that it was given, and what to do about it. Nothing is sent."""
+        return []
 
     def close(self) -> None:
         self.link.close()

@@ -83,7 +83,7 @@ class Keithley2410(SourceMeter):
     def hold(self, voltage_v: float, seconds: float) -> Trace:
         """One triggered run, so that the output drops by itself even if this process dies."""
         s = self.settings
-        if not min(s.start_v, 0) <= voltage_v <= s.stop_v:
+        if not min(s.start_v, 0) <= voltage_v <= max(s.stop_v, 0):
             raise ValueError(f"a hold at {voltage_v:g} V lies outside the sweep")
         count = min(max(ceil(seconds / (0.5 + self._point_s(0))), 6), 120)
         delay_s = round(max(seconds / count - self._point_s(0), 0), 4)

@@ -33,6 +33,13 @@ class ScpiSupply(Lamp):
         if self.highest_suns < 1:
             raise ValueError("current_a exceeds max_current_a")
 
+    def setup_warnings(self) -> list[str]:
+        if self.voltage_v is not None:
+            return []
+        return [
+            "voltage_v is missing, so the supply may go to its highest voltage: set it just above what the LEDs need"
+        ]
+
     def configure(self) -> None:
         self.ask("*CLS")
         self.ask(f":INST:NSEL {int(self.output)}" if self.output else "")

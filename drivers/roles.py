@@ -1,7 +1,7 @@
-"""The four jobs that an instrument can do in a rig. A driver subclasses one of them."""
+"""The jobs that an instrument can do in a rig. A driver subclasses one of them."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,29 @@ from drivers.link import Link
 
 @dataclass(frozen=True)
 class SweepSettings:
-    """The voltages bound everything that the source meter may apply, holds included."""
+    """The staircase that a source meter sweeps. Its voltages bound everything that is applied, holds included.
+
+    Parameters
+    ----------
+    start_v, stop_v : float
+        The lowest and the highest voltage at the meter's terminals, in V.
+    points : int
+        The number of voltages, evenly spaced.
+    nplc : float
+        How long each reading integrates, in cycles of the mains.
+    compliance_a : float
+        The current limit, in A.
+    delay_s : float
+        The wait between setting each voltage and reading, in s.
+    four_wire : bool
+        Whether the voltage is sensed through leads of its own.
+
+    Examples
+    --------
+    >>> mirrored = SweepSettings(-0.1, 1.25, points=60, nplc=1, compliance_a=0.02).mirrored()
+    >>> mirrored.start_v, mirrored.stop_v
+    (-1.25, 0.1)
+    """
 
     start_v: float
     stop_v: float
@@ -22,10 +44,26 @@ class SweepSettings:
     delay_s: float = 0.0
     four_wire: bool = False
 
+    def mirrored(self) -> "SweepSettings":
+        """The same staircase, for a cell whose positive contact is on LO."""
+        return replace(self, start_v=0.0 - self.stop_v, stop_v=0.0 - self.start_v)
+
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """Measured values, with a working cell's current negative. `status` is the instrument's own word per point."""
+    """The points of one sweep or hold, as measured.
+
+    Parameters
+    ----------
+    voltage_v, current_a : numpy.ndarray
+        In V and A. A working cell on the usual wiring gives negative current at positive voltage.
+    time_s : numpy.ndarray
+        Seconds from the start.
+    status : numpy.ndarray
+        The instrument's own status word for each point.
+    clipped : numpy.ndarray
+        True where the current limit acted.
+    """
 
     voltage_v: NDArray[np.float64]
     current_a: NDArray[np.float64]
@@ -35,31 +73,72 @@ class Trace:
 
 
 class SourceMeter(Instrument, ABC):
-    """Its output must be off, at high impedance, whenever a method returns."""
+    """Sweeps a cell. Its output must be off, at high impedance, whenever a method of this role returns.
+
+    Parameters
+    ----------
+    link : Link
+    settings : SweepSettings
+        Read `self.settings` anew in each method: it is replaced for an inverted cell, and for quick checks.
+    """
 
     def __init__(self, link: Link, settings: SweepSettings) -> None:
         super().__init__(link)
         self.settings = settings
 
     @abstractmethod
-    def sweep(self, reverse: bool = False) -> Trace: ...
+    def sweep(self, reverse: bool = False) -> Trace:
+        """Sweep from `start_v` to `stop_v`, or the other way if `reverse`."""
 
     @abstractmethod
-    def hold(self, voltage_v: float, seconds: float) -> Trace: ...
+    def hold(self, voltage_v: float, seconds: float) -> Trace:
+        """Stay at one voltage for so long, and read the current meanwhile."""
 
     @abstractmethod
     def short_circuit_a(self) -> float:
-        """One reading at 0 V, positive for a lit cell."""
+        """One reading at 0 V, in A, positive for a lit cell."""
 
     @abstractmethod
     def output_off(self) -> None:
         """Switch off, and raise unless that reads back."""
 
     @abstractmethod
-    def sweep_seconds(self) -> float: ...
+    def sweep_seconds(self) -> float:
+        """How long one sweep may take, with the transfer of its readings."""
+
+
+class HoldingSourceMeter(SourceMeter, ABC):
+    """A source meter that can also load a cell between rounds.
+
+    `apply` leaves the output on, and `read` leaves it as it is. Every other method leaves it off, as does connecting.
+    If the program is killed meanwhile, the cell stays at the last voltage, within the instrument's current limit.
+    """
+
+    @abstractmethod
+    def apply(self, voltage_v: float) -> None:
+        """Hold this voltage, in V, until further notice. ValueError if it lies outside the sweep.
+
+        The limits are set in the instrument, and read back, before the output first goes on.
+        """
+
+    @abstractmethod
+    def read(self) -> tuple[float, float]:
+        """The measured voltage in V and current in A, signed as in a `Trace`, from one exchange.
+
+        The error's cause is "settings_lost" if the instrument no longer holds, as after a power cycle.
+        """
 
 
 class Switch(Instrument, ABC):
+    """Connects one cell at a time to the source meter.
+
+    Parameters
+    ----------
+    link : Link
+    four_wire : bool
+        Whether each channel also switches a pair of sense leads.
+    """
+
     def __init__(self, link: Link, four_wire: bool = False) -> None:
         super().__init__(link)
         self.four_wire = four_wire
@@ -73,11 +152,20 @@ class Switch(Instrument, ABC):
         """Connect this channel alone, break before make, and raise unless that reads back."""
 
     @abstractmethod
-    def open_all(self) -> None: ...
+    def open_all(self) -> None:
+        """Disconnect every channel, and raise unless that reads back."""
 
 
 class Lamp(Instrument, ABC):
-    """Connecting must leave the light as it is."""
+    """Lights the cells. Connecting must leave the light as it is.
+
+    Attributes
+    ----------
+    warmup_s : float
+        How long the light takes to become steady, in s.
+    lowest_suns, highest_suns : float
+        What it can give when it is on.
+    """
 
     warmup_s = 300.0
     lowest_suns, highest_suns = 0.0, 1.0
@@ -88,17 +176,37 @@ class Lamp(Instrument, ABC):
 
     @abstractmethod
     def is_on(self) -> bool | None:
-        """What the lamp itself reports, or None if it cannot tell."""
+        """What the lamp itself reports, or None if it cannot tell.
+
+        A lamp that was set to one level and is found at another gives False, so that it is set again.
+        """
 
 
 class Heater(Instrument, ABC):
+    """Keeps the cells at a temperature."""
+
     @abstractmethod
     def set_temperature(self, celsius: float, cutout_c: float) -> None:
-        """Set the controller's own cut-out first, then regulate."""
+        """Set the controller's own cut-out first, then regulate. Both are in °C."""
 
     @abstractmethod
     def read(self) -> tuple[float, bool]:
-        """The temperature in °C, and whether it regulates. A sensor or heater fault has the cause "sensor"."""
+        """The temperature in °C, and whether it regulates as it was last told to.
+
+        A fault of the sensor or of the heating element has the cause "sensor".
+        """
 
     @abstractmethod
-    def off(self) -> None: ...
+    def off(self) -> None:
+        """Stop heating, and raise unless that reads back."""
+
+    def forget_fault(self) -> None:
+        """The operator has mended the heater. For a driver that keeps raising a fault which was reported once."""
+
+
+class Climate(Instrument, ABC):
+    """A probe in the air around the cells."""
+
+    @abstractmethod
+    def read(self) -> tuple[float, float]:
+        """The relative humidity in % and the air's temperature in °C. Without a reading, the cause is "sensor"."""

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 from daq.record.assess import assessed
 from daq.rig.clock import Clock
+from daq.rig.polarity import CellMeter
 from daq.rig.rig import Outage, Rig
 from daq.settings.campaign import Settings
+from daq.settings.rig import Device
 from db.rows import Visit
 from db.samples import Sweep
 from db.store import Swept
@@ -21,8 +23,12 @@ def blank_visit(settings: Settings, clock: Clock, key: tuple[int, str, int, str]
 
 
 def measure(rig: Rig, settings: Settings, clock: Clock, visit: Visit) -> Swept:
-    """A fault of this channel alone becomes the visit's fault. An `Outage` is raised."""
-    smu = rig.wiring.smu
+    """A fault of this channel alone becomes the visit's fault. An `Outage` is raised.
+
+    The sweeps of an inverted cell are returned as an ordinary cell's.
+    """
+    device = settings.cells[visit.cell]
+    smu = CellMeter(rig.wiring.smu, device.inverted)
 
     def take() -> list[Sweep]:
         sweeps = [Sweep(kind, **vars(smu.sweep(kind == "reverse"))) for kind in settings.sweep.kinds]
@@ -34,7 +40,7 @@ def measure(rig: Rig, settings: Settings, clock: Clock, visit: Visit) -> Swept:
     with clock.measuring():
         try:
             before_a = read_photodiode(rig, settings)
-            sweeps = rig.on_channel(settings.cells[visit.cell].channel, take)
+            sweeps = rig.on_channel(device.channel, take)
             visit = replace(visit, light_before_a=before_a, light_after_a=read_photodiode(rig, settings))
         except Outage:
             raise
@@ -47,8 +53,19 @@ def read_photodiode(rig: Rig, settings: Settings) -> float | None:
     """Its size, however it is wired. None if there is none, or if its channel alone is at fault."""
     channel = settings.devices.reference_channel
     try:
-        return abs(rig.short_circuit_a(channel)) if channel else None
+        return abs(rig.on_channel(channel, rig.wiring.smu.short_circuit_a)) if channel else None
     except Outage:
         raise
     except InstrumentError:
         return None
+
+
+def short_circuit_a(rig: Rig, device: Device) -> float:
+    """One reading at 0 V, positive for a lit cell that is wired as its polarity says."""
+    return rig.on_channel(device.channel, CellMeter(rig.wiring.smu, device.inverted).short_circuit_a)
+
+
+def probe_sweep(rig: Rig, device: Device) -> Sweep:
+    """One forward sweep, as an ordinary cell's."""
+    trace = rig.on_channel(device.channel, CellMeter(rig.wiring.smu, device.inverted).sweep)
+    return Sweep("forward", **vars(trace))

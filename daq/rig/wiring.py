@@ -1,70 +1,131 @@
 """Builds the drivers that a campaign file names, and checks the file against them. Nothing is sent."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from inspect import Parameter, signature
-from typing import Any, get_type_hints
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
 
-from pydantic import ConfigDict, TypeAdapter, ValidationError
-
-from analysis.errors import InputError, unknown
+from analysis.errors import InputError
+from daq.rig.driver_options import build_driver
 from daq.settings.campaign import CampaignFile
-from daq.settings.rig import InstrumentEntry
-from daq.settings.sections import explained
+from daq.settings.rig import InstrumentEntry, Sweep
 from drivers.instrument import Instrument
 from drivers.lamps import ManualLamp
 from drivers.link import Link
 from drivers.registry import driver_for
-from drivers.roles import Heater, Lamp, SourceMeter, SweepSettings, Switch
+from drivers.roles import Climate, Heater, HoldingSourceMeter, Lamp, SourceMeter, SweepSettings, Switch
+from drivers.tracing import TraceWriter
 
-ROLES: dict[str, Any] = {"smu": SourceMeter, "switch": Switch, "lamp": Lamp, "heater": Heater}
+ROLES: dict[str, Any] = {"smu": SourceMeter, "switch": Switch, "lamp": Lamp, "heater": Heater, "climate": Climate}
 Linker = Callable[[str, InstrumentEntry], Link]
 
 
 @dataclass(frozen=True)
 class Wiring:
+    """`load_meters` are the further source meters by job, each of them wired straight across one cell."""
+
     smu: SourceMeter
     lamp: Lamp
     switch: Switch | None = None
     heater: Heater | None = None
+    climate: Climate | None = None
+    load_meters: dict[str, HoldingSourceMeter] = field(default_factory=dict)
 
     @property
     def jobs(self) -> dict[str, Instrument]:
-        """The source meter first: nothing else is touched before its output is off."""
-        return {job: instrument for job in ROLES if (instrument := getattr(self, job))}
+        """The source meters first: nothing else is touched before their outputs are off."""
+        others = {job: instrument for job in ROLES if (instrument := getattr(self, job))}
+        return {"smu": self.smu, **self.load_meters, **others}
 
 
-def wire(file: CampaignFile, linker: Linker | None = None) -> Wiring:
-    sweep = file.settings.sweep
-    built: dict[str, Any] = {"lamp": ManualLamp(Link(""))}
-    four_wire = sweep.wires == 4
-    staircase = sweep.start_v, sweep.stop_v, sweep.points, sweep.nplc, sweep.compliance_a
-    leading: dict[str, list[Any]] = {
-        "smu": [SweepSettings(*staircase, 3600 * sweep.delay, four_wire)],
-        "switch": [four_wire],
-    }
+def wire(file: CampaignFile, linker: Linker | None = None, trace: TraceWriter | Path | str | None = None) -> Wiring:
+    """`linker` replaces the links that the file names. With `trace`, every exchange is recorded there."""
+    built: dict[str, Any] = {}
     for job, entry in file.instruments.jobs.items():
         try:
-            driver = driver_for(entry.model, ROLES[job])
-            if driver is not ManualLamp:
-                _check_resource(entry.resource, file.instruments.visa_library)
-            link = linker(job, entry) if linker and driver is not ManualLamp else _link(file, entry)
-            given: list[Any] = [link, *leading.get(job, [])]
-            built[job] = driver(*given, **_options(driver, len(given), entry.model_extra or {}))
+            built[job] = _build(file, job, entry, linker, built)
         except ValueError as error:
-            raise InputError(f"{file.path}: instruments.{job}: {error}") from None
-    wiring = Wiring(**built)
+            raise InputError(f"{file.path}: {key_of(job)}: {error}") from None
+    load_meters = {job: built.pop(job) for job in file.instruments.load_jobs if job in built}
+    if "smu" not in built:
+        raise InputError(f"{file.path}: instruments.smu: a campaign needs a source meter")
+    built.setdefault("lamp", ManualLamp(Link("")))
+    wiring = Wiring(**built, load_meters=load_meters)
     try:
         _check_channels(file, wiring.switch)
+        _check_load_meters(file)
         _check_stress(file, wiring)
     except ValueError as error:
         raise InputError(f"{file.path}: {error}") from None
+    if trace is not None:
+        writer = trace if isinstance(trace, TraceWriter) else open_trace(Path(trace))
+        for job, instrument in reversed(wiring.jobs.items()):  # a shared link goes by its first job
+            instrument.link.trace_to(writer, job)
     return wiring
 
 
-def _link(file: CampaignFile, entry: InstrumentEntry) -> Link:
+def key_of(job: str) -> str:
+    """Where the campaign file names this job's instrument."""
+    return f"instruments.{job}" if job in ROLES else f"instruments.load_meters[{int(job.removeprefix('smu')) - 1}]"
+
+
+def open_trace(path: Path) -> TraceWriter:
+    try:
+        return TraceWriter(path)
+    except OSError as error:
+        raise InputError(f"--trace {path}: {error.strerror}") from None
+    except ValueError as error:
+        raise InputError(f"--trace {path}: {error}") from None
+
+
+def setup_warnings(file: CampaignFile) -> list[str]:
+    """What is unsafe in a file that is still allowed to run. Each sentence comes without its full stop."""
+    return [
+        f"{key_of(job)}: {warning}"
+        for job, instrument in wire(file).jobs.items()
+        for warning in instrument.setup_warnings()
+    ]
+
+
+def _build(
+    file: CampaignFile, job: str, entry: InstrumentEntry, linker: Linker | None, earlier: dict[str, Instrument]
+) -> Instrument:
+    driver = driver_for(entry.model, ROLES.get(job, HoldingSourceMeter))
     library = file.instruments.visa_library
-    return Link(entry.resource, library=library, baud=entry.baud, timeout_s=3600 * entry.timeout)
+    if driver is ManualLamp:
+        return build_driver(driver, Link(""), [], entry)
+    _check_resource(entry.resource, library)
+    sharing = {
+        other: instrument
+        for other, instrument in earlier.items()
+        if driver.link_family
+        and instrument.link_family == driver.link_family
+        and file.instruments.jobs[other].resource.upper() == entry.resource.upper()
+    }
+    leading = _leading_arguments(driver, file.settings.sweep)
+    link = Link(entry.resource, library=library, baud=entry.baud, timeout_s=3600 * entry.timeout)
+    built = build_driver(driver, linker(job, entry) if linker and not sharing else link, leading, entry)
+    for other, instrument in sharing.items():
+        if instrument.link_unit == built.link_unit:
+            raise ValueError(f"{key_of(other)} is on the same link, so they need different addresses or channels")
+        if _line(instrument, file.instruments.jobs[other]) != _line(built, entry):
+            raise ValueError(f"{key_of(other)} is on the same link, so they need the same baud, parity and stop_bits")
+        built.link = instrument.link
+    return built
+
+
+def _line(instrument: Instrument, entry: InstrumentEntry) -> tuple[int, ...]:
+    framing = instrument.link.framing
+    return entry.baud or framing.baud, framing.odd_parity, framing.even_parity, framing.stop_bits
+
+
+def _leading_arguments(driver: type[Instrument], sweep: Sweep) -> list[Any]:
+    """What a role's constructor takes after the link."""
+    four_wire = sweep.wires == 4
+    if issubclass(driver, SourceMeter):
+        staircase = sweep.start_v, sweep.stop_v, sweep.points, sweep.nplc, sweep.compliance_a
+        return [SweepSettings(*staircase, 3600 * sweep.delay, four_wire)]
+    return [four_wire] if issubclass(driver, Switch) else []
 
 
 def _check_resource(resource: str, library: str) -> None:
@@ -82,21 +143,15 @@ def _check_resource(resource: str, library: str) -> None:
         raise ValueError(f"resource {resource!r} is no VISA address, such as {examples}") from None
 
 
-def _options(driver: type[Instrument], leading: int, given: dict[str, Any]) -> dict[str, Any]:
-    """The keys beyond the common ones are the constructor's, and are checked against its annotations."""
-    taken = dict(list(signature(driver).parameters.items())[leading:])
-    hints, options = get_type_hints(driver.__init__), {}
-    for key, value in given.items():
-        if key not in taken:
-            raise unknown("key", key, [*InstrumentEntry.model_fields, "warmup", "on_stop", *taken])
-        try:
-            adapter: Any = TypeAdapter(hints.get(key, Any), config=ConfigDict(strict=True, allow_inf_nan=False))
-            options[key] = adapter.validate_python(value)
-        except ValidationError as error:
-            raise ValueError(f"{key}: {explained(error)}") from None
-    if missing := [key for key, each in taken.items() if each.default is Parameter.empty and key not in given]:
-        raise ValueError(f"{missing[0]} is missing")
-    return options
+def _check_load_meters(file: CampaignFile) -> None:
+    held: set[str] = set()
+    for job, entry in file.instruments.load_jobs.items():
+        device = file.settings.devices.find(entry.cell)
+        if device is None:
+            raise ValueError(f"{key_of(job)}: cell = {entry.cell!r} is no cell's name or channel")
+        if device.channel in held:
+            raise ValueError(f"{key_of(job)}: cell {device.label} already has a source meter of its own")
+        held.add(device.channel)
 
 
 def _check_channels(file: CampaignFile, switch: Switch | None) -> None:

@@ -8,9 +8,11 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from daq.settings.sections import Channel, Hours, Name, PositiveHours, Section
 
+Polarity = Literal["normal", "inverted"]  # an inverted cell has its positive contact on the source meter's LO
+
 
 class InstrumentEntry(Section):
-    """Further keys are options of the driver, which checks them."""
+    """Further keys are options of the driver or of its serial line. Wiring checks them."""
 
     model_config = ConfigDict(extra="allow")
     model: str
@@ -24,16 +26,30 @@ class LampEntry(InstrumentEntry):
     on_stop: Literal["off", "keep"] = "off"
 
 
+class LoadMeterEntry(InstrumentEntry):
+    """A further source meter, wired straight across one cell. `cell` is that cell's name or channel."""
+
+    cell: Channel
+
+
 class Instruments(Section):
     smu: InstrumentEntry
+    load_meters: list[LoadMeterEntry] | None = None
     switch: InstrumentEntry | None = None
     lamp: LampEntry = LampEntry(model="manual")
     heater: InstrumentEntry | None = None
+    climate: InstrumentEntry | None = None
     visa_library: str = "@py"
 
     @property
+    def load_jobs(self) -> dict[str, LoadMeterEntry]:
+        """The further source meters, as "smu2", "smu3" and so on."""
+        return {f"smu{number}": entry for number, entry in enumerate(self.load_meters or [], 2)}
+
+    @property
     def jobs(self) -> dict[str, InstrumentEntry]:
-        entries = {"smu": self.smu, "switch": self.switch, "lamp": self.lamp, "heater": self.heater}
+        others = {"switch": self.switch, "lamp": self.lamp, "heater": self.heater, "climate": self.climate}
+        entries = {"smu": self.smu, **self.load_jobs, **others}
         return {job: entry for job, entry in entries.items() if entry and entry.model != "none"}
 
 
@@ -42,6 +58,11 @@ class Device(Section):
     name: Name | None = None
     area_cm2: float | None = Field(default=None, gt=0)
     group: Name | None = None
+    polarity: Polarity | None = None
+
+    @property
+    def inverted(self) -> bool:
+        return self.polarity == "inverted"
 
     @property
     def label(self) -> str:
@@ -52,6 +73,7 @@ class Devices(Section):
     channels: list[Device] = Field(default=[Device(channel="1")], min_length=1)
     area_cm2: float | None = Field(default=None, gt=0)
     reference_channel: Channel | None = None
+    polarity: Polarity | None = None
 
     @field_validator("channels", mode="before")
     @classmethod
@@ -75,8 +97,18 @@ class Devices(Section):
 
     @property
     def cells(self) -> dict[str, Device]:
-        """By name, in channel order, each with its area."""
-        return {d.label: d.model_copy(update={"area_cm2": d.area_cm2 or self.area_cm2}) for d in self.channels}
+        """By name, in channel order, each with its area and polarity."""
+        return {
+            device.label: device.model_copy(
+                update={"area_cm2": device.area_cm2 or self.area_cm2, "polarity": device.polarity or self.polarity}
+            )
+            for device in self.channels
+        }
+
+    def find(self, cell: str) -> Device | None:
+        """The cell with this name or, failing that, on this channel."""
+        cells = self.cells
+        return cells.get(cell) or next((device for device in cells.values() if device.channel == cell), None)
 
 
 class Sweep(Section):
