@@ -22,7 +22,7 @@ def export(record: Record, folder: Path, formats: tuple[str, ...]) -> tuple[list
     for name, table in TABLES.items() if "csv" in formats else ():
         files.append(folder / f"{name}.csv")
         with whole(files[-1]) as draft, draft.open("w", newline="", encoding="utf-8") as file:
-            csv.writer(file).writerows([_defused(value) for value in row] for row in table(record))
+            csv.writer(file).writerows([defused(value) for value in row] for row in table(record))
     if "xlsx" in formats:
         points = sum(points for (points,) in record.store.columns(schema.sweeps, ["points"]))
         sizes = {"sweeps": points} | {
@@ -49,7 +49,8 @@ def whole(target: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def _defused(value: Any) -> Any:
+def defused(value: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(FORMULA_STARTS) else value
 
 

@@ -26,6 +26,11 @@ class Hints:
     group: str | None = None
     stress: str | None = None
     covariate: Sequence[str] = ()
+    table: int | None = None
+    restart: str | None = None
+    cell: str | None = None
+    skip_bad: bool = False
+    keep_implausible: bool = False
 
 
 NO_HINTS = Hints()

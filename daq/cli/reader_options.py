@@ -1,0 +1,20 @@
+"""The options that answer the table reader's questions, beside those that name columns."""
+
+from enum import StrEnum
+from typing import Annotated
+
+from typer import Option
+
+
+class RestartMeaning(StrEnum):
+    device = "device"
+    resume = "resume"
+
+
+SkipBad = Annotated[bool, Option("--skip-bad", help="Leave out what cannot be read, and name it.")]
+TableNumber = Annotated[int | None, Option(min=1, metavar="N", help="Which table, if the file has several.")]
+Restart = Annotated[
+    RestartMeaning | None, Option(help="Where time starts over: another device begins, or the same one resumes.")
+]
+KeepImplausible = Annotated[bool, Option("--keep-implausible", help="Keep figures that no cell can have.")]
+CellName = Annotated[str | None, Option(metavar="NAME", help="The one cell that all the files are about.")]
