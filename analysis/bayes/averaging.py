@@ -23,8 +23,9 @@ from analysis.lifetime.fitting import rows_of
 from analysis.lifetime.likelihood import Model
 from analysis.lifetime.newton import maximise
 from analysis.lifetime.sample import Lifetimes
+from analysis.lifetime.scaled_chen import ScaledChen
 
-AVERAGED: tuple[type[Family], ...] = (Weibull, Lognormal)
+AVERAGED: tuple[type[Family], ...] = (Weibull, Lognormal, ScaledChen)
 
 # The prior is flat in the log of the scatter between these two standard deviations of log life, and fades outside.
 # That matters only where the data cannot tell: cells seldom agree to 2 %, or differ by a factor of e³ = 20.
