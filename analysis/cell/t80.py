@@ -1,4 +1,4 @@
-"""The time at which an efficiency series falls through a level."""
+"""T80 and Ts80 of one efficiency series."""
 
 from dataclasses import dataclass
 
@@ -7,9 +7,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from analysis.arrays import Array
+from analysis.cell.crossing import Passage, find_passage
+from analysis.cell.noise import relative_noise
 from analysis.errors import InputError
 
 DENSE_WINDOW = 5
+DENSE_STEP_H = 1.0  # readings closer than this come from a logger, whose single rows cannot be trusted
+# Only readings this close to the start may help to fix the efficiency at time zero.
+START_H = 1.0
+START_SHARE = 0.01
 RISE = 1.01  # a peak this far above the reference counts as a rise, where noise is smaller still
 
 
@@ -28,41 +34,100 @@ class Crossing:
 
 @dataclass(frozen=True)
 class SeriesLifetime:
-    """T80 against the start and, if the cell first improved, Ts80 against its peak. Both count from time zero."""
+    """T80 against the start and, if the cell first improved, Ts80 against its peak. Both count from time zero.
+
+    `notes` tell of dips that were no failure, and of a recovery after one.
+    """
 
     t80: Crossing
     ts80: Crossing | None
     peak_h: float | None
     window: int
+    notes: tuple[str, ...] = ()
 
 
 def find_t80(time_h: ArrayLike, efficiency: ArrayLike, level: float = 0.8, window: int | None = None) -> SeriesLifetime:
-    """Find where a series falls below `level` times its reference.
+    """Find where a cell's underlying path falls below a share of its efficiency at time zero.
 
-    The reference is the median of the first `window` readings, and a crossing must last `window` readings.
+    Without noise that is between the two readings around the crossing. With noise, a line is fitted through the
+    readings near the level. A dip or a dark spell from which the cell comes back is no failure.
+
+    Parameters
+    ----------
+    time_h : array_like
+        The cell's age at each reading, in hours.
+    efficiency : array_like
+        Efficiency or power, in any one unit. NaN is a missing reading.
+    level : float
+        The share of the efficiency that counts as failure: 0.8 for T80.
+    window : int, optional
+        How many readings in a row a failure must last. By default five in a logger's dense series, else one.
+
+    Returns
+    -------
+    SeriesLifetime
+        `t80`, and `ts80` against the peak if the cell first improved. Times are in hours.
+
+    References
+    ----------
+    T80 and Ts80 are those of Khenkin et al., Nature Energy 5, 35 (2020), the ISOS consensus statement.
+
+    Examples
+    --------
+    >>> found = find_t80([0, 100, 200, 300], [20, 18, 14, 12]).t80
+    >>> found.lower_h, round(found.time_h), found.upper_h
+    (100.0, 150, 200.0)
     """
     t, e = checked_series(time_h, efficiency)
     if not 0 < level < 1:
         raise InputError(f"the level is a fraction between 0 and 1, such as 0.8, not {level:g}")
     window = min(window or default_window(t), t.size)
+    reference = initial_efficiency(t, e)
+    if not reference > 0:
+        raise InputError(f"the series starts at {reference:g}, so there is no efficiency to lose")
+    noise = relative_noise(e[e > level * reference / 2])
+    passage = find_passage(t, e / (level * reference) - 1, noise, window)
+    t80, notes = _crossing(t, reference, passage), _notes(t, passage)
+
     smooth = np.median(sliding_window_view(e, window), axis=1)
-    if not smooth[0] > 0:
-        raise InputError(f"the series starts at {smooth[0]:g}, so there is no efficiency to lose")
-    t80 = _crossing(t, e, float(smooth[0]), level, window, 0)
-    before = t.size if t80.upper_h is None else max(int(t.searchsorted(t80.upper_h)), 1)
-    peak = int(smooth[:before].argmax())
-    scatter = float(np.median(np.abs(np.diff(e[:before], 2)))) * 0.6 if window > 1 and before > 2 else 0.0
-    if smooth[peak] <= max(RISE * smooth[0], smooth[0] + 3 * scatter):
-        return SeriesLifetime(t80, None, None, window)
-    ts80 = _crossing(t, e, float(smooth[peak]), level, window, peak)
-    return SeriesLifetime(t80, ts80, float(t[peak + window // 2]), window)
+    peak = int(smooth[: passage.upper].argmax())
+    if smooth[peak] <= reference * max(RISE, 1 + 3 * noise):
+        return SeriesLifetime(t80, None, None, window, notes)
+    height, middle = float(smooth[peak]), peak + window // 2
+    from_peak = find_passage(t[middle:], e[middle:] / (level * height) - 1, noise, window)
+    return SeriesLifetime(t80, _crossing(t[middle:], height, from_peak), float(t[middle]), window, notes)
+
+
+def initial_efficiency(t: Array, e: Array) -> float:
+    """The efficiency at the first reading's time: never an average over readings that are already falling.
+
+    A logger's first row is noisy, and sometimes wrong. There, a line through the first readings is taken back to the
+    start, and the stretch is halved until it is straight.
+    """
+    count = int(t.searchsorted(t[0] + min(START_H, START_SHARE * (t[-1] - t[0])), side="right"))
+    if default_window(t) == 1:
+        return float(e[0])
+    count = max(count, DENSE_WINDOW)
+    noise = relative_noise(e[: max(count, 100)])
+    start = _line_at_start(t[:count], e[:count])
+    while count >= 2 * DENSE_WINDOW:
+        count //= 2
+        closer = _line_at_start(t[:count], e[:count])
+        if abs(closer - start) <= 5 * noise * abs(closer) / np.sqrt(count):
+            return start
+        start = closer
+    # Where the first row lies on the path, as in a smooth series, it is the best that there is.
+    step = abs(e[2] - e[1])
+    return float(e[0]) if not noise and abs(e[0] - start) <= 5 * step else start
 
 
 def default_window(time_h: Array) -> int:
-    """Five for a dense series, whose first five readings span under 5 % of it; else one."""
+    """Five for a logger's dense series; else one."""
     if time_h.size <= 4 * DENSE_WINDOW:
         return 1
-    return DENSE_WINDOW if time_h[DENSE_WINDOW - 1] - time_h[0] < 0.05 * (time_h[-1] - time_h[0]) else 1
+    start_h = time_h[DENSE_WINDOW - 1] - time_h[0]
+    is_dense = start_h < 0.05 * (time_h[-1] - time_h[0]) and start_h < (DENSE_WINDOW - 1) * DENSE_STEP_H
+    return DENSE_WINDOW if is_dense else 1
 
 
 def checked_series(time_h: ArrayLike, efficiency: ArrayLike) -> tuple[Array, Array]:
@@ -84,14 +149,30 @@ def interpolate_crossing(good_h: float, good: float, bad_h: float, bad: float, t
     return good_h + min(max(share, 0.0), 1.0) * (bad_h - good_h)
 
 
-def _crossing(t: Array, e: Array, reference: float, level: float, window: int, start: int) -> Crossing:
-    below = e < level * reference
-    below[:start] = False
-    lasting = sliding_window_view(below, window).all(axis=1)
-    if not lasting.any():
-        # Later than this, a crossing could not have lasted long enough to be seen.
-        return Crossing(reference, float(t[-window]))
-    bad = int(lasting.argmax())
-    good_h, bad_h = float(t[bad - 1]), float(t[bad])
-    at = interpolate_crossing(good_h, float(e[bad - 1]), bad_h, float(e[bad]), level * reference)
-    return Crossing(reference, good_h, bad_h, at)
+def _line_at_start(t: Array, e: Array) -> float:
+    """Medians throughout, so that one wrong row does not tilt the line."""
+    half = t.size // 2
+    spans = t[-half:] - t[:half]
+    rises = e[-half:] - e[:half]
+    if t.size < 2 * DENSE_WINDOW:  # too few pairs that far apart: use neighbours
+        spans, rises = np.diff(t), np.diff(e)
+    slope = float(np.median(rises[spans > 0] / spans[spans > 0])) if (spans > 0).any() else 0.0
+    return float(np.median(e - slope * (t - t[0])))
+
+
+def _crossing(t: Array, reference: float, passage: Passage) -> Crossing:
+    upper_h = None if passage.upper is None else float(t[passage.upper])
+    return Crossing(reference, float(t[passage.lower]), upper_h, passage.time_h)
+
+
+def _notes(t: Array, passage: Passage) -> tuple[str, ...]:
+    notes = []
+    if passage.dips:
+        first, last = passage.dips[0]
+        length_h = t[min(last + 1, t.size - 1)] - t[first]
+        length = f"{length_h:.3g} h" if length_h >= 1 else f"{60 * length_h:.3g} min"
+        times = "once," if len(passage.dips) == 1 else f"{len(passage.dips)} times, first"
+        notes.append(f"It dips below the level {times} at {t[first]:.4g} h for {length}, and comes back: no failure.")
+    if passage.recovers:
+        notes.append("It recovers to above the level after its failure.")
+    return tuple(notes)

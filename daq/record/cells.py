@@ -78,6 +78,7 @@ def decay(time_h: Array, efficiency: Array, level: float, window: int | None = N
         "ts80_h": found.ts80.time_h if found.ts80 else None,
         "peak_h": found.peak_h,
         "window": found.window,
+        "notes": list(found.notes),
         "stretched": asdict(stretched) if stretched else None,
     }
 

@@ -1,0 +1,173 @@
+"""Where the path under a noisy series falls through a level. Files, imports and the live run all ask here."""
+
+from dataclasses import dataclass
+from math import ceil, sqrt
+
+import numpy as np
+
+from analysis.arrays import Array, Mask
+
+DARK_SHARE = 0.1  # of the level: a reading this low shows darkness or a dead cell, not aging
+# Dark spells are forgiven in a series that was sound for so many readings first, if it ends lit or is lit for this
+# share of the time. One that goes dark sooner must be lit for twice the share, or it is a cell that flickers.
+LIT_SHARE = 0.25
+SOUND_READINGS = 10
+# A stay below the level is a failure, whatever follows, if it lasts this share of the series and so many readings,
+# or if it is clear of the noise for longer than a rig is left alone over a holiday weekend.
+LASTING_SHARE = 0.2
+LASTING_READINGS = 4
+LASTING_H = 120.0
+# In standard deviations of one reading:
+STEEP = 5.0  # a path that falls this much between readings leaves no doubt about the round
+SUDDEN = 8.0  # a single step this large is no noise
+NEAR = 3.0  # a reading this close to the level may lie on either side of it
+SURE = 3.5  # the evidence that settles a failure; high, because it is looked at after every round
+FITTED_FALL = 4.0  # the line through a noisy crossing spans this fall on either side
+READINGS_PER_LOOK = 3  # wander is correlated, so it takes about three readings to learn as much as from a fresh one
+
+
+@dataclass(frozen=True)
+class Passage:
+    """The lifetime lies between the readings `lower` and `upper`, which are indices. A survivor has no `upper`.
+
+    `settled` is false while noise could still explain the readings below the level.
+    `dips` are the stays below the level that were no failure, as first and last index.
+    """
+
+    lower: int
+    upper: int | None = None
+    time_h: float | None = None
+    settled: bool = True
+    dips: tuple[tuple[int, int], ...] = ()
+    recovers: bool = False
+
+
+def find_passage(time_h: Array, margin: Array, noise: float = 0.0, lasting: int = 1) -> Passage:
+    """`margin` is each reading over the failure level, less one, and `noise` its standard deviation.
+
+    A failure needs `lasting` readings in a row below the level. The cost grows in step with the length.
+    """
+    below = margin < 0
+    below[0] = False  # the first reading defines the level
+    # Later than this, a crossing could not have lasted long enough to be seen.
+    last_confirmed = max(margin.size - lasting, 0)
+    if not below.any():
+        return Passage(last_confirmed)
+    kept = np.flatnonzero(~_dark_spells(margin))
+    t, m = time_h[kept], margin[kept]
+    first_below = _first_below(t, m, noise, lasting)
+    at_h, slope = _crossing_time(t, m, first_below, noise)
+    if at_h is None or not (m[1:] < 0).any():
+        return Passage(last_confirmed, dips=_stays(below & (margin < -NEAR * noise)))
+
+    upper = int(np.clip(t.searchsorted(at_h), 1, t.size - 1)) if slope is not None else first_below
+    lower = upper - 1
+    if t.size - upper < lasting:
+        return Passage(min(last_confirmed, int(kept[lower])), settled=False)
+    settled = slope is None or _is_sure(m[upper:], noise)
+    lower, upper = _widened(t, m, lower, at_h, noise, slope)
+    clear = margin < -NEAR * noise
+    dips = _stays(below[: kept[lower]] & clear[: kept[lower]])
+    recovers = bool((margin[kept[upper] :] > NEAR * noise).any())
+    return Passage(int(kept[lower]), int(kept[upper]), at_h, settled, dips, recovers)
+
+
+def _dark_spells(margin: Array) -> Mask:
+    """Readings near zero from which the cell came back."""
+    dark = margin < DARK_SHARE - 1
+    dark[0] = False
+    if not dark.any():
+        return dark
+    last_lit = int(np.flatnonzero(~dark)[-1])
+    dark[last_lit:] = False
+    if not dark.any():
+        return dark
+    first_dark = int(dark.argmax())
+    lit_share = 1 - dark[first_dark : last_lit + 1].mean()
+    was_sound = first_dark >= SOUND_READINGS
+    forgiven = (last_lit == margin.size - 1 or lit_share >= LIT_SHARE) if was_sound else lit_share >= 2 * LIT_SHARE
+    return dark if forgiven else np.zeros_like(dark)
+
+
+def _first_below(t: Array, margin: Array, noise: float, lasting: int) -> int:
+    """The split that leaves the fewest readings on the wrong side of the level. The length, for a survivor."""
+    votes = np.clip(margin / (2 * noise), -1, 1) if noise else np.where(margin < 0, -1.0, 1.0)
+    votes[0] = 1.0
+    if lasting > 1:
+        starts, ends = _runs(margin < 0)
+        brief = (ends - starts < lasting) & (ends < margin.size)
+        edges = np.bincount(starts[brief], minlength=margin.size) - np.bincount(ends[brief], minlength=margin.size)
+        votes[edges.cumsum() > 0] = 0.0
+    score = votes.cumsum()
+    fall = np.maximum.accumulate(score) - score
+    lasted = fall >= max(LASTING_READINGS, LASTING_SHARE * margin.size)
+    starts, ends = _runs(margin < -NEAR * noise)
+    is_long = (t[np.minimum(ends, t.size - 1)] - t[starts] > LASTING_H) & (starts > 0)
+    lasted[ends[is_long & (ends - starts >= lasting)] - 1] = True
+    end = int(lasted.argmax()) if lasted.any() else margin.size
+    return int(score[:end].argmax()) + 1
+
+
+def _crossing_time(t: Array, m: Array, first_below: int, noise: float) -> tuple[float | None, float | None]:
+    """The time, or None for a survivor. Where noise called for a fitted line, also its slope per hour."""
+    crossed = first_below < t.size
+    between = _interpolated(t, m, first_below) if crossed else None
+    if not noise or (crossed and _is_steep(m, first_below, noise)):
+        return between, None
+    mean_fall = max(m[0], NEAR * noise) / first_below
+    half = int(np.clip(ceil(FITTED_FALL * noise / mean_fall), 2, max(first_below // 3, 2)))
+    span = slice(max(first_below - half, 0), first_below + half)
+    # Dips and a sudden death nearby are no part of the slow path.
+    on_path = np.abs(m[span]) < SUDDEN * noise + 2 * half * mean_fall
+    x, y = t[span][on_path], m[span][on_path]
+    if x.size < 3 or x[-1] == x[0]:
+        return between, None
+    slope = float(np.polyfit(x - x.mean(), y, 1)[0])
+    if slope >= 0:
+        return between, 0.0
+    at_h = float(x.mean() - y.mean() / slope)
+    if at_h > t[-1]:
+        return None, None
+    return (between if not x[0] < at_h <= x[-1] else at_h), slope
+
+
+def _is_steep(m: Array, first_below: int, noise: float) -> bool:
+    steps = min(first_below, 3)
+    last_step = m[first_below - 1] - m[first_below]
+    return bool(last_step > SUDDEN * noise or m[first_below - steps] - m[first_below] > STEEP * noise * steps)
+
+
+def _is_sure(after: Array, noise: float) -> bool:
+    """Whether some stretch of the latest readings lies too far below the level for noise."""
+    counts = np.arange(1, after.size + 1)
+    means = after[::-1].cumsum() / counts
+    looks = 1 + (counts - 1) / READINGS_PER_LOOK
+    return bool((means * np.sqrt(looks) < -SURE * noise).any())
+
+
+def _widened(t: Array, m: Array, lower: int, at_h: float, noise: float, slope: float | None) -> tuple[int, int]:
+    """If the path meets the level within the noise of a reading, the interval takes in both sides of that reading."""
+    upper = lower + 1
+    nearest = lower if at_h - t[lower] < t[upper] - at_h else upper
+    distance = m[nearest] if slope is None else slope * (t[nearest] - at_h)
+    # The reference is as noisy as a reading.
+    if abs(distance) >= NEAR * noise * sqrt(2):
+        return lower, upper
+    return max(nearest - 1, 0), min(nearest + 1, t.size - 1)
+
+
+def _interpolated(t: Array, m: Array, upper: int) -> float:
+    above, below = m[upper - 1], m[upper]
+    share = above / (above - below) if above > below else 0.0
+    return float(t[upper - 1] + np.clip(share, 0.0, 1.0) * (t[upper] - t[upper - 1]))
+
+
+def _runs(mask: Mask) -> tuple[np.ndarray, np.ndarray]:
+    """The index at which each run of true values starts, and the one after its end."""
+    edges = np.diff(mask.astype(np.int8), prepend=0, append=0)
+    return np.flatnonzero(edges == 1), np.flatnonzero(edges == -1)
+
+
+def _stays(below: Mask) -> tuple[tuple[int, int], ...]:
+    starts, ends = _runs(below)
+    return tuple(zip(starts.tolist(), (ends - 1).tolist(), strict=True))

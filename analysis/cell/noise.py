@@ -1,0 +1,41 @@
+"""How much a series of efficiencies scatters about its underlying path."""
+
+import numpy as np
+
+from analysis.arrays import Array
+
+MAD_TO_SIGMA = 1.4826
+FEWEST_BENDS = 18  # with fewer second differences, noise cannot be told from the path's own bends
+# White noise flips the sign of 73 % of successive second differences, and a smooth path of almost none.
+FLIPS_OF_NOISE = 0.5
+# Wander lasts for a few readings, so neighbours understate it. It is measured over this many readings too.
+WANDER_LAG = 4
+# A path's bends also grow with the lag, so the longer lag may raise the estimate by this factor at most.
+MOST_WANDER = 2.5
+
+
+def relative_noise(efficiency: Array) -> float:
+    """The standard deviation of one reading, as a share of it. Zero if the series is smooth, or too short to tell.
+
+    Time runs along the first axis. Further columns are other cells, which are pooled; NaN is a missing reading.
+    """
+    logs = np.log(np.where(efficiency > 0, efficiency, np.nan))
+    bends = _bends(logs, 1)
+    pairs = (bends[1:] * bends[:-1]).ravel()
+    pairs = pairs[np.isfinite(pairs)]
+    if pairs.size < FEWEST_BENDS or np.mean(pairs < 0) < FLIPS_OF_NOISE:
+        return 0.0
+    quick = _sigma(bends)
+    if len(logs) < 8 * WANDER_LAG:
+        return quick
+    return float(np.clip(_sigma(_bends(logs, WANDER_LAG)), quick, MOST_WANDER * quick))
+
+
+def _bends(logs: Array, lag: int) -> Array:
+    return logs[2 * lag :] - 2 * logs[lag:-lag] + logs[: -2 * lag]
+
+
+def _sigma(bends: Array) -> float:
+    """A second difference of independent readings has six times their variance."""
+    known = bends[np.isfinite(bends)]
+    return MAD_TO_SIGMA * float(np.median(np.abs(known))) / np.sqrt(6) if known.size else 0.0
