@@ -1,7 +1,7 @@
-"""How a simulated cell's efficiency changes with exposure, as a share of the fresh cell's."""
+"""Courses that a cell of the ideal lab can follow: its efficiency against exposure, as a share of the fresh cell's."""
 
 from dataclasses import dataclass
-from math import exp, expm1, log
+from math import exp, expm1, inf, log
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,3 +32,13 @@ class MeasuredSeries:
 
     def __call__(self, age_h: float) -> float:
         return float(np.interp(age_h, self.time_h, self.efficiency) / self.efficiency[0])
+
+    @property
+    def t80_h(self) -> float:
+        """Where the lines first fall through 0.8, or inf."""
+        shares = self.efficiency / self.efficiency[0]
+        below = np.flatnonzero(shares < 0.8)
+        if not below.size:
+            return inf
+        around = [below[0], below[0] - 1]  # in rising order of share, as interp needs
+        return float(np.interp(0.8, shares[around], self.time_h[around]))

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from math import inf
 
 LAMP_KINDS = ("lamp_out", "lamp_dim")
-CELL_KINDS = ("open_contact", "short", "reversed", "no_photocurrent")
+CONTACT_KINDS = ("open_contact", "bad_contact")  # without a target, in the lead that all channels share
+CELL_KINDS = (*CONTACT_KINDS, "short", "reversed", "no_photocurrent", "stuck_relay")
 LINK_KINDS = ("timeout", "late_reply", "garbled_reply", "disconnect", "power_cycle")
-OTHER_KINDS = ("photodiode_drop", "sensor_fault", "overheat")
+OTHER_KINDS = ("photodiode_drop", "sensor_fault", "overheat", "heater_open", "climate_fault")
 KINDS = LAMP_KINDS + CELL_KINDS + LINK_KINDS + OTHER_KINDS
 
 
@@ -20,6 +21,7 @@ class Fault:
     target: str = ""
     level: float = 0.7
     spent: bool = False
+    ohm: float = 0.0
 
     @property
     def once(self) -> bool:

@@ -1,152 +1,235 @@
-"""The physical truth that the simulated instruments share: light, heat, wiring and the cells' exposure."""
+"""The physical truth that the simulated instruments share: the cells, their wiring and what a meter finds on it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import reduce
 from math import exp, inf
-from threading import RLock
 from zlib import crc32
 
 import numpy as np
 
-from sim_instruments.cell import Array, Cell
+from sim_instruments.cell import Array, Cell, Curve, Diode
+from sim_instruments.environment import AMBIENT_C, Environment
 from sim_instruments.faults import Fault
+from sim_instruments.ions import IonicDiode
+from sim_instruments.mounted import Hold, Mounted, aging_pace
+from sim_instruments.physics import Physics
+from sim_instruments.realistic_cell import RealisticCell
 
-AMBIENT_C = 25.0
-THERMAL_LAG_S = 240.0
-BOLTZMANN_EV_K = 8.617333262e-5
+__all__ = ["AnyCell", "Physics", "Truth", "World"]
+
+AnyCell = Cell | RealisticCell
 PHOTODIODE_A = 1e-3  # at one sun
 SHORT_OHM = 1.0
-DARK = 0.05
+SHARED_LEAD = ""  # stands for the lead between source meter and switch, wherever a channel could
 
 
 @dataclass(frozen=True)
-class Physics:
-    """Cells age at unit rate under one sun at `reference_c`. With no heater, temperature plays no part."""
+class Truth:
+    """What no measurement can know about a cell. `share` is of its efficiency at time zero, without wander."""
 
-    seed: int = 0
-    noise: float = 0.002
-    lamp_drift_per_h: float = 0.0
-    ea_ev: float = 0.0
-    reference_c: float = 65.0
-    light_exponent: float = 0.0
-    ages_in_dark: bool = False
-    # What the cells can bear. Anything beyond is recorded as a violation.
-    min_v: float = -2.1
-    max_v: float = 2.1
-    max_a: float = 0.1
+    t80_h: float
+    exposure_h: float
+    share: float
 
 
-@dataclass
-class World:
-    """Time zero, for aging and for faults, is the first sweep."""
+class World(Environment):
+    """`connected` are the channels that the switch joins to the source meter, and `powered` says that lead is live.
 
-    now_s: Callable[[], float]
-    cells: dict[str, Cell]
-    photodiode: str | None = None
-    physics: Physics = field(default_factory=Physics)
-    faults: list[Fault] = field(default_factory=list)
-    lamp_suns: float = 0.0
-    target_c: float | None = None
-    cutout_c: float | None = None
-    celsius: float = AMBIENT_C
-    exposure_h: float = 0.0
-    connected: frozenset[str] = frozenset()
-    sensed: bool = True
-    powered: bool = False
-    zero_s: float | None = None
-    violations: list[str] = field(default_factory=list)
-    lock: RLock = field(default_factory=RLock)
+    Where a method takes `channel`, None means the source meter behind the switch, and a channel means a further
+    meter that is wired straight to that cell.
+    """
 
-    def __post_init__(self) -> None:
-        self._then_s = self.now_s()
+    def __init__(
+        self,
+        now_s: Callable[[], float],
+        cells: Mapping[str, AnyCell],
+        photodiode: str | None = None,
+        physics: Physics | None = None,
+        faults: Iterable[Fault] = (),
+        lamp_suns: float = 0.0,
+        connected: frozenset[str] = frozenset(),
+        idle_ohm: float | None = None,
+    ) -> None:
+        super().__init__(now_s, physics or Physics(), faults, lamp_suns)
+        self.photodiode = photodiode
+        self.inverted: frozenset[str] = frozenset()
+        self.sensed = True
+        self.powered = False
+        self.cells: dict[str, AnyCell] = {}
+        self._connected = connected
+        self._mounted: dict[str, Mounted] = {}
+        self._holds: dict[str, Hold] = {}  # by the meter's channel
+        self.add_cells(cells, idle_ohm)
 
-    def elapsed_s(self, now_s: float | None = None) -> float:
-        return 0.0 if self.zero_s is None else (self.now_s() if now_s is None else now_s) - self.zero_s
+    @property
+    def connected(self) -> frozenset[str]:
+        return self._connected
 
-    def active(self, kind: str, target: str = "", now_s: float | None = None) -> Fault | None:
-        elapsed = self.elapsed_s(now_s)
-        return next((f for f in self.faults if f.kind == kind and f.target == target and f.is_active(elapsed)), None)
-
-    def suns(self, now_s: float | None = None) -> float:
-        dim = self.active("lamp_dim", now_s=now_s)
-        drift = exp(self.physics.lamp_drift_per_h * self.elapsed_s(now_s) / 3600)
-        return 0.0 if self.active("lamp_out", now_s=now_s) else self.lamp_suns * drift * (dim.level if dim else 1.0)
-
-    def advance(self) -> None:
-        """Catch up with the clock. Call it before changing the light or the heat."""
+    @connected.setter
+    def connected(self, channels: frozenset[str]) -> None:
         with self.lock:
-            now, zero = self.now_s(), self.zero_s or 0.0
-            edges = [zero + edge for fault in self.faults for edge in (fault.at_s, fault.until_s)]
-            while self._then_s < now:
-                target = (
-                    200.0 if self.active("overheat", now_s=self._then_s + 1e-6) and self.target_c else self.target_c
-                )
-                target = max(target or AMBIENT_C, AMBIENT_C)
-                longest = 15.0 if abs(target - self.celsius) > 1e-3 else 3600.0
-                end = min(now, self._then_s + longest, *(edge for edge in edges if edge > self._then_s))
-                before = self.celsius
-                self.celsius = target + (before - target) * exp((self._then_s - end) / THERMAL_LAG_S)
-                if self.zero_s is not None:
-                    rate = self._rate(self.suns((self._then_s + end) / 2), (before + self.celsius) / 2)
-                    self.exposure_h += rate * (end - self._then_s) / 3600
-                if self.cutout_c and self.celsius > self.cutout_c:
-                    self.target_c = None
-                self._then_s = end
+            before, self._connected = self._connected, channels
+            for name in (before ^ channels) & self.cells.keys():
+                if self._holds:
+                    self._load(name)
+                self._mounted[name].disconnect()
+
+    def add_cells(self, cells: Mapping[str, AnyCell], idle_ohm: float | None = None) -> None:
+        """Put fresh cells on these channels. `idle_ohm` is a resistor across each while no meter is."""
+        with self.lock:
+            self.advance()
+            for name, cell in cells.items():
+                self.cells[name] = cell
+                mounted = self._mounted[name] = Mounted(idle_ohm, self.elapsed_s(), self.exposure_h)
+                if idle_ohm and isinstance(cell, RealisticCell):
+                    fresh = cell.diode(0.0, 0.0, 0.0, 1.0, AMBIENT_C)
+                    volts = -idle_ohm * float(fresh.steady.in_series_with(idle_ohm).current(np.zeros(1))[0])
+                    mounted.idle_pace = aging_pace(fresh, volts, self.physics.load_life)
+                    mounted.set_pace(mounted.idle_pace, self.lit_exposure_h)
 
     def restart(self) -> None:
-        """Make the cells fresh, and the clock's own zero time zero. The clock must read zero now."""
-        self.exposure_h = self.zero_s = self._then_s = 0.0
+        super().restart()
+        for name, cell in self.cells.items():
+            self.add_cells({name: cell}, self._mounted[name].idle_ohm)
 
-    def forget_past_faults(self) -> None:
-        """For a rig that takes up a campaign half-way."""
-        for fault in self.faults:
-            fault.spent = (fault.at_s if fault.once else fault.until_s) < self.elapsed_s()
+    def truth(self, channel: str) -> Truth:
+        """For scoring verdicts. T80 is in hours of exposure, which heat, light and load make run faster or slower."""
+        with self.lock:
+            self.advance()
+            cell, exposure_h = self.cells[channel], self._exposure_h(channel)
+            share = cell.health(exposure_h, self.rested) if isinstance(cell, RealisticCell) else cell.health(exposure_h)
+            return Truth(cell.t80_h, exposure_h, share)
 
-    def calm_until_s(self) -> float:
-        """The elapsed time before which nothing but aging will happen."""
-        now = self.elapsed_s()
-        if abs(max(self.target_c or AMBIENT_C, AMBIENT_C) - self.celsius) > 0.05 or (
-            self.target_c and self.active("overheat")
-        ):
-            return now
-        return min((edge for f in self.faults for edge in (f.at_s, f.until_s) if edge > now), default=inf)
+    def steady_curve(self, channel: str) -> Curve:
+        """The curve that this cell would settle on now, wander included, without its leads and faults."""
+        with self.lock:
+            self.advance()
+            cell = self.cells[channel]
+            if isinstance(cell, RealisticCell):
+                return self._diode(channel, cell).steady.current
+            return cell.curve(self._exposure_h(channel), self._light_on(channel), self.celsius, 0, 0.0)
 
-    def measure(self, v: Array, direction: int, lead_ohm: float) -> tuple[Callable[[Array], Array], Array]:
-        """The curve of whatever is connected, and the noise to add to readings of it at these voltages."""
+    def hold(self, volts: float | None, lead_ohm: float = 0.0, channel: str | None = None) -> None:
+        """A meter keeps these volts on its output from now on, or with None has switched it off."""
+        with self.lock:
+            meter = channel or SHARED_LEAD
+            if volts is not None:
+                self._holds[meter] = Hold(volts, lead_ohm)
+            elif not self._holds.pop(meter, None):
+                return
+            for name in ({channel} if channel else self.connected) & self.cells.keys():
+                self._load(name)
+
+    def assume_held(self, channel: str, volts: float, hours: float) -> None:
+        """For a rig that takes up a campaign half-way: the cell has just spent these hours at these volts."""
+        cell = self.cells.get(channel)
+        if isinstance(cell, RealisticCell):
+            pace = aging_pace(self._diode(channel, cell), volts, self.physics.load_life)
+            self._mounted[channel].spared_h += (1 - pace) * hours * self.physics.aging_rate(self.suns(), self.celsius)
+
+    def measure(
+        self, v: Array, direction: int, lead_ohm: float, point_s: float = 0.0, channel: str | None = None
+    ) -> tuple[Curve, Array]:
+        """The curve of whatever is connected, and what to add to it for readings at these voltages.
+
+        The addition is noise, and the effect of ions that move while each point takes `point_s` seconds.
+        """
         with self.lock:
             if self.zero_s is None and v.size > 1:
                 self.advance()
                 self.zero_s = self.now_s()
             self.advance()
-            name = min(self.connected, default="")
-            curve = self._curve(name, direction, lead_ohm)
+            names = [channel] if channel else sorted(self.connected) or [""]
+            branches = [self._branch(name, v, direction, lead_ohm, point_s, channel is None) for name in names]
+            name, (curve, drift) = names[0], reduce(_in_parallel, branches)
             if not self.physics.noise:
-                return curve, np.zeros(v.size)
+                return curve, drift
             # Keyed by time and channel, not by a running count, so that a resumed campaign meets the same noise.
             key = [self.physics.seed, crc32(name.encode()), round(1e3 * self.elapsed_s()), direction + 1]
             draws = self.physics.noise * np.random.default_rng(key).standard_normal(v.size + 1)
             gain = 1 + draws[0] * (0.25 if name == self.photodiode else 1.0)
-            return lambda volts: gain * curve(volts), 0.05 * draws[1:] * abs(curve(np.zeros(1))[0]) + 1e-6 * draws[1:]
+            noise = 0.05 * draws[1:] * abs(curve(np.zeros(1))[0]) + 1e-6 * draws[1:]
+            return lambda volts: gain * curve(volts), noise + gain * drift
 
-    def violate(self, what: str) -> None:
-        self.violations.append(f"{self.elapsed_s() / 3600:.4f} h: {what}")
-
-    def _rate(self, suns: float, celsius: float) -> float:
-        p = self.physics
-        heat = exp(p.ea_ev / BOLTZMANN_EV_K * (1 / (p.reference_c + 273.15) - 1 / (celsius + 273.15)))
-        return heat * (suns**p.light_exponent if suns > DARK else float(p.ages_in_dark))
-
-    def _curve(self, name: str, direction: int, lead_ohm: float) -> Callable[[Array], Array]:
-        suns = self.suns()
-        if self.active("open_contact", name) or (name not in self.cells and name != self.photodiode):
-            return lambda v: v * 1e-10
+    def _branch(
+        self, name: str, v: Array, direction: int, lead_ohm: float, point_s: float, through_switch: bool
+    ) -> tuple[Curve, Array]:
+        """One channel's curve with its ions where they are, and how far their movement takes the readings from it."""
+        if through_switch and name in self.cells and name in self._holds:
+            self.violate(f"two source meters on channel {name}")
+        contact_ohm, drift = self._contact_ohm(name, through_switch), np.zeros(v.size)
+        if contact_ohm == inf or (name not in self.cells and name != self.photodiode):
+            return lambda v: v * 1e-10, drift
         if self.active("short", name):
-            return lambda v: v / SHORT_OHM
+            return lambda v: v / (SHORT_OHM + contact_ohm), drift
         if name == self.photodiode:
-            drop = self.active("photodiode_drop")
-            return lambda v: (
-                1e-11 * np.expm1(np.minimum(v, 0.8) / 0.03) - PHOTODIODE_A * suns * (drop.level if drop else 1)
-            )
-        light = 0.0 if self.active("no_photocurrent", name) else suns
-        curve = self.cells[name].curve(self.exposure_h, light, self.celsius, direction, lead_ohm)
-        return (lambda v: -curve(-v)) if self.active("reversed", name) else curve
+            return self._photodiode_curve(contact_ohm), drift
+        cell, mounted, sign = self.cells[name], self._mounted[name], self._sign(name)
+        if isinstance(cell, RealisticCell):
+            diode = self._diode(name, cell)
+            wired = diode.in_series_with(lead_ohm + contact_ohm)
+            curve: Curve = wired.frozen(mounted.move_ions(diode, self.now_s())).current
+            if v.size > 1 and point_s:
+                # The seconds of a sweep age a cell as idle ones do, since a resumed simulation does not replay them.
+                mounted.set_pace(mounted.idle_pace, self.lit_exposure_h)
+                drift = mounted.sweep(wired, sign * v, point_s, self.now_s()) - curve(sign * v)
+        else:
+            direction *= -1 if name in self.inverted else 1
+            light = self._light_on(name)
+            curve = cell.curve(self._exposure_h(name), light, self.celsius, direction, lead_ohm, contact_ohm)
+        return (curve, drift) if sign > 0 else (lambda v: -curve(-v), -drift)
+
+    def _photodiode_curve(self, contact_ohm: float) -> Curve:
+        drop = self.active("photodiode_drop")
+        photo_a = PHOTODIODE_A * self.suns() * (drop.level if drop else 1)
+        photo_a *= exp(self.physics.photodiode_drift_per_h * self.elapsed_s() / 3600)
+        if contact_ohm:
+            return Diode(photo_a, 1e-11, 0.03, contact_ohm, 1e10).current
+        return lambda v: 1e-11 * np.expm1(np.minimum(v, 0.8) / 0.03) - photo_a
+
+    def _load(self, name: str) -> None:
+        """Let the cell feel whichever meter is on it now."""
+        through_switch = self._holds.get(SHARED_LEAD) if name in self.connected else None
+        if through_switch and name in self._holds:
+            self.violate(f"two source meters on channel {name}")
+        cell, mounted, hold = self.cells[name], self._mounted[name], through_switch or self._holds.get(name)
+        if not isinstance(cell, RealisticCell):
+            return
+        self.advance()
+        diode = self._diode(name, cell)
+        mounted.move_ions(diode, self.now_s())
+        contact_ohm = self._contact_ohm(name, through_switch is not None)
+        if hold and contact_ohm < inf:
+            mounted.hold = Hold(self._sign(name) * hold.volts, hold.lead_ohm + contact_ohm)
+            mounted.set_pace(aging_pace(diode, mounted.hold.volts, self.physics.load_life), self.lit_exposure_h)
+        else:
+            mounted.hold = None
+            mounted.set_pace(mounted.idle_pace, self.lit_exposure_h)
+
+    def _contact_ohm(self, name: str, through_switch: bool) -> float:
+        """What faults add in series. inf is an open contact."""
+        places, elapsed_s = (name, SHARED_LEAD) if through_switch else (name,), self.elapsed_s()
+        faults = [fault for fault in self.faults if fault.target in places and fault.is_active(elapsed_s)]
+        if any(fault.kind == "open_contact" for fault in faults):
+            return inf
+        return sum(fault.ohm for fault in faults if fault.kind == "bad_contact")
+
+    def _diode(self, name: str, cell: RealisticCell) -> IonicDiode:
+        time_h = (self.elapsed_s() - self._mounted[name].joined_s) / 3600
+        return cell.diode(self._exposure_h(name), self.rested, time_h, self._light_on(name), self.celsius)
+
+    def _exposure_h(self, name: str) -> float:
+        mounted = self._mounted[name]
+        return max(self.exposure_h - mounted.missed_h - mounted.spared_by(self.lit_exposure_h), 0.0)
+
+    def _light_on(self, name: str) -> float:
+        return 0.0 if self.active("no_photocurrent", name) else self.suns()
+
+    def _sign(self, name: str) -> int:
+        """-1 if the cell's positive contact is on LO."""
+        return -1 if (name in self.inverted) != bool(self.active("reversed", name)) else 1
+
+
+def _in_parallel(one: tuple[Curve, Array], other: tuple[Curve, Array]) -> tuple[Curve, Array]:
+    return lambda v: one[0](v) + other[0](v), one[1] + other[1]

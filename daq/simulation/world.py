@@ -1,106 +1,81 @@
-"""The cells, physics and faults that a campaign file's simulation section asks for."""
+"""The world that a campaign file's simulation section asks for: its physics, cells and faults."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from math import log
 
-import numpy as np
-
 from analysis.errors import InputError, unknown
-from analysis.lifetime.families import family_named
 from daq.settings.campaign import CampaignFile
 from daq.settings.simulation import FaultEntry
-from sim_instruments.aging import MeasuredSeries, StretchedDecay
-from sim_instruments.cell import FRESH_PCE_PERCENT, Cell
-from sim_instruments.faults import CELL_KINDS, KINDS, LINK_KINDS, Fault
-from sim_instruments.world import Physics, World
-
-SPREAD = 0.02  # of the fresh efficiency, from cell to cell
+from daq.simulation.cells import cells_of
+from sim_instruments.faults import CELL_KINDS, CONTACT_KINDS, KINDS, LINK_KINDS, Fault
+from sim_instruments.world import SHARED_LEAD, Physics, World
 
 
 def world_of(file: CampaignFile, now_s: Callable[[], float]) -> World:
+    """The rig of this file, with its cells on it."""
     settings, own = file.settings, file.settings.simulation
     physics = Physics(
-        own.seed,
-        own.noise,
-        log(1 + own.lamp_drift_per_1000h) / 1000,
-        own.ea_ev if settings.stress.temperatures else 0.0,
-        own.reference_c,
-        own.light_exponent if set(settings.stress.lights) - {0, 1} else 0.0,
-        settings.ages_in_dark,
-        settings.safety.min_v,
-        settings.safety.max_v,
-        settings.safety.max_current_a,
+        seed=own.seed,
+        noise=own.noise,
+        lamp_drift_per_h=log(1 + own.lamp_drift_per_1000h) / 1000,
+        ea_ev=own.ea_ev if settings.stress.temperatures else 0.0,
+        reference_c=own.reference_c,
+        light_exponent=own.light_exponent if set(settings.stress.lights) - {0, 1} else 0.0,
+        ages_in_dark=settings.ages_in_dark,
+        min_v=settings.safety.min_v,
+        max_v=settings.safety.max_v,
+        max_a=settings.safety.max_current_a,
+        photodiode_drift_per_h=log(1 + own.photodiode_drift_per_1000h) / 1000,
+        stage_lag_s=3600 * own.stage_lag,
+        stage_offset_k=own.stage_offset_k,
+        humidity_percent=own.humidity_percent,
+        load_life=own.load_life,
     )
-    try:
-        faults = [_fault(file, entry, number) for number, entry in enumerate(own.faults, 1)]
-        return World(now_s, _cells(file), settings.devices.reference_channel, physics, faults)
-    except InputError as error:
-        raise InputError(f"{file.path}: simulation.{error}") from None
+    world = World(now_s, {}, settings.devices.reference_channel, physics, faults_of(file))
+    put_on_rig(world, file)
+    return world
 
 
-def _cells(file: CampaignFile) -> dict[str, Cell]:
-    own, devices = file.settings.simulation, list(file.settings.cells.values())
-    rng = np.random.default_rng(own.seed)
-    courses: list[Callable[[float], float]]
-    if own.series:
-        measured = _series(file, own.series, len(devices))
-        courses, fresh = list(measured), [float(series.efficiency[0]) for series in measured]
-        if not all(0.5 < value < 40 for value in fresh):  # normalised, or in some other unit
-            fresh = [FRESH_PCE_PERCENT] * len(devices)
-    else:
-        for group in set(own.group_life) - {device.group for device in devices}:
-            raise InputError(f"group_life: no cell is in the group {group!r}")
-        lives = zip(_lifetimes(file, len(devices), rng), devices, strict=True)
-        courses = [StretchedDecay(t * own.group_life.get(d.group or "", 1), own.decay_beta, own.soak) for t, d in lives]
-        fresh = (FRESH_PCE_PERCENT * (1 + SPREAD * rng.uniform(-1, 1, len(devices)))).tolist()
-    return {
-        device.channel: Cell(course, device.area_cm2 or 1.0, pce_percent, own.hysteresis)
-        for device, course, pce_percent in zip(devices, courses, fresh, strict=True)
-    }
+def put_on_rig(
+    world: World, file: CampaignFile, channels: Collection[str] | None = None, late: Collection[str] = ()
+) -> None:
+    """Put fresh cells of this file on the rig: those on `channels`, or all. Their exposure starts now.
+
+    `late` are all the channels that were added to the file's campaign after its start.
+    """
+    cells = cells_of(file, late)
+    world.add_cells({channel: cells[channel] for channel in (cells if channels is None else channels)})
 
 
-def _lifetimes(file: CampaignFile, count: int, rng: np.random.Generator) -> list[float]:
-    own = file.settings.simulation
-    if own.t80 is not None:
-        if len(own.t80) != count:
-            raise InputError(f"t80: lists {len(own.t80)} lifetimes for {count} cells")
-        return own.t80
-    try:
-        family = family_named(own.distribution)()
-        a, b = [*family.coordinates(own.params), 0.0][:2]
-    except InputError as error:
-        raise InputError(f"params: {error}") from None
-    log_times = family.log_time_at(rng.standard_exponential(count), np.array(a), np.array(b))
-    return np.exp(np.clip(log_times, -20, 20)).tolist()
+def faults_of(file: CampaignFile, zero_s: float = 0.0) -> list[Fault]:
+    """`zero_s` is the world's elapsed time at this campaign's time zero."""
+    faults = []
+    for number, entry in enumerate(file.settings.simulation.faults, 1):
+        try:
+            target = _target(file, entry)
+        except InputError as error:
+            raise InputError(f"{file.path}: simulation.faults[{number}]: {error}") from None
+        for_s = entry.lasts and 3600 * entry.lasts
+        faults.append(Fault(entry.kind, zero_s + 3600 * entry.at, for_s, target, entry.level, ohm=entry.ohm or 0.0))
+    return faults
 
 
-def _series(file: CampaignFile, name: str, count: int) -> list[MeasuredSeries]:
-    from daq.tables.series import read_series
-
-    try:
-        devices = read_series(file.beside(name)).devices
-    except InputError as error:
-        raise InputError(f"series: {error}") from None
-    if len(devices) < count:
-        raise InputError(f"series: {name} holds {len(devices)} devices for {count} channels")
-    if dead := [device.name for device in devices[:count] if device.value[0] <= 0]:
-        raise InputError(f"series: {dead[0]} starts without efficiency")
-    return [MeasuredSeries(device.time_h, device.value) for device in devices[:count]]
-
-
-def _fault(file: CampaignFile, entry: FaultEntry, number: int) -> Fault:
-    devices, target = file.settings.devices, ""
+def _target(file: CampaignFile, entry: FaultEntry) -> str:
+    devices = file.settings.devices
     if entry.kind not in KINDS:
-        raise InputError(f"faults[{number}]: {unknown('kind', entry.kind, KINDS)}")
-    if entry.kind in CELL_KINDS:
-        channels = {device.label: device.channel for device in devices.channels}
-        channels |= {channel: channel for channel in (*channels.values(), devices.reference_channel) if channel}
-        given = entry.channel or (devices.channels[0].channel if len(devices.channels) == 1 else "")
-        if given not in channels:
-            raise InputError(f"faults[{number}]: {entry.kind} needs the channel of a cell, and {given!r} is none")
-        target = channels[given]
-    elif entry.kind in LINK_KINDS:
-        target = entry.instrument or "smu"
-        if target not in file.instruments.jobs:
-            raise InputError(f"faults[{number}]: {unknown('instrument', target, file.instruments.jobs)}")
-    return Fault(entry.kind, 3600 * entry.at, entry.lasts and 3600 * entry.lasts, target, entry.level)
+        raise unknown("kind", entry.kind, KINDS)
+    if entry.kind in LINK_KINDS:
+        job = entry.instrument or "smu"
+        if job not in file.instruments.jobs:
+            raise unknown("instrument", job, file.instruments.jobs)
+        return job
+    if entry.kind not in CELL_KINDS:
+        return ""
+    channels = {device.label: device.channel for device in devices.channels}
+    channels |= {channel: channel for channel in (*channels.values(), devices.reference_channel) if channel}
+    given = entry.channel or (devices.channels[0].channel if len(devices.channels) == 1 else "")
+    if not given and entry.kind in CONTACT_KINDS:
+        return SHARED_LEAD
+    if given not in channels:
+        raise InputError(f"{entry.kind} needs the channel of a cell, and {given!r} is none")
+    return channels[given]

@@ -1,14 +1,11 @@
 """The `init` command."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument
 
 from daq.cli.options import AsJson, app
-
-if TYPE_CHECKING:
-    pass
 
 SETTINGS = Path(__file__).parents[2] / "settings"
 
