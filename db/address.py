@@ -1,6 +1,7 @@
 """Where a database is: a file, or a server's URL."""
 
 import re
+import socket
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -41,6 +42,10 @@ class Address:
         return URL.create(
             "postgresql", self.url.username, None, self.url.host, self.url.port, self.url.database
         ).render_as_string()
+
+    def in_full(self) -> str:
+        """As someone at another computer would need it."""
+        return f"{self.path.resolve()} on {socket.gethostname()}" if self.path else str(self)
 
 
 def is_url(text: str) -> bool:

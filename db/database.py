@@ -1,35 +1,56 @@
 """Opens a database, checks that it is ours, and gives out transactions."""
 
 import json
+import re
 import sqlite3
 import zlib
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Literal, Self
+from typing import Self
 
-from sqlalchemy import Connection, inspect, select, text
-from sqlalchemy.exc import DBAPIError, OperationalError
+from sqlalchemy import Connection, select
+from sqlalchemy.exc import DBAPIError
 
 from analysis.errors import InputError, unknown
-from db import schema
+from db import files, schema
 from db.address import Address
-from db.engines import LOCK_WAIT_S, engine_for, open_sqlite
-from db.errors import StorageError
-from db.rows import Campaign
+from db.engines import engine_for
+from db.errors import DamagedError, StorageError
+from db.files import Mode
+from db.formats import as_stored, format_of
+from db.rows import Campaign, CopyKind
 
-Mode = Literal["read", "write", "create"]
 WRITERS_LOCK = 0x73756E  # PostgreSQL writers take turns, as SQLite's do
+# SQLite's errors that say nothing against the file. An extended name starts with one of these.
+PASSING = tuple(
+    f"SQLITE_{name}"
+    for name in ("BUSY", "LOCKED", "FULL", "IOERR", "CANTOPEN", "READONLY", "PERM", "PROTOCOL", "NOMEM", "CONSTRAINT")
+)
 
 
 class Database:
-    def __init__(self, address: Address, mode: Mode = "read") -> None:
-        self.address, self.mode = address, mode
+    """One connection, for one thread at a time. After a `StorageError` it can simply be used again.
+
+    Parameters
+    ----------
+    address : Address
+    mode : {"read", "write", "create"}
+        A reader changes nothing, and sees an older format in today's shape. The others upgrade it.
+    lock_wait_s : float
+        How long a transaction waits for another writer, in seconds.
+    """
+
+    def __init__(self, address: Address, mode: Mode = "read", lock_wait_s: float = files.LOCK_WAIT_S) -> None:
+        self.address = address
+        self.mode = mode
+        self.format = schema.REVISION
+        self._lock_wait_s = lock_wait_s
         self._connection: Connection | None = None
         if address.path:
             _check_file(address.path, mode)
         try:
-            self._check_schema()
+            self._open()
         except BaseException:
             self.close()
             raise
@@ -43,31 +64,26 @@ class Database:
     def close(self) -> None:
         connection, self._connection = self._connection, None
         if connection is not None:
-            connection.close()
+            with suppress(DBAPIError):  # a server that is gone cannot be told
+                connection.close()
 
     @contextmanager
     def transaction(self, write: bool = False) -> Iterator[Connection]:
         """All or nothing. One that is opened inside another is part of it."""
         with self._translated():
-            if self._connection is None:
-                self._connection = engine_for(self.address, self.mode == "read").connect()
-            connection = self._connection
+            connection = self._connected()
             if connection.in_transaction():
                 yield connection
                 return
             with connection.begin():
-                if self.address.path:
-                    connection.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
-                elif write:
-                    connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{LOCK_WAIT_S}s'")
-                    connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({WRITERS_LOCK})")
-                else:
-                    connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+                for statement in self._beginning(write):
+                    connection.exec_driver_sql(statement)
                 yield connection
 
     def campaigns(self) -> list[Campaign]:
+        table = as_stored(schema.campaigns, self.format)
         with self.transaction() as connection:
-            return [Campaign(*row) for row in connection.execute(select(schema.campaigns).order_by("id"))]
+            return [Campaign(*row) for row in connection.execute(select(table).order_by(table.c.id))]
 
     def campaign(self, name: str | None = None) -> Campaign:
         """The only campaign, or the one with this name or whose id starts so."""
@@ -82,65 +98,86 @@ class Database:
             raise InputError(f"{self.address} holds several campaigns; choose one with --campaign: {listed}")
         return found[0]
 
-    def back_up(self, target: Path) -> None:
-        """A consistent copy of an SQLite file. The earlier copy stays until the new one is whole."""
-        unfinished = target.with_name(target.name + ".part")
-        try:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            unfinished.unlink(missing_ok=True)
-            with (
-                closing(open_sqlite(Path(str(self.address)), True)) as source,
-                closing(sqlite3.connect(unfinished)) as copy,
-            ):
-                source.backup(copy)
-            unfinished.replace(target)
-        except (OSError, sqlite3.Error) as error:
-            if unfinished.is_file():
-                unfinished.unlink()
-            raise StorageError(f"the backup to {target} failed: {error}") from error
+    def refuse_if_copy(self, campaign: Campaign | None = None) -> None:
+        """No controller looks at a backup or a synced copy, so nothing may be asked of one.
 
-    def _check_schema(self) -> None:
+        A server holds copies and campaigns of its own side by side. Without `campaign`, all must be copies.
+        """
+        concerned = [campaign] if campaign else self.campaigns()
+        if not concerned or not all(each.copy_kind for each in concerned):
+            return
+        kind = "a backup" if concerned[0].copy_kind == CopyKind.BACKUP else "a synced copy"
+        raise InputError(
+            f"{self.address} is {kind}, which can only be read. The rig's own database is {concerned[0].home}: give "
+            "the command to that. If this copy is to take its place, use sunsoak restore CAMPAIGN"
+        )
+
+    def back_up(self, target: Path) -> None:
+        """Copy an SQLite file to a new one, which is marked as a backup. `daq.live.backups` keeps generations."""
+        marks = (
+            ("UPDATE campaigns SET copy_kind = ?, home = ?", (CopyKind.BACKUP.value, self._home)),
+            (f"PRAGMA user_version = {files.BACKUP_MARK}", ()),
+        )
         with self.transaction() as connection:
-            tables = set(inspect(connection).get_table_names())
-            ours = schema.VERSION_TABLE in tables
-            found = connection.scalar(text(f"SELECT version_num FROM {schema.VERSION_TABLE}")) if ours else None
-        if found is None:
-            # A server's database may hold other programs' tables too; a file may not.
-            if tables and (self.address.path or tables & set(schema.metadata.tables)):
-                raise InputError(f"{self.address} is not a sunsoak database: it has another program's tables")
-            if self.mode != "create":
-                raise InputError(f"{self.address} is empty: it holds no sunsoak campaign")
-        elif found > schema.REVISION:
-            raise InputError(f"{self.address} was written by a newer sunsoak (format {found}); upgrade to open it")
-        elif found != schema.REVISION:
-            raise InputError(f"{self.address} is damaged: it claims the unknown format {found!r}")
-        elif missing := set(schema.metadata.tables) - tables:
-            raise InputError(f"{self.address} is damaged: it lacks the table {min(missing)}")
-        if self.mode != "read" and self.address.path:
+            source = connection.connection.driver_connection
+            assert isinstance(source, sqlite3.Connection)
+            self.campaigns()  # takes the read lock, for which the copying would otherwise wait without end
+            try:
+                target.parent.mkdir(exist_ok=True)
+                files.copy_database(source, target, *marks)
+            except (OSError, sqlite3.OperationalError) as error:
+                raise StorageError(f"{target}: {error}") from None
+
+    def _open(self) -> None:
+        self._home = self.address.in_full()
+        with self.transaction() as connection:
+            found = format_of(connection, self.address)
+        if found is None and self.mode != "create":
+            raise InputError(f"{self.address} is empty: it holds no sunsoak campaign")
+        self.format = found or schema.REVISION
+        if self.mode == "read":
+            return
+        if self.address.path:
+            if files.is_marked_as_backup(self.address.path):
+                self.refuse_if_copy()
             with self._translated():
                 connection.connection.cursor().execute("PRAGMA page_size = 8192").execute("PRAGMA journal_mode = WAL")
-        if found is None:
-            from db.migrations import upgrade
+        if found != schema.REVISION:
+            from db.upgrade import upgrade
 
             with self.transaction(write=True) as connection:
-                upgrade(connection)
+                upgrade(connection, self.address)
+            self.format = schema.REVISION
+
+    def _connected(self) -> Connection:
+        if self._connection is None:
+            self._connection = engine_for(self.address, self.mode, self._lock_wait_s).connect()
+        return self._connection
+
+    def _beginning(self, write: bool) -> list[str]:
+        if self.address.path:
+            return ["BEGIN IMMEDIATE" if write else "BEGIN"]
+        wait = f"SET LOCAL lock_timeout = {max(round(1000 * self._lock_wait_s), 1)}"  # in ms; 0 would be for ever
+        if write:
+            return [wait, f"SELECT pg_advisory_xact_lock({WRITERS_LOCK})"]
+        return ["SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY", wait]
 
     @contextmanager
     def _translated(self) -> Iterator[None]:
         try:
             yield
         except (DBAPIError, sqlite3.Error) as error:
-            cause = " ".join(str(getattr(error, "orig", error)).split())
-            if "not a database" in cause:
-                raise InputError(f"{self.address} is not a database, or its first page is damaged") from None
-            passing = isinstance(error, OperationalError | sqlite3.OperationalError) and "no such" not in cause
-            if self.address.path and not passing and "constraint" not in cause:
-                raise InputError(f"{self.address} is damaged ({cause}); restore its backup") from None
+            original = getattr(error, "orig", error)
+            cause = " ".join(str(original).split())
             if self.address.url:
-                self.close()
+                self.close()  # the next transaction connects anew
+            elif "not a database" in cause:
+                raise DamagedError(f"{self.address} is not a database, or its first page is damaged") from None
+            elif not getattr(original, "sqlite_errorname", "").startswith(PASSING):
+                raise DamagedError(f"{self.address} is damaged ({cause[:200]})") from None
             raise StorageError(f"{self.address}: {cause}") from None
-        except (zlib.error, json.JSONDecodeError) as error:
-            raise InputError(f"{self.address} is damaged: a stored value is unreadable ({error})") from None
+        except (zlib.error, json.JSONDecodeError, UnicodeDecodeError) as error:
+            raise DamagedError(f"{self.address} is damaged: a stored value is unreadable ({error})") from None
 
 
 @contextmanager
@@ -152,22 +189,12 @@ def first_write(address: Address) -> Iterator[Database]:
             yield database
         return
     _check_file(path, "create")
-    draft = path.with_name(path.name + ".part")
-    try:
-        _remove(draft)
+    with files.draft_of(path) as draft:
         with Database(Address(draft), "create") as database, database.transaction(write=True):
             yield database
         if path.exists():
             raise StorageError(f"{path} was made by another program meanwhile")
-        _remove(path)  # the log of a deleted database of this name would corrupt the new one
-        draft.replace(path)
-    finally:
-        _remove(draft)
-
-
-def _remove(path: Path) -> None:
-    for suffix in ("", "-wal", "-shm"):
-        path.with_name(path.name + suffix).unlink(missing_ok=True)
+        files.move_into_place(draft, path)
 
 
 def _check_file(path: Path, mode: Mode) -> None:
@@ -177,3 +204,11 @@ def _check_file(path: Path, mode: Mode) -> None:
         raise InputError(f"{path}: no such database")
     if not path.absolute().parent.is_dir():
         raise InputError(f"{path}: the folder {path.parent} does not exist")
+    if mode != "read" and (kept := re.fullmatch(rf"(.+){re.escape(files.BEFORE_UPGRADE)}[\d.]+", path.name)):
+        raise InputError(f"{path} is a copy from before an upgrade. The rig's own database is {path.parent / kept[1]}")
+    # Opening these would let SQLite delete the log, or mix it into a file that it does not belong to.
+    if path.exists() and files.has_log(path):
+        if path.stat().st_size == 0:
+            raise DamagedError(f"{path} is damaged: it is empty, but its -wal file is not")
+        if files.is_marked_as_backup(path):
+            raise DamagedError(f"{path} is a backup, copied over a database whose -wal file still lies beside it")

@@ -11,11 +11,19 @@ from analysis.campaign.records import Cell, Decision, Light, State
 Json = dict[str, Any]
 
 
+class CopyKind(StrEnum):
+    NONE = ""
+    BACKUP = "backup"
+    SYNCED = "synced"
+
+
 @dataclass(frozen=True)
 class Campaign:
     """`origin` is "live", "simulated" (on a virtual clock) or "imported".
 
     `first_format` is the format under which it began. It decides how the campaign counts age.
+    `copy_kind` is a `CopyKind`, and `home` says where the rig's own database is, as `Address.in_full` gives it.
+    `acts_file` is the file beside the backups that repeats the campaign's acts.
     """
 
     id: int
@@ -23,6 +31,9 @@ class Campaign:
     name: str
     origin: str
     first_format: str
+    copy_kind: str = ""
+    home: str = ""
+    acts_file: str = ""
 
 
 @dataclass(frozen=True)
@@ -167,6 +178,20 @@ class Event:
     text: str
     remedy: str = ""
     notify: bool = False
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """The event with `seq` equal to `event` has reached an address, for the first time if `reminders` is 0.
+
+    `recipient` is the address's place in `alerts.urls`, from 1. The address itself may hold a token.
+    """
+
+    utc_s: float
+    time_h: float
+    recipient: int
+    event: int
+    reminders: int = 0
 
 
 @dataclass(frozen=True)

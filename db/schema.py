@@ -1,4 +1,4 @@
-"""The tables. All but the heartbeat are only ever appended to, in the order of `seq`."""
+"""The tables. All but `campaigns` and `heartbeats` are only ever appended to, in the order of `seq`."""
 
 from typing import Any
 
@@ -48,6 +48,7 @@ campaigns = Table(
     Column("id", Integer, primary_key=True),
     *_columns(Text, "uid name origin"),
     Column("first_format", Text, nullable=False, server_default="0001"),
+    *(Column(name, Text, nullable=False, server_default="") for name in ("copy_kind", "home", "acts_file")),
     UniqueConstraint("uid", name="campaigns_uid"),
 )
 settings = _log("settings", *_columns(Double, "utc_s"), *_columns(Text, "software"), *_columns(JSON, "document"))
@@ -122,6 +123,9 @@ tracking = _log(
     *_columns(Text, "cell"),
     *_columns(Double, "time_h age_h held_h voltage_v current_a"),
 )
+deliveries = _log("deliveries", *_columns(Double, "utc_s time_h"), *_columns(Integer, "recipient event reminders"))
+# Only in a synced copy: rows that the rig's database lost and a restore did not bring back, each as one JSON object.
+superseded = _log("superseded", *_columns(Text, "source"), *_columns(JSON, "content"))
 conditions = _log(
     "conditions",
     *_columns(Double, "utc_s time_h age_h unknown_h suns", "light_a temperature_c setpoint_c humidity_percent air_c"),
@@ -152,4 +156,10 @@ LOGS = (
     conditions,
     revisions,
     tracking,
+    deliveries,
 )
+
+
+def value_names(table: Table) -> list[str]:
+    """A log's columns, without the campaign and the row's number."""
+    return [column.name for column in table.c if not column.primary_key]

@@ -1,19 +1,22 @@
 """Reads and appends the rows of one campaign."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import fields, replace
 from functools import cache
 from typing import Any, TypeVar
 from uuid import uuid4
 
-from sqlalchemy import BindParameter, Select, Table, bindparam, func, select
+from sqlalchemy import BindParameter, Connection, FromClause, Select, Table, bindparam, func, select
 
 from analysis.campaign.records import Cell
 from db import rows, schema
 from db.database import Database
+from db.formats import as_stored
 from db.samples import Sweep, pack, unpack
 
+BATCH = 2000
 Row = TypeVar("Row")
 Swept = tuple[rows.Visit, list[Sweep]]
 TABLES: dict[type, Table] = {
@@ -25,6 +28,7 @@ TABLES: dict[type, Table] = {
     rows.Refit: schema.fits,
     rows.Action: schema.actions,
     rows.Event: schema.events,
+    rows.Delivery: schema.deliveries,
     rows.Revision: schema.revisions,
     rows.TrackedPoint: schema.tracking,
     rows.Condition: schema.conditions,
@@ -33,10 +37,15 @@ TABLES: dict[type, Table] = {
 
 
 class Store:
-    """Filters are keywords: a column equals a value or is in a list, or `column__upto` and `column__after` bound it."""
+    """Filters are keywords: a column equals a value or is in a list, or `column__upto` and `column__after` bound it.
 
-    def __init__(self, database: Database, campaign: rows.Campaign) -> None:
-        self.database, self.campaign = database, campaign
+    A backup or a synced copy refuses every write, unless the store is the one that is `copying` to it.
+    """
+
+    def __init__(self, database: Database, campaign: rows.Campaign, copying: bool = False) -> None:
+        self.database = database
+        self.campaign = campaign
+        self._copying = copying
 
     @classmethod
     def create(
@@ -73,36 +82,56 @@ class Store:
 
     def append(self, table: Table, values: Sequence[rows.Json]) -> None:
         if values:
-            with self.database.transaction(write=True) as connection:
+            with self._writing() as connection:
                 numbered = enumerate(values, self.length(table) + 1)
                 owner = self.campaign.id
                 connection.execute(table.insert(), [row | {"campaign_id": owner, "seq": seq} for seq, row in numbered])
 
     def beat(self, heartbeat: rows.Heartbeat) -> None:
         table = schema.heartbeats
-        with self.database.transaction(write=True) as connection:
+        with self._writing() as connection:
             connection.execute(table.delete().where(table.c.campaign_id == self.campaign.id))
             connection.execute(table.insert(), vars(heartbeat) | {"campaign_id": self.campaign.id})
 
-    def discard(self) -> None:
-        """Remove the campaign. Only an import does this, while it writes a fuller copy."""
-        with self.database.transaction(write=True) as connection:
+    def relabel(self, **labels: Any) -> None:
+        """Set the campaign's `copy_kind`, `home` or `acts_file`."""
+        table = schema.campaigns
+        with self._writing() as connection:
+            connection.execute(table.update().where(table.c.id == self.campaign.id).values(labels))
+        self.campaign = replace(self.campaign, **labels)
+
+    def empty(self) -> None:
+        """Remove the campaign's rows, in order to write them anew in the same transaction."""
+        with self._writing() as connection:
             for table in (schema.heartbeats, *reversed(schema.LOGS)):
                 connection.execute(table.delete().where(table.c.campaign_id == self.campaign.id))
+
+    def discard(self) -> None:
+        """Remove the campaign. Only an import does this, while it writes a fuller copy."""
+        with self._writing() as connection:
+            self.empty()
             connection.execute(schema.campaigns.delete().where(schema.campaigns.c.id == self.campaign.id))
 
     def length(self, table: Table) -> int:
-        return self._fetch(_length(table), {})[0][0] or 0
+        return self._fetch(_length(table, self.database.format), {})[0][0] or 0
 
     def count(self, table: Table) -> int:
         """Slower than `length`, and the same unless rows were deleted."""
-        return self._fetch(select(func.count()).where(table.c.campaign_id == bindparam("campaign_id")), {})[0][0]
+        stored = as_stored(table, self.database.format)
+        return self._fetch(select(func.count()).where(stored.c.campaign_id == bindparam("campaign_id")), {})[0][0]
 
     def columns(self, table: Table, names: Sequence[str], last: int | None = None, **where: Any) -> Sequence[Any]:
         """Some columns of the matching rows, in order, or of the last so many."""
         shape = tuple((key, isinstance(value, list)) for key, value in where.items() if value is not None)
-        found = self._fetch(_query(table, tuple(names), shape, last), where)
+        found = self._fetch(_query(as_stored(table, self.database.format), tuple(names), shape, last), where)
         return found[::-1] if last else found
+
+    def batches(self, table: Table, after: int = 0) -> Iterator[list[rows.Json]]:
+        """A log's rows from a number on, as `append` takes them, and never too many for the memory."""
+        names = schema.value_names(table)
+        for done in range(after, self.length(table), BATCH):
+            found = self.columns(table, names, seq__after=done, seq__upto=done + BATCH)
+            yield [dict(zip(names, row, strict=True)) for row in found]
 
     def all(self, kind: type[Row], last: int | None = None, /, **where: Any) -> list[Row]:
         return [kind(*row) for row in self.columns(TABLES[kind], _names(kind), last, **where)]
@@ -128,6 +157,11 @@ class Store:
         """How many sweeps were taken up to a round's end."""
         return next((seq for (seq,) in self.columns(schema.sweeps, ["seq"], 1, round__upto=round_)), 0)
 
+    def _writing(self) -> AbstractContextManager[Connection]:
+        if not self._copying:
+            self.database.refuse_if_copy(self.campaign)
+        return self.database.transaction(write=True)
+
     def _fetch(self, query: Select[Any], values: rows.Json) -> Sequence[Any]:
         with self.database.transaction() as connection:
             return connection.execute(query, values | {"campaign_id": self.campaign.id}).all()
@@ -138,12 +172,15 @@ def _names(kind: type) -> tuple[str, ...]:
 
 
 @cache
-def _length(table: Table) -> Select[Any]:
-    return select(func.max(table.c.seq)).where(table.c.campaign_id == bindparam("campaign_id"))
+def _length(table: Table, stored_format: str) -> Select[Any]:
+    stored = as_stored(table, stored_format)
+    return select(func.max(stored.c.seq)).where(stored.c.campaign_id == bindparam("campaign_id"))
 
 
 @cache
-def _query(table: Table, names: tuple[str, ...], shape: tuple[tuple[str, bool], ...], last: int | None) -> Select[Any]:
+def _query(
+    table: FromClause, names: tuple[str, ...], shape: tuple[tuple[str, bool], ...], last: int | None
+) -> Select[Any]:
     query = select(*(table.c[name] for name in names))
     for key, listed in (("campaign_id", False), *shape):
         name, _, bound = key.partition("__")

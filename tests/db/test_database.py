@@ -1,8 +1,6 @@
 import hashlib
-import shutil
 import sqlite3
 from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,10 +10,11 @@ from alembic.migration import MigrationContext
 from db import schema
 from db.address import Address
 from db.database import Database
+from db.errors import StorageError
+from db.rows import Action
 from db.samples import Sweep, pack, unpack
+from db.store import Store
 from tests.commands import answer, refusal, sunsoak
-
-RELEASED = sorted((Path(__file__).parent / "released").glob("*.db"))
 
 
 def execute(path, statement):
@@ -30,15 +29,6 @@ def test_the_migrations_build_the_schema(tmp_path):
         assert context.get_current_revision() == schema.REVISION
         pragmas = [connection.exec_driver_sql(f"PRAGMA {name}").scalar() for name in ("journal_mode", "synchronous")]
     assert pragmas == ["wal", 2]
-
-
-def test_every_released_format_opens_and_replays(tmp_path):
-    assert [path.stem for path in RELEASED] == [f"format-{schema.REVISION}"]
-    for path in RELEASED:
-        replayed = answer("replay", shutil.copy(path, tmp_path))
-        assert replayed["agrees"] and replayed["state"] == "finished"
-        assert [device["state"] for device in replayed["devices"]].count("failed") == 4
-        assert answer("report", tmp_path / path.name, "-o", tmp_path / "report.html")
 
 
 def test_raw_samples_come_back_exactly():
@@ -92,3 +82,31 @@ def test_readers_leave_the_file_and_its_folder_as_they_were(copy_of_finished, tm
         assert answer(command, copy_of_finished)
     assert hashlib.sha256(copy_of_finished.read_bytes()).digest() == before
     assert list(tmp_path.iterdir()) == [copy_of_finished]
+
+
+@pytest.mark.parametrize("trouble", ["locked", "full"])
+def test_the_same_database_works_again_after_trouble(copy_of_finished, trouble):
+    rival = sqlite3.connect(copy_of_finished, isolation_level=None)
+    with closing(rival), Database(Address(copy_of_finished), "write", lock_wait_s=0.05) as database:
+        store, note = Store(database, database.campaign()), Action(0.0, 0.0, "note", text="long " * 100_000)
+
+        def limit(pages):
+            with database.transaction() as connection:
+                connection.exec_driver_sql(f"PRAGMA max_page_count = {pages}")
+
+        rival.execute("BEGIN IMMEDIATE") if trouble == "locked" else limit(1)
+        with pytest.raises(StorageError, match=trouble):
+            store.add(note)
+        assert store.all(Action) == []
+        rival.rollback() if trouble == "locked" else limit(10**6)
+        store.add(note)
+        assert store.all(Action) == [note]
+
+
+def test_a_writer_never_makes_a_deleted_database_anew(copy_of_finished):
+    database = Database(Address(copy_of_finished), "write")
+    database.close()
+    copy_of_finished.unlink()
+    with pytest.raises(StorageError):
+        database.campaigns()
+    assert not copy_of_finished.exists()

@@ -1,11 +1,16 @@
 import shutil
 
+import pytest
 from fastapi.testclient import TestClient
 
 from benchmarks.campaigns import campaign, write_campaign
 from daq.simulation.campaign import simulate_campaign
 from daq.web.monitor import monitor_app
 from db.address import Address
+from db.database import Database
+from db.errors import StorageError
+from db.rows import Action
+from db.store import Store
 from tests.commands import answer, refusal, sunsoak
 
 PLAN = {"failures": 4}
@@ -21,6 +26,7 @@ def test_sync_copies_only_what_is_new_and_the_copy_replays(tmp_path, postgres):
     assert answer("sync", file.address, postgres, "--every", "1s")["rows"] > 0
     assert answer("replay", postgres) == answer("replay", file.address)
     assert "restored from a backup" in refusal("sync", early, postgres)
+    assert str(file.address) in refusal("note", postgres, "to the wrong database")
 
 
 def test_every_command_takes_a_url_and_none_shows_its_password(tmp_path, postgres, finished):
@@ -55,3 +61,19 @@ def test_a_wrong_password_or_a_server_that_is_down_shows_no_password(postgres, f
     wrong = refusal("sync", finished, postgres.replace("s3cret", "s3cret-not"), code=1)
     down = refusal("status", "postgresql://lab:s3cret@127.0.0.1:1/lab", code=1)
     assert "authentication failed" in wrong and "s3cret" not in wrong + down
+
+
+def test_the_same_database_works_again_after_a_lock_or_a_lost_server(postgres):
+    address, note = Address.parse(postgres), Action(0.0, 0.0, "note", text="kept")
+    with Database(address, "create", lock_wait_s=0.05) as database, Database(address, "write") as rival:
+        store = Store.create(database, "test", "live")
+        with rival.transaction(write=True), pytest.raises(StorageError, match="lock timeout"):
+            store.add(note)
+        with pytest.raises(StorageError), database.transaction(write=True) as connection:
+            store.add(note)
+            ours = connection.exec_driver_sql("SELECT pg_backend_pid()").scalar()
+            with rival.transaction() as other:
+                other.exec_driver_sql(f"SELECT pg_terminate_backend({ours}, 5000)")
+            store.add(note)
+        store.add(note)
+        assert store.all(Action) == [note]

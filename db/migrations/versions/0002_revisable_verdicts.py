@@ -1,4 +1,7 @@
-"""Statements of the operator, revised verdicts, tracked power and humidity. Nothing is rewritten or dropped."""
+"""Statements of the operator, revised verdicts, tracked power, humidity, copies and deliveries.
+
+Nothing is rewritten or dropped.
+"""
 
 from typing import Any
 
@@ -11,6 +14,8 @@ down_revision = "0001"
 
 def upgrade() -> None:
     op.add_column("campaigns", sa.Column("first_format", sa.Text(), nullable=False, server_default="0001"))
+    for name in ("copy_kind", "home", "acts_file"):
+        op.add_column("campaigns", sa.Column(name, sa.Text(), nullable=False, server_default=""))
     op.add_column("rounds", sa.Column("age_h", sa.Double()))
     op.add_column("measurements", sa.Column("humidity_percent", sa.Double()))
     for name in ("humidity_percent", "air_c"):
@@ -31,6 +36,12 @@ def upgrade() -> None:
         *_required(sa.Text(), "cell"),
         *_required(sa.Double(), "time_h", "age_h", "held_h", "voltage_v", "current_a"),
     )
+    _create_log(
+        "deliveries",
+        *_required(sa.Double(), "utc_s", "time_h"),
+        *_required(sa.Integer(), "recipient", "event", "reminders"),
+    )
+    _create_log("superseded", *_required(sa.Text(), "source"), *_required(sa.JSON(), "content"))
 
 
 def _required(kind: Any, *names: str) -> list[sa.Column[Any]]:
