@@ -1,0 +1,128 @@
+"""What cannot be measured again: what the operator was told to do, and what they stated.
+
+It is repeated at once in a small file beside the backups, one JSON line for each fact. Lines are only appended, so
+neither a second writer, another campaign nor a cut in the power can spoil the earlier ones.
+"""
+
+import json
+import logging
+import os
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from analysis.errors import InputError
+from db import files
+from db.errors import StorageError
+from db.rows import Action, ActionKind, Outcome, SettingsVersion
+from db.store import Store
+
+log = logging.getLogger("sunsoak")
+
+
+@dataclass(frozen=True)
+class Withdrawal:
+    """The plan told the operator to take `cell` out at `time_h`, having counted `counted` failures."""
+
+    cell: str
+    time_h: float
+    counted: int
+
+
+Act = SettingsVersion | Action | Withdrawal
+KINDS: dict[str, type[Act]] = {"settings": SettingsVersion, "action": Action, "withdrawal": Withdrawal}
+
+
+def note_acts(store: Store) -> None:
+    """Repeat a campaign's new acts and statements beside its backups. Call it after they are committed.
+
+    It never raises: the act is stored, and the operator must be told of it whatever else has gone wrong.
+
+    Parameters
+    ----------
+    store : Store
+        Nothing is done if its campaign has no backups, or if it is a copy that somebody made by hand.
+    """
+    try:
+        campaign, address = store.database.campaign(store.campaign.uid), store.database.address
+    except (StorageError, InputError):
+        return
+    if campaign.acts_file and campaign.home == address.in_full():
+        write_or_warn(store, Path(campaign.acts_file))
+
+
+def write_or_warn(store: Store, acts_file: Path) -> None:
+    """If the backups' folder is out of reach, the acts wait beside the database, where a restore looks too."""
+    for path in (acts_file, spare_file(Path(str(store.database.address)))):
+        try:
+            write_acts(store, path)
+            return
+        except (OSError, StorageError, InputError) as error:
+            log.warning("The latest acts could not be repeated in %s (%s).", path, error)
+
+
+def spare_file(database: Path) -> Path:
+    return files.beside(database, ".acts")
+
+
+def write_acts(store: Store, path: Path) -> None:
+    lines = [_line(store.campaign.uid, act) for act in stored_acts(store)]
+    written = path.read_bytes() if path.exists() else b""
+    known = set(written.splitlines())
+    new = [line for line in lines if line not in known]
+    if not new:
+        return
+    is_torn = bool(written) and not written.endswith(b"\n")
+    with path.open("ab") as file:
+        file.write(b"\n" * is_torn + b"".join(line + b"\n" for line in new))
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def read_acts(paths: Iterable[Path], uid: str) -> list[Act]:
+    """One campaign's acts, in the order written. A line that cannot be read is passed over."""
+    acts = []
+    for line in (line for path in paths if path.is_file() for line in path.read_bytes().splitlines()):
+        try:
+            entry = json.loads(line)
+            if entry["campaign"] == uid:
+                acts.append(KINDS[entry["kind"]](**entry["values"]))
+        except (ValueError, KeyError, TypeError):
+            continue
+    return acts
+
+
+def stored_acts(store: Store) -> list[Act]:
+    with store.database.transaction():
+        settings = store.all(SettingsVersion)
+        # A request to stop is meant for one controller. Repeated after a restore, it would stop the next.
+        actions = [action for action in store.all(Action) if action.kind != ActionKind.STOP]
+        withdrawals = [
+            Withdrawal(cell, outcome.time_h, outcome.state["counted"])
+            for outcome in store.all(Outcome, eventful=True)
+            for cell in outcome.decision["withdrawn"]
+        ]
+    return [*settings, *actions, *withdrawals]
+
+
+def lacking(store: Store, acts: Iterable[Act]) -> list[Act]:
+    """Those of the acts that the database does not know of, each once."""
+    known = {_identity(act) for act in stored_acts(store)}
+    found = []
+    for act in acts:
+        if _identity(act) not in known:
+            known.add(_identity(act))
+            found.append(act)
+    return found
+
+
+def _identity(act: Act) -> object:
+    """A cell is out, whether a decision or an earlier restore says so."""
+    if isinstance(act, Withdrawal) or (isinstance(act, Action) and act.kind == ActionKind.TAKEN_OUT):
+        return act.cell
+    return (act.utc_s, json.dumps(act.document, sort_keys=True)) if isinstance(act, SettingsVersion) else act
+
+
+def _line(uid: str, act: Act) -> bytes:
+    kind = next(name for name, each in KINDS.items() if isinstance(act, each))
+    return json.dumps({"campaign": uid, "kind": kind, "values": asdict(act)}).encode()
