@@ -52,7 +52,7 @@ def test_the_operator_hears_of_everything_and_no_secret_is_kept(tmp_path, inbox)
 
 
 def test_a_hanging_server_holds_up_no_round(tmp_path, inbox, monkeypatch):
-    monkeypatch.setattr(alerts, "FLUSH_S", 0.01)
+    monkeypatch.setattr(alerts.notifier, "FLUSH_S", 0.01)
     inbox.open.clear()
     assert sunsoak("run", write_campaign(tmp_path, alerts=inbox.settings, plan={"failures": 3}), "--simulate").code == 0
     assert len(inbox.messages) <= 1
@@ -61,8 +61,8 @@ def test_a_hanging_server_holds_up_no_round(tmp_path, inbox, monkeypatch):
 def test_a_flood_goes_out_in_few_messages_and_whole(tmp_path, inbox):
     notifier = alerts.Notifier(campaign(tmp_path, alerts=inbox.settings))
     for number in range(30):
-        notifier.send(f"fault {number}")
-        eventually(lambda sent=number: len(inbox.messages) > min(sent, alerts.BURST - 1))
-    assert len(inbox.messages) == alerts.BURST
+        notifier.send_now(f"fault {number}")
+        eventually(lambda sent=number: len(inbox.messages) > min(sent, alerts.sending.BURST - 1))
+    assert len(inbox.messages) == alerts.sending.BURST
     notifier.close()
     assert "\n".join(inbox.messages).splitlines() == [f"fault {number}" for number in range(30)]
