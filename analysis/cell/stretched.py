@@ -40,7 +40,37 @@ class Stretched:
 def fit_stretched(
     time_h: ArrayLike, efficiency: ArrayLike, level: float = 0.8, window: int | None = None
 ) -> Stretched | None:
-    """Least squares. None for fewer than four readings, or a series that shows no decay."""
+    """Fit E(t) = A·exp(−(B·t)^β) by least squares, and find where it crosses the level.
+
+    Its interval holds only if the cell really decays in this way, with independent noise. For a forecast that allows
+    for a burn-in and for other shapes, use `answer_of`.
+
+    Parameters
+    ----------
+    time_h : array_like
+        The cell's age at each reading, in hours.
+    efficiency : array_like
+        Efficiency or power, in any one unit.
+    level : float
+        The share of the efficiency at time zero that counts as failure.
+    window : int, optional
+        As in `find_t80`, which supplies the reference and the peak.
+
+    Returns
+    -------
+    Stretched or None
+        None for fewer than four readings, or a series that shows no decay.
+
+    References
+    ----------
+    Williams and Watts (1970), Transactions of the Faraday Society 66, 80–85.
+
+    Examples
+    --------
+    >>> time_h = np.arange(0, 500, 10.0)
+    >>> round(fit_stretched(time_h, 20 * 0.8 ** ((time_h / 900) ** 0.7)).t80_h)
+    900
+    """
     from scipy.optimize import least_squares
 
     times, e = checked_series(time_h, efficiency)
@@ -61,8 +91,10 @@ def fit_stretched(
     found = least_squares(lambda x: curve(x)[0] - e, _start(log_t, e), jac=lambda x: curve(x)[1], method="lm")
     a, loss, beta = float(found.x[0]), float(found.x[1]), float(np.exp(found.x[2]))
     variance, total = 2 * found.cost / (t.size - 3), float(np.var(e, ddof=1))
+    if not (found.success and a > 0 and 0.02 < beta < 50 and variance < total):
+        return None
     b = float(np.exp(loss / beta)) / span
-    if not (found.success and a > 0 and 0.02 < beta < 50 and 0 < b < np.inf and variance < total):
+    if not 0 < b < np.inf:
         return None
 
     t80: list[float | None] = [None, None, None]
