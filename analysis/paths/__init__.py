@@ -1,0 +1,1 @@
+"""Lifetimes forecast from the paths that efficiencies have taken so far."""

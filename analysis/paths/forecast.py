@@ -1,0 +1,106 @@
+"""When one cell's path will cross the failure level."""
+
+from dataclasses import asdict, dataclass
+from math import log
+from typing import Any
+
+import numpy as np
+
+from analysis.arrays import Array, Indices
+from analysis.cell.stretched import FAR
+from analysis.estimate import Estimate
+from analysis.paths import draws
+from analysis.paths.shapes import POWER, SETTLING_RATE, PathFits, normalised
+
+# No readings show what a path does after them. So the "reach", log(lifetime / age), is never taken as better known than
+# to a factor whose logarithm has these standard deviations. They are set so that shapes outside the family are covered.
+SOONER_SPREAD = 0.24
+LATER_SPREAD = 0.2
+WANDER_WIDENING = 0.6  # correlated noise hides a bend, so the spreads grow by this much of the correlation
+LOG_FAR = log(FAR)
+LOG_HORIZON = log(100.0)  # a time beyond this many test lengths is no longer given as a number
+
+# Streams of draws.
+LOSS, END = range(2)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """A cell's forecast lifetime.
+
+    Parameters
+    ----------
+    estimate : Estimate or None
+        In hours from time zero, with 95 % limits. Where the readings give only a bound, only `lower` is set.
+    reason : str or None
+        Why there is no forecast or only a bound, or a warning that it lies far beyond the test.
+
+    Examples
+    --------
+    >>> Forecast(None, "it has failed").as_json()
+    {'forecast': None, 'forecast_reason': 'it has failed'}
+    """
+
+    estimate: Estimate | None
+    reason: str | None = None
+
+    def as_json(self) -> dict[str, Any]:
+        return {"forecast": asdict(self.estimate) if self.estimate else None, "forecast_reason": self.reason}
+
+
+def forecasts_of(fits: PathFits, level: float, good_until_h: Array) -> list[Forecast]:
+    """Each from the cell's own readings alone."""
+    reach = draws.limits(drawn_reach(fits, level, normalised(fits.log_prior + fits.log_likelihood)))
+    least = reach[:, :1] * late_factor(fits, draws.LIMIT_SCORES)
+    reach[:, 1] = np.minimum(reach[:, 1], least[:, 1])
+    reach[:, 2] = np.maximum(reach[:, 2], least[:, 2])
+    return [_forecast(*each) for each in zip(reach, fits.end_h[:, 0], good_until_h, strict=True)]
+
+
+def late_factor(fits: PathFits, scores: Array) -> Array:
+    """What an unforeseen change of shape does to each cell's reach, at these normal scores."""
+    spread = np.where(scores < 0, SOONER_SPREAD, LATER_SPREAD)
+    return np.exp(spread * scores * (1 + WANDER_WIDENING * fits.correlation))
+
+
+def drawn_reach(fits: PathFits, level: float, chances: Array, count: int = draws.DRAWS, noise: float = 1.0) -> Array:
+    """Draws of each cell's reach, given the `chances` of the shapes. `noise` scales the errors within a shape."""
+    shapes = draws.chosen(chances, draws.even(count))
+    return _reach(fits, level, shapes, noise * draws.normal(LOSS, count), noise * draws.normal(END, count))
+
+
+def _reach(fits: PathFits, level: float, shapes: Indices, loss_error: Array, end_error: Array) -> Array:
+    """Infinite where the path never gets to the level. The errors are in standard deviations."""
+    at = shapes + POWER.size * np.arange(shapes.shape[0])[:, None]
+    loss = fits.loss.take(at) + loss_error * fits.loss_sd.take(at)
+    gap = fits.end.take(at) - level + loss_error * fits.end_with_loss.take(at)
+    # The reference was itself measured, and its error moves the level.
+    gap += end_error * np.sqrt(fits.end_sd.take(at) ** 2 + (level * fits.noise) ** 2)
+    early, power = fits.early_to_come.take(at), POWER[shapes]
+
+    def falling_by(gap: Array, loss: Array) -> Array:
+        return np.where(gap > 0, np.where(loss > 0, np.log1p(gap / loss) / power, np.inf), 0.0)
+
+    # What is left of the early change either comes at once, which is right for a distant crossing, or keeps its
+    # present pace, which is right for a near one. Both overstate it, so the one with the smaller effect is nearer.
+    distant = falling_by(gap + early, loss)
+    near = falling_by(gap, loss - early * SETTLING_RATE[shapes] / power)
+    return np.where(early < 0, np.maximum(distant, near), np.minimum(distant, near))
+
+
+def _forecast(reach: Array, end_h: float, good_until_h: float) -> Forecast:
+    value, lower, upper = reach
+    if lower > LOG_HORIZON:
+        return Forecast(None, "its efficiency is not falling")
+    if value > LOG_HORIZON:
+        bound_h = max(end_h * np.exp(min(lower, LOG_FAR)), good_until_h)
+        return Forecast(Estimate(None, float(bound_h), None), "no lasting fall shows yet, so there is only a bound")
+    reasons = []
+    if value > LOG_FAR:
+        reasons.append("it lies beyond ten times the length of the test")
+    if upper > LOG_HORIZON:
+        reasons.append("the fall may yet level off, so there is no upper limit")
+        reach = np.array([value, min(lower, LOG_FAR), upper])
+    logs = np.log(np.maximum(end_h * np.exp(reach), good_until_h))
+    estimate = draws.estimate_from_logs(logs, largest=log(max(end_h, good_until_h)) + LOG_HORIZON)
+    return Forecast(estimate, "; ".join(reasons) or None)
