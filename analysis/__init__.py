@@ -4,9 +4,11 @@ Each name is imported when it is first used. SciPy takes longer to load than `su
 """
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from analysis.answer.of import answer_of
     from analysis.answer.result import Answer
     from analysis.bayes.posterior import Posterior, posterior
     from analysis.bayes.priors import GammaPrior
@@ -22,7 +24,8 @@ if TYPE_CHECKING:
     from analysis.resampling.bootstrap import bootstrap
     from analysis.resampling.goodness import goodness_of_fit
     from analysis.stress.checks import two_stage_line
-    from analysis.stress.laws import Law, fit_accelerated
+    from analysis.stress.law import Law
+    from analysis.stress.laws import fit_accelerated
     from analysis.study.run import recommend, run_study
     from analysis.study.scenario import Scenario, Study
 
@@ -39,6 +42,7 @@ __all__ = [
     "Posterior",
     "Scenario",
     "Study",
+    "answer_of",
     "bootstrap",
     "find_t80",
     "fit",
@@ -60,12 +64,13 @@ _MODULE_OF = {
     "GammaPrior": "analysis.bayes.priors",
     "IVMetrics": "analysis.cell.iv",
     "InputError": "analysis.errors",
-    "Law": "analysis.stress.laws",
+    "Law": "analysis.stress.law",
     "Lifetimes": "analysis.lifetime.sample",
     "Plan": "analysis.campaign.plan",
     "Posterior": "analysis.bayes.posterior",
     "Scenario": "analysis.study.scenario",
     "Study": "analysis.study.scenario",
+    "answer_of": "analysis.answer.of",
     "bootstrap": "analysis.resampling.bootstrap",
     "find_t80": "analysis.cell.t80",
     "fit": "analysis.lifetime.fitting",
@@ -82,9 +87,14 @@ _MODULE_OF = {
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _MODULE_OF:
+    if name in _MODULE_OF:
+        globals()[name] = getattr(import_module(_MODULE_OF[name]), name)
+    elif name.isidentifier() and find_spec(f"analysis.{name}"):
+        # A program may reach for analysis.lifetime.fitting after a bare `import analysis`.
+        for module in (f"analysis.{name}", *_MODULE_OF.values()):
+            import_module(module)
+    else:
         raise AttributeError(f"module 'analysis' has no attribute {name!r}")
-    globals()[name] = getattr(import_module(_MODULE_OF[name]), name)
     return globals()[name]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from analysis.answer.bounds import median_over, median_under, survival_bound
 from analysis.answer.result import UNKNOWN, Answer, Basis, Comparison, GroupAnswer
 from analysis.arrays import Array, saturating
-from analysis.bayes.averaging import Draws, log_scatter_prior, quantiles, sample_posterior, weights_of
+from analysis.bayes.averaging import Draws, log_scatter_prior, p_value_of, quantiles, sample_posterior, weights_of
 from analysis.estimate import UNBOUNDED, Estimate
 from analysis.lifetime.sample import Lifetimes, latest_time
 
@@ -85,13 +85,13 @@ def _compare(group: _Group, reference: _Group) -> Comparison:
     ratio = estimate_of(quantiles(log_ratio, weight))
     shorter = weight[log_ratio < 0].sum() + 0.5 * weight[log_ratio == 0].sum()
     longer = weight[log_ratio > 0].sum() + 0.5 * weight[log_ratio == 0].sum()
-    p_value = min(2 * shorter if has_lower else 1.0, 2 * longer if has_upper else 1.0, 1.0)
+    p_value = p_value_of(min(shorter if has_lower else 1.0, longer if has_upper else 1.0))
     value = ratio.value if has_lower and has_upper else None
     ours, theirs = group.answer.median.value, reference.answer.median.value
     if ours and theirs and (ratio.lower or 0.0) < ours / theirs < (ratio.upper or np.inf):
         value = ours / theirs  # so that a reader who divides the two medians gets the same
     limits = ratio.lower if has_lower else None, ratio.upper if has_upper else None
-    return Comparison(*names, Estimate(value, *limits), float(p_value))
+    return Comparison(*names, Estimate(value, *limits), p_value)
 
 
 def _log_ratio(group: list[Draws], reference: list[Draws]) -> tuple[Array, Array]:

@@ -18,6 +18,11 @@ from analysis.lifetime.newton import maximise
 from analysis.lifetime.quantities import Quantities, Quantity
 from analysis.lifetime.solve import Solution, solution_at, starting_point
 
+# Vehtari et al. (2021), Bayesian Analysis 16, 667–718, ask for an R-hat of 1.01 and 400 effective draws. Many short
+# chains reach 1.02 when all is well.
+WORST_R_HAT = 1.05
+FEWEST_DRAWS = 400
+
 
 @dataclass(frozen=True)
 class Credible:
@@ -45,6 +50,16 @@ class Posterior:
     r_hat: float | None = None
     effective_draws: float = 0.0
     reason: str | None = None
+
+    @property
+    def warning(self) -> str | None:
+        """Why the draws should not be trusted, if the chains say so."""
+        if self.r_hat is None or (self.r_hat <= WORST_R_HAT and self.effective_draws >= FEWEST_DRAWS):
+            return None
+        return (
+            f"The chains have not converged (R-hat {self.r_hat:.2f}, {self.effective_draws:,.0f} effective draws), so "
+            "this posterior cannot be trusted. The data say too little; gamma priors or a simpler model would help."
+        )
 
     @property
     def draws(self) -> dict[str, Array]:

@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from analysis.arrays import Array, Indices
 from analysis.lifetime.exposure import Stress
+from analysis.lifetime.inspections import SPAN_SHARE, on_inspections
 from analysis.lifetime.sample import Lifetimes
-
-# Without round numbers, ages closer than this share of the shortest interval belong to one inspection.
-SAME_INSPECTION = 0.2
 
 
 def missing_information(data: Lifetimes, parameters: int, stress: Stress | None = None) -> str | None:
@@ -14,27 +13,33 @@ def missing_information(data: Lifetimes, parameters: int, stress: Stress | None 
     failed = np.flatnonzero(data.failed)
     if not failed.size:
         return "there are no failures yet"
-    lower, upper, slack = data.lower, data.upper, 0.0
-    widths = upper[failed] - lower[failed]
     if data.rounds is not None:
-        lower, upper = data.rounds[:, 0], data.rounds[:, 1]
+        reason = _too_few_ages(data, failed, parameters, data.rounds[:, 0], data.rounds[:, 1])
     else:
-        slack = SAME_INSPECTION * float(widths.min())
+        # Finding the inspections takes longer than a small fit, so it waits until the ages look suspiciously close.
+        slack = SPAN_SHARE * float((data.upper[failed] - data.lower[failed]).min())
+        reason = _too_few_ages(data, failed, parameters, data.lower, data.upper, slack)
+        reason = reason and _too_few_ages(data, failed, parameters, *on_inspections(data)[:2])
+    return reason or (_unidentified(data, stress) if stress else None)
+
+
+def _too_few_ages(
+    data: Lifetimes, failed: Indices, parameters: int, lower: Array, upper: Array, slack: float = 0.0
+) -> str | None:
     latest, earliest = (lower * (data.weight > 0)).max(), upper[failed].min()
     if latest <= slack:
         return "every cell failed before its first inspection, so the lifetimes have no lower bound"
-    if parameters > 1:
-        if lower[failed].max() <= slack and upper[failed].max() <= earliest + slack:
-            return "all failures fell in the first round, which says nothing about the shape; inspect more often"
-        if latest <= earliest + slack:
-            if widths.max() > 0:
-                return (
-                    "one lifetime shared by all cells would explain every reading; failures in more rounds are needed"
-                )
-            if data.failures == 1:
-                return "the only failure is the longest time, so the likelihood grows without limit with the shape"
-            return "all failures are tied at the longest time, so the likelihood grows without limit with the shape"
-    return _unidentified(data, stress) if stress else None
+    if parameters == 1:
+        return None
+    if lower[failed].max() <= slack and upper[failed].max() <= earliest + slack:
+        return "all failures fell in the first round, which says nothing about the shape; inspect more often"
+    if latest > earliest + slack:
+        return None
+    if (data.upper[failed] > data.lower[failed]).any():
+        return "one lifetime shared by all cells would explain every reading; failures in more rounds are needed"
+    if data.failures == 1:
+        return "the only failure is the longest time, so the likelihood grows without limit with the shape"
+    return "all failures are tied at the longest time, so the likelihood grows without limit with the shape"
 
 
 def _unidentified(data: Lifetimes, stress: Stress) -> str | None:

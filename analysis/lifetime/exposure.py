@@ -58,7 +58,9 @@ class Stress:
     def covariates_at(self, time: Array) -> Array:
         """z, ramp included, as each unit felt it at these times."""
         z = self.levels.reshape(-1, len(self.names))[self.segment_of(time)]
-        return z + self.ramp * np.log(time)[..., None] if self.ramp else z
+        if self.ramp:
+            z[..., 0] += self.ramp * np.log(time)  # only the first covariate ramps
+        return z
 
     def log_rates(self, c: Array, centre: Array) -> Array:
         """(trials, samples, paths × segments)."""

@@ -211,8 +211,12 @@ class Gamma(Family):
         return cumulative
 
     def log_intensity(self, log_t: Array, a: Array, b: Array, cumulative: Array) -> Array:
-        log_y = log_t + (a + b - self.pivot)
-        return np.exp(b) * log_y - np.exp(log_y) - special.gammaln(np.exp(b)) + cumulative
+        # Lifetimes that agree to 0.1 % have a shape of a million. The textbook form then subtracts huge terms, and
+        # its rounding errors hide the maximum; here they cancel on paper, by Stirling's series.
+        shape, log_ratio = np.exp(b), log_t + (a - self.pivot)
+        stirling = 0.5 * b - LOG_ROOT_2PI - 1 / (12 * shape) + 1 / (360 * shape**3) - 1 / (1260 * shape**5)
+        at_mean = np.where(shape > 50, stirling, shape * (b - 1) - special.gammaln(shape))
+        return at_mean + shape * (log_ratio - np.expm1(log_ratio)) + cumulative
 
     def log_time_at(self, cumulative: Array, a: Array, b: Array) -> Array:
         return np.log(special.gammainccinv(np.exp(b), np.exp(-cumulative))) + self.pivot - a - b

@@ -20,7 +20,11 @@ from analysis.lifetime.sample import Lifetimes
 from analysis.lifetime.solve import Solution, solve
 
 LARGE = 20_000
-NO_MAXIMUM = "the likelihood has no finite maximum for this model; more failures, or a simpler model, are needed"
+# So many rows make the likelihood so nearly quadratic that a Newton step this small lands on the maximum.
+LARGE_TOLERANCE = 1e-3
+HASH_BITS = 14
+HASH_FACTORS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F], dtype=np.uint64)  # odd, with well-mixed bits
+NO_MAXIMUM = "no finite maximum of this model's likelihood was found; more failures, or another model, are needed"
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,11 +96,15 @@ def fit(data: Lifetimes, model: str = "phc") -> Fit:
 
 @saturating
 def fit_with_stress(data: Lifetimes, family: type[Family], stress: Stress | None, use: Array | float = 0.0) -> Fit:
-    model = centred_model(data, family, stress)
+    merged = data if stress else without_repeats(data)
+    model = centred_model(merged, family, stress)
     quantities = Quantities(model, use)
-    if reason := missing_information(data, len(family.parameters), stress):
+    if reason := missing_information(merged if data.rounds is None else data, len(family.parameters), stress):
         return Fit(family.name, data, quantities, reason=reason)
-    solution = solve(model, rows_of(data, stress), _rough_estimate(data, model))
+    if (start := _rough_estimate(merged, model)) is None:
+        solution = solve(model, rows_of(merged, stress))
+    else:
+        solution = solve(model, rows_of(merged, stress), start, tolerance=LARGE_TOLERANCE)
     if not solution.exists[0]:
         return Fit(family.name, data, quantities, reason=NO_MAXIMUM)
     h, size = 1e-6, model.size
@@ -143,12 +151,8 @@ def checked_times(at: Sequence[float]) -> Sequence[float]:
 
 
 def rows_of(data: Lifetimes, stress: Stress | None) -> Rows:
-    if stress is None and data.lower.size >= LARGE and np.unique(data.lower[:1000]).size < 300:
-        # Inspection data repeat a few intervals many times.
-        (lows, low), (highs, high) = _distinct(data.lower), _distinct(data.upper)
-        pairs, place = _distinct(low * highs.size + high)
-        counts = np.bincount(place, data.weight).astype(float)
-        data = Lifetimes(lows[pairs // highs.size], highs[pairs % highs.size], counts)
+    if stress is None:
+        data = without_repeats(data)
     kept = data.weight > 0
     if kept.all() or not kept.any():
         return Rows.of(data.lower, data.upper, data.weight, stress)
@@ -157,10 +161,27 @@ def rows_of(data: Lifetimes, stress: Stress | None) -> Rows:
     )
 
 
-def _distinct(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """With few distinct values, this is several times as quick as NumPy's own inverse."""
-    distinct = np.unique(values)
-    return distinct, distinct.searchsorted(values)
+def without_repeats(data: Lifetimes) -> Lifetimes:
+    """Large inspection data repeat a few intervals many times. Each becomes one row with their summed weight.
+
+    Sorting would take most of the fit's time, so rows are hashed. Those that lose a slot to another stay as they are.
+    """
+    if data.lower.size < LARGE or np.unique(data.lower[:: data.lower.size // 1000]).size > 700:
+        return data
+    lower, upper = (np.ascontiguousarray(ends, dtype=float) for ends in (data.lower, data.upper))
+    mixed = lower.view(np.uint64) * HASH_FACTORS[0]
+    mixed += upper.view(np.uint64) * HASH_FACTORS[1]
+    mixed >>= np.uint64(64 - HASH_BITS)
+    slot = mixed.view(np.int64)
+    lowers, uppers = np.zeros(2**HASH_BITS), np.zeros(2**HASH_BITS)
+    lowers[slot], uppers[slot] = lower, upper
+    lost = np.flatnonzero((lowers[slot] != lower) | (uppers[slot] != upper))
+    mixed[lost] = 2**HASH_BITS
+    weights = np.bincount(slot, data.weight)[: 2**HASH_BITS]
+    used = np.flatnonzero(weights)
+    columns = (lowers, lower), (uppers, upper), (weights, data.weight)
+    low, high, weight = (np.concatenate([merged[used], single[lost]]) for merged, single in columns)
+    return Lifetimes(low, high, weight, data.unit) if weight.size else data
 
 
 def centred_model(data: Lifetimes, family: type[Family], stress: Stress | None) -> Model:

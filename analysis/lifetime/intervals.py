@@ -10,9 +10,10 @@ from analysis.errors import InputError, unknown
 from analysis.estimate import Estimate as Estimate  # also importable from here, as it always was
 from analysis.lifetime.newton import maximise
 from analysis.lifetime.quantities import Quantity
+from analysis.lifetime.small_samples import critical_root
 from analysis.lifetime.solve import Solution
 
-METHODS = ("profile", "wald")
+METHODS = ("profile", "wald", "calibrated")
 SIDES = np.array([-1.0, 1.0])
 FARTHEST = 300.0  # standard errors; a region that reaches this far is open
 
@@ -38,7 +39,10 @@ def bounds_of(solution: Solution, quantities: Sequence[Quantity], method: str, c
     if method not in METHODS:
         raise unknown("interval method", method, METHODS)
     score = normal_score(confidence)
-    if method == "profile":
+    if method == "calibrated" and len(solution.model.family.parameters) > 1:
+        failures = float((solution.rows.exact + solution.rows.interval).sum(axis=1).mean())
+        score = critical_root(confidence, failures, solution.model.size - 1)
+    if method != "wald":
         return _profile(solution, quantities, score)
     errors = standard_errors(solution, quantities)
     return values_of(quantities, solution.theta)[..., None] + score * errors[..., None] * SIDES

@@ -1,5 +1,6 @@
 """The one likelihood, for many parameter sets and many samples at once."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from math import inf
 
@@ -54,6 +55,14 @@ class Rows:
 
     def __len__(self) -> int:
         return len(self.log_lower)
+
+    def parts(self, size: int) -> Iterator["Rows"]:
+        """Of rows without stress, this many at a time."""
+        arrays = (self.log_lower, self.log_upper, self.started, self.weight, self.exact, self.interval)
+        for start in range(0, self.log_lower.shape[1], size):
+            log_lower, log_upper, started, weight, exact, interval = (each[:, start : start + size] for each in arrays)
+            flags = self.any_exact, self.any_interval
+            yield Rows(log_lower, log_upper, started, weight, exact, interval, None, (), *flags)
 
     def take(self, which: Indices) -> "Rows":
         """The samples behind some problems. A single sample serves them all."""
@@ -119,6 +128,8 @@ class Model:
         shape = theta.shape[:-1]
         if len(rows) == 1:
             theta = theta.reshape(-1, 1, theta.shape[-1])
+        if len(rows) == 1 and rows.stress is None and rows.log_lower.size > CHUNK:
+            return np.sum([self.loglik(theta, part) for part in rows.parts(CHUNK // 8)], axis=0).reshape(shape)
         trials = max(1, CHUNK // rows.log_lower.size)
         parts = [self._loglik(theta[start : start + trials], rows) for start in range(0, len(theta), trials)]
         total = (parts[0] if len(parts) == 1 else np.concatenate(parts)).reshape(shape)

@@ -50,6 +50,7 @@ def maximise(
         step, gain = _ascent(derivatives[:, :size], curvature)
         done = gain < tolerance
         point[active], value[active], hessian[active], move[active] = trial, values[0], curvature, step
+        value[active[done]] += 0.5 * gain[done]  # the last step is taken on trust
         converged[active] = done
         active = np.concatenate([active[~done], worse])
         if not active.size:

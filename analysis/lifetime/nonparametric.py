@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from analysis.arrays import Array
-from analysis.lifetime.existence import SAME_INSPECTION
+from analysis.lifetime.inspections import on_inspections
 from analysis.lifetime.sample import Lifetimes
 
 
@@ -33,27 +33,6 @@ def nonparametric(data: Lifetimes) -> SurvivalSteps:
         survival = np.cumprod(1 - failing[steps] / np.cumsum(leaving[::-1])[::-1][steps], dtype=float)
         return SurvivalSteps("kaplan-meier", times[steps], times[steps], survival)
     return turnbull(*on_inspections(data)[:2], data.weight)
-
-
-def on_inspections(data: Lifetimes) -> tuple[Array, Array, Array]:
-    """Both ends of each row moved to the mean age of their round, and those ages.
-
-    Cells of one round are swept minutes apart. Left as they are, those minutes would draw all of Turnbull's mass.
-    """
-    ends = np.concatenate([data.lower, data.upper])
-    real = (ends > 0) & (ends < inf)
-    if data.rounds is not None:
-        label = np.unique(data.rounds.T.ravel()[real], return_inverse=True)[1]
-    else:
-        shortest = (data.upper - data.lower)[data.failed].min(initial=inf)
-        times, label = np.unique(ends[real], return_inverse=True)
-        opens = np.diff(times, prepend=-inf) > 0.5 * SAME_INSPECTION * (shortest if shortest < inf else 0.0)
-        spans = times[np.roll(opens, -1)] - times[opens]
-        if spans.max(initial=0.0) < 0.5 * shortest:
-            label = (np.cumsum(opens) - 1)[label]
-    inspections = np.bincount(label, ends[real]) / np.bincount(label)
-    ends[real] = inspections[label]
-    return ends[: data.lower.size], ends[data.lower.size :], np.unique(inspections)
 
 
 def turnbull(lower: Array, upper: Array, weight: Array) -> SurvivalSteps:

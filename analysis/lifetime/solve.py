@@ -31,7 +31,9 @@ class Solution:
 
 
 @saturating
-def solve(model: Model, rows: Rows, start: Array | None = None, *, shortcut: bool = True) -> Solution:
+def solve(
+    model: Model, rows: Rows, start: Array | None = None, *, shortcut: bool = True, tolerance: float = 1e-9
+) -> Solution:
     """`shortcut=False` forces the general search, against which the special case is tested."""
     guess = starting_point(model, rows) if start is None else np.broadcast_to(start, (len(rows), model.size))
     family = model.family
@@ -39,7 +41,8 @@ def solve(model: Model, rows: Rows, start: Array | None = None, *, shortcut: boo
         optimum = _profile_out_rate(family, rows, guess[:, 1].copy())
         if optimum.converged.all():
             return solution_at(model, rows, optimum)
-    return solution_at(model, rows, maximise(lambda theta, which: model.loglik(theta, rows.take(which)), guess))
+    optimum = maximise(lambda theta, which: model.loglik(theta, rows.take(which)), guess, tolerance=tolerance)
+    return solution_at(model, rows, optimum)
 
 
 def solution_at(model: Model, rows: Rows, optimum: Optimum) -> Solution:

@@ -7,7 +7,7 @@ import numpy as np
 from analysis.arrays import Array, Indices
 from analysis.campaign.plan import Plan
 from analysis.errors import InputError
-from analysis.lifetime.nonparametric import on_inspections
+from analysis.lifetime.inspections import on_inspections
 from analysis.lifetime.sample import Arm, Lifetimes
 
 MAX_UNITS = 1_000_000

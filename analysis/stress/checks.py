@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtrc, chdtri, fdtri
 
 from analysis.errors import InputError
+from analysis.lifetime import small_samples
 from analysis.lifetime.families import Exponential, Lognormal, family_named
 from analysis.lifetime.fitting import Fit, fit, quantities_of
 from analysis.lifetime.intervals import Estimate
@@ -27,6 +28,10 @@ class RatioTest:
         statistic = max(2 * (fuller - simpler), 0.0)
         return cls(statistic, degrees, float(chdtrc(degrees, statistic)))
 
+    def for_few(self, failures: float, coefficients: int) -> "RatioTest":
+        """With the p-value that allows for a shape estimated from so few failures."""
+        return replace(self, p_value=small_samples.p_value(self.statistic, self.degrees, failures, coefficients))
+
 
 @dataclass(frozen=True)
 class Line:
@@ -37,7 +42,32 @@ class Line:
 
 
 def two_stage_line(stress: ArrayLike, life: ArrayLike, law: str = "arrhenius") -> Line:
-    """Least squares through the scales fitted at each stress. Temperatures are in kelvin."""
+    """Least squares through the lives that were fitted at each stress alone.
+
+    Parameters
+    ----------
+    stress : array_like
+        Two or more levels; temperatures in kelvin.
+    life : array_like
+        The scale or median at each, in any one unit of time.
+    law : str
+        "arrhenius" or "power".
+
+    Returns
+    -------
+    Line
+        `slope` is the activation energy in eV, or the exponent. `intercept` is that of the natural log of life.
+
+    References
+    ----------
+    Nelson (1990), Accelerated Testing, chapter 3.
+
+    Examples
+    --------
+    >>> from analysis import two_stage_line
+    >>> round(two_stage_line([1, 2, 4], [1600, 400, 100], "power").slope, 3)
+    2.0
+    """
     levels, lives = np.asarray(stress, dtype=float), np.asarray(life, dtype=float)
     if levels.shape != lives.shape or np.unique(levels).size < 2 or not (levels.min() > 0 and lives.min() > 0):
         raise InputError("the line needs a positive life at each of two or more positive stresses")
@@ -78,7 +108,8 @@ def no_effect(result: Fit) -> RatioTest | None:
     model, pooled = quantities_of(result).model, fit(result.data, result.name).loglik
     if pooled is None or result.loglik is None or model.stress is None:
         return None
-    return RatioTest.of(result.loglik, pooled, len(model.stress.names))
+    test = RatioTest.of(result.loglik, pooled, len(model.stress.names))
+    return test.for_few(result.data.failures, model.size - 1) if len(model.family.parameters) > 1 else test
 
 
 def chi_square_steps(result: Fit, confidence: float) -> dict[str, Estimate]:
@@ -88,6 +119,8 @@ def chi_square_steps(result: Fit, confidence: float) -> dict[str, Estimate]:
     """
     stress, data, params = quantities_of(result).model.stress, result.data, result.params
     if result.name != Exponential.name or not (stress and params) or (data.lower != data.upper)[data.failed].any():
+        return {}
+    if len(stress.levels) > 1:  # groups or covariates act beside the steps
         return {}
     counts = 2 * np.bincount(stress.segment_of(data.lower[None])[0], data.weight * data.failed)
     tails = np.array([(1 - confidence) / 2, (1 + confidence) / 2])

@@ -1,91 +1,29 @@
-"""Life–stress laws, and the covariates that they give a sample."""
+"""Applies a life–stress law to a sample, which gives each row its covariates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from analysis.arrays import Array
-from analysis.errors import InputError, unknown
+from analysis.errors import InputError
 from analysis.lifetime.exposure import Stress
 from analysis.lifetime.families import family_named
 from analysis.lifetime.family import Family, RateFamily
 from analysis.lifetime.fitting import Fit, fit_with_stress
 from analysis.lifetime.sample import Lifetimes
+from analysis.stress.factors import Factors, further_factors
+from analysis.stress.law import BOLTZMANN_EV_K, KINDS, MAX_GROUPS, ZERO_C_K, History, Law, coefficient_name
 
-BOLTZMANN_EV_K = 8.617333262e-5
-ZERO_C_K = 273.15
-KINDS = ("arrhenius", "power", "group", "step", "ramp")
-MAX_GROUPS = 24
-
-
-@dataclass(frozen=True, eq=False)
-class History:
-    """A stress that holds `values[j]` from `starts[j]` on."""
-
-    starts: Array
-    values: Array
-
-
-@dataclass(frozen=True)
-class Law:
-    """Temperatures are in kelvin. A sample carries its stress in the covariate "temperature_k" or "stress".
-
-    - "arrhenius", "power": life ∝ exp(Ea/kT) or stress^−exponent. `use` is where results are wanted.
-    - "group": a factor for each group after the first, and one per unit of each of `covariates`.
-    - "step": the stress changes at the times `change_at`, or at the failure counts `change_after`. Each step has a
-      factor of its own, unless `levels` gives their stresses, which then follow `relation`.
-    - "ramp": the stress is the covariate "stress" times the time, under the power law.
-
-    With `histories`, the covariate "history" says which one a row went through.
-    """
-
-    kind: str
-    use: float | None = None
-    change_at: Sequence[float] = ()
-    change_after: Sequence[int] = ()
-    levels: Sequence[float] = ()
-    relation: str = "arrhenius"
-    covariates: Sequence[str] = ()
-    histories: Sequence[History] = ()
-
-    def __post_init__(self) -> None:
-        if self.kind not in KINDS:
-            raise unknown("law", self.kind, KINDS)
-        if self.relation not in KINDS[:2]:
-            raise unknown("relation", self.relation, KINDS[:2])
-        changes = list(self.change_at or self.change_after)
-        if self.kind != "step" and (changes or self.levels):
-            raise InputError("change-at, change-after and levels belong to the step law")
-        if self.kind == "step" and bool(self.change_at) == bool(self.change_after):
-            raise InputError("the step law needs either change-at times or change-after failure counts")
-        if not all(0 <= earlier < later < np.inf for earlier, later in zip([0, *changes], changes, strict=False)):
-            raise InputError("steps must be positive and in rising order")
-        if self.levels and len(self.levels) != len(changes) + 1:
-            raise InputError(f"{len(changes)} changes make {len(changes) + 1} steps, so give that many levels")
-        if self.use is not None and not self.scale:
-            raise InputError("a use stress needs stress levels; without them, results hold for the first step or group")
-        if not all(0 < value < np.inf for value in (*self.levels, 1.0 if self.use is None else self.use)):
-            raise InputError("stresses must be positive, and temperatures above absolute zero")
-
-    @property
-    def scale(self) -> str | None:
-        """How stress becomes a covariate, "arrhenius" or "power". None where the factors are free."""
-        if self.kind == "step":
-            return self.relation if self.levels else None
-        return {"group": None, "ramp": "power"}.get(self.kind, self.kind)
-
-    def covariate(self, stress: Array | float, reference: float) -> Array:
-        if self.scale == "arrhenius":
-            return (1 / reference - 1 / np.asarray(stress)) / BOLTZMANN_EV_K
-        return np.log(np.asarray(stress) / reference)
+__all__ = ["BOLTZMANN_EV_K", "KINDS", "MAX_GROUPS", "ZERO_C_K", "History", "Law", "fit_accelerated"]
 
 
 @dataclass(frozen=True, eq=False)
 class Applied:
     """A law applied to a sample. `params` hold at `reference`, and all other results at `use`.
 
-    `tested` holds the covariates of each tested stress, group or step.
+    `tested` holds the covariates of each tested stress, group or step. `group_z` holds what each group after the
+    first adds to them.
     """
 
     stress: Stress
@@ -93,10 +31,40 @@ class Applied:
     reference: float | None = None
     use: float | None = None
     use_z: Array | float = 0.0
+    group_z: dict[str, Array] = field(default_factory=dict)
 
 
 def fit_accelerated(data: Lifetimes, model: str, law: Law) -> Fit:
-    """Fit a family and a law to all stress levels at once, with a common shape."""
+    """Fit a family and a life–stress law to all stress levels at once, with a common shape.
+
+    Parameters
+    ----------
+    data : Lifetimes
+        With the covariate "temperature_k" in kelvin, "stress", or the groups that the law needs.
+    model : str
+        A family, named as for `fit`.
+    law : Law
+        How life depends on stress, and the use condition.
+
+    Returns
+    -------
+    Fit
+        Its lives, survival and hazard hold at the use condition. `params` gains the law's coefficients, such as
+        "ea_ev" in eV. PHC has no scale of time, so its coefficient is no activation energy.
+
+    References
+    ----------
+    Meeker and Escobar (1998), Statistical Methods for Reliability Data, chapters 18 and 19.
+    Nelson (1980), IEEE Transactions on Reliability R-29, 103–108, for cumulative exposure under steps.
+
+    Examples
+    --------
+    >>> from analysis import Law, Lifetimes, fit_accelerated
+    >>> kelvin = {"temperature_k": [338.15] * 3 + [358.15] * 3}
+    >>> data = Lifetimes.right_censored([900, 1200, 1600, 225, 300, 400], covariates=kelvin)
+    >>> round(fit_accelerated(data, "lognormal", Law("arrhenius", use=298.15)).params["ea_ev"], 3)
+    0.723
+    """
     family = family_named(model)
     applied = apply(law, data, family)
     return fit_with_stress(data, family, applied.stress, applied.use_z)
@@ -104,7 +72,13 @@ def fit_accelerated(data: Lifetimes, model: str, law: Law) -> Fit:
 
 def apply(law: Law, data: Lifetimes, family: type[Family]) -> Applied:
     if law.kind == "group":
-        return _groups(data, family, law.covariates)
+        return _groups(law, data, family)
+    applied = _main_stress(law, data, family)
+    factors = further_factors(law, data, applied.stress.proportional)
+    return _with_factors(applied, factors) if factors.names else applied
+
+
+def _main_stress(law: Law, data: Lifetimes, family: type[Family]) -> Applied:
     if law.kind == "step":
         return _steps(law, data, family)
     if law.histories:
@@ -117,7 +91,7 @@ def apply(law: Law, data: Lifetimes, family: type[Family]) -> Applied:
     if law.kind == "ramp":
         return _ramp(law, data, values, family)
     reference = law.use or float(levels[0])
-    name = _coefficient(law, proportional=not family.scalable)
+    name = coefficient_name(law.scale, proportional=not family.scalable)
     stress = Stress.constant((name,), (False,), law.covariate(values, reference)[:, None], not family.scalable)
     tested: dict[float | str, Array] = {level: law.covariate(level, reference)[None] for level in levels.tolist()}
     return Applied(stress, tested, reference, reference)
@@ -134,28 +108,36 @@ def stress_of(data: Lifetimes, law: Law) -> Array:
     return values
 
 
-def _coefficient(law: Law, proportional: bool) -> str:
-    if law.scale == "arrhenius":
-        return "hazard_coefficient_ev" if proportional else "ea_ev"
-    return "hazard_exponent" if proportional else "exponent"
-
-
-def _groups(data: Lifetimes, family: type[Family], covariates: Sequence[str]) -> Applied:
-    groups = data.groups
-    if len(groups) > MAX_GROUPS:
-        raise InputError(f"{len(groups)} groups are too many to compare; the limit is {MAX_GROUPS}")
-    columns = {name: np.asarray(data.group == name, dtype=float) for name in groups[1:]}
-    for name in covariates:
-        if name not in data.covariates:
-            raise unknown("covariate", name, data.covariates)
-        columns[name] = data.covariates[name] - np.average(data.covariates[name], weights=data.weight)
-    if not columns:
+def _groups(law: Law, data: Lifetimes, family: type[Family]) -> Applied:
+    factors = further_factors(law, data, proportional=issubclass(family, RateFamily))
+    if not factors.names:
         raise InputError("the group law needs a group column with two or more groups, or a covariate")
-    proportional = issubclass(family, RateFamily)
-    factor = "hazard_ratio" if proportional else "acceleration"
-    names = tuple(f"{factor}[{name}]" for name in columns) if len(columns) > 1 else (factor,)
-    stress = Stress.constant(names, (True,) * len(names), np.column_stack(list(columns.values())), proportional)
-    return Applied(stress, dict(zip(groups[1:], np.eye(len(names)), strict=False)))
+    names = factors.names if len(factors.names) > 1 else (factors.names[0].split("[")[0],)
+    stress = Stress.constant(names, factors.ratios, factors.z, issubclass(family, RateFamily))
+    return Applied(stress, dict(factors.group_z.items()), group_z=factors.group_z)
+
+
+def _with_factors(applied: Applied, factors: Factors) -> Applied:
+    """Rows that shared a path of stress part ways where their further factors differ."""
+    stress, more = applied.stress, len(factors.names)
+    kinds, path = np.unique(np.column_stack([stress.path, factors.z]), axis=0, return_inverse=True)
+    earlier = kinds[:, 0].astype(int)
+    constant = np.repeat(kinds[:, None, 1:], stress.levels.shape[1], axis=1)
+    wider = replace(
+        stress,
+        names=stress.names + factors.names,
+        ratios=stress.ratios + factors.ratios,
+        levels=np.concatenate([stress.levels[earlier], constant], axis=-1),
+        starts=stress.starts[:, earlier],
+        path=path.ravel(),
+    )
+    return replace(
+        applied,
+        stress=wider,
+        tested={level: np.pad(z, (0, more)) for level, z in applied.tested.items()},
+        use_z=np.pad(np.broadcast_to(applied.use_z, len(stress.names)), (0, more)),
+        group_z={name: np.pad(z, (len(stress.names), 0)) for name, z in factors.group_z.items()},
+    )
 
 
 def _steps(law: Law, data: Lifetimes, family: type[Family]) -> Applied:
@@ -187,7 +169,7 @@ def _histories(law: Law, histories: Sequence[History], path: Array, family: type
     levels = law.covariate(
         np.array([np.pad(h.values, (0, longest - h.values.size), "edge") for h in histories]), reference
     )
-    names, steps = (_coefficient(law, False),), tuple(law.change_after)
+    names, steps = (coefficient_name(law.scale, proportional=False),), tuple(law.change_after)
     stress = Stress(names, (False,), levels[..., None], starts[None], path.astype(int), False, 0.0, steps)
     shown = law.levels or sorted({round(float(f(h.values)), 1) for h in histories for f in (np.median, np.max)})
     tested: dict[float | str, Array] = {level: law.covariate(level, reference)[None] for level in shown}

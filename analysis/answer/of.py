@@ -1,0 +1,77 @@
+"""The one public way to an answer."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from analysis.answer.accelerated import answer_under_stress
+from analysis.answer.lifetimes import answer_from_lifetimes
+from analysis.answer.result import Answer
+from analysis.errors import InputError
+from analysis.lifetime.sample import Lifetimes
+from analysis.stress.laws import Law
+
+if TYPE_CHECKING:
+    from analysis.answer.cells import CellHistory
+
+
+def answer_of(
+    data: "Lifetimes | Iterable[CellHistory]", *, law: Law | None = None, level: float = 0.8, under_way: bool = False
+) -> Answer:
+    """How long the cells last, and whether one group lasts longer than the first.
+
+    Groups are never pooled. From lifetimes, the Weibull, the lognormal and the form of PHC are averaged by their
+    evidence, and the intervals hold for as few as four cells. With under two failures a group gets an exact bound,
+    unless its cells' histories allow a forecast.
+
+    Parameters
+    ----------
+    data : Lifetimes, or an iterable of CellHistory
+        Failure times and survivors' ages, or each cell's efficiency against its age in hours.
+    law : Law, optional
+        For lifetimes at several stresses. The answer then holds at the law's use condition.
+    level : float
+        The share of its reference efficiency at which a cell has failed.
+    under_way : bool
+        The test goes on and will be looked at again, so the words ask for stronger evidence of a difference.
+
+    Returns
+    -------
+    Answer
+        The words in `text`; each group's median in the sample's unit, and the ratios between groups, at 95 %.
+
+    References
+    ----------
+    Lawless (2003), Statistical Models and Methods for Lifetime Data, appendix E, for exact intervals.
+    Hoeting, Madigan, Raftery and Volinsky (1999), Statistical Science 14, 382–417, for averaging over models.
+    Clopper and Pearson (1934), Biometrika 26, 404–413, for the bound.
+
+    Examples
+    --------
+    >>> from analysis import Lifetimes, answer_of
+    >>> print(answer_of(Lifetimes.right_censored([1000] * 12, [False] * 12)))
+    The median T80 is over 1,000 h: none of 12 cells failed, so at least 77.9 % survive 1,000 h (one-sided 95 %).
+    >>> hours = [310, 420, 480, 560, 900, 1150, 1300, 1500]
+    >>> answer = answer_of(Lifetimes.right_censored(hours, group=["control"] * 4 + ["treated"] * 4))
+    >>> round(answer.comparisons[0].life_ratio.value, 1)
+    2.7
+    """
+    if not 0 < level < 1:
+        raise InputError(f"the level is a fraction such as 0.8, not {level:g}")
+    if isinstance(data, Lifetimes):
+        found = (
+            answer_under_stress(data, law, under_way=under_way)
+            if law
+            else answer_from_lifetimes(data, under_way=under_way)
+        )
+        return replace(found, life=f"T{100 * level:g}")
+    from analysis.answer.cells import CellHistory, answer_from_cells  # lifetimes alone need none of the path models
+
+    cells = list(data)
+    if not all(isinstance(cell, CellHistory) for cell in cells):
+        raise InputError("an answer needs Lifetimes, such as Lifetimes.right_censored(hours), or a list of CellHistory")
+    if law:
+        raise InputError(
+            "a law applies to Lifetimes; for efficiency series at several stresses, use sunsoak alt --paths"
+        )
+    return answer_from_cells(cells, level, under_way=under_way).answer

@@ -1,0 +1,133 @@
+"""How life depends on stress."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from analysis.arrays import Array
+from analysis.errors import InputError, unknown
+
+BOLTZMANN_EV_K = 8.617333262e-5
+ZERO_C_K = 273.15
+KINDS = ("arrhenius", "power", "group", "step", "ramp")
+MAX_GROUPS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """A stress that holds `values[j]` from `starts[j]` on."""
+
+    starts: Array
+    values: Array
+
+
+@dataclass(frozen=True)
+class Law:
+    """How life depends on stress. A sample carries its stress in the covariate "temperature_k" or "stress".
+
+    Parameters
+    ----------
+    kind : str
+        "arrhenius": life ∝ exp(Ea/kT). "power": life ∝ stress^−exponent. "group": a factor for each group after the
+        first. "step": the stress changes during the test. "ramp": the stress is the covariate "stress" times the time,
+        under the power law.
+    use : float, optional
+        The stress at which results are wanted; a temperature is in kelvin. By default the mildest that was tested.
+    change_at, change_after : sequence
+        For "step": the times of the changes, in the sample's unit, or else the counts of failures at which they came.
+    levels : sequence of float
+        For "step": the stress of each step. Without them each step has a factor of its own.
+    relation : str
+        The law that `levels` follow, "arrhenius" or "power".
+    covariates : sequence of str
+        Covariates of the sample that each multiply life, or the hazard, by a factor per unit.
+    histories : sequence of History
+        Stresses that varied in time. The covariate "history" then says which one a row went through.
+    second_stress : bool
+        Model heat and light at once: beside an Arrhenius law a power of "stress", and beside a power law an Arrhenius
+        term in "temperature_k".
+    by_group : bool
+        Give each group after the first a factor. The "group" law always does.
+    use_at : mapping
+        Where results are wanted in the second stress or in `covariates`, by the covariate's name. By default that is
+        the mildest second stress, and the mean of any other covariate.
+
+    References
+    ----------
+    Escobar and Meeker (2006), A review of accelerated test models, Statistical Science 21, 552–577.
+
+    Examples
+    --------
+    >>> from analysis import Law
+    >>> Law("arrhenius", use=298.15, second_stress=True, use_at={"stress": 1.0}).scale
+    'arrhenius'
+    """
+
+    kind: str
+    use: float | None = None
+    change_at: Sequence[float] = ()
+    change_after: Sequence[int] = ()
+    levels: Sequence[float] = ()
+    relation: str = "arrhenius"
+    covariates: Sequence[str] = ()
+    histories: Sequence[History] = ()
+    second_stress: bool = False
+    by_group: bool = False
+    use_at: Mapping[str, float] = field(default_factory=dict, hash=False)
+
+    def __post_init__(self) -> None:
+        if self.kind not in KINDS:
+            raise unknown("law", self.kind, KINDS)
+        if self.relation not in KINDS[:2]:
+            raise unknown("relation", self.relation, KINDS[:2])
+        changes = list(self.change_at or self.change_after)
+        if self.kind != "step" and (changes or self.levels):
+            raise InputError("change-at, change-after and levels belong to the step law")
+        if self.kind == "step" and bool(self.change_at) == bool(self.change_after):
+            raise InputError("the step law needs either change-at times or change-after failure counts")
+        if not all(0 <= earlier < later < np.inf for earlier, later in zip([0, *changes], changes, strict=False)):
+            raise InputError("steps must be positive and in rising order")
+        if self.levels and len(self.levels) != len(changes) + 1:
+            raise InputError(f"{len(changes)} changes make {len(changes) + 1} steps, so give that many levels")
+        if self.use is not None and not self.scale:
+            raise InputError("a use stress needs stress levels; without them, results hold for the first step or group")
+        if self.second_stress and not self.scale:
+            raise InputError("a second stress needs a law for the first; otherwise name it as a covariate")
+        modelled = [*self.covariates, *([self.second_column] if self.second_stress else [])]
+        for name in self.use_at:
+            if name not in modelled:
+                raise InputError(
+                    f"a use value is given for {name!r}, which is no covariate or second stress of the law"
+                )
+        second = self.use_at.get(self.second_column, 1.0) if self.second_stress else 1.0
+        if not all(0 < value < np.inf for value in (*self.levels, second, 1.0 if self.use is None else self.use)):
+            raise InputError("stresses must be positive, and temperatures above absolute zero")
+
+    @property
+    def scale(self) -> str | None:
+        """How stress becomes a covariate, "arrhenius" or "power". None where the factors are free."""
+        if self.kind == "step":
+            return self.relation if self.levels else None
+        return {"group": None, "ramp": "power"}.get(self.kind, self.kind)
+
+    def covariate(self, stress: Array | float, reference: float) -> Array:
+        """What the law's coefficient multiplies, which is zero at the reference stress."""
+        return covariate_of(self.scale, stress, reference)
+
+    @property
+    def second_column(self) -> str:
+        """The covariate that holds the second stress."""
+        return "stress" if self.scale == "arrhenius" else "temperature_k"
+
+
+def covariate_of(scale: str | None, stress: Array | float, reference: float) -> Array:
+    if scale == "arrhenius":
+        return (1 / reference - 1 / np.asarray(stress)) / BOLTZMANN_EV_K
+    return np.log(np.asarray(stress) / reference)
+
+
+def coefficient_name(scale: str | None, proportional: bool) -> str:
+    if scale == "arrhenius":
+        return "hazard_coefficient_ev" if proportional else "ea_ev"
+    return "hazard_exponent" if proportional else "exponent"
