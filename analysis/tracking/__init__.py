@@ -1,0 +1,1 @@
+"""Tracks a cell's maximum-power point, apart from any instrument."""

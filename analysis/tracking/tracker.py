@@ -1,0 +1,210 @@
+"""A maximum-power-point tracker for cells that answer slowly. It is a set of pure functions on one frozen state.
+
+Plain perturb-and-observe reads a perovskite cell before its ions have moved, and climbs the transient in place of the
+power. This tracker first watches the cell settle, and then never reads sooner than that took. It takes three readings
+on alternate sides of its best guess, so that a steady drift of light or cell cancels, and moves by Newton's step.
+While that step is small, it slows down.
+"""
+
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+from analysis.tracking.transient import settling_time_s
+
+FIRST_READING_S = 0.25
+WATCH_S = 256.0  # four time constants of the slowest cell that is provided for
+SHORTEST_DWELL_S = 1.0
+SLOWING = 4.0  # the factor by which the dwell grows or shrinks
+DITHER = 0.01  # of Voc, to either side. It costs a good cell 0.15 % of its power.
+SMALLEST_DITHER_V = 0.001
+# A good cell loses (ΔV / Voc)² / (2 · PEAK_WIDTH) of its power. A poorer one's peak is wider, which only slows the climb.
+PEAK_WIDTH = 0.03
+DAMPING = 0.7  # of Newton's step, so that noise is not followed in full
+STRIDES = (2.0, 8.0)  # the longest move in dithers: at first, and after several in one direction
+UNSTEADY = 0.03  # two readings at one voltage that differ by this share mean that the light changed in between
+NO_CURRENT = 0.03  # of the last current that the cell delivered
+NO_CURRENT_A = 1e-7
+BRIEF_S = 5.0  # an interruption as short as a poll's
+RECOVERY = 20.0  # after a brief interruption, the next reading waits this many times its length
+
+
+class Phase(StrEnum):
+    WATCHING = "watching"  # the transient after open circuit
+    CLIMBING = "climbing"
+    FROZEN = "frozen"  # the cell delivers nothing
+    PROBING = "probing"  # at 0 V, to tell darkness from a Voc that has collapsed
+
+
+@dataclass(frozen=True)
+class Tracker:
+    """Apply `voltage_v`, read the cell at `due_s`, and pass that reading to `observe`. Times are in s on any clock."""
+
+    voltage_v: float
+    due_s: float
+    best_v: float
+    voc_v: float
+    longest_dwell_s: float
+    phase: Phase = Phase.WATCHING
+    since_s: float = 0.0  # when the watch began
+    transient: tuple[tuple[float, float], ...] = ()
+    settle_s: float = SHORTEST_DWELL_S
+    dwell_s: float = SHORTEST_DWELL_S
+    side: int = 1  # of the first of three readings
+    powers_w: tuple[float, ...] = ()
+    stride: float = STRIDES[0]
+    delivered_a: float = 0.0  # the last current that it delivered, counted positive
+    probed_a: float | None = None  # the same at 0 V, if that has been tried since it ceased to deliver any
+    on_peak: bool = False
+    postponed: bool = False
+
+    @property
+    def dither_v(self) -> float:
+        return max(DITHER * self.voc_v, SMALLEST_DITHER_V)
+
+
+def start(
+    vmp_v: float, voc_v: float, now_s: float, longest_dwell_s: float = 300.0, before: Tracker | None = None
+) -> Tracker:
+    """Begin to track, after a sweep or any other long spell at open circuit.
+
+    Parameters
+    ----------
+    vmp_v, voc_v : float
+        From the last sweep, in V. The tracker stays between 0 V and `voc_v`.
+    now_s : float
+        The time in s.
+    longest_dwell_s : float
+        The time between readings once the peak is found, unless the cell needs longer to settle.
+    before : Tracker, optional
+        The tracker that held this cell until the sweep. If it was on the peak, its voltage is kept: hysteresis
+        can put a sweep's Vmpp far from the settled one.
+
+    Returns
+    -------
+    Tracker
+
+    Examples
+    --------
+    >>> tracker = start(0.9, 1.1, now_s=0.0)
+    >>> tracker.voltage_v, tracker.due_s
+    (0.9, 0.25)
+    """
+    voc_v = max(voc_v, 0.0)
+    best_v = before.best_v if before and before.on_peak and before.best_v < voc_v else min(max(vmp_v, 0.0), voc_v)
+    return Tracker(best_v, now_s + FIRST_READING_S, best_v, voc_v, longest_dwell_s, since_s=now_s)
+
+
+def observe(tracker: Tracker, now_s: float, voltage_v: float, current_a: float, lit: bool | None = None) -> Tracker:
+    """Take one reading into account, and choose the next voltage and time.
+
+    Parameters
+    ----------
+    tracker : Tracker
+    now_s : float
+        The time in s, at or after `tracker.due_s`.
+    voltage_v, current_a : float
+        As measured, in V and A. A working cell's current is negative.
+    lit : bool, optional
+        Whether the lamp is known to shine. The tracker also finds darkness by itself.
+
+    Returns
+    -------
+    Tracker
+
+    References
+    ----------
+    Cimaroli et al., J. Mater. Chem. C (2017), doi:10.1039/C7TC03482B: why short dwells mislead on hysteretic cells.
+
+    Examples
+    --------
+    >>> from math import exp
+    >>> tracker = start(0.6, 1.1, now_s=0.0)
+    >>> while tracker.due_s < 3600:
+    ...     volts = tracker.voltage_v
+    ...     tracker = observe(tracker, tracker.due_s, volts, 0.003 * (exp((volts - 1.1) / 0.04) - 1))
+    >>> round(tracker.best_v, 2)
+    0.97
+    """
+    tracker, delivered_a = replace(tracker, postponed=False), -current_a
+    delivers = lit is not False and delivered_a > max(NO_CURRENT * tracker.delivered_a, NO_CURRENT_A)
+    if tracker.phase is Phase.WATCHING:
+        return _watch(tracker, now_s, delivered_a, delivers)
+    if tracker.phase is Phase.PROBING:
+        return _freeze(replace(tracker, probed_a=delivered_a if delivers else 0.0), now_s)
+    if not delivers:
+        return _without_power(tracker, now_s, delivered_a, lit)
+    tracker = replace(tracker, delivered_a=delivered_a, probed_a=None)
+    if tracker.phase is Phase.FROZEN:
+        return _next_reading(tracker, now_s)
+    tracker = replace(tracker, powers_w=(*tracker.powers_w, voltage_v * delivered_a))
+    return _next_reading(_move(tracker) if len(tracker.powers_w) == 3 else tracker, now_s)
+
+
+def resume(tracker: Tracker, now_s: float, open_s: float) -> Tracker:
+    """Go on after the cell has been at open circuit for `open_s` seconds, as during a poll or a pause.
+
+    Examples
+    --------
+    >>> resume(start(0.9, 1.1, now_s=0.0), now_s=600.0, open_s=500.0).due_s
+    600.25
+    """
+    if open_s > BRIEF_S:
+        return replace(start(tracker.best_v, tracker.voc_v, now_s, tracker.longest_dwell_s), on_peak=tracker.on_peak)
+    due_s = now_s + min(RECOVERY * open_s, tracker.settle_s)
+    # Only once for each reading, or frequent polls would put it off for ever.
+    return tracker if tracker.postponed or due_s <= tracker.due_s else replace(tracker, due_s=due_s, postponed=True)
+
+
+def _watch(tracker: Tracker, now_s: float, delivered_a: float, delivers: bool) -> Tracker:
+    elapsed_s = now_s - tracker.since_s
+    transient = (*tracker.transient, (elapsed_s, delivered_a))
+    if elapsed_s < 0.75 * WATCH_S or len(transient) < 2:
+        return replace(tracker, transient=transient, due_s=now_s + min(max(elapsed_s, FIRST_READING_S), WATCH_S))
+    settle_s = min(max(settling_time_s(transient), SHORTEST_DWELL_S), 2 * WATCH_S)
+    tracker = replace(tracker, transient=(), settle_s=settle_s, dwell_s=settle_s)
+    return _next_reading(replace(tracker, delivered_a=delivered_a), now_s) if delivers else _freeze(tracker, now_s)
+
+
+def _move(tracker: Tracker) -> Tracker:
+    """Use three readings, of which the first and the last are on the same side."""
+    first_w, middle_w, last_w = tracker.powers_w
+    outer_w, mean_w = (first_w + last_w) / 2, (first_w + 2 * middle_w + last_w) / 4
+    tracker, side, dither_v = replace(tracker, powers_w=(), side=-tracker.side), tracker.side, tracker.dither_v
+    slower_s = max(min(SLOWING * tracker.dwell_s, tracker.longest_dwell_s), tracker.settle_s)
+    if mean_w <= 0 or abs(first_w - last_w) > UNSTEADY * mean_w:
+        return replace(tracker, dwell_s=slower_s)
+    slope = side * (outer_w - middle_w) / (2 * dither_v * mean_w)  # the share of power gained for each volt
+    wanted = DAMPING * PEAK_WIDTH * tracker.voc_v**2 * slope / dither_v  # in dithers
+    # Far below the peak the slope is no steeper than 1/V, so Newton's step would be much too short.
+    far_below = slope * tracker.best_v > 0.8
+    on_peak = abs(wanted) < STRIDES[0] and not far_below
+    moved = STRIDES[1] if far_below else min(max(wanted, -tracker.stride), tracker.stride)
+    best_v = max(min(tracker.best_v + moved * dither_v, tracker.voc_v - dither_v), min(dither_v, tracker.voc_v))
+    if on_peak or best_v == tracker.best_v:  # at a bound, hurrying would gain nothing
+        return replace(tracker, best_v=best_v, on_peak=on_peak, stride=STRIDES[0], dwell_s=slower_s)
+    quicker_s = max(tracker.dwell_s / SLOWING, tracker.settle_s)
+    return replace(tracker, best_v=best_v, on_peak=False, stride=min(2 * tracker.stride, STRIDES[1]), dwell_s=quicker_s)
+
+
+def _next_reading(tracker: Tracker, now_s: float) -> Tracker:
+    side = -tracker.side if len(tracker.powers_w) == 1 else tracker.side
+    voltage_v = min(max(tracker.best_v + side * tracker.dither_v, 0.0), tracker.voc_v)
+    return replace(tracker, phase=Phase.CLIMBING, voltage_v=voltage_v, due_s=now_s + tracker.dwell_s)
+
+
+def _freeze(tracker: Tracker, now_s: float) -> Tracker:
+    due_s = now_s + max(tracker.longest_dwell_s, tracker.settle_s)
+    return replace(tracker, phase=Phase.FROZEN, voltage_v=tracker.best_v, due_s=due_s, powers_w=())
+
+
+def _without_power(tracker: Tracker, now_s: float, delivered_a: float, lit: bool | None) -> Tracker:
+    """Either it is dark, or Voc has fallen below the tracker. If the lamp is not known to be out, 0 V tells which."""
+    if lit is False or tracker.phase is not Phase.FROZEN or tracker.probed_a == 0:
+        return _freeze(tracker, now_s)
+    if tracker.probed_a is None:
+        due_s = now_s + 3 * tracker.settle_s  # so large a step leaves more of its transient
+        return replace(tracker, phase=Phase.PROBING, voltage_v=0.0, due_s=due_s)
+    # The cell is lit, and still delivers nothing here. Go to the peak of the straight curve through both readings.
+    zero_v = tracker.best_v * tracker.probed_a / (tracker.probed_a - min(delivered_a, 0.0))
+    tracker = replace(tracker, best_v=zero_v / 2, on_peak=False, delivered_a=tracker.probed_a / 2, probed_a=None)
+    return _next_reading(replace(tracker, dwell_s=tracker.settle_s), now_s)
