@@ -4,15 +4,18 @@ Lifetimes come from the formulas below, and tests are run by `Plan.rule` in a pl
 analysis's own families or its resampling.
 """
 
-from dataclasses import dataclass
 from functools import partial
 from math import inf
 
 import numpy as np
+from scipy.integrate import quad
 from scipy.special import ndtri
 
-from analysis import Law, Lifetimes, Plan, answer_of
+from analysis import Law, Lifetimes, Plan, answer_of, fit, fit_accelerated, goodness_of_fit
+from analysis.lifetime.fitting import estimates, quantities_of
 from analysis.resampling.forecast import predict_end_allowing_for_model
+from analysis.stress.checks import no_effect
+from benchmarks.coverage_figure import Figure
 
 EVERY_H = 12.0
 # The time by which a share of the cells has failed. All have a median near 250 h, and about the same quartiles.
@@ -21,34 +24,6 @@ TRUTHS = {
     "lognormal": lambda share: 250 * np.exp(0.55 * ndtri(share)),
     "phc": lambda share: np.log1p(-np.log1p(-share) / 0.0015) ** (1 / 0.33),
 }
-
-
-@dataclass(frozen=True)
-class Figure:
-    """A share of the runs, the range in which it should lie, and the median of upper over lower limit."""
-
-    name: str
-    share: float
-    runs: int
-    goal: tuple[float, float]
-    width: float | None = None
-
-    @classmethod
-    def coverage(cls, name, estimates, truths, goal=(0.93, 0.98)):
-        lower = np.array([estimate.lower or 0.0 for estimate in estimates])
-        upper = np.array([estimate.upper or inf for estimate in estimates])
-        with np.errstate(divide="ignore"):
-            width = float(np.median(upper / lower))
-        return cls(name, float(np.mean((lower <= truths) & (truths <= upper))), len(estimates), goal, width)
-
-    @property
-    def met(self):
-        return self.goal[0] <= self.share <= self.goal[1]
-
-    def __str__(self):
-        error = np.sqrt(self.share * (1 - self.share) / self.runs)
-        width = f", upper/lower {self.width:.2f}" if self.width else ""
-        return f"{'ok  ' if self.met else 'MISS'} {self.name}: {self.share:.1%} ± {error:.1%}{width}"
 
 
 def inspected(lives, until=inf, **more):
@@ -92,12 +67,14 @@ def daily_looks(runs, ratio, scatter, goal):
     for run in range(runs):
         time_at = list(TRUTHS.values())[run % len(TRUTHS)]
         lives = 500 * (time_at(rng.random(12)) / time_at(0.5)) ** scatter * np.repeat([1.0, ratio], 6)
-        # Nothing is compared before the second failure, and nothing changes after the last.
-        second, last = np.sort(lives)[[1, -1]]
-        looks = [(age, True) for age in np.arange(24.0, 1000.0, 24.0) if second <= age < last + 24]
-        for age, under_way in [(1008.0, False), *looks]:
-            answer = answer_of(inspected(lives, age, group=groups), under_way=under_way)
-            verdict = answer.longer_lived(answer.comparisons[0])
+        failures, p_value = 0, 1.0
+        for age in np.arange(24.0, 1009.0, 24.0):
+            news, failures = (lives <= age).sum() > failures, (lives <= age).sum()
+            # A day without a failure cannot take p from over 0.05 to under 0.001, so it is skipped to save time.
+            if age < 1000 and not news and (p_value > 0.05 or failures == lives.size):
+                continue
+            answer = answer_of(inspected(lives, age, group=groups), under_way=age < 1000)
+            verdict, p_value = answer.longer_lived(answer.comparisons[0]), answer.comparisons[0].p_value or 1.0
             if verdict or (verdict is not None and ratio == 1):
                 said += 1
                 break
@@ -129,7 +106,9 @@ def predicted_end(truth, plan, runs):
             continue
         age = rng.choice(ages)
         failed = fails & (leaves <= age)
-        data = Lifetimes.intervals(np.where(failed, leaves - EVERY_H, leaves.clip(max=age)), np.where(failed, leaves, inf))
+        data = Lifetimes.intervals(
+            np.where(failed, leaves - EVERY_H, leaves.clip(max=age)), np.where(failed, leaves, inf)
+        )
         inspections = np.arange(EVERY_H, age + 3 * EVERY_H, EVERY_H)
         on_test = int((leaves > age).sum())
         predictions.append(predict_end_allowing_for_model(data, plan, int(failed.sum()), on_test, age, inspections))
@@ -149,18 +128,52 @@ def accelerated(truth, cells, runs):
     yield Figure.coverage(f"median at 25 °C, {truth}, 3 × {cells} cells", medians, slower[-1] * TRUTHS[truth](0.5))
 
 
+def single_model(truth, cells, runs):
+    """The true family's own calibrated interval for the median, and PHC's ratio test of two such groups."""
+    rng, medians, p_values = np.random.default_rng([5, cells, len(truth)]), [], []
+    for _ in range(runs):
+        data = inspected(TRUTHS[truth](rng.random(2 * cells)), group=["a"] * cells + ["b"] * cells)
+        result = fit(data.take(np.arange(cells)), truth)
+        if result.params:
+            medians += estimates(result, [quantities_of(result).quantile(0.5)], "calibrated", 0.95)
+        test = no_effect(fit_accelerated(data, "phc", Law("group")))
+        p_values.append(test.p_value if test else 1.0)
+    yield Figure.coverage(f"{truth}'s own median, {cells} cells", medians, TRUTHS[truth](0.5))
+    name = f"equal groups rejected by PHC's ratio test, {truth}, {cells} cells a group"
+    yield Figure(name, float(np.mean(np.less(p_values, 0.05))), runs, (0.02, 0.07))
+
+
+def papers_campaign(truth, plan, runs):
+    """The true family's profile intervals, and the level of the fit tests, under an adaptive plan."""
+    rng, time_at, intervals, tests = np.random.default_rng([6, len(truth)]), TRUTHS[truth], [], []
+    for run in range(runs):
+        leaves, fails = run_plan(plan, time_at(rng.random(plan.n)), rng)
+        data = Lifetimes.intervals(leaves - EVERY_H * fails, np.where(fails, leaves, inf))
+        result = fit(data.under(plan, np.arange(EVERY_H, leaves.max() + 1, EVERY_H)), truth)
+        intervals.append(result.intervals())
+        tests.append(goodness_of_fit(result, 199, seed=run))
+    for name, value in {"median": time_at(0.5), "b10": time_at(0.1), "mttf": quad(time_at, 0, 1)[0]}.items():
+        yield Figure.coverage(f"{truth}'s own {name}, {plan.describe()}", [each[name] for each in intervals], value)
+    for name in [name for name, test in tests[0].items() if test.p_value is not None]:
+        rejected = float(np.mean([(each[name].p_value or 1.0) <= 0.05 for each in tests]))
+        yield Figure(f"{truth} rejected by {name} at 5 %", rejected, runs, (0.03, 0.07))
+
+
 def studies():
     """Each study by the name of its section, as a function of the number of runs."""
     plans = Plan.make("none", 12), Plan.make("adaptive", 60, failures=30, ideal_time=200)
     for truth in TRUTHS:
         for cells in (4, 6, 12, 24):
             yield "medians", partial(two_groups, truth, cells)
-        for cells in (6, 12):
-            yield "censored", partial(two_groups, truth, cells, failing=0.7)
+        yield "censored", partial(two_groups, truth, 6, failing=0.7)
         yield "scatter", partial(two_groups, truth, 6, scatter=2.0)
         yield "test", partial(group_test, truth, 6)
         for plan in plans:
             yield "end", partial(predicted_end, truth, plan)
         yield "stress", partial(accelerated, truth, 4)
+    for truth, cells in (("weibull", 4), ("weibull", 6), ("weibull", 12), ("lognormal", 6), ("phc", 6)):
+        yield "models", partial(single_model, truth, cells)
+    for truth in ("weibull", "phc"):
+        yield "paper", partial(papers_campaign, truth, plans[1])
     yield "looks", partial(daily_looks, ratio=1.0, scatter=1.0, goal=(0.0, 0.05))
     yield "looks", partial(daily_looks, ratio=2.5, scatter=0.5, goal=(0.9, 1.0))

@@ -141,7 +141,7 @@ def _activation_energy(families: list[Draws], weight: Array) -> Estimate | None:
 def _far(groups: Sequence[GroupAnswer], data: Lifetimes) -> tuple[str, ...]:
     if max(group.median.value or 0.0 for group in groups) <= FAR * latest_time(data):
         return ()
-    return ("That is over ten times the length of the test, and holds only if the law holds all the way.",)
+    return ("The life in use is over ten times the length of the test, and is right only if the law holds that far.",)
 
 
 def _condition(data: Lifetimes, law: Law, applied: Applied) -> str:

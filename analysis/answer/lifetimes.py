@@ -9,6 +9,7 @@ from analysis.answer.result import UNKNOWN, Answer, Basis, Comparison, GroupAnsw
 from analysis.arrays import Array, saturating
 from analysis.bayes.averaging import Draws, log_scatter_prior, p_value_of, quantiles, sample_posterior, weights_of
 from analysis.estimate import UNBOUNDED, Estimate
+from analysis.lifetime.log_rank import log_rank
 from analysis.lifetime.sample import Lifetimes, latest_time
 
 ENOUGH_FAILURES = 2  # one failure says nothing of the scatter, so the families disagree without limit
@@ -86,12 +87,23 @@ def _compare(group: _Group, reference: _Group) -> Comparison:
     shorter = weight[log_ratio < 0].sum() + 0.5 * weight[log_ratio == 0].sum()
     longer = weight[log_ratio > 0].sum() + 0.5 * weight[log_ratio == 0].sum()
     p_value = p_value_of(min(shorter if has_lower else 1.0, longer if has_upper else 1.0))
+    if not (has_lower and has_upper):
+        # The far tail of a group that never failed is the prior's doing, so the ranks must bear the p-value out.
+        ranks = log_rank(_joined(group.data, reference.data))
+        p_value = max(p_value, ranks["p_value"]) if ranks else p_value
     value = ratio.value if has_lower and has_upper else None
     ours, theirs = group.answer.median.value, reference.answer.median.value
     if ours and theirs and (ratio.lower or 0.0) < ours / theirs < (ratio.upper or np.inf):
         value = ours / theirs  # so that a reader who divides the two medians gets the same
     limits = ratio.lower if has_lower else None, ratio.upper if has_upper else None
     return Comparison(*names, Estimate(value, *limits), p_value)
+
+
+def _joined(group: Lifetimes, reference: Lifetimes) -> Lifetimes:
+    columns = (np.concatenate([vars(group)[name], vars(reference)[name]]) for name in ("lower", "upper", "weight"))
+    lower, upper, weight = columns
+    names = np.repeat(["group", "reference"], [group.lower.size, reference.lower.size])
+    return Lifetimes(lower, upper, weight, group.unit, names)
 
 
 def _log_ratio(group: list[Draws], reference: list[Draws]) -> tuple[Array, Array]:

@@ -1,156 +1,84 @@
-"""What fit and alt share: from arguments to a sample and a law, and from those to the printed result."""
+"""What fit and alt share: from a sample and the options to the printed result."""
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from analysis.answer.of import answer_of
+from analysis.answer.result import Answer
 from analysis.bayes.priors import GammaPrior
-from analysis.errors import InputError, unknown
-from analysis.lifetime.fitting import fit
-from analysis.lifetime.sample import Lifetimes
-from analysis.stress.laws import KINDS, ZERO_C_K, History, Law, fit_accelerated
-from analysis.summary import LIVES, Options, compare_groups, posterior_under, summarise
+from analysis.errors import InputError
+from analysis.stress.law import MAX_GROUPS, Law
+from analysis.summary import LIVES, Analysis, Options, analyse, compare_groups, summarise
+from daq.cli.lifetime_sources import Sample
+from daq.cli.stress_options import NUMBER, named_covariates, time_of
 from daq.cli.terminal import result, say
-from daq.settings.durations import hours
 from daq.tables.headers import HOURS_PER
-from daq.tables.hints import Hints
-from daq.tables.lifetimes import read_lifetimes
+from daq.views.answer import answer_blocks
 from daq.views.blocks import Block, Json, Remark
 from daq.views.fits import fit_blocks
-from db.address import Address, is_database
 
 Given = dict[str, Any]  # a command's options, by name
 
 
-@dataclass(frozen=True)
-class Sample:
-    source: str
-    data: Lifetimes
-    notes: list[str] = field(default_factory=list)
-    law: Law | None = None
-    in_kelvin: bool = False
-
-    def under(self, plan_file: Path | None) -> "Sample":
-        if plan_file is None:
-            return self
-        from daq.settings.study import read_plan
-
-        try:
-            return replace(self, data=read_plan(plan_file, self.data))
-        except InputError as error:
-            raise InputError(f"--plan: {error}") from None
-
-
-def plain_sample(source: str, which: str | None, hints: Hints, lost_as_failed: bool) -> Sample:
-    if not is_database(source):
-        read = read_lifetimes(Path(source), hints)
-        return Sample(source, read.data, read.notes)
-    from daq.record.lifetimes import campaign_lifetimes
-    from daq.record.record import opened
-    from daq.record.refit import VARYING
-
-    with opened(source, which) as record:
-        data = campaign_lifetimes(record, lost_as_failed=lost_as_failed)
-        return Sample(record.store.campaign.name, data, [VARYING] if record.settings.stress.steps else [])
-
-
-def stressed_sample(sources: list[str], names: list[str], hints: Hints, given: Given) -> Sample:
-    kind = given["law"]
-    if kind not in KINDS:
-        raise unknown("law", kind, KINDS)
-    steps: list[float] = []
-    histories: list[History] = []
-    if all(map(is_database, sources)):
-        sample, unit, steps, histories = _campaigns(sources, names, kind)
-    elif len(sources) == 1:
-        read = read_lifetimes(Path(sources[0]), hints, with_stress=kind not in ("group", "step"))
-        sample, unit = Sample(sources[0], read.data, read.notes), read.temperature_unit
-    else:
-        raise InputError("give one table, or any number of campaigns")
-    thermal = (
-        given["relation"] == "arrhenius"
-        if kind == "step"
-        else kind == "arrhenius" or (unit and "stress" not in sample.data.covariates)
-    )
-    unit = (unit or "C") if thermal else None
-    times = [_time(text, sample.data.unit) for text in given["change_at"] or ()]
-    counts = list(given["change_after"] or ())
-    levels = [_stress(text, unit) for text in given["levels"].split(",")] if given["levels"] else []
-    use = _stress(given["use"], unit) if given["use"] else None
-    times = times or ([] if counts or kind != "step" else steps)
-    law = Law(kind, use, times, counts, levels, given["relation"], list(hints.covariate), histories)
-    return replace(sample, law=law, in_kelvin=unit is not None)
-
-
-def show(sample: Sample, given: Given, report: Path | None, as_json: bool) -> None:
+def show(sample: Sample, given: Given, unused: list[str]) -> None:
+    """`unused` are the notes on options that had nothing to act on."""
     data, law, options = sample.data, sample.law, _options(given, sample.data.unit)
-    say(*sample.notes)
+    notes = [*sample.notes, *unused]
+    if options.confidence != 0.95:
+        notes.append("The answer is always at 95 %; --confidence sets the intervals of the single models.")
+    say(*notes)
     try:
-        summary = summarise(data, given["model"] or (), options, law)
+        analysis = analyse(data, given["model"] or (), options, law)
+        answer = _answer(sample, given)
     except InputError as error:
         raise InputError(f"{sample.source}: {error}") from None
+    summary = {"answer": answer.as_json()} | analysis.summary | {"notes": notes}
     if law:
         _add_use(summary, sample, given["hours_per_day"])
     elif len(data.groups) > 1 or data.covariates:
         summary["groups"] = compare_groups(data, options)
-    summary["notes"] = sample.notes
-    if report:
+    if not law and 1 < len(data.groups) <= MAX_GROUPS:
+        parts = {name: data.take(np.asarray(data.group == name)) for name in data.groups}
+        summary["by_group"] = [
+            {"name": name} | summarise(part, given["model"] or (), options) for name, part in parts.items()
+        ]
+    blocks = [*answer_blocks(summary["answer"]), *fit_blocks(summary, thorough=True)]
+    figures = _figures(sample, summary, analysis) if given["report"] or given["figures"] else []
+    if given["report"]:
         from daq.web.report import write_report
 
-        blocks = [*map(Remark, sample.notes), *fit_blocks(summary, thorough=True), *_figures(sample, summary, options)]
-        write_report(report, f"Lifetime analysis: {Path(sample.source).name}", blocks)
-    result(summary, as_json, lambda: fit_blocks(summary, thorough=True))
+        title = f"Lifetime analysis: {Path(sample.source).name}"
+        write_report(Path(given["report"]), title, [*blocks, *map(Remark, notes), *figures])
+    if given["figures"]:
+        from daq.figures.files import write_figures
+
+        say(*write_figures(Path(given["figures"]), figures)[1])
+    result(summary, given["as_json"], lambda: blocks)
 
 
-def _campaigns(
-    sources: list[str], names: list[str], kind: str
-) -> tuple[Sample, str | None, list[float], list[History]]:
-    from daq.record.record import opened
-    from daq.record.stressed import joined, stressed
-
-    found = {}
-    for address in map(Address.parse, sources):
-        for name in names if names and (address.url or len(sources) == 1) else [None]:
-            with opened(address, name) as record:
-                found[record.store.campaign.uid] = stressed(record, kind)
-    campaigns = list(found.values())
-    if kind == "step" and len(campaigns) > 1:
-        raise InputError("--law step takes one campaign; --law arrhenius or power joins several, steps and all")
-    data, histories = joined(campaigns, kind)
-    sample = Sample(", ".join(campaign.name for campaign in campaigns), data)
-    return sample, "C" if kind == "arrhenius" else None, campaigns[0].steps, histories
-
-
-def _time(text: str, unit: str) -> float:
-    """A bare number is in the sample's unit."""
-    try:
-        return float(text)
-    except ValueError:
-        return hours(text) / HOURS_PER[unit]
-
-
-def _stress(text: str, unit: str | None) -> float:
-    """A temperature becomes kelvin. A bare one is in the table's unit."""
-    match = re.fullmatch(r"\s*([-+]?\d*\.?\d+(?:e[-+]?\d+)?)\s*°?\s*([CK]?)\s*", text, re.IGNORECASE)
-    if not match or (match[2] and not unit):
-        raise InputError(f"{text!r} is no stress; write {'a temperature such as 25C or 298K' if unit else 'a number'}")
-    scale = match[2].upper() or unit
-    if not match[2] and (float(match[1]) > 250 if scale == "C" else scale == "K" and float(match[1]) < 150):
-        raise InputError(f"the temperature {text} is ambiguous; write {text}C or {text}K")
-    return float(match[1]) + (ZERO_C_K if scale == "C" else 0.0)
+def _answer(sample: Sample, given: Given) -> Answer:
+    if sample.answer:
+        return sample.answer
+    covariates = named_covariates(sample.data, given["covariate"] or ())
+    law = sample.law or (Law("group", covariates=covariates) if covariates else None)
+    answer = answer_of(sample.data, law=law, under_way=sample.under_way)
+    return replace(answer, life="life")  # a table does not say what its cells failed by
 
 
 def _options(given: Given, unit: str) -> Options:
     priors = {}
     for text in given["prior"] or ():
-        match = re.fullmatch(r"(.+)=(\d*\.?\d+(?:e[-+]?\d+)?),(\d*\.?\d+(?:e[-+]?\d+)?)", text.replace(" ", ""))
+        match = re.fullmatch(rf"(.+)=({NUMBER}),({NUMBER})", text.replace(" ", ""))
         if not match:
             raise InputError(f"--prior {text}: write a parameter and its gamma prior's shape and rate, as in beta=2,4")
         priors[match[1]] = GammaPrior(float(match[2]), float(match[3]))
     return Options(
-        [_time(text, unit) for text in given["at"] or ()],
-        str(given["intervals"]),
+        [time_of(text, unit) for text in given["at"] or ()],
+        given["intervals"] and str(given["intervals"]),
         given["confidence"],
         given["bayes"] or bool(priors),
         priors,
@@ -166,20 +94,26 @@ def _add_use(summary: Json, sample: Sample, hours_per_day: float | None) -> None
     if not hours_per_day:
         return
     per_year = HOURS_PER[sample.data.unit] / (365 * hours_per_day)
+
+    def in_years(estimate: Json) -> Json:
+        return {key: value and value * per_year for key, value in estimate.items()}
+
     for model in summary["models"]:
-        lives = {name: estimate for name, estimate in model.get("intervals", {}).items() if name in LIVES}
-        model["years"] = {
-            name: {k: v and v * per_year for k, v in estimate.items()} for name, estimate in lives.items()
-        }
+        model["years"] = {name: in_years(each) for name, each in model.get("intervals", {}).items() if name in LIVES}
+    for group in summary["answer"]["groups"]:
+        group["median_years"] = in_years(group["median"])
 
 
-def _figures(sample: Sample, summary: Json, options: Options) -> list[Block]:
+def _figures(sample: Sample, summary: Json, analysis: Analysis) -> list[Block]:
     from daq.figures import lifetimes as plots
 
-    data, law = sample.data, sample.law
-    fits = [fit_accelerated(data, m["name"], law) if law else fit(data, m["name"]) for m in summary["models"]]
-    found: list[Block] = [*plots.survival_and_hazard(data, fits[:3], observed=not law)]
-    found += plots.life_against_stress(summary) if law else plots.probability_plots(data, fits)
-    if options.bayes:
-        found += plots.posterior_plots(fits[0].name, posterior_under(fits[0], options))
+    found: list[Block] = []
+    if sample.law:
+        found += plots.stress_figures(summary, analysis.fits)
+    else:
+        found += plots.lifetime_figures(sample.data, analysis.fits, summary["answer"])
+    # PHC is the paper's model, so its chains are shown beside those of the best one.
+    for name in dict.fromkeys([analysis.fits[0].name, "phc"]):
+        if name in analysis.posteriors:
+            found += plots.posterior_plots(name, analysis.posteriors[name])
     return found

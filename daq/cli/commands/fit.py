@@ -9,9 +9,11 @@ from typer import Argument, Option
 
 from daq.cli import options as shared
 from daq.cli.options import AsJson, ReportPath, Which, app, fraction, hints_of, positive
+from daq.cli.reader_options import SkipBad, TableNumber
 
 
 class Method(StrEnum):
+    calibrated = "calibrated"
     profile = "profile"
     wald = "wald"
 
@@ -21,8 +23,11 @@ Models = Annotated[
     Option(metavar="NAME", help="phc, weibull, lognormal, gamma, exponential, power-hazard or gkme; all by default."),
 ]
 Times = Annotated[list[str] | None, Option(metavar="T", help="Give survival and hazard at this time; may be repeated.")]
-Intervals = Annotated[Method, Option(help="Profile likelihood, or Wald on the log scale.")]
-Confidence = Annotated[float, Option(callback=fraction, help="The intervals' level.")]
+Intervals = Annotated[
+    Method | None,
+    Option(help="Profile likelihood, calibrated for small samples (the default under 30 failures) or not; or Wald."),
+]
+Confidence = Annotated[float, Option(callback=fraction, help="The level of the models' intervals.")]
 Bayes = Annotated[bool, Option("--bayes", help="Add the posterior.")]
 Priors = Annotated[list[str] | None, Option(metavar="NAME=SHAPE,RATE", help="A gamma prior; 1/θ by default.")]
 Entropy = Annotated[float, Option(metavar="C", help="The c of the entropy loss.")]
@@ -41,7 +46,7 @@ def fit(
     source: Annotated[str, Argument(metavar="FILE_OR_DB")],
     model: Models = None,
     at: Times = None,
-    intervals: Intervals = Method.profile,
+    intervals: Intervals = None,
     confidence: Confidence = 0.95,
     bayes: Bayes = False,
     prior: Priors = None,
@@ -63,17 +68,22 @@ def fit(
     sheet: shared.Sheet = None,
     encoding: shared.Encoding = None,
     decimal: shared.Decimal = None,
+    table: TableNumber = None,
+    skip_bad: SkipBad = False,
     which: Which = None,
     report: ReportPath = None,
+    figures: shared.FiguresPath = None,
     as_json: AsJson = False,
 ) -> None:
-    """Fit and compare lifetime models."""
+    """Give each group's median life, and fit and compare lifetime models."""
     from daq.cli import fitting
+    from daq.cli.lifetime_sources import plain_sample
     from daq.cli.terminal import check_output
+    from daq.cli.unused_options import unused_options
 
     check_output(report)
-    sample = fitting.plain_sample(source, which, hints_of(context), lost_as_failed)
-    fitting.show(sample.under(plan), context.params, report, as_json)
+    sample = plain_sample(source, which, hints_of(context), lost_as_failed)
+    fitting.show(sample.under(plan), context.params, unused_options(context, [source]))
 
 
 @app.command()
@@ -83,7 +93,8 @@ def alt(
     law: Annotated[str, Option(metavar="NAME", help="arrhenius, power, group, step or ramp.")] = "arrhenius",
     model: Models = None,
     use: Annotated[
-        str | None, Option(metavar="STRESS", help="Where results are wanted: 25C, 298K or a number.")
+        list[str] | None,
+        Option(metavar="STRESS", help="Where results are wanted: 25C, 298K or a number; also 1sun, or COL=VALUE."),
     ] = None,
     change_at: Annotated[list[str] | None, Option(metavar="T", help="The time of a step; may be repeated.")] = None,
     change_after: Annotated[list[int] | None, Option(metavar="N", help="A step at the Nth failure.")] = None,
@@ -91,7 +102,7 @@ def alt(
     relation: Annotated[str, Option(metavar="NAME", help="The law of those levels: arrhenius or power.")] = "arrhenius",
     hours_per_day: Annotated[float | None, Option(max=24, callback=positive, help="Give lives in years too.")] = None,
     at: Times = None,
-    intervals: Intervals = Method.profile,
+    intervals: Intervals = None,
     confidence: Confidence = 0.95,
     bayes: Bayes = False,
     prior: Priors = None,
@@ -111,19 +122,26 @@ def alt(
     sheet: shared.Sheet = None,
     encoding: shared.Encoding = None,
     decimal: shared.Decimal = None,
+    table: TableNumber = None,
+    skip_bad: SkipBad = False,
     names: Annotated[
         list[str] | None, Option("--campaign", metavar="NAME", help="Which campaigns of a server.")
     ] = None,
     report: ReportPath = None,
+    figures: shared.FiguresPath = None,
     as_json: AsJson = False,
 ) -> None:
     """Analyse an accelerated test."""
     from daq.cli import fitting
+    from daq.cli.lifetime_sources import stressed_sample
+    from daq.cli.stress_options import checked_kind, with_law
     from daq.cli.terminal import check_output
+    from daq.cli.unused_options import unused_options
 
     check_output(report)
-    sample = fitting.stressed_sample(sources, names or [], hints_of(context), context.params)
-    fitting.show(sample.under(plan), context.params, report, as_json)
+    given = context.params | {"use": ",".join(use or ()) or None}
+    sample = with_law(stressed_sample(sources, names or [], hints_of(context), checked_kind(law)), given)
+    fitting.show(sample.under(plan), given, unused_options(context, sources))
 
 
 @app.command()
@@ -141,11 +159,13 @@ def study(
 
     from analysis.study.run import recommend, run_study
     from daq.cli.cluster import on_cluster
-    from daq.cli.terminal import check_output, progress, result
+    from daq.cli.terminal import check_output, progress, result, say
     from daq.settings.study import read_study
     from daq.views.study import study_blocks
 
     check_output(report)
+    if scheduler and workers > 1:
+        say("--workers is ignored: the cluster's own workers run the study.")
     asked, design = read_study(file)
     design = replace(design, runs=runs or design.runs)
     with on_cluster(scheduler) if scheduler else nullcontext():
