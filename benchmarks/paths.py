@@ -73,7 +73,7 @@ def readings(rng, shape, t80_h, correlation=0.0, noise=NOISE, age_h=AGES_H):
 
 
 def histories(efficiency, t80_h, group=None, age_h=AGES_H):
-    """As of the last of `age_h`. The reference is the first reading, and a failure is placed between the right rounds."""
+    """As of the last of `age_h`. The reference is the first reading, and a failure lies between the right rounds."""
     cells = []
     for number, (own, life_h) in enumerate(zip(efficiency, t80_h, strict=True)):
         after = int(np.searchsorted(age_h, life_h))

@@ -9,11 +9,10 @@ import numpy as np
 from analysis.answer.lifetimes import answer_from_lifetimes
 from analysis.answer.result import UNKNOWN, Answer, Basis, Comparison, GroupAnswer
 from analysis.arrays import saturating
-from analysis.errors import InputError
 from analysis.lifetime.sample import Lifetimes
 from analysis.paths.forecast import Forecast, forecasts_of
 from analysis.paths.groups import FittedCells, MedianLife, alike_p_value, enough_failures, median_lives
-from analysis.paths.history import FEWEST_POINTS, CellHistory
+from analysis.paths.history import FEWEST_POINTS, CellHistory, check_level
 from analysis.paths.sudden import died_suddenly
 
 __all__ = ["CellAnswers", "CellHistory", "Forecast", "answer_from_cells"]
@@ -77,8 +76,7 @@ def answer_from_cells(cells: Sequence[CellHistory], level: float = 0.8, *, under
     >>> round(found.answer.groups[0].median.value, -3)
     2000.0
     """
-    if not 0 < level < 1:
-        raise InputError(f"the level is a fraction between 0 and 1, such as 0.8, not {level:g}")
+    check_level(level)
     groups = by_group(cells)
     # Once every group has its lifetimes, only the survivors' paths are still wanted, for their own forecasts.
     settled = all(map(enough_failures, groups.values()))

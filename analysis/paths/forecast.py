@@ -14,11 +14,17 @@ from analysis.paths.shapes import POWER, SETTLING_RATE, PathFits, normalised
 
 # No readings show what a path does after them. So the "reach", log(lifetime / age), is never taken as better known than
 # to a factor whose logarithm has these standard deviations. They are set so that shapes outside the family are covered.
-SOONER_SPREAD = 0.24
-LATER_SPREAD = 0.2
+SOONER_SPREAD = 0.255
+LATER_SPREAD = 0.195
+CURVE_WIDENING = 0.04  # a curved path often ends up slower than its power says, so later grows by this much of |log p|
 WANDER_WIDENING = 0.6  # correlated noise hides a bend, so the spreads grow by this much of the correlation
+# In the first weeks, a fall that slows may be a burn-in and nothing more. So later grows by up to this much until then.
+YOUNG_WIDENING = 0.5
+YOUNG_H = 900.0
 LOG_FAR = log(FAR)
 LOG_HORIZON = log(100.0)  # a time beyond this many test lengths is no longer given as a number
+LOG_BOUND = log(5.0)  # with no upper limit, the lower one is at most this many test lengths: a flat path can still turn
+TOO_FAR = "it lies beyond ten times the length of the test"
 
 # Streams of draws.
 LOSS, END = range(2)
@@ -59,7 +65,9 @@ def forecasts_of(fits: PathFits, level: float, good_until_h: Array) -> list[Fore
 
 def late_factor(fits: PathFits, scores: Array) -> Array:
     """What an unforeseen change of shape does to each cell's reach, at these normal scores."""
-    spread = np.where(scores < 0, SOONER_SPREAD, LATER_SPREAD)
+    youth = np.maximum(1 - fits.end_h / YOUNG_H, 0.0) ** 2
+    later = LATER_SPREAD + CURVE_WIDENING * fits.curvature + YOUNG_WIDENING * youth * fits.slowing
+    spread = np.where(scores < 0, SOONER_SPREAD, later)
     return np.exp(spread * scores * (1 + WANDER_WIDENING * fits.correlation))
 
 
@@ -90,17 +98,16 @@ def _reach(fits: PathFits, level: float, shapes: Indices, loss_error: Array, end
 
 def _forecast(reach: Array, end_h: float, good_until_h: float) -> Forecast:
     value, lower, upper = reach
-    if lower > LOG_HORIZON:
+    if lower == np.inf:
         return Forecast(None, "its efficiency is not falling")
+
+    def hours(reach: float) -> float:
+        return float(max(end_h * np.exp(reach), good_until_h))
+
+    if upper < LOG_HORIZON:
+        return Forecast(Estimate(hours(value), hours(lower), hours(upper)), TOO_FAR if value > LOG_FAR else None)
+    lower_h = hours(min(lower, LOG_BOUND))
     if value > LOG_HORIZON:
-        bound_h = max(end_h * np.exp(min(lower, LOG_FAR)), good_until_h)
-        return Forecast(Estimate(None, float(bound_h), None), "no lasting fall shows yet, so there is only a bound")
-    reasons = []
-    if value > LOG_FAR:
-        reasons.append("it lies beyond ten times the length of the test")
-    if upper > LOG_HORIZON:
-        reasons.append("the fall may yet level off, so there is no upper limit")
-        reach = np.array([value, min(lower, LOG_FAR), upper])
-    logs = np.log(np.maximum(end_h * np.exp(reach), good_until_h))
-    estimate = draws.estimate_from_logs(logs, largest=log(max(end_h, good_until_h)) + LOG_HORIZON)
-    return Forecast(estimate, "; ".join(reasons) or None)
+        return Forecast(Estimate(None, lower_h, None), "too little lasting fall shows, so there is only a bound")
+    reason = f"{TOO_FAR}, with no upper limit" if value > LOG_FAR else "the fall may yet stop, so it has no upper limit"
+    return Forecast(Estimate(hours(value), lower_h, None), reason)

@@ -10,7 +10,7 @@ from scipy.special import ndtr, stdtr
 from analysis.arrays import Array
 from analysis.estimate import Estimate
 from analysis.paths import draws
-from analysis.paths.forecast import LOG_FAR, LOG_HORIZON
+from analysis.paths.forecast import LOG_BOUND, LOG_FAR, LOG_HORIZON
 from analysis.paths.history import MAD_TO_SD, CellHistory, points_of
 from analysis.paths.pooling import COUNT, pooled_centres, pooled_lives
 from analysis.paths.scatter import NARROWEST, Scatter
@@ -37,7 +37,7 @@ class FittedCells:
 
     @classmethod
     def of(cls, cells: Sequence[CellHistory], level: float) -> "FittedCells":
-        found = {cell: points for cell in cells if (points := points_of(cell))}
+        found = {cell: points for cell in cells if (points := points_of(cell, level))}
         fits = fit_paths(list(found.values())) if found else None
         return cls(level, fits, {cell: row for row, cell in enumerate(found)})
 
@@ -58,7 +58,7 @@ class MedianLife:
     def estimate(self) -> Estimate:
         value, lower, upper = draws.limits(self.log_draws)
         if self.at_least or upper >= self._horizon:
-            lower = min(lower, log(self.tested_h) + LOG_FAR)
+            lower = min(lower, log(self.tested_h) + LOG_BOUND)
         logs = [inf, lower, inf] if self.at_least else [value, lower, upper]
         return draws.estimate_from_logs(np.array(logs), largest=self._horizon)
 

@@ -7,10 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analysis.arrays import Array
+from analysis.errors import InputError
 
 MOST_BINS = 48  # enough to show a burn-in and a curvature, and more only resolve the noise
+MOST_POINTS = MOST_BINS + 2  # the first reading, and what is left over before the first whole bin
 FEWEST_POINTS = 6  # a path has five unknowns
 SPIKE = 5.0  # a point this many standard deviations from its neighbours is a fault of the rig, and no part of the path
+NEIGHBOURS = 4  # on each side, so a fault may last this many points
+DIP_DEPTH = 0.05
 NOISE_FLOOR = 0.0005  # no source meter and lamp repeat better than this share of the efficiency
 MAD_TO_SD = 1.4826
 
@@ -61,12 +65,19 @@ class Points:
     count: Array
 
 
-def good_readings(cell: CellHistory) -> tuple[Array, Array]:
+def check_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise InputError(f"the level is a fraction between 0 and 1, such as 0.8, not {level:g}")
+
+
+def good_readings(cell: CellHistory, level: float) -> tuple[Array, Array]:
     """Ages in order, and shares of the reference, up to the last age at which the cell is known to have been good."""
     age_h, efficiency = np.asarray(cell.age_h, dtype=float), np.asarray(cell.efficiency, dtype=float)
     if not 0 < cell.reference < inf:
         return np.empty(0), np.empty(0)
-    kept = np.isfinite(efficiency) & (age_h >= 0) & (age_h <= cell.lower_h * (1 + 1e-9))
+    # A reading far below the level, from a cell that was good later, was taken in a dip or in the dark.
+    kept = np.isfinite(efficiency) & (efficiency > (level - DIP_DEPTH) * cell.reference)
+    kept &= (age_h >= 0) & (age_h <= cell.lower_h * (1 + 1e-9))
     age_h, share = age_h[kept], efficiency[kept] / cell.reference
     if (age_h[1:] < age_h[:-1]).any():
         order = np.argsort(age_h, kind="stable")
@@ -74,9 +85,9 @@ def good_readings(cell: CellHistory) -> tuple[Array, Array]:
     return age_h, share
 
 
-def points_of(cell: CellHistory) -> Points | None:
+def points_of(cell: CellHistory, level: float) -> Points | None:
     """None where the readings are too few to fit."""
-    age_h, share = good_readings(cell)
+    age_h, share = good_readings(cell, level)
     if age_h.size < FEWEST_POINTS or age_h[-1] <= age_h[0]:
         return None
     if age_h.size <= MOST_BINS:
@@ -96,10 +107,10 @@ def points_of(cell: CellHistory) -> Points | None:
 
 
 def _without_spikes(share: Array) -> Array:
-    """Hampel's filter over five points. It leaves a steady fall or rise as it is, however steep."""
-    # The series is mirrored at its end, so that a last reading alone cannot turn a forecast.
-    padded = np.concatenate([share[:1], share[:1], share, share[-2:-4:-1]])
-    typical = np.sort([padded[shift : shift + share.size] for shift in range(5)], axis=0)[2]
+    """Hampel's filter. It leaves a steady fall or rise as it is, however steep."""
+    # The last point is judged by the one before, so that it cannot turn a forecast by itself.
+    padded = np.concatenate([np.full(NEIGHBOURS, share[0]), share, np.full(NEIGHBOURS, share[-2])])
+    typical = np.sort(padded[np.arange(share.size)[:, None] + np.arange(2 * NEIGHBOURS + 1)])[:, NEIGHBOURS]
     steps = np.sort(np.abs(share[1:] - share[:-1]))
     noise = max(MAD_TO_SD * steps[steps.size // 2] / np.sqrt(2), NOISE_FLOOR)
     return np.where(np.abs(share - typical) > SPIKE * noise, typical, share)

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from analysis.arrays import Array
 from analysis.paths import draws
-from analysis.paths.forecast import LOG_FAR, LOG_HORIZON, drawn_reach, late_factor
+from analysis.paths.forecast import LOG_BOUND, LOG_FAR, LOG_HORIZON, drawn_reach, late_factor
 from analysis.paths.history import MOST_BINS
 from analysis.paths.shapes import PathFits, normalised
 
@@ -44,14 +44,14 @@ def pooled_lives(fits: PathFits, level: float) -> PooledLives:
     late_error = np.sign(SCORES) * _beyond(centre * (late_factor(fits, SCORES) - 1), shared_error)
 
     # A cell that was withdrawn early is less sure than the rest, and that excess is its own error.
-    falling = centre[:, 0] < LOG_HORIZON
+    falling = (centre[:, 0] < LOG_FAR) | (whole[:, HIGH] < LOG_HORIZON)
     usual = np.median(shared_error[falling][:, [LOW, HIGH]], axis=0) if falling.any() else np.zeros(2)
     below, above = _beyond(whole[:, [LOW, HIGH]] - centre, usual).T
     above = np.where(whole[:, HIGH] < LOG_HORIZON, above, np.maximum(below, np.minimum(above, LOG_FAR)))
     log_end = np.log(fits.end_h[:, 0])
     return PooledLives(
         centre=np.where(falling, log_end + centre[:, 0], np.inf),
-        lower=log_end + np.where(falling, np.maximum(centre[:, 0] - below, 0.0), np.minimum(whole[:, LOW], LOG_FAR)),
+        lower=log_end + np.where(falling, np.maximum(centre[:, 0] - below, 0.0), np.minimum(whole[:, LOW], LOG_BOUND)),
         upper=np.where(falling, log_end + centre[:, 0] + above, np.inf),
         shared_error=shared_error,
         late_error=late_error,
@@ -75,7 +75,7 @@ def _shape_chances(fits: PathFits, together: float) -> Array:
     support = np.exp(fits.log_likelihood - fits.log_likelihood.max(axis=1, keepdims=True))
     support /= (prior * support).sum(axis=1, keepdims=True)
     votes = np.log((1 - OWN_SHAPE_CHANCE) * support + OWN_SHAPE_CHANCE)
-    # Cells whose residuals move together, through a lamp that wanders or a shape that fits none of them, count as fewer.
+    # Cells whose residuals move together, through a wandering lamp or a shape that fits none of them, count as fewer.
     design_effect = 1 + (len(votes) - 1) * together
     from_others = normalised(fits.log_prior + (votes.sum(axis=0) - votes) / design_effect)
     chances = ((1 - OWN_SHAPE_CHANCE) * from_others + OWN_SHAPE_CHANCE * prior) * support

@@ -1,8 +1,8 @@
 """Fits every shape of a grid to every cell at once.
 
 A path is a + c·(1 − exp(−(t/τ)^b)) − s·t^p, with t as a share of the cell's age: an early change that settles, and a
-lasting loss. The noise is autoregressive. A shape is (τ, b, p). Given the shape and the noise's correlation, the path is
-linear in a, c and s, so its posterior has a closed form, and nothing is searched for.
+lasting loss. The noise is autoregressive. A shape is (τ, b, p). Given the shape and the noise's correlation, the path
+is linear in a, c and s, so its posterior has a closed form, and nothing is searched for.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from analysis.arrays import Array, Indices
-from analysis.paths.history import NOISE_FLOOR, Points
+from analysis.paths.history import MOST_POINTS, NOISE_FLOOR, Points
 
 # The early change is an exponential (b = 1), or a stretched one with a long tail (b = 1/2).
 SETTLING_TIMES = np.concatenate([np.geomspace(0.008, 1.0, 17), np.geomspace(0.008, 0.25, 7)])
@@ -19,6 +19,8 @@ STRETCHES = np.repeat([1.0, 0.5], [17, 7])
 POWERS = 2.0 ** (np.arange(-8, 7) / 4)  # from 0.25 to 2.8
 CORRELATIONS = np.array([0.0, 0.35, 0.65, 0.85, 0.96])
 CORRELATION_PRIOR = np.array([0.4, 0.25, 0.18, 0.11, 0.06])
+
+AT_ONCE = 12  # cells; each needs half a megabyte while it is fitted
 
 # The priors. Sizes are shares of the reference.
 EARLY_SIZE = 0.12  # cells gain or lose 5 to 30 % early on
@@ -34,6 +36,7 @@ USUAL_SETTLING_SHARE = 0.08
 POWER = np.tile(POWERS, SETTLING_TIMES.size + 1)
 SETTLED = np.repeat(np.append(0.0, -np.expm1(-(SETTLING_TIMES**-STRETCHES))), POWERS.size)  # by the last reading
 SETTLING_RATE = np.repeat(np.append(0.0, STRETCHES * SETTLING_TIMES**-STRETCHES), POWERS.size)  # of what is left then
+SLOWING = (POWER < 1) | ((SETTLED > 0) & (SETTLED < 0.95))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,7 @@ class PathFits:
     `end` is the path's level at the age `end_h`, `loss` is s, and `early_to_come` is what is left of c.
     `end_with_loss` is how far `end` moves when `loss` is one standard deviation higher, and `end_sd` is the rest of
     its error. `noise` is the standard deviation of one point, and `correlation` that between neighbours.
+    `curvature` is the mean of |log p|, and `slowing` the chance that the path is still flattening.
     """
 
     end_h: Array
@@ -56,6 +60,8 @@ class PathFits:
     early_to_come: Array
     noise: Array
     correlation: Array
+    curvature: Array
+    slowing: Array
     residual_age_h: Array
     residuals: Array
 
@@ -64,6 +70,11 @@ class PathFits:
 
 
 def fit_paths(series: Sequence[Points]) -> PathFits:
+    parts = [_fit_together(series[start : start + AT_ONCE]) for start in range(0, len(series), AT_ONCE)]
+    return PathFits(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(PathFits)))
+
+
+def _fit_together(series: Sequence[Points]) -> PathFits:
     age_h, share, weight = _padded(series)
     end_h = age_h.max(axis=1, keepdims=True)
     time = (age_h / end_h)[:, :, None]
@@ -89,7 +100,8 @@ def fit_paths(series: Sequence[Points]) -> PathFits:
     end_with_loss = averaged(fits.covariance) / loss_sd
     end_sd = np.sqrt(np.maximum(averaged(fits.end_variance) - end_with_loss**2, 0.0))
 
-    cell, best = np.arange(len(series)), (log_prior + log_likelihood).argmax(axis=1)
+    posterior = normalised(log_prior + log_likelihood)
+    cell, best = np.arange(len(series)), posterior.argmax(axis=1)
     settling, power = np.divmod(best, POWERS.size)
     path = size[cell, best, None] * early[cell, :, settling] + loss[cell, best, None] * falling[cell, :, power]
     path += (end - size * SETTLED + loss)[cell, best, None]
@@ -107,6 +119,8 @@ def fit_paths(series: Sequence[Points]) -> PathFits:
         early_to_come=size * (1 - SETTLED),
         noise=noise,
         correlation=averaged(CORRELATIONS[:, None, None])[cell, best, None],
+        curvature=(posterior @ np.abs(np.log(POWER)))[:, None],
+        slowing=(posterior @ SLOWING)[:, None],
         residual_age_h=np.where(weight > 0, age_h, np.nan),
         residuals=residuals,
     )
@@ -163,7 +177,7 @@ class _Regressions:
 
 def _padded(series: Sequence[Points]) -> tuple[Array, Array, Array]:
     """Ages, shares and weights as (cells, points). The padding weighs nothing."""
-    age_h, share, weight = np.zeros((3, len(series), max(points.age_h.size for points in series)))
+    age_h, share, weight = np.zeros((3, len(series), MOST_POINTS))
     for row, points in enumerate(series):
         size = points.age_h.size
         age_h[row, :size] = points.age_h

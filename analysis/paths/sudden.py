@@ -23,7 +23,7 @@ def died_suddenly(cell: CellHistory, level: float) -> bool:
     """Was the cell well above the level until just before it failed?"""
     if not cell.failed or cell.upper_h is None:
         return False
-    age_h, share = good_readings(cell)
+    age_h, share = good_readings(cell, level)
     if cell.lower_h <= 0 or not age_h.size:
         return True
     gap = float(np.median(share[-LAST_READINGS:])) - level

@@ -1,0 +1,266 @@
+"""An accelerated test from efficiency paths: a median life under each stress, and a life–stress law through them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+from scipy.special import chdtrc, stdtr
+
+from analysis.answer.cells import by_group, life_name, notes_on
+from analysis.answer.result import UNKNOWN, Answer, Basis, Comparison, GroupAnswer
+from analysis.arrays import Array, saturating
+from analysis.errors import InputError, unknown
+from analysis.estimate import UNBOUNDED, Estimate
+from analysis.notebook import format_number
+from analysis.paths import draws
+from analysis.paths.groups import FittedCells, MedianLife, enough_failures, median_lives
+from analysis.paths.history import CellHistory, check_level
+from analysis.stress.laws import BOLTZMANN_EV_K, ZERO_C_K
+
+LAWS = ("arrhenius", "power")
+SAME_STRESS = {
+    "arrhenius": 0.006,
+    "power": 0.03,
+}  # cells this close, as a share, are one batch: 2 K, or 3 % of a stress
+POOR_FIT = 0.01  # the p-value under which the medians are said not to follow the law
+ONE_SD = np.array([0.159, 0.841])
+LOG_UNBOUNDED = np.log(UNBOUNDED)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The cells of one group under one stress, and their median life in hours: by themselves, and by the law."""
+
+    group: str | None
+    stress: float
+    n: int
+    failures: int
+    median: Estimate
+    fitted_h: float | None
+
+
+@dataclass(frozen=True)
+class AcceleratedPaths:
+    """What `accelerated_paths` finds.
+
+    Parameters
+    ----------
+    answer : Answer
+        At the use stress.
+    slopes : dict of Estimate
+        For each group, the activation energy in eV, or the exponent of the power law.
+    batches : list of Batch
+        Each has `group`, `stress`, `n`, `failures`, its own `median` and the law's `fitted_h`.
+    """
+
+    answer: Answer
+    slopes: dict[str | None, Estimate]
+    batches: list[Batch]
+
+
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    """`distance` is 1/kT, or −log(stress), counted from the use stress. Life is log-linear in it."""
+
+    group: str | None
+    stress: float
+    distance: float
+    cells: list[CellHistory]
+    median: MedianLife | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Line:
+    """Draws of the log median at the use stress, and of the slope."""
+
+    at_use: Array
+    slope: Array
+
+
+@saturating
+def accelerated_paths(
+    cells: Sequence[CellHistory],
+    stresses: Sequence[float],
+    use: float,
+    level: float = 0.8,
+    law: str = "arrhenius",
+    *,
+    under_way: bool = False,
+) -> AcceleratedPaths:
+    """Carry lifetimes from harsh conditions to those of use, where few cells or none have failed.
+
+    Parameters
+    ----------
+    cells : sequence of CellHistory
+    stresses : sequence of float
+        The constant stress of each cell. Temperatures are in kelvin.
+    use : float
+        The stress at which the answer is wanted.
+    level : float
+        The share of the reference efficiency that counts as failure.
+    law : {"arrhenius", "power"}
+        Life is proportional to exp(Ea/kT), or to stress^−exponent.
+    under_way : bool
+        As in `answer_from_cells`.
+
+    Returns
+    -------
+    AcceleratedPaths
+
+    References
+    ----------
+    Meeker, Escobar and Lu (1998), Technometrics 40, 89–99. This is the two-stage form of their analysis.
+
+    Examples
+    --------
+    >>> age_h = np.arange(0, 1001, 20.0)
+    >>> lives = [1400, 1500, 1600, 4200, 4500, 4800]
+    >>> cells = [CellHistory(str(life), None, age_h, 20 - 4 * age_h / life, 20.0, 1000.0, None) for life in lives]
+    >>> found = accelerated_paths(cells, [358.15] * 3 + [338.15] * 3, use=298.15)
+    >>> round(found.answer.ea_ev.value, 1)
+    0.6
+    """
+    check_level(level)
+    if law not in LAWS:
+        raise unknown("law for paths", law, LAWS)
+    if len(cells) != len(stresses) or not all(0 < stress < inf for stress in (*stresses, use)):
+        raise InputError("each cell needs a positive stress, and temperatures must be above absolute zero")
+    groups = by_group(cells)
+    batches = _batches(groups, dict(zip(cells, stresses, strict=True)), use, level, law)
+    lines, notes = _lines([batch for batch in batches if batch.median and not batch.median.at_least])
+    notes += _outlasting(batches, lines, law)
+
+    answers = [_at_use(name, [batch for batch in batches if batch.group == name], lines.get(name)) for name in groups]
+    comparisons = [_compare(group, answers[0], lines) for group in answers[1:]]
+    slopes = {
+        name: Estimate(*draws.limits(lines[name].slope).tolist()) if name in lines else UNKNOWN for name in groups
+    }
+    notes = _slope_notes(slopes, law) + notes
+    notes += notes_on(
+        cells, [cell for each in batches if not enough_failures(each.cells) for cell in each.cells], level
+    )
+    answer = Answer(
+        tuple(answers),
+        tuple(comparisons),
+        under_way=under_way,
+        life=life_name(level),
+        condition=stress_in_words(use, law),
+        notes=tuple(notes),
+        ea_ev=slopes[answers[0].name] if law == "arrhenius" else None,
+    )
+    return AcceleratedPaths(answer, slopes, [_summary(batch, lines.get(batch.group)) for batch in batches])
+
+
+def stress_in_words(stress: float, law: str) -> str:
+    return f"{stress - ZERO_C_K:.4g} °C" if law == "arrhenius" else f"a stress of {stress:.4g}"
+
+
+def _batches(
+    groups: dict[str | None, list[CellHistory]], stress_of: dict[CellHistory, float], use: float, level: float, law: str
+) -> list[_Batch]:
+    parts: list[list[CellHistory]] = []
+    for own in groups.values():
+        mildest = 0.0
+        for cell in sorted(own, key=stress_of.__getitem__):
+            if stress_of[cell] > mildest * (1 + SAME_STRESS[law]):
+                mildest = stress_of[cell]
+                parts.append([])
+            parts[-1].append(cell)
+    if len(parts) == len(groups):
+        whose = " of a group" if len(groups) > 1 else ""
+        raise InputError(f"all cells{whose} had the same stress, and an accelerated test needs two stresses or more")
+    unfinished = [cell for part in parts if not all(cell.failed for cell in part) for cell in part]
+    batches = []
+    for part, median in zip(parts, median_lives(parts, FittedCells.of(unfinished, level)), strict=True):
+        stress = float(np.median([stress_of[cell] for cell in part]))
+        distance = (1 / stress - 1 / use) / BOLTZMANN_EV_K if law == "arrhenius" else float(np.log(use / stress))
+        batches.append(_Batch(part[0].group or None, stress, distance, part, median))
+    return batches
+
+
+def _lines(batches: list[_Batch]) -> tuple[dict[str | None, _Line], list[str]]:
+    """Weighted least squares through the batches' medians, draw by draw. Each group has its own slope if it can."""
+    names = list(dict.fromkeys(batch.group for batch in batches))
+    member = np.array([[batch.group == name for name in names] for batch in batches], dtype=float)
+    if len(batches) == len(names):
+        return {}, ["The law needs lives under two stresses, and fewer show a lasting fall. A longer test may help."]
+    own_slopes = bool((member.sum(axis=0) > 1).all())
+    distance = np.array([[batch.distance] for batch in batches])
+    design = np.hstack([member, member * distance if own_slopes else distance])
+    logs = np.array([batch.median.log_draws for batch in batches if batch.median])
+    low, high = draws.limits(logs, ONE_SD).T
+    weight = 2 / (high - low)
+    solver = np.linalg.pinv(design * weight[:, None]) * weight
+    centre = np.median(logs, axis=1, keepdims=True)
+    best, errors = solver @ centre, solver @ (logs - centre)
+
+    notes = [] if own_slopes else ["The groups are taken to share one slope, since not all have lives at two stresses."]
+    if freedom := design.shape[0] - design.shape[1]:
+        misfit = float((((centre - design @ best)[:, 0] * weight) ** 2).sum())
+        errors *= np.sqrt(max(misfit / freedom, 1.0))  # Birge's ratio
+        if chdtrc(freedom, misfit) < POOR_FIT:
+            notes.append("The medians do not follow the law, so the limits are widened, and may still mislead.")
+    found = best + errors
+    return {name: _Line(found[n], found[len(names) + n * own_slopes]) for n, name in enumerate(names)}, notes
+
+
+def _outlasting(batches: list[_Batch], lines: dict[str | None, _Line], law: str) -> list[str]:
+    """A batch that gives only a bound has no place on the line, but can contradict it."""
+    notes = []
+    for batch in batches:
+        if batch.median and batch.median.at_least and (line := lines.get(batch.group)):
+            upper_h = np.exp(draws.limits(line.at_use + line.slope * batch.distance)[2])
+            verdict = "outlast what the law says" if (_least_h(batch) or 0.0) > upper_h else "do not shape the law"
+            whose = f" of {batch.group}" if batch.group else ""
+            notes.append(
+                f"The cells{whose} at {stress_in_words(batch.stress, law)} show no lasting fall, and {verdict}."
+            )
+    return notes
+
+
+def _at_use(name: str | None, batches: list[_Batch], line: _Line | None) -> GroupAnswer:
+    cells = [cell for batch in batches for cell in batch.cells]
+    failures, tested_h = sum(cell.failed for cell in cells), max(cell.lower_h for cell in cells)
+    if line is None:
+        # Whatever the law, life at the use stress is no shorter than under a harsher one.
+        least_h = max((_least_h(batch) or 0.0 for batch in batches if batch.distance <= 1e-9), default=0.0)
+        return GroupAnswer(name, len(cells), failures, Basis.BOUND, Estimate(None, least_h or None, None))
+    median = draws.estimate_from_logs(draws.limits(line.at_use), -LOG_UNBOUNDED, LOG_UNBOUNDED)
+    return GroupAnswer(name, len(cells), failures, Basis.PATHS, median, tested=tested_h)
+
+
+def _least_h(batch: _Batch) -> float | None:
+    return batch.median.estimate().lower if batch.median else None
+
+
+def _compare(group: GroupAnswer, reference: GroupAnswer, lines: dict[str | None, _Line]) -> Comparison:
+    if group.name not in lines or reference.name not in lines:
+        return Comparison(group.name, reference.name, UNKNOWN, None)
+    logs = lines[group.name].at_use - lines[reference.name].at_use
+    value, lower, upper = found = draws.limits(logs)
+    # The draws are too few for a small p-value, so it is read from the limit that faces a ratio of one.
+    standard_error = (value - lower if value > 0 else upper - value) / draws.LIMIT_SCORES[2]
+    p_value = 2 * stdtr(group.n + reference.n - 2, -abs(value) / standard_error)
+    return Comparison(group.name, reference.name, draws.estimate_from_logs(found), float(p_value))
+
+
+def _slope_notes(slopes: dict[str | None, Estimate], law: str) -> list[str]:
+    known = {name: slope for name, slope in slopes.items() if slope.value is not None}
+    what, unit = ("activation energy", " eV") if law == "arrhenius" else ("exponent", "")
+    notes = []
+    if law == "power" or len(set(known.values())) > 1:
+        for name, slope in known.items():
+            value, lower, upper = (format_number(x, 3) for x in (slope.value, slope.lower, slope.upper))
+            notes.append(f"The {what}{f' of {name}' if name else ''} is {value}{unit} ({lower} to {upper}).")
+    if any((slope.lower or 0.0) <= 0 for slope in known.values()):
+        notes.append("The data do not show that the stress shortens life.")
+    return notes
+
+
+def _summary(batch: _Batch, line: _Line | None) -> Batch:
+    median = batch.median.estimate() if batch.median else UNKNOWN
+    fitted_h = float(np.exp(np.median(line.at_use + line.slope * batch.distance))) if line else None
+    return Batch(
+        batch.group, batch.stress, len(batch.cells), sum(cell.failed for cell in batch.cells), median, fitted_h
+    )
