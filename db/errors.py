@@ -1,10 +1,14 @@
-"""The errors of a database: one that may pass, and one that will not."""
+"""The errors of a database."""
 
 from analysis.errors import InputError
 
 
 class StorageError(Exception):
     """The database is sound, but cannot be used just now: locked, full, read-only or out of reach."""
+
+
+class NewerFormatError(InputError):
+    """A later sunsoak has written the database. It must not be taken for a damaged one."""
 
 
 class DamagedError(InputError):

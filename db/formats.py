@@ -8,7 +8,7 @@ from sqlalchemy import Boolean, Column, Connection, FromClause, Table, cast, fal
 from analysis.errors import InputError
 from db import schema
 from db.address import Address
-from db.errors import DamagedError
+from db.errors import DamagedError, NewerFormatError
 
 # The tables and columns of today that each earlier format lacks.
 LACKING = {
@@ -33,7 +33,7 @@ def format_of(connection: Connection, address: Address) -> str | None:
             raise InputError(f"{address} is not a sunsoak database: it has another program's tables")
         return None
     if str(found).isdecimal() and str(found) > schema.REVISION:
-        raise InputError(f"{address} was written by a newer sunsoak (format {found}); upgrade to open it")
+        raise NewerFormatError(f"{address} was written by a newer sunsoak (format {found}); upgrade to open it")
     if found not in LACKING:
         raise DamagedError(f"{address} is damaged: it claims the unknown format {found!r}")
     if missing := set(table_names(found)) - tables:

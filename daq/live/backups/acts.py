@@ -94,15 +94,25 @@ def read_acts(paths: Iterable[Path], uid: str) -> list[Act]:
 
 def stored_acts(store: Store) -> list[Act]:
     with store.database.transaction():
-        settings = store.all(SettingsVersion)
-        # A request to stop is meant for one controller. Repeated after a restore, it would stop the next.
-        actions = [action for action in store.all(Action) if action.kind != ActionKind.STOP]
-        withdrawals = [
-            Withdrawal(cell, outcome.time_h, outcome.state["counted"])
-            for outcome in store.all(Outcome, eventful=True)
-            for cell in outcome.decision["withdrawn"]
-        ]
-    return [*settings, *actions, *withdrawals]
+        return acts_among(store.all(SettingsVersion), store.all(Action), store.all(Outcome, eventful=True))
+
+
+def acts_among(settings: list[SettingsVersion], actions: list[Action], outcomes: list[Outcome]) -> list[Act]:
+    # A request to stop is meant for one controller. Repeated after a restore, it would stop the next.
+    lasting = [action for action in actions if action.kind != ActionKind.STOP]
+    withdrawals = [
+        Withdrawal(cell, outcome.time_h, outcome.state["counted"])
+        for outcome in outcomes
+        for cell in outcome.decision["withdrawn"]
+    ]
+    return [*settings, *lasting, *withdrawals]
+
+
+def withdrawn_by(act: Act) -> str | None:
+    """The cell that the plan has withdrawn, whether a decision or an earlier restore says so."""
+    if isinstance(act, Withdrawal) or (isinstance(act, Action) and act.kind == ActionKind.TAKEN_OUT):
+        return act.cell
+    return None
 
 
 def lacking(store: Store, acts: Iterable[Act]) -> list[Act]:
@@ -117,10 +127,10 @@ def lacking(store: Store, acts: Iterable[Act]) -> list[Act]:
 
 
 def _identity(act: Act) -> object:
-    """A cell is out, whether a decision or an earlier restore says so."""
-    if isinstance(act, Withdrawal) or (isinstance(act, Action) and act.kind == ActionKind.TAKEN_OUT):
-        return act.cell
-    return (act.utc_s, json.dumps(act.document, sort_keys=True)) if isinstance(act, SettingsVersion) else act
+    if isinstance(act, SettingsVersion):
+        return act.utc_s, json.dumps(act.document, sort_keys=True)
+    # With the time, since a campaign that was reopened withdraws its cells a second time.
+    return (cell, act.time_h) if (cell := withdrawn_by(act)) else act
 
 
 def _line(uid: str, act: Act) -> bytes:

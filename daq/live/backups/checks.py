@@ -5,7 +5,7 @@ from pathlib import Path
 
 from analysis.errors import InputError
 from daq.live.backups import acts
-from daq.live.backups.generations import Generations, describe, owner_of, reading
+from daq.live.backups.generations import Generations, describe, is_anothers, owner_of, reading, taken_by_another
 from daq.settings.campaign import CampaignFile
 from db import files
 from db.database import Database
@@ -83,13 +83,9 @@ def _problem(file: CampaignFile, generations: Generations | None) -> str | None:
     backups = _reachable_backups(generations)
     if not path.exists() or not (path.stat().st_size or files.has_log(path)):
         return _problem_without_database(file, backups)
-    try:
-        database = Database(file.address)
-    except InputError:
-        if owner_of(path) is None and backups and (owner := owner_of(backups[0])):
-            return _unreadable(file, owner)
-        raise
-    with database, database.transaction():
+    if backups and owner_of(path) is None and (owner := owner_of(backups[0])):
+        return f"{file.address} is damaged, or is not the database of {owner.name!r}"
+    with Database(file.address) as database, database.transaction():
         verify(database)
         campaign = next((each for each in database.campaigns() if each.name == file.settings.name), None)
         if campaign is None:
@@ -97,10 +93,6 @@ def _problem(file: CampaignFile, generations: Generations | None) -> str | None:
         if campaign.copy_kind:
             return _copy_problem(file, campaign)
         return _what_is_lacking(file, Store(database, campaign), generations, backups) if generations else None
-
-
-def _unreadable(file: CampaignFile, owner: Campaign) -> str:
-    return f"{file.address} is damaged, or is not the database of {owner.name!r}"
 
 
 def _reachable_backups(generations: Generations | None) -> list[Path]:
@@ -127,8 +119,8 @@ def _problem_without_database(file: CampaignFile, backups: list[Path]) -> str | 
         return None
     state = "is empty" if Path(str(file.address)).exists() else "is missing"
     owner = owner_of(backups[0])
-    if owner and owner.name != file.settings.name:
-        raise _taken(file, backups[0], owner)
+    if owner and is_anothers(owner, file):
+        raise taken_by_another(file, backups[0], owner)
     whose = f", a backup of {describe(owner)}," if owner else ""
     return f"{file.address} {state}, but {backups[0]}{whose} exists"
 
@@ -143,7 +135,7 @@ def _what_is_lacking(file: CampaignFile, store: Store, generations: Generations,
     try:
         for path in backups[:1]:
             if (owner := owner_of(path)) and owner.uid != store.campaign.uid:
-                raise _taken(file, path, owner)
+                raise taken_by_another(file, path, owner)
             if owner and (table := _lacking_table(store, path)):
                 return f"{file.address} is older than its backup {path}, which has {table} that it lacks"
         paths = generations.acts_file, acts.spare_file(Path(str(file.address)))
@@ -164,11 +156,3 @@ def _lacking_table(store: Store, backup: Path) -> str | None:
             return table
     except InputError:
         return None  # a damaged backup says nothing against the database
-
-
-def _taken(file: CampaignFile, backup: Path, owner: Campaign) -> InputError:
-    return InputError(
-        f"{file.path}: backup.path: {backup} is the backup of another campaign, {describe(owner)}. "
-        "Give each campaign a backup.path of its own. If this file is meant to go on with that campaign, run "
-        f"sunsoak restore {file.path} --from {backup}"
-    )

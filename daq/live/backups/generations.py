@@ -1,6 +1,8 @@
 """Where a campaign's backups lie. The newest has the name that was asked for, and the older ones a number."""
 
+import os
 import re
+import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,6 +14,7 @@ from daq.settings.campaign import CampaignFile
 from db import files
 from db.address import Address
 from db.database import Database
+from db.errors import NewerFormatError
 from db.rows import Campaign
 from db.store import Store
 
@@ -65,8 +68,32 @@ def owner_of(path: Path) -> Campaign | None:
     try:
         with Database(Address(path)) as database:
             return next(iter(database.campaigns()), None)
+    except NewerFormatError:
+        raise
     except InputError:
         return None
+
+
+def is_anothers(backup: Campaign, file: CampaignFile) -> bool:
+    """Whether a backup is of some other campaign than this file's. Copies of one template share even the name."""
+    path = Path(str(file.address))
+    if backup.name != file.settings.name:
+        return True
+    if path.is_file() and (own := owner_of(path)):
+        return own.uid != backup.uid
+    home = Path(backup.home.removesuffix(f" on {socket.gethostname()}"))
+    if not backup.home or not os.path.isfile(home) or home == path.resolve():  # noqa: PTH113 (never raises)
+        return False
+    there = owner_of(home)
+    return there is not None and there.uid == backup.uid and not there.copy_kind
+
+
+def taken_by_another(file: CampaignFile, backup: Path, owner: Campaign) -> InputError:
+    return InputError(
+        f"{file.path}: backup.path: {backup} is the backup of another campaign, {describe(owner)}. "
+        "Give each campaign a backup.path of its own. If this file is meant to go on with that campaign, run "
+        f"sunsoak restore {file.path} --from {backup}"
+    )
 
 
 def describe(campaign: Campaign) -> str:
