@@ -159,7 +159,9 @@ def score(trial, tracker):
 
 
 def compare(seeds):
-    print("| cell | τ (s) | day | tracker, worst seed | readings a minute | P&O, 1 s | P&O, 30 s |\n" + "|---" * 7 + "|")
+    print(
+        "| cell | τ (s) | day | tracker, worst seed | readings a minute | P&O, 1 s | P&O, 30 s |\n" + "|---" * 7 + "|"
+    )
     for name, ion_ohm in (("usual", USUAL_OHM), ("hard", HARD_OHM)):
         for time_s in TIME_CONSTANTS_S:
             for day, eventful in (("steady", False), ("decay, dark", True)):

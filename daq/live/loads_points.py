@@ -8,8 +8,9 @@ from db.rows import TrackedPoint
 # once, and a long one stays small.
 SHORTEST_POINT_H = 1 / 3600
 LONGEST_POINT_H = 10 / 60
-# A release stores what has gathered, in case it is the last. Frequent polls must not turn that into a flood.
-ENOUGH_AT_RELEASE_H = 2 / 60
+# A point is closed early at a release, which may be the last, and at dusk or dawn. It needs this long for that, so that
+# frequent polls or a flickering contact cannot flood the database.
+ENOUGH_TO_CLOSE_H = 2 / 60
 
 
 class PointAverager:
@@ -32,7 +33,7 @@ class PointAverager:
         """Returns the points that are complete."""
         delivering = voltage_v * current_a < 0
         # A mean across dusk or dawn would look like a cell that had lost part of its power.
-        points = self._take() if delivering != self._delivering else []
+        points = self._close_early(now_h) if delivering != self._delivering else []
         self._delivering = delivering
         self._last = voltage_v, current_a
         self._count(now_h, age_h)
@@ -41,7 +42,10 @@ class PointAverager:
     def end(self, now_h: float, age_h: float) -> list[TrackedPoint]:
         """The output has gone off. The last reading also stands for the time since."""
         self._count(now_h, age_h)
-        return self._take() if self._held_h >= min(ENOUGH_AT_RELEASE_H, self._length_h(now_h) / 2) else []
+        return self._close_early(now_h)
+
+    def _close_early(self, now_h: float) -> list[TrackedPoint]:
+        return self._take() if self._held_h >= min(ENOUGH_TO_CLOSE_H, self._length_h(now_h) / 2) else []
 
     def _length_h(self, now_h: float) -> float:
         length_h = min(max((now_h - self._began_h) / 10, SHORTEST_POINT_H), LONGEST_POINT_H)
