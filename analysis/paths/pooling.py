@@ -38,13 +38,15 @@ def pooled_lives(fits: PathFits, level: float) -> PooledLives:
     together = _residual_correlation(fits)
     chances = _shape_chances(fits, together)
     shared = np.minimum(np.sort(drawn_reach(fits, level, chances, COUNT, np.sqrt(together))), LOG_HORIZON)
-    whole = np.minimum(np.sort(drawn_reach(fits, level, chances, COUNT)), LOG_HORIZON)
+    whole = np.sort(drawn_reach(fits, level, chances, COUNT))
     centre = shared[:, MIDDLE, None]
+    # A distant crossing counts only if the fall that leads to it is beyond doubt.
+    falling = centre[:, 0] < np.where(np.isfinite(whole[:, HIGH]), LOG_HORIZON, LOG_FAR)
+    whole = np.minimum(whole, LOG_HORIZON)
     shared_error = shared - centre
     late_error = np.sign(SCORES) * _beyond(centre * (late_factor(fits, SCORES) - 1), shared_error)
 
     # A cell that was withdrawn early is less sure than the rest, and that excess is its own error.
-    falling = (centre[:, 0] < LOG_FAR) | (whole[:, HIGH] < LOG_HORIZON)
     usual = np.median(shared_error[falling][:, [LOW, HIGH]], axis=0) if falling.any() else np.zeros(2)
     below, above = _beyond(whole[:, [LOW, HIGH]] - centre, usual).T
     above = np.where(whole[:, HIGH] < LOG_HORIZON, above, np.maximum(below, np.minimum(above, LOG_FAR)))
@@ -53,8 +55,8 @@ def pooled_lives(fits: PathFits, level: float) -> PooledLives:
         centre=np.where(falling, log_end + centre[:, 0], np.inf),
         lower=log_end + np.where(falling, np.maximum(centre[:, 0] - below, 0.0), np.minimum(whole[:, LOW], LOG_BOUND)),
         upper=np.where(falling, log_end + centre[:, 0] + above, np.inf),
-        shared_error=shared_error,
-        late_error=late_error,
+        shared_error=shared_error * falling[:, None],  # a bound has allowed for it already
+        late_error=late_error * falling[:, None],
     )
 
 
