@@ -17,6 +17,7 @@ def sync(
     as_json: AsJson = False,
 ) -> None:
     """Copy what is new to the lab's database."""
+    from analysis.errors import InputError
     from daq.cli.terminal import result, say
     from daq.live.heartbeat import liveness
     from daq.record.record import opened
@@ -28,16 +29,20 @@ def sync(
     from db.rows import Heartbeat
     from db.sync import sync as copy_new
 
-    source, address, pause_s, copied = Address.parse(db), Address.parse(target), every and 3600 * hours(every), 0
+    source, address = Address.parse(db), Address.parse(target)
+    pause_s = every and 3600 * hours(every)
+    copied, has_worked = 0, False
     while True:
         try:
             with opened(source, which) as record, Database(address, "create") as database:
                 copied += copy_new(record.store, database)
                 ended = record.phase() in ("finished", "aborted") and liveness(record.store.last(Heartbeat)) != "alive"
+            has_worked = True
             if ended or not pause_s:
                 break
-        except StorageError as error:
-            if not pause_s:
+        except (StorageError, InputError) as error:
+            # A database that was sound a while ago may be waiting for its restore.
+            if not pause_s or (isinstance(error, InputError) and not has_worked):
                 raise
             say(f"Not synced this time: {error}")
         time.sleep(pause_s)

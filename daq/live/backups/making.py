@@ -1,6 +1,7 @@
 """Makes a running campaign's backups."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 from threading import Lock
 
@@ -74,6 +75,8 @@ class Backups:
     def note_acts(self, store: Store) -> None:
         """Repeat the new acts and statements beside the backups. It is quick, and never raises."""
         if self._generations:
+            with suppress(OSError):
+                self._make_folder(self._generations)
             acts.write_or_warn(store, self._generations.acts_file)
 
     def close(self) -> None:
@@ -83,8 +86,7 @@ class Backups:
 
     def _make(self, generations: Generations) -> None:
         store = self._opened(generations)
-        if not self._has_moved():  # or this would bring the folder's old name back, empty
-            generations.newest.parent.mkdir(parents=True, exist_ok=True)
+        self._make_folder(generations)
         for path in generations.existing()[:1]:
             if (owner := owner_of(path)) and owner.uid != store.campaign.uid:
                 raise StorageError(f"it holds another campaign, {describe(owner)}. Give this one its own backup.path")
@@ -98,6 +100,10 @@ class Backups:
             owner = owner_of(path)
             if owner is None or owner.uid == store.campaign.uid:
                 files.remove(path)
+
+    def _make_folder(self, generations: Generations) -> None:
+        if not self._has_moved():  # or this would bring a renamed folder's old name back, empty
+            generations.newest.parent.mkdir(parents=True, exist_ok=True)
 
     def _opened(self, generations: Generations) -> Store:
         if self._store is None:
@@ -123,14 +129,13 @@ class Backups:
             with reading(draft) as new:
                 try:
                     with reading(path) as old:
-                        is_ours = old.campaign.uid == new.campaign.uid
+                        if old.campaign.uid != new.campaign.uid:
+                            continue
                         lost, is_explained = _lost_table(new, old), was_restored_since(new, old)
                         is_same = all(new.length(table) == old.length(table) for table in schema.LOGS)
                 except InputError:
                     set_aside(path, "damaged")
                     continue
-            if not is_ours:
-                continue
             if lost and not is_explained:
                 raise StorageError(
                     f"{path} holds {lost} that the database lacks, so it is not replaced. "
@@ -155,4 +160,7 @@ def _verify_copy(draft: Path, source: Store) -> None:
 
 def _lost_table(new: Store, old: Store) -> str | None:
     fewer = (table.name for table in schema.LOGS if new.count(table) < old.count(table))
-    return first_lacking(new, old) or next(fewer, None)
+    lost = first_lacking(new, old) or next(fewer, None)
+    if lost:
+        verify(old.database)  # the difference may be damage to the old one
+    return lost

@@ -5,6 +5,7 @@ import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -95,7 +96,7 @@ def test_a_simulation_makes_no_backup_unless_asked_and_check_names_the_disk(file
     assert Backups(asked, simulated=True).every_h == 6 and "cannot be written" in backup_warnings(asked)[0]
 
 
-def test_generations_are_kept_newest_first_and_idle_restarts_push_none_out(file, newest):
+def test_generations_are_kept_newest_first_and_a_twin_pushes_none_out(file, newest):
     for number in range(OLDER_KEPT + 2):
         add_note(file, f"note {number}")
         back_up(file)
@@ -212,6 +213,17 @@ def test_a_lost_database_comes_back_with_its_acts_and_sync_goes_on(file, newest,
     assert rows_of(synced) == rows_of(path) and answer("sync", path, synced)["rows"] == 0
     superseded = [row for row in rows_of(synced, schema.superseded)[0] if row["source"] == "measurements"]
     assert len(superseded) + len(rows_of(path, schema.measurements)[0]) == readings
+
+
+def test_a_repeating_sync_waits_for_the_restore(file, tmp_path, monkeypatch):
+    steps = [
+        lambda: files.remove(file.address.path),
+        lambda: answer("restore", file.path),
+        lambda: answer("abort", file.address),
+    ]
+    monkeypatch.setattr("daq.cli.commands.sync.time", SimpleNamespace(sleep=lambda _: steps.pop(0)()))
+    answer("sync", file.address, tmp_path / "lab.db", "--every", "1min")
+    assert not steps and rows_of(tmp_path / "lab.db") == rows_of(file.address.path)
 
 
 @pytest.mark.parametrize("table", ["sqlite_master", "campaigns", "settings", "sweeps", "sqlite_autoindex_rounds_1"])
