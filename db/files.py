@@ -5,6 +5,7 @@ file would drop SQLite's locks.
 """
 
 import os
+import shutil
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -17,6 +18,7 @@ Mode = Literal["read", "write", "create"]
 LOCK_WAIT_S = 10.0
 FILE_ERRORS = (OSError, sqlite3.Error)
 PARTS = ("", "-wal", "-shm", "-journal")  # a database and the files that SQLite keeps beside it
+SHM_BYTES = 32_768  # the least that SQLite writes beside a database in order to read it
 BEFORE_UPGRADE = ".format-"
 BACKUP_MARK = 0x73756E  # in the header's user_version, where it is found even if a stale -wal file hides the tables
 
@@ -26,17 +28,29 @@ def open_sqlite(path: Path, mode: Mode, lock_wait_s: float = LOCK_WAIT_S) -> sql
     if mode != "read":
         options = "mode=rwc" if mode == "create" else "mode=rw"
         return _connect(path, options, lock_wait_s, "synchronous = FULL", "foreign_keys = ON")
-    if has_log(path) and not beside(path, "-shm").exists():
-        # No program has it open. Without locks, SQLite indexes the log in memory and not in a new -shm file.
-        options = f"mode=ro&vfs={'win32' if os.name == 'nt' else 'unix'}-none"
-        return _connect(path, options, lock_wait_s, "locking_mode = EXCLUSIVE", "query_only = ON")
+    if options := _sharing_options(path):
+        try:
+            return _connect(path, options, lock_wait_s, "query_only = ON", "schema_version")
+        except sqlite3.OperationalError as error:
+            # The disk is full, or the folder cannot be written after all: Windows tells only when it is tried.
+            if not error.sqlite_errorname.startswith(("SQLITE_IOERR_SHM", "SQLITE_CANTOPEN", "SQLITE_READONLY")):
+                raise
+    if not has_log(path):
+        return _connect(path, "immutable=1", lock_wait_s)
+    # No program has it open. Without locks, SQLite indexes the log in memory and not in a new -shm file.
+    options = f"mode=ro&vfs={'win32' if os.name == 'nt' else 'unix'}-none"
+    return _connect(path, options, lock_wait_s, "locking_mode = EXCLUSIVE", "query_only = ON")
+
+
+def _sharing_options(path: Path) -> str | None:
+    """How to read beside a writer, through the -shm file. None if that would leave a new file behind."""
     if beside(path, "-wal").exists() and beside(path, "-shm").exists():
-        options = "mode=ro"  # or closing would fold the log into the file
-    elif os.access(path, os.W_OK) and os.access(path.absolute().parent, os.W_OK):
-        options = "mode=rw"  # so that closing removes the -wal and -shm files
-    else:
-        options = "immutable=1"
-    return _connect(path, options, lock_wait_s, "query_only = ON")
+        return "mode=ro"  # or closing would fold the log into the file
+    folder = path.absolute().parent
+    may_write = os.access(path, os.W_OK) and os.access(folder, os.W_OK) and shutil.disk_usage(folder).free > SHM_BYTES
+    if may_write and not has_log(path):
+        return "mode=rw"  # so that closing removes the -wal and -shm files
+    return None
 
 
 def _connect(path: Path, options: str, lock_wait_s: float, *pragmas: str) -> sqlite3.Connection:

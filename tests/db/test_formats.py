@@ -106,6 +106,17 @@ def test_a_reader_sees_what_is_in_the_log_and_adds_no_file(old, tmp_path_factory
     assert files_in(folder) == before
 
 
+def test_a_reader_needs_no_room_on_the_disk(old):
+    resource = pytest.importorskip("resource")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
+    try:
+        names = [contents(Address(old))[0].name for _ in range(2)]
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert names == ["under-way"] * 2
+
+
 def test_an_upgrade_changes_no_row_and_sets_a_copy_aside(old):
     address, kept = Address(old), Address(Path(f"{old}.format-0001"))
     before, (_, columns) = contents(address), layout(address)
