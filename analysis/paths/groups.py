@@ -12,14 +12,14 @@ from analysis.estimate import Estimate
 from analysis.paths import draws
 from analysis.paths.forecast import LOG_BOUND, LOG_FAR, LOG_HORIZON
 from analysis.paths.history import MAD_TO_SD, CellHistory, points_of
-from analysis.paths.pooling import COUNT, pooled_centres, pooled_lives
+from analysis.paths.pooling import COUNT, Pool, PooledLives
 from analysis.paths.scatter import NARROWEST, Scatter
 from analysis.paths.shapes import PathFits, fit_paths
 from analysis.paths.sudden import died_suddenly, with_sudden_deaths
 
 MANY_FAILURES = 10  # enough for a lifetime model, even before half of the cells have failed
 FEWEST_FAILURES = 2
-LATE_CORRELATION = 0.8  # what comes after the test is mostly, but not wholly, the same for every recipe in it
+LATE_CORRELATION = 0.9  # what comes after the test is mostly, but not wholly, the same for every recipe in it
 OUTLYING = 3.0  # standard deviations; one wild lifetime must not hide a difference between the others
 
 # Streams of draws: one for all batches, and then a few for each.
@@ -91,7 +91,13 @@ def enough_failures(cells: Sequence[CellHistory]) -> bool:
 
 def median_lives(batches: Sequence[Sequence[CellHistory]], fitted: FittedCells) -> list[MedianLife | None]:
     """None for a batch in which no cell has failed or has a path."""
-    samples = [_Sample(cells, fitted) for cells in batches]
+    pools = [Pool(fits, fitted.level) if (fits := fitted.among(cells)[1]) else None for cells in batches]
+    votes = [pool.power_votes() if pool else 0.0 for pool in pools]
+    all_votes = sum(votes)
+    samples = [
+        _Sample(cells, fitted, pool.lives(all_votes - own) if pool else None)
+        for cells, pool, own in zip(batches, pools, votes, strict=True)
+    ]
     scatters = [sample.scatter for sample in samples if sample.scatter and not sample.at_least]
     return [
         sample.median([each for each in scatters if each is not sample.scatter], COMMON_STREAM + 1 + STREAMS_EACH * n)
@@ -105,7 +111,7 @@ def alike_p_value(first: Sequence[CellHistory], second: Sequence[CellHistory], f
     life = {}
     if fits:
         farthest = np.log(fits.end_h.max()) + LOG_HORIZON
-        life = dict(zip(cells, np.minimum(pooled_centres(fits, fitted.level), farthest), strict=True))
+        life = dict(zip(cells, np.minimum(Pool(fits, fitted.level).centres(), farthest), strict=True))
     life |= {cell: log(_watched_h(cell)) for cell in (*first, *second) if cell.failed}
     a, b = (np.array([life[cell] for cell in batch if cell in life]) for batch in (first, second))
     freedom = a.size + b.size - 2
@@ -122,7 +128,7 @@ def alike_p_value(first: Sequence[CellHistory], second: Sequence[CellHistory], f
 class _Sample:
     """One batch as intervals of log life under decay alone, with the errors that its cells have in common."""
 
-    def __init__(self, cells: Sequence[CellHistory], fitted: FittedCells) -> None:
+    def __init__(self, cells: Sequence[CellHistory], fitted: FittedCells, lives: PooledLives | None) -> None:
         self.watched_h = np.array([_watched_h(cell) for cell in cells])
         # Where most cells have failed, the manner of it no longer matters.
         sudden = np.array([died_suddenly(cell, fitted.level) for cell in cells]) & (not enough_failures(cells))
@@ -134,9 +140,7 @@ class _Sample:
         upper = np.where(decayed, np.log([cell.upper_h or inf for cell in cells]), inf)
         centre = np.where(decayed, np.log(self.watched_h), np.nan)
         shared_error, late_error = np.zeros((2, len(cells), COUNT))
-        _, fits = fitted.among(cells)
-        if fits:
-            lives = pooled_lives(fits, fitted.level)
+        if lives:
             has_path = np.array([cell in fitted.row for cell in cells])
             forecast, rows = has_path & ~decayed, ~decayed[has_path]
             lower[forecast] = np.maximum(lives.lower[rows], lower[forecast])

@@ -9,9 +9,12 @@ from analysis.arrays import Array
 from analysis.paths import draws
 from analysis.paths.forecast import LOG_BOUND, LOG_FAR, LOG_HORIZON, drawn_reach, late_factor
 from analysis.paths.history import MOST_BINS
-from analysis.paths.shapes import PathFits, normalised
+from analysis.paths.shapes import POWERS, PathFits, normalised
 
 OWN_SHAPE_CHANCE = 0.1  # that a cell goes its own way, so that one odd cell cannot bend the others' forecasts
+# A path that is only slower keeps its power. So batches of one test mostly share it, to about 15 %, but nothing else.
+OWN_POWER_CHANCE = 0.2
+POWER_LIKENESS = normalised(-((np.log(POWERS[:, None] / POWERS) / 0.15) ** 2) / 2)
 COUNT = 256  # draws for each cell
 SCORES = ndtri(draws.even(COUNT))
 MIDDLE = COUNT // 2
@@ -34,54 +37,69 @@ class PooledLives:
     late_error: Array
 
 
-def pooled_lives(fits: PathFits, level: float) -> PooledLives:
-    together = _residual_correlation(fits)
-    chances = _shape_chances(fits, together)
-    shared = np.minimum(np.sort(drawn_reach(fits, level, chances, COUNT, np.sqrt(together))), LOG_HORIZON)
-    whole = np.sort(drawn_reach(fits, level, chances, COUNT))
-    centre = shared[:, MIDDLE, None]
-    # A distant crossing counts only if the fall that leads to it is beyond doubt.
-    falling = centre[:, 0] < np.where(np.isfinite(whole[:, HIGH]), LOG_HORIZON, LOG_FAR)
-    whole = np.minimum(whole, LOG_HORIZON)
-    shared_error = shared - centre
-    late_error = np.sign(SCORES) * _beyond(centre * (late_factor(fits, SCORES) - 1), shared_error)
+class Pool:
+    """Cells whose paths mostly share one shape."""
 
-    # A cell that was withdrawn early is less sure than the rest, and that excess is its own error.
-    usual = np.median(shared_error[falling][:, [LOW, HIGH]], axis=0) if falling.any() else np.zeros(2)
-    below, above = _beyond(whole[:, [LOW, HIGH]] - centre, usual).T
-    above = np.where(whole[:, HIGH] < LOG_HORIZON, above, np.maximum(below, np.minimum(above, LOG_FAR)))
-    log_end = np.log(fits.end_h[:, 0])
-    return PooledLives(
-        centre=np.where(falling, log_end + centre[:, 0], np.inf),
-        lower=log_end + np.where(falling, np.maximum(centre[:, 0] - below, 0.0), np.minimum(whole[:, LOW], LOG_BOUND)),
-        upper=np.where(falling, log_end + centre[:, 0] + above, np.inf),
-        shared_error=shared_error * falling[:, None],  # a bound has allowed for it already
-        late_error=late_error * falling[:, None],
-    )
+    def __init__(self, fits: PathFits, level: float) -> None:
+        self._fits = fits
+        self._level = level
+        self._together = _residual_correlation(fits)
+        support = np.exp(fits.log_likelihood - fits.log_likelihood.max(axis=1, keepdims=True))
+        self._support = support / (np.exp(fits.log_prior) * support).sum(axis=1, keepdims=True)
+        # Cells whose residuals move together, through a wandering lamp or a shape that fits none, count as fewer.
+        design_effect = 1 + (len(support) - 1) * self._together
+        self._votes = np.log((1 - OWN_SHAPE_CHANCE) * self._support + OWN_SHAPE_CHANCE) / design_effect
 
+    def power_votes(self) -> Array:
+        """For each shape, the log of how much these cells favour its power in other batches of the same test."""
+        log_prior = self._fits.log_prior.mean(axis=0)
+        before, after = (
+            normalised(logs).reshape(-1, POWERS.size).sum(axis=0) @ POWER_LIKENESS
+            for logs in (log_prior, log_prior + self._votes.sum(axis=0))
+        )
+        return np.resize(np.log((1 - OWN_POWER_CHANCE) * after / before + OWN_POWER_CHANCE), log_prior.size)
 
-def pooled_centres(fits: PathFits, level: float) -> Array:
-    """The logarithm of each cell's most plausible lifetime in hours, which may be infinite."""
-    reach = drawn_reach(fits, level, _shape_chances(fits, _residual_correlation(fits)), COUNT // 4, 0.0)
-    return np.log(fits.end_h[:, 0]) + draws.limits(reach)[:, 0]
+    def centres(self) -> Array:
+        """The logarithm of each cell's most plausible lifetime in hours, which may be infinite."""
+        reach = drawn_reach(self._fits, self._level, self._chances(0.0), COUNT // 4, noise=0.0)
+        return np.log(self._fits.end_h[:, 0]) + draws.limits(reach)[:, 0]
+
+    def lives(self, outside_votes: Array | float) -> PooledLives:
+        """`outside_votes` is the sum of the other batches' `power_votes`."""
+        fits, chances = self._fits, self._chances(outside_votes)
+        whole = np.sort(drawn_reach(fits, self._level, chances, COUNT))
+        shared = np.sort(drawn_reach(fits, self._level, chances, COUNT, noise=np.sqrt(self._together)))
+        # A distant crossing counts only if the fall that leads to it is beyond doubt.
+        falling = shared[:, MIDDLE] < np.where(np.isfinite(whole[:, HIGH]), LOG_HORIZON, LOG_FAR)
+        whole, shared = np.minimum(whole, LOG_HORIZON), np.minimum(shared, LOG_HORIZON)
+        centre = shared[:, MIDDLE]
+        shared_error = shared - centre[:, None]
+        late_error = np.sign(SCORES) * _beyond(centre[:, None] * (late_factor(fits, SCORES) - 1), shared_error)
+
+        # A cell that was withdrawn early is less sure than the rest, and that excess is its own error.
+        usual = np.median(shared_error[falling][:, [LOW, HIGH]], axis=0) if falling.any() else np.zeros(2)
+        below, above = _beyond(whole[:, [LOW, HIGH]] - centre[:, None], usual).T
+        above = np.where(whole[:, HIGH] < LOG_HORIZON, above, np.maximum(below, np.minimum(above, LOG_FAR)))
+        log_end = np.log(fits.end_h[:, 0])
+        return PooledLives(
+            centre=np.where(falling, log_end + centre, np.inf),
+            lower=log_end + np.where(falling, np.maximum(centre - below, 0.0), np.minimum(whole[:, LOW], LOG_BOUND)),
+            upper=np.where(falling, log_end + centre + above, np.inf),
+            shared_error=shared_error * falling[:, None],  # a bound has allowed for both already
+            late_error=late_error * falling[:, None],
+        )
+
+    def _chances(self, outside_votes: Array | float) -> Array:
+        """Of the shapes, for each cell: its own readings update what the other cells say."""
+        log_prior = self._fits.log_prior + outside_votes
+        from_others = normalised(log_prior + self._votes.sum(axis=0) - self._votes)
+        chances = ((1 - OWN_SHAPE_CHANCE) * from_others + OWN_SHAPE_CHANCE * normalised(log_prior)) * self._support
+        return chances / chances.sum(axis=1, keepdims=True)
 
 
 def _beyond(whole: Array, part: Array) -> Array:
     """The size of the independent error that brings `part` up to `whole`."""
     return np.sqrt(np.maximum(whole**2 - part**2, 0.0))
-
-
-def _shape_chances(fits: PathFits, together: float) -> Array:
-    """For each cell, its own readings update what the other cells say."""
-    prior = np.exp(fits.log_prior)
-    support = np.exp(fits.log_likelihood - fits.log_likelihood.max(axis=1, keepdims=True))
-    support /= (prior * support).sum(axis=1, keepdims=True)
-    votes = np.log((1 - OWN_SHAPE_CHANCE) * support + OWN_SHAPE_CHANCE)
-    # Cells whose residuals move together, through a wandering lamp or a shape that fits none of them, count as fewer.
-    design_effect = 1 + (len(votes) - 1) * together
-    from_others = normalised(fits.log_prior + (votes.sum(axis=0) - votes) / design_effect)
-    chances = ((1 - OWN_SHAPE_CHANCE) * from_others + OWN_SHAPE_CHANCE * prior) * support
-    return chances / chances.sum(axis=1, keepdims=True)
 
 
 def _residual_correlation(fits: PathFits) -> float:
