@@ -45,7 +45,7 @@ def rendered(blocks: Iterable[Block]) -> RenderableType:
         if isinstance(block, Heading):
             parts.append(Text("\n" * bool(parts) + _harmless(block.text), "bold"))
         elif isinstance(block, Lead):
-            parts.append(Text(_harmless(block.text) + "\n", "bold"))
+            parts.append(Text(_harmless(block.text), "bold"))
         elif isinstance(block, Remark):
             parts.append(Text(_harmless(block.text), "bold yellow" if block.warning else ""))
             if block.command:

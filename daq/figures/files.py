@@ -14,8 +14,7 @@ import numpy as np
 from analysis.errors import InputError
 from daq.figures.paper import drawn, journal_style
 from daq.figures.plot import Line, Numbers, Plot, Points
-from daq.record.export import _defused as defused
-from daq.record.export import whole
+from daq.record.export import defused, whole
 from daq.views.blocks import Block, unfolded
 
 ONE_COLUMN_MM = 85.0

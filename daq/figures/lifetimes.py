@@ -17,9 +17,9 @@ from daq.figures.plot import Axis, Line, Plot, Points, Rule
 from daq.figures.stress import stress_plots
 from daq.figures.style import DASHES, INK, SERIES, band, dots, figure, line, logarithmic, short
 from daq.figures.survival import hazard_plots, plots_in_use, survival_plot
-from daq.views.blocks import Block, Figure, Json
+from daq.views.blocks import Figure, Json
 from daq.views.fits import TITLES
-from daq.views.samples import GroupSample, fitted_samples, sample_blocks
+from daq.views.samples import GroupSample, fitted_samples
 
 BAND_POINTS = 24
 PERCENT_TICKS = (0.1, 1, 5, 10, 25, 50, 75, 90, 99)
@@ -108,10 +108,9 @@ TRACE_DRAWS = 2000
 DENSITY_BINS = 50
 
 
-def lifetime_figures(data: Lifetimes, fits: Sequence[Fit], answer: Json) -> list[Block]:
-    """The plots of a sample by group, and the table of each group's own models."""
-    samples = fitted_samples(data, fits, answer)
-    return [*sample_plots(samples), *sample_blocks(samples)]
+def lifetime_figures(data: Lifetimes, fits: Sequence[Fit], answer: Json) -> list[Plot]:
+    """Where the sample has several groups, `fits` are those of each group alone."""
+    return sample_plots(fitted_samples(data, fits, answer))
 
 
 def sample_plots(samples: Sequence[GroupSample]) -> list[Plot]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from analysis.stress.laws import ZERO_C_K
+from analysis.stress.law import ZERO_C_K
 from daq.figures.geometry import log_axis
 from daq.figures.looks import BLUE, INK, RED, Look, Marker, look_at
 from daq.figures.plot import Axis, Line, Plot, Points, ends_of
@@ -14,8 +14,9 @@ Level = tuple[float, Json]  # a stress, and the estimate of the median life unde
 
 
 def stress_plots(summary: Json) -> list[Plot]:
-    """Of the best model of an accelerated fit that has a median."""
-    model = next((each for each in summary["models"] if each["params"] and each["median"]), None)
+    """The line is that of the best model with a scale of time. PHC has none, so its law is no law of life."""
+    models = [each for each in summary["models"] if each["params"] and each["median"]]
+    model = min(models, key=lambda each: each["name"] == "phc", default=None)
     factors = [each for each in model["acceleration_factors"] if each["value"]] if model else []
     if not model or not factors:
         return []
@@ -23,10 +24,13 @@ def stress_plots(summary: Json) -> list[Plot]:
     fitted = [(each["stress"], model["median"] / each["value"]) for each in factors]
     if model["use"] is None:
         return [_by_condition([("reference", model["median"]), *fitted], unit)]
-    levels = [(each["stress"], each["median"]) for each in _levels_alone(model)]
-    use = model["use"], model["intervals"]["median"]
-    draw = arrhenius_plot if summary["stress_unit"] == "K" else _power_plot
-    return [draw(levels, use, unit, fitted, f"{title(model)} fit")]
+    # Only tests at constant stresses have levels. Each of them is fitted alone.
+    levels = [(each["stress"], each["median"]) for each in model.get("levels", []) if each["median"]]
+    # The answer allows for not knowing the model. Its first group is the one that the line holds for.
+    answered = summary["answer"]["groups"][0]["median"]
+    draw = arrhenius_plot if summary["stress_unit"] == "K" else power_plot
+    line = [*fitted, (model["use"], model["median"])]
+    return [draw(levels, (model["use"], answered), unit, line, f"{title(model)} fit")]
 
 
 def arrhenius_plot(
@@ -36,7 +40,7 @@ def arrhenius_plot(
     fitted: Sequence[tuple[float, float]] = (),
     law: str = "fit",
 ) -> Plot:
-    """Stresses are in kelvin. `fitted` are the law's medians at the tested ones, and `law` names their line."""
+    """Stresses are in kelvin. `fitted` are the law's medians at some stresses, and `law` names their line."""
     kelvins = sorted({kelvin for kelvin, _ in (*tested, *fitted, *([use] if use else []))})
     series = [replace(each, x=[1000 / (k or 1) for k in each.x]) for each in _series(tested, use, fitted, law)]
     # Each temperature is named once, beside the highest of its points.
@@ -57,14 +61,7 @@ def arrhenius_plot(
     return Plot("arrhenius", "Arrhenius plot", x, _life_axis(series, unit), series, caption=caption)
 
 
-def _levels_alone(model: Json) -> list[Json]:
-    """Only tests at constant stresses have them."""
-    return [each for each in model.get("levels", []) if each.get("median")]
-
-
-def _power_plot(
-    tested: Sequence[Level], use: Level, unit: str, fitted: Sequence[tuple[float, float]], law: str
-) -> Plot:
+def power_plot(tested: Sequence[Level], use: Level, unit: str, fitted: Sequence[tuple[float, float]], law: str) -> Plot:
     series = _series(tested, use, fitted, law)
     x = log_axis("stress", "stress", [stress for each in series for stress in each.x])
     caption = "Under the power law the medians lie on a straight line. Bars are 95 % intervals."
@@ -76,13 +73,13 @@ def _series(
 ) -> list[Line | Points]:
     found: list[Line | Points] = []
     if fitted:
-        stresses, lives = zip(*sorted([*fitted, *([(use[0], use[1]["value"] or 0)] if use else [])]), strict=True)
+        beyond = use and use[1]["value"] and all(stress != use[0] for stress, _ in fitted)
+        stresses, lives = zip(*sorted([*fitted, *([(use[0], use[1]["value"])] if use and beyond else [])]), strict=True)
         found.append(Line(law, stresses, lives, Look(BLUE)))
     if tested:
         found.append(_estimates("tested", tested, Look(INK)))
     elif fitted:
-        stresses, lives = zip(*fitted, strict=True)
-        found.append(Points("fitted at the tested stresses", stresses, lives, Look(BLUE), hollow=True))
+        found.append(Points("fitted", stresses, lives, Look(BLUE), hollow=True))
     if use:
         found.append(_estimates("in use", [use], Look(RED, marker=Marker.DIAMOND)))
     return found

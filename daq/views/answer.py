@@ -1,7 +1,7 @@
 """The answer: in words, and as a table by group."""
 
 from daq.figures.looks import look_at
-from daq.views.blocks import Block, Details, Grid, Json, Lead, figure_of, with_bounds
+from daq.views.blocks import Block, Details, Grid, Json, Lead, Remark, figure_of, with_bounds
 from daq.views.groups import EVERY_CELL
 
 BASES = {"lifetimes": "failures", "paths": "degradation paths", "bound": "a bound"}
@@ -16,7 +16,12 @@ def answer_blocks(answer: Json) -> list[Block]:
     ]
     header = ["group", "cells", "failed", f"median life ({answer['unit']}), 95 %", "rests on"]
     table = Grid(header, rows, [look_at(place).colour for place in range(len(groups))])
-    return [Lead(answer["text"]), Details([table, *comparison_blocks(answer)] if groups else [])]
+    years = [
+        Remark(f"Median life of {group['name'] or EVERY_CELL}, in years: {estimate_in_words(group['median_years'])}.")
+        for group in groups
+        if "median_years" in group
+    ]
+    return [Lead(answer["text"]), *years, Details([table, *comparison_blocks(answer)] if groups else [])]
 
 
 def median_columns(group: Json | None) -> list[str]:

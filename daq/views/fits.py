@@ -1,11 +1,15 @@
 """Lifetime fits, plain and accelerated."""
 
-from analysis.stress.laws import ZERO_C_K
-from daq.views.blocks import Block, Grid, Heading, Json, Remark, bounds, figure_of, with_bounds
+from collections import defaultdict
+
+from analysis.stress.law import ZERO_C_K
+from daq.figures.looks import look_at
+from daq.views.blocks import Block, Details, Grid, Heading, Json, Remark, bounds, figure_of, with_bounds
 
 LIVES = {"mttf": "MTTF", "median": "median", "b10": "B10", "b5": "B5", "mode": "mode"}
 TITLES = {"phc": "PHC", "gkme": "GKME", "weibull": "Weibull", "power-hazard": "power hazard"}
-DETAILED = 2
+DETAILED = 2  # so many of the best models get a table of their own
+FEW_MODELS = 3
 
 
 def title(model: Json) -> str:
@@ -16,26 +20,88 @@ def parameters_in_words(params: dict[str, float]) -> str:
     return ", ".join(f"{name} {figure_of(value)}" for name, value in params.items())
 
 
+def phc_in_brief(fit: Json) -> str:
+    model = next(model for model in fit["models"] if model["name"] == "phc")
+    if not model["params"]:
+        return f"PHC has no estimate: {model['reason']}."
+    pooled = ", all groups pooled" if fit.get("groups") else ""
+    median = f"{with_bounds(model['intervals']['median'])} {fit['unit']}"
+    return f"PHC{pooled}: {parameters_in_words(model['params'])}; median {median}."
+
+
 def fit_blocks(fit: Json, thorough: bool = False) -> list[Block]:
-    """`thorough` adds the rarer summaries of a posterior."""
-    unit, estimable = fit["unit"], [model for model in fit["models"] if model["params"]]
+    """One table of the models, and whatever was asked for beyond it. `thorough` adds a posterior's rarer summaries."""
+    by_group = fit.get("by_group")
+    if not by_group:
+        return [*_models(fit, [fit], thorough), *_groups(fit.get("groups"))]
+    pooled = _models(fit | {"by_group": None, "note": None}, [fit], thorough)
+    return [*_models(fit, by_group, thorough), *_groups(fit.get("groups")), Details(pooled)]
+
+
+def _models(fit: Json, parts: list[Json], thorough: bool) -> list[Block]:
+    """`parts` are the summaries of the groups, each with its name, or else that of the whole sample."""
+    pooled = fit.get("groups") and fit["groups"]["reference"]
+    scope = ", by group" if fit.get("by_group") else ", all groups pooled" if pooled else ""
     blocks: list[Block] = [
-        Heading(f"Lifetime models: {fit['n']:g} cells, {fit['failures']:g} failures"),
+        Heading(f"Lifetime models: {fit['n']:g} cells, {fit['failures']:g} failures{scope}"),
         *([Remark(fit["note"], warning=True)] if fit.get("note") else []),
+        _model_grid(parts),
+        *(remark for part in parts for remark in _without_estimate(part)),
     ]
-    if estimable:
-        rows = [
-            [title(m), parameters_in_words(m["params"])]
-            + [f"{m[key]:.2f}" for key in ("loglik", "aic", "bic")]
-            + [figure_of(m["mttf"])]
-            for m in estimable
+    for part in parts:
+        for rank, model in enumerate(part["models"]):
+            if model.get("posterior") or model.get("bootstrap") or (model["params"] and rank < DETAILED):
+                own = _details(model, part)
+                blocks += own if _was_asked_for(model, rank, part) else [Details(own)]
+                blocks.append(Details(_more_belief(model, part) if thorough else []))
+        blocks += [*_at_times(part), *_fit_tests(part)]
+    return blocks
+
+
+def _was_asked_for(model: Json, rank: int, fit: Json) -> bool:
+    """What an option adds is no detail. Of many models, the best and PHC stand for the rest."""
+    added = "posterior" in model or "bootstrap" in model
+    return added and (rank == 0 or model["name"] == "phc" or len(fit["models"]) <= FEW_MODELS)
+
+
+def _model_grid(parts: list[Json]) -> Grid:
+    rows, colours, grouped = [], [], len(parts) > 1
+    for place, part in enumerate(parts):
+        for model in (model for model in part["models"] if model["params"]):
+            criteria = [f"{model[key]:.2f}" for key in ("loglik", "aic", "bic")]
+            lives = [with_bounds(model["intervals"]["median"]), figure_of(model["mttf"])]
+            group = [part["name"]] if grouped else []
+            rows.append([*group, title(model), parameters_in_words(model["params"]), *criteria, *lives])
+            colours.append(part.get("colour") or look_at(place).colour)
+    unit, level = parts[0]["unit"], f"{100 * parts[0]['confidence']:g} %"
+    header = ["model", "parameters", "log-lik.", "AIC", "BIC", f"median ({unit}), {level}", f"MTTF ({unit})"]
+    return Grid(["group", *header], rows, colours) if grouped else Grid(header, rows)
+
+
+def _without_estimate(fit: Json) -> list[Block]:
+    by_reason = defaultdict(list)
+    for model in fit["models"]:
+        if not model["params"]:
+            by_reason[model["reason"]].append(title(model))
+    return [Remark(f"No estimate{_whose(fit)} under {', '.join(names)}: {why}.") for why, names in by_reason.items()]
+
+
+def _whose(fit: Json) -> str:
+    return f" of {fit['name']}" if "name" in fit else ""
+
+
+def _at_times(fit: Json) -> list[Block]:
+    rows = [
+        [
+            title(model),
+            f"{at['time']:g}",
+            *(with_bounds(model["intervals"][f"{name}({at['time']:g})"]) for name in ("survival", "hazard")),
         ]
-        blocks.append(Grid(["model", "parameters", "log-lik.", "AIC", "BIC", f"MTTF ({unit})"], rows))
-    blocks += [Remark(f"{title(m)} has no estimate: {m['reason']}.") for m in fit["models"] if not m["params"]]
-    for rank, model in enumerate(fit["models"]):
-        if model.get("posterior") or model.get("bootstrap") or (model["params"] and rank < DETAILED):
-            blocks += _details(model, fit) + (_more_belief(model, fit) if thorough else [])
-    return blocks + _fit_tests(estimable) + _groups(fit.get("groups"))
+        for model in fit["models"]
+        for at in model.get("at", ())
+    ]
+    header = ["model", f"at ({fit['unit']})", "survival", f"hazard (1/{fit['unit']})"]
+    return [Heading(f"Survival and hazard{_whose(fit)}"), Grid(header, rows)] if rows else []
 
 
 def _details(model: Json, fit: Json) -> list[Block]:
@@ -53,7 +119,7 @@ def _details(model: Json, fit: Json) -> list[Block]:
             columns[kind] = [bounds(resampled[kind].get(name, {})) for name in names]
     at_use = f" at {_stress(model['use'], fit)}" if model.get("use") else ""
     blocks: list[Block] = [
-        Heading(title(model) + at_use),
+        Heading(title(model) + _whose(fit) + at_use),
         Grid(list(columns), list(zip(*columns.values(), strict=True))),
     ]
     if sampler := model.get("sampler"):
@@ -61,6 +127,9 @@ def _details(model: Json, fit: Json) -> list[Block]:
         blocks.append(
             Remark(f"Posterior: {sampler['method']}, {sampler['effective_draws']:,.0f} effective draws{mixing}.")
         )
+        # Fits that were stored in format 0001 have no such key.
+        if warning := sampler.get("warning"):
+            blocks.append(Remark(f"{title(model)}{_whose(fit)}: {warning}", warning=True))
     if resampled:
         blocks.append(Remark(f"Bootstrap: {resampled['usable']} of {resampled['runs']} runs of {resampled['design']}."))
     for key in ("posterior", "bootstrap"):
@@ -107,32 +176,42 @@ def _under_stress(model: Json, fit: Json) -> list[Block]:
         blocks += (
             [Remark(f"Likelihood-ratio test of {what}: p = {model[key]['p_value']:.3g}.")] if model.get(key) else []
         )
-    return blocks + [Remark(warning, warning=True) for warning in model["warnings"]]
+    return blocks + [Remark(f"{title(model)}: {warning}", warning=True) for warning in model["warnings"]]
 
 
-def _fit_tests(models: list[Json]) -> list[Block]:
+def _fit_tests(fit: Json) -> list[Block]:
+    models = [model for model in fit["models"] if model["params"]]
     tested = [model for model in models if model.get("gof")]
     blocks: list[Block] = [
         Remark(f"No fit test of {title(m)}: {m['gof_reason']}.") for m in models if "gof_reason" in m
     ]
     if tested:
         rows = [[title(m), *(figure_of(test["p_value"], 2) for test in m["gof"].values())] for m in tested]
-        blocks += [Heading("Fit tests: p-values"), Grid(["model", *tested[0]["gof"]], rows)]
+        blocks += [Heading(f"Fit tests{_whose(fit)}: p-values"), Grid(["model", *tested[0]["gof"]], rows)]
     return blocks
 
 
 def _groups(groups: Json | None) -> list[Block]:
+    """The answer compares the groups already, so this is a detail unless there are covariates."""
     if not groups:
         return []
-    if not groups["ratios"]:
-        return [Remark(f"The groups cannot be compared yet: {groups['reason']}.")]
-    against = f" against {groups['reference']}" if groups["reference"] else ""
-    test = f" Likelihood-ratio test of no difference: p = {groups['test']['p_value']:.3g}." if groups["test"] else ""
-    return [
-        Heading(f"Hazard ratios{against} (PHC)"),
-        Grid(
-            ["group or covariate", "hazard ratio γ"],
-            [[ratio["name"], with_bounds(ratio)] for ratio in groups["ratios"]],
-        ),
-        Remark(f"A ratio below 1 means longer life.{test}"),
-    ]
+    blocks: list[Block] = []
+    if groups["ratios"]:
+        against = f" against {groups['reference']}" if groups["reference"] else ""
+        test = (
+            f" Likelihood-ratio test of no difference: p = {groups['test']['p_value']:.3g}." if groups["test"] else ""
+        )
+        rows = [[ratio["name"], with_bounds(ratio)] for ratio in groups["ratios"]]
+        blocks += [
+            Heading(f"Hazard ratios{against} (PHC)"),
+            Grid(["group or covariate", "hazard ratio γ"], rows),
+            Remark(f"A ratio below 1 means longer life.{test}"),
+        ]
+    else:
+        blocks.append(Remark(f"No hazard ratios under PHC: {groups['reason']}."))
+    # Fits that were stored in format 0001 have no such key.
+    log_rank = groups.get("log_rank")
+    if log_rank:
+        blocks.append(Remark(f"Log-rank test that the groups are alike: p = {log_rank['p_value']:.2g}."))
+    only_groups = log_rank and len(groups["ratios"] or ()) <= log_rank["degrees"]
+    return [Details(blocks)] if only_groups else blocks
