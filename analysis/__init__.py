@@ -8,6 +8,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from analysis.answer.cells import CellHistory
     from analysis.answer.of import answer_of
     from analysis.answer.result import Answer
     from analysis.bayes.posterior import Posterior, posterior
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Answer",
+    "CellHistory",
     "Estimate",
     "Fit",
     "GammaPrior",
@@ -59,6 +61,7 @@ __all__ = [
 
 _MODULE_OF = {
     "Answer": "analysis.answer.result",
+    "CellHistory": "analysis.answer.cells",
     "Estimate": "analysis.estimate",
     "Fit": "analysis.lifetime.fitting",
     "GammaPrior": "analysis.bayes.priors",

@@ -5,7 +5,17 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Bad input. The message names the place and the cause."""
+    """Bad input, which the user can correct. The message names the place and the cause.
+
+    Examples
+    --------
+    >>> from analysis import InputError, Lifetimes
+    >>> try:
+    ...     Lifetimes.right_censored([120, -5])
+    ... except InputError as error:
+    ...     print(error)
+    row 2: the time is negative, missing or infinite
+    """
 
 
 def unknown(what: str, given: str, choices: Iterable[str]) -> InputError:

@@ -1,7 +1,9 @@
 """Numbers as text, and the small tables by which results show in a notebook."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields
 from html import escape
+from typing import Any
 
 
 def format_number(value: float | None, digits: int = 4) -> str:
@@ -24,3 +26,21 @@ def html_table(columns: Sequence[str], rows: Iterable[Sequence[str]], caption: s
 
 def _as_text(text: str) -> str:
     return escape(str(text))
+
+
+def records_table(first_column: str, records: Mapping[str, Any], caption: str = "") -> str:
+    """A row for each dataclass, and a column for each of its fields."""
+    columns = [field.name for field in fields(next(iter(records.values())))] if records else []
+    rows = [[name, *(_shown(getattr(record, column)) for column in columns)] for name, record in records.items()]
+    return html_table([first_column, *columns], rows, caption)
+
+
+class NamedResults(dict):
+    """A plain dictionary of dataclasses, which a notebook shows as a table."""
+
+    def _repr_html_(self) -> str:
+        return records_table("", self)
+
+
+def _shown(value: float | str | None) -> str:
+    return value if isinstance(value, str) else format_number(value)

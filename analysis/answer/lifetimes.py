@@ -33,10 +33,16 @@ def answer_from_lifetimes(data: Lifetimes, *, under_way: bool = False) -> Answer
     parts = [(name or None, data.take(np.asarray(data.group == name))) for name in data.groups] or [(None, data)]
     groups = [_group(name, part) for name, part in parts]
     comparisons = tuple(_compare(group, groups[0]) for group in groups[1:])
-    notes = ()
-    if any(group.answer.failures == 1 and group.answer.n > 1 for group in groups):
-        notes = ("With one failure the data cannot choose between lifetime models, so only a bound is given.",)
-    return Answer(tuple(group.answer for group in groups), comparisons, data.unit, under_way, notes=notes)
+    answers = tuple(group.answer for group in groups)
+    return Answer(answers, comparisons, data.unit, under_way, notes=_notes(answers))
+
+
+def _notes(groups: tuple[GroupAnswer, ...]) -> tuple[str, ...]:
+    if any(group.failures == 1 and group.median.lower for group in groups):
+        return ("With one failure the data cannot choose between lifetime models, so only a bound is given.",)
+    if any((group.median.value or 0.0) > (group.tested or np.inf) for group in groups):
+        return ("So few failures cannot choose between lifetime models, and the interval allows for that.",)
+    return ()
 
 
 def estimate_of(log_values: Array) -> Estimate:

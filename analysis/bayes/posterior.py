@@ -17,6 +17,7 @@ from analysis.lifetime.likelihood import Model, Rows
 from analysis.lifetime.newton import maximise
 from analysis.lifetime.quantities import Quantities, Quantity
 from analysis.lifetime.solve import Solution, solution_at, starting_point
+from analysis.notebook import NamedResults, records_table
 
 # Vehtari et al. (2021), Bayesian Analysis 16, 667–718, ask for an R-hat of 1.01 and 400 effective draws. Many short
 # chains reach 1.02 when all is well.
@@ -42,7 +43,27 @@ class Credible:
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """`method` is "exact", "grid" or "metropolis-within-gibbs". Without draws, `reason` says why."""
+    """Draws from a model's posterior, as `posterior` returns them. `draws` holds them by parameter.
+
+    Attributes
+    ----------
+    method : str or None
+        "exact", "grid" or "metropolis-within-gibbs". None without draws.
+    r_hat : float or None
+        The worst split R-hat, for Markov chains. `warning` says when it, or the number of draws, is not good enough.
+    effective_draws : float
+        How many independent draws these are worth.
+    reason : str or None
+        Why there are no draws.
+
+    Examples
+    --------
+    >>> from analysis import Lifetimes, fit, posterior
+    >>> data = Lifetimes.right_censored([310, 420, 480, 560, 640, 790])
+    >>> belief = posterior(fit(data, "weibull"))
+    >>> belief.method, sorted(belief.draws)
+    ('exact', ['scale', 'shape'])
+    """
 
     _quantities: Quantities = field(repr=False)
     _theta: Array = field(repr=False)
@@ -68,14 +89,61 @@ class Posterior:
     def summary(
         self, at: Sequence[float] = (), *, confidence: float = 0.95, entropy_c: float = 1.0
     ) -> dict[str, Credible]:
-        """The quantities of `Fit.intervals`, but for the mode."""
+        """The quantities of `Fit.intervals`, but for the mode.
+
+        Parameters
+        ----------
+        at : sequence of float
+            Times at which survival and hazard are wanted too.
+        confidence : float
+            The level of the equal-tailed and highest-density intervals.
+        entropy_c : float
+            The c of the estimate under entropy loss, E[θ^−c]^(−1/c).
+
+        Returns
+        -------
+        dict of Credible
+        """
         wanted = self._quantities.standard(checked_times(at)) if self.method else []
-        return {quantity.name: credible(drawn(quantity, self._theta), confidence, entropy_c) for quantity in wanted}
+        return NamedResults({each.name: credible(drawn(each, self._theta), confidence, entropy_c) for each in wanted})
+
+    def _repr_html_(self) -> str:
+        made = f"Posterior: {self.method}, {self.effective_draws:,.0f} effective draws; 95 % intervals."
+        return records_table("quantity", self.summary(), self.reason or self.warning or made)
 
 
 @saturating
 def posterior(result: Fit, priors: Priors | None = None, *, draws: int = 20_000, seed: int = 0) -> Posterior:
-    """The posterior of a fit's model and data. Parameters without a prior get 1/θ, or a flat one if unbounded."""
+    """The posterior of a fit's model and data.
+
+    Parameters
+    ----------
+    result : Fit
+        With priors for all its parameters, it need have no estimate of its own.
+    priors : mapping of str to GammaPrior, optional
+        By parameter. The others get 1/θ, or a flat prior if they may be negative.
+    draws : int
+        How many to make.
+    seed : int
+        The same seed gives the same draws.
+
+    Returns
+    -------
+    Posterior
+        Where the posterior is improper, it has a `reason` and no draws.
+
+    References
+    ----------
+    Gelman et al. (2013), Bayesian Data Analysis, third edition, chapters 10 and 11.
+
+    Examples
+    --------
+    >>> from analysis import GammaPrior, Lifetimes, fit, posterior
+    >>> data = Lifetimes.right_censored([310, 420, 480, 560, 640, 790])
+    >>> median = posterior(fit(data, "weibull"), {"shape": GammaPrior(8, 2)}).summary()["median"]
+    >>> median.lower < 520 < median.upper
+    True
+    """
     quantities, priors = quantities_of(result), priors or {}
     model = quantities.model
     for name in priors:

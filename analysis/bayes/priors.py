@@ -14,7 +14,21 @@ from analysis.lifetime.sample import Lifetimes
 
 @dataclass(frozen=True)
 class GammaPrior:
-    """A density ∝ θ^(shape − 1)·exp(−rate·θ). For the power hazard's delta it applies to delta + 1."""
+    """A prior with the density ∝ θ^(shape − 1)·exp(−rate·θ). For the power hazard's delta it applies to delta + 1.
+
+    Parameters
+    ----------
+    shape : float
+        Positive. The larger, the surer the prior.
+    rate : float
+        Positive, in the inverse of the parameter's unit. The prior's mean is shape/rate.
+
+    Examples
+    --------
+    >>> from analysis import GammaPrior
+    >>> GammaPrior.matching(mean=0.5, variance=0.125)
+    GammaPrior(shape=2.0, rate=4.0)
+    """
 
     shape: float
     rate: float

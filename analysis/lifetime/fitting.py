@@ -16,23 +16,45 @@ from analysis.lifetime.family import Family
 from analysis.lifetime.intervals import Estimate, bounds_of, values_of
 from analysis.lifetime.likelihood import Model, Rows
 from analysis.lifetime.quantities import Quantities, Quantity
+from analysis.lifetime.repeats import without_repeats
 from analysis.lifetime.sample import Lifetimes
 from analysis.lifetime.solve import Solution, solve
+from analysis.notebook import NamedResults, html_table, records_table
 
 LARGE = 20_000
 # So many rows make the likelihood so nearly quadratic that a Newton step this small lands on the maximum.
 LARGE_TOLERANCE = 1e-3
-HASH_BITS = 14
-HASH_FACTORS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F], dtype=np.uint64)  # odd, with well-mixed bits
 NO_MAXIMUM = "no finite maximum of this model's likelihood was found; more failures, or another model, are needed"
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A fitted model. Where no estimate exists, `params` is None and `reason` says why.
+    """A fitted model, as `fit` and `fit_accelerated` return it.
 
-    `covariance` is the inverse observed information, in the order of `params`. Times are in the sample's unit,
-    and under a stress model all quantities hold at the use condition.
+    Times are in the sample's unit. Under a stress model, all quantities hold at the use condition.
+
+    Attributes
+    ----------
+    name : str
+        The family.
+    data : Lifetimes
+        The sample.
+    params : dict or None
+        The estimates by name. None where no estimate exists.
+    loglik : float or None
+        The log-likelihood at the estimate; `aic` and `bic` follow from it.
+    covariance : ndarray or None
+        The inverse observed information, in the order of `params`.
+    reason : str or None
+        Why there is no estimate.
+
+    Examples
+    --------
+    >>> from analysis import Lifetimes, fit
+    >>> data = Lifetimes.right_censored([310, 420, 480, 560, 640, 790])
+    >>> result = fit(data, "lognormal")
+    >>> round(result.quantile(0.5)), round(float(result.survival(600)), 2)
+    (510, 0.3)
     """
 
     name: str
@@ -54,10 +76,12 @@ class Fit:
 
     @property
     def mttf(self) -> float:
+        """The mean life."""
         return self._value(self._quantities.mttf())
 
     @property
     def mode(self) -> float:
+        """The most likely life; zero where the density only falls."""
         return self._value(self._quantities.mode())
 
     def quantile(self, share: float) -> float:
@@ -68,21 +92,43 @@ class Fit:
 
     @saturating
     def survival(self, time: ArrayLike) -> Array:
+        """The share of cells that outlive each time."""
         return np.exp(-self._quantities.cumulative_hazard(solution_of(self).theta[0], np.asarray(time, dtype=float)))
 
     @saturating
     def hazard(self, time: ArrayLike) -> Array:
+        """The rate at which survivors fail at each time, per unit of time."""
         return np.exp(self._quantities.log_hazard(solution_of(self).theta[0], np.asarray(time, dtype=float)))
 
     def intervals(
         self, at: Sequence[float] = (), *, method: str = "profile", confidence: float = 0.95
     ) -> dict[str, Estimate]:
-        """Parameters, "mttf", "median", "b10", "b5", "mode", and "survival(t)" and "hazard(t)" for each t in `at`.
+        """Intervals for the parameters and lives, given that this family is the right one.
 
-        `method` is "profile" (likelihood) or "wald" (on the log scale).
+        Parameters
+        ----------
+        at : sequence of float
+            Times at which survival and hazard are wanted too.
+        method : str
+            "profile" (likelihood), "wald" (on the log scale), or "calibrated": the profile interval, widened for
+            a shape estimated from few failures. Prefer that under 30 failures.
+        confidence : float
+            The intervals' level.
+
+        Returns
+        -------
+        dict of Estimate
+            The parameters, "mttf", "median", "b10", "b5", "mode", and "survival(t)" and "hazard(t)" for each time.
         """
         wanted = [*self._quantities.standard(checked_times(at)), self._quantities.mode()]
-        return dict(zip((q.name for q in wanted), estimates(self, wanted, method, confidence), strict=True))
+        return NamedResults(zip((q.name for q in wanted), estimates(self, wanted, method, confidence), strict=True))
+
+    def _repr_html_(self) -> str:
+        caption = f"{self.name}: {self.data.n:g} cells, {self.data.failures:g} failures, times in {self.data.unit}."
+        if self.params is None:
+            return html_table([], [], f"{caption} No estimate: {self.reason}.")
+        caption += f" Log-likelihood {self.loglik:.2f}, AIC {self.aic:.2f}; 95 % profile intervals."
+        return records_table("quantity", self.intervals(), caption)
 
     @saturating
     def _value(self, quantity: Quantity) -> float:
@@ -90,13 +136,38 @@ class Fit:
 
 
 def fit(data: Lifetimes, model: str = "phc") -> Fit:
-    """Fit "phc", "weibull", "lognormal", "gamma", "exponential", "power-hazard" or "gkme" by maximum likelihood."""
+    """Fit one lifetime family to the whole sample by maximum likelihood. Groups are pooled; `answer_of` parts them.
+
+    Parameters
+    ----------
+    data : Lifetimes
+        Exact, censored or inspected lifetimes, in any mixture.
+    model : str
+        "phc", "weibull", "lognormal", "gamma", "exponential", "power-hazard" or "gkme".
+
+    Returns
+    -------
+    Fit
+        In the sample's unit of time. Where no estimate exists, its `params` is None and its `reason` says why.
+
+    References
+    ----------
+    Meeker and Escobar (1998), Statistical Methods for Reliability Data, chapters 8 and 11.
+    Chen (2000), Statistics & Probability Letters 49, 155–161, for the distribution behind PHC.
+
+    Examples
+    --------
+    >>> from analysis import Lifetimes, fit
+    >>> data = Lifetimes.right_censored([310, 420, 480, 600], [True, True, True, False])
+    >>> round(fit(data, "exponential").mttf, 1)
+    603.3
+    """
     return fit_with_stress(data, family_named(model), None)
 
 
 @saturating
 def fit_with_stress(data: Lifetimes, family: type[Family], stress: Stress | None, use: Array | float = 0.0) -> Fit:
-    merged = data if stress else without_repeats(data)
+    merged = data if stress or data.lower.size < LARGE else without_repeats(data)
     model = centred_model(merged, family, stress)
     quantities = Quantities(model, use)
     if reason := missing_information(merged if data.rounds is None else data, len(family.parameters), stress):
@@ -151,7 +222,7 @@ def checked_times(at: Sequence[float]) -> Sequence[float]:
 
 
 def rows_of(data: Lifetimes, stress: Stress | None) -> Rows:
-    if stress is None:
+    if stress is None and data.lower.size >= LARGE:
         data = without_repeats(data)
     kept = data.weight > 0
     if kept.all() or not kept.any():
@@ -159,29 +230,6 @@ def rows_of(data: Lifetimes, stress: Stress | None) -> Rows:
     return Rows.of(
         data.lower[kept], data.upper[kept], data.weight[kept], stress.of_rows(np.flatnonzero(kept)) if stress else None
     )
-
-
-def without_repeats(data: Lifetimes) -> Lifetimes:
-    """Large inspection data repeat a few intervals many times. Each becomes one row with their summed weight.
-
-    Sorting would take most of the fit's time, so rows are hashed. Those that lose a slot to another stay as they are.
-    """
-    if data.lower.size < LARGE or np.unique(data.lower[:: data.lower.size // 1000]).size > 700:
-        return data
-    lower, upper = (np.ascontiguousarray(ends, dtype=float) for ends in (data.lower, data.upper))
-    mixed = lower.view(np.uint64) * HASH_FACTORS[0]
-    mixed += upper.view(np.uint64) * HASH_FACTORS[1]
-    mixed >>= np.uint64(64 - HASH_BITS)
-    slot = mixed.view(np.int64)
-    lowers, uppers = np.zeros(2**HASH_BITS), np.zeros(2**HASH_BITS)
-    lowers[slot], uppers[slot] = lower, upper
-    lost = np.flatnonzero((lowers[slot] != lower) | (uppers[slot] != upper))
-    mixed[lost] = 2**HASH_BITS
-    weights = np.bincount(slot, data.weight)[: 2**HASH_BITS]
-    used = np.flatnonzero(weights)
-    columns = (lowers, lower), (uppers, upper), (weights, data.weight)
-    low, high, weight = (np.concatenate([merged[used], single[lost]]) for merged, single in columns)
-    return Lifetimes(low, high, weight, data.unit) if weight.size else data
 
 
 def centred_model(data: Lifetimes, family: type[Family], stress: Stress | None) -> Model:

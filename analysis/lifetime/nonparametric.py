@@ -8,6 +8,9 @@ import numpy as np
 from analysis.arrays import Array
 from analysis.lifetime.inspections import on_inspections
 from analysis.lifetime.sample import Lifetimes
+from analysis.notebook import format_number, html_table
+
+MOST_SHOWN = 60  # rows in a notebook
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +25,37 @@ class SurvivalSteps:
     def at(self, time: Array) -> Array:
         return np.concatenate([[1.0], self.survival])[self.upper.searchsorted(time, side="right")]
 
+    def _repr_html_(self) -> str:
+        steps = np.column_stack([self.lower, self.upper, self.survival])
+        shown = steps[:: 1 + len(steps) // MOST_SHOWN]
+        rows = [[format_number(value) for value in step] for step in shown]
+        return html_table(["after", "by", "survival"], rows, f"{self.method}: {len(shown)} of {len(steps)} steps")
+
 
 def nonparametric(data: Lifetimes) -> SurvivalSteps:
-    """Kaplan–Meier if every failure is exact, and Turnbull's estimate otherwise."""
+    """Survival without a model: Kaplan–Meier if every failure is exact, and Turnbull's estimate otherwise.
+
+    Parameters
+    ----------
+    data : Lifetimes
+        Its groups are pooled.
+
+    Returns
+    -------
+    SurvivalSteps
+        The share surviving falls to `survival[j]` within (`lower[j]`, `upper[j]`], in the sample's unit.
+
+    References
+    ----------
+    Kaplan and Meier (1958), Journal of the American Statistical Association 53, 457–481.
+    Turnbull (1976), Journal of the Royal Statistical Society B 38, 290–295.
+
+    Examples
+    --------
+    >>> from analysis import Lifetimes, nonparametric
+    >>> nonparametric(Lifetimes.right_censored([100, 200, 300, 400], [1, 0, 1, 0])).survival.tolist()
+    [0.75, 0.375]
+    """
     failed = data.failed
     if (data.lower == data.upper)[failed].all():
         times, place = np.unique(data.lower, return_inverse=True)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from analysis.arrays import Array, Indices, Mask
 from analysis.campaign.plan import Plan
 from analysis.errors import InputError
+from analysis.notebook import format_number, html_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +32,33 @@ class Arm:
 
 @dataclass(frozen=True, eq=False)
 class Lifetimes:
-    """Rows with lower == upper are exact, upper = inf is a survivor, and lower = 0 is left-censored.
+    """A sample of lifetimes. Build one with `right_censored`, `intervals` or `progressive`, which check it.
 
-    `group` and `covariates` describe the rows. `rounds` holds the inspection numbers of both ends, where known.
+    Attributes
+    ----------
+    lower, upper : ndarray
+        Each row's lifetime lies in (lower, upper]. Equal ends are an exact failure, upper = inf is a survivor, and
+        lower = 0 is a failure before the first inspection.
+    weight : ndarray
+        How many cells each row stands for.
+    unit : str
+        The unit of time, such as "h".
+    group : ndarray of str, optional
+        Each row's group. The first to appear is the reference.
+    covariates : dict of ndarray
+        Numbers that describe the rows. Laws look for "temperature_k", in kelvin, and "stress".
+    rounds : ndarray, optional
+        The inspection numbers of both ends, as (rows, 2).
+    arms : tuple
+        The plans and inspections that produced the rows, for resampling; see `under`.
+
+    Examples
+    --------
+    >>> from math import inf
+    >>> from analysis import Lifetimes
+    >>> data = Lifetimes.intervals([696, 1000], [708, inf], weight=[1, 11])
+    >>> data.n, data.failures
+    (12, 1)
     """
 
     lower: Array
@@ -56,7 +81,17 @@ class Lifetimes:
         group: Sequence[str] | NDArray[np.str_] | None = None,
         covariates: dict[str, Any] | None = None,
     ) -> "Lifetimes":
-        """Each lifetime lies in (lower, upper]; upper = inf for survivors."""
+        """A sample from inspections.
+
+        Parameters
+        ----------
+        lower, upper : array_like
+            The last time seen alive, and the first seen failed or inf for a survivor, in `unit`.
+        weight : array_like, optional
+            How many cells each row stands for; one by default.
+        unit, group, covariates
+            As in the class.
+        """
         low, high = _column(lower, "lower"), _column(upper, "upper")
         counts = np.ones(low.size) if weight is None else _column(weight, "weight")
         labels = None if group is None else np.asarray(group, dtype=str)
@@ -77,7 +112,17 @@ class Lifetimes:
     def right_censored(
         cls, time: ArrayLike, failed: ArrayLike | None = None, weight: ArrayLike | None = None, **more: Any
     ) -> "Lifetimes":
-        """Exact failure times, and times at which survivors were last seen. All failed, by default."""
+        """A sample of exact failure times, and of times at which survivors were last seen.
+
+        Parameters
+        ----------
+        time : array_like
+            In hours, unless `unit` is given.
+        failed : array_like of bool, optional
+            False for a survivor. By default all failed.
+        weight, **more
+            As for `intervals`.
+        """
         times = _column(time, "time")
         flags = np.ones(times.size, dtype=bool) if failed is None else np.asarray(failed)
         if flags.shape != times.shape:
@@ -88,7 +133,19 @@ class Lifetimes:
 
     @classmethod
     def progressive(cls, time: ArrayLike, removed: ArrayLike, group_size: ArrayLike = 1, **more: Any) -> "Lifetimes":
-        """Failures, each with the number of units, or of sets of `group_size`, withdrawn at it."""
+        """A progressively censored sample.
+
+        Parameters
+        ----------
+        time : array_like
+            The exact time of each failure; in hours, unless `unit` is given.
+        removed : array_like of int
+            How many cells, or sets, were withdrawn at that failure.
+        group_size : int or array_like
+            The cells in a set, where a set leaves at its first failure.
+        **more
+            As for `intervals`.
+        """
         failures, counts = cls.right_censored(time, **more), _column(removed, "removed")
         size = failures.lower.size
         if counts.size != size:
@@ -158,6 +215,14 @@ class Lifetimes:
             None if self.rounds is None else self.rounds[index],
             arms if sum(arm.rows.size for arm in arms) == index.size else (),
         )
+
+    def _repr_html_(self) -> str:
+        parts = {name: self.take(np.asarray(self.group == name)) for name in self.groups} or {"all": self}
+        rows = [
+            [name, f"{part.n:g}", f"{part.failures:g}", format_number(latest_time(part))]
+            for name, part in parts.items()
+        ]
+        return html_table(["group", "cells", "failures", f"last seen ({self.unit})"], rows)
 
     def strata(self) -> list[Indices]:
         """The rows that share a group and a stress."""

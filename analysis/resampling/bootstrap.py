@@ -11,6 +11,7 @@ from analysis.lifetime.fitting import Fit, checked_times, quantities_of, solutio
 from analysis.lifetime.intervals import Estimate, normal_score, standard_errors, values_of
 from analysis.lifetime.quantities import Quantity
 from analysis.lifetime.solve import Solution
+from analysis.notebook import records_table
 from analysis.resampling.design import arms_of, describe
 from analysis.resampling.replicates import batches, replicate
 
@@ -27,12 +28,48 @@ class Bootstrap:
     percentile: dict[str, Estimate]
     studentised: dict[str, Estimate]
 
+    def _repr_html_(self) -> str:
+        made = f"{self.usable} of {self.runs} runs of {self.design}."
+        percentile = records_table("percentile", self.percentile, made)
+        return percentile + records_table("studentised", self.studentised)
+
 
 @saturating
 def bootstrap(
     result: Fit, runs: int = 1000, at: Sequence[float] = (), *, confidence: float = 0.95, seed: int = 0
 ) -> Bootstrap:
-    """Percentile and studentised intervals for the quantities of `Fit.intervals`, but for the mode."""
+    """Intervals from running the test again on lifetimes drawn from the fit, with the same plan and inspections.
+
+    Parameters
+    ----------
+    result : Fit
+        Its sample's plan is the recorded one (see `Lifetimes.under`), or else is inferred from the rows.
+    runs : int
+        How often; 20 or more.
+    at : sequence of float
+        Times at which survival and hazard are wanted too, in the sample's unit.
+    confidence : float
+        The intervals' level.
+    seed : int
+        The same seed gives the same intervals.
+
+    Returns
+    -------
+    Bootstrap
+        `percentile` and `studentised` hold an Estimate for each quantity of `Fit.intervals`, but for the mode.
+
+    References
+    ----------
+    Efron and Tibshirani (1993), An Introduction to the Bootstrap, chapters 12 and 13.
+
+    Examples
+    --------
+    >>> from analysis import Lifetimes, bootstrap, fit
+    >>> data = Lifetimes.right_censored([310, 420, 480, 560, 640, 790])
+    >>> again = bootstrap(fit(data, "weibull"), 200)
+    >>> again.usable, again.design
+    (200, 'complete sample')
+    """
     normal_score(confidence)
     solution, arms, rng = solution_of(result), arms_of(result.data), np.random.default_rng(seed)
     wanted = quantities_of(result).standard(checked_times(at))

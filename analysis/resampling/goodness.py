@@ -13,6 +13,7 @@ from analysis.lifetime.likelihood import Model
 from analysis.lifetime.nonparametric import turnbull
 from analysis.lifetime.quantities import Quantities
 from analysis.lifetime.sample import Arm, Lifetimes
+from analysis.notebook import NamedResults
 from analysis.resampling.bootstrap import checked_runs
 from analysis.resampling.design import arms_of
 from analysis.resampling.replicates import batches, replicate, units_of
@@ -34,7 +35,35 @@ class FitTest:
 
 @saturating
 def goodness_of_fit(result: Fit, runs: int = 999, *, seed: int = 0) -> dict[str, FitTest]:
-    """Anderson–Darling, Cramér–von Mises, Kolmogorov–Smirnov, and Jarque–Bera on log times."""
+    """Test a fitted family against its sample, with p-values that allow for the fitting and the censoring.
+
+    Parameters
+    ----------
+    result : Fit
+        Of one stress level.
+    runs : int
+        How often the test is run again and refitted; 20 or more.
+    seed : int
+        The same seed gives the same p-values.
+
+    Returns
+    -------
+    dict of FitTest
+        "anderson_darling", "cramer_von_mises", "kolmogorov_smirnov" and "jarque_bera" (on log times), each with its
+        `statistic` and `p_value`. A small p-value speaks against the family.
+
+    References
+    ----------
+    D'Agostino and Stephens (1986), Goodness-of-Fit Techniques, chapter 4.
+    Stute, González Manteiga and Presedo Quindimil (1993), Metrika 40, 243–256, for the bootstrap.
+
+    Examples
+    --------
+    >>> from analysis import Lifetimes, fit, goodness_of_fit
+    >>> data = Lifetimes.right_censored([310, 420, 480, 560, 640, 790])
+    >>> goodness_of_fit(fit(data, "exponential"), 199)["anderson_darling"].p_value < 0.05
+    True
+    """
     solution, data, rng = solution_of(result), result.data, np.random.default_rng(seed)
     model = solution.model
     if model.stress:
@@ -52,7 +81,7 @@ def goodness_of_fit(result: Fit, runs: int = 999, *, seed: int = 0) -> dict[str,
     tests = {name: FitTest(float(x), float(p)) for name, x, p in zip(TESTS, observed, p_values, strict=True)}
     if not (data.lower == data.upper)[rows].all():
         tests["jarque_bera"] = FitTest(None, None, "it needs a complete sample of exact times")
-    return tests
+    return NamedResults(tests)
 
 
 def _statistics(

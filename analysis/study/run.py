@@ -11,6 +11,7 @@ from analysis.bayes.posterior import drawn
 from analysis.bayes.priors import positive_parameters
 from analysis.errors import unknown
 from analysis.lifetime.quantities import Quantities
+from analysis.notebook import format_number, records_table
 from analysis.study.scenario import Scenario, Study, set_up
 from analysis.study.trials import BLOCK, Trials, reported, run_block
 
@@ -49,9 +50,40 @@ class PlanResult:
     tau: float | None
     scores: tuple[Score, ...]
 
+    def _repr_html_(self) -> str:
+        caption = f"{self.name}: {self.failures:.3g} failures in a duration of {format_number(self.duration)}."
+        return records_table("", {str(row): score for row, score in enumerate(self.scores, 1)}, caption)
+
 
 def run_study(study: Study, workers: int = 1, progress: Callable[[int, int], None] | None = None) -> list[PlanResult]:
-    """The same result for any number of workers. `progress` hears (blocks done, blocks in all)."""
+    """Simulate each of a study's plans many times, and score the estimates against the truth.
+
+    Parameters
+    ----------
+    study : Study
+        The truth, the plans and the estimators.
+    workers : int
+        Processes to use, or -1 for all. The result is the same for any number.
+    progress : callable, optional
+        Is called with the blocks of runs done, and the blocks in all.
+
+    Returns
+    -------
+    list of PlanResult
+        For each plan its mean `duration` and `failures`, and in `scores` each estimator's bias, mean squared error,
+        coverage and width, with Monte Carlo standard errors.
+
+    References
+    ----------
+    Morris, White and Crowther (2019), Statistics in Medicine 38, 2074–2102.
+
+    Examples
+    --------
+    >>> from analysis import Plan, Scenario, Study, run_study
+    >>> plan = Scenario(Plan.make("type2", 12, failures=6))
+    >>> run_study(Study("weibull", {"scale": 1000, "shape": 2}, [plan], runs=20))[0].failures
+    6.0
+    """
     from joblib import Parallel, delayed
 
     for scenario in study.scenarios:
@@ -69,7 +101,34 @@ def run_study(study: Study, workers: int = 1, progress: Callable[[int, int], Non
 
 
 def recommend(results: list[PlanResult], quantity: str, relative_width: float) -> PlanResult | None:
-    """The quickest plan whose first estimator gives an interval this narrow, as a share of the true value."""
+    """The quickest plan that is precise enough, among those that gave an estimate in 95 % of their runs.
+
+    Parameters
+    ----------
+    results : list of PlanResult
+        From `run_study`. Their first estimator is judged.
+    quantity : str
+        Such as "median" or "b10".
+    relative_width : float
+        The widest acceptable interval, as a share of the true value.
+
+    Returns
+    -------
+    PlanResult or None
+        None if no plan is precise enough.
+
+    References
+    ----------
+    Meeker and Escobar (1998), Statistical Methods for Reliability Data, chapter 10.
+
+    Examples
+    --------
+    >>> from analysis import Plan, Scenario, Study, recommend, run_study
+    >>> plans = [Scenario(Plan.make("type2", 40, failures=m), name=f"stop at {m}") for m in (4, 20, 40)]
+    >>> results = run_study(Study("weibull", {"scale": 1000, "shape": 2}, plans, runs=20))
+    >>> recommend(results, "median", 0.6).name
+    'stop at 20'
+    """
 
     def precise(result: PlanResult) -> bool:
         score = next((score for score in result.scores if score.quantity == quantity), None)

@@ -23,7 +23,23 @@ ESTIMATORS = ("profile", "wald", "bayes")
 
 @dataclass(frozen=True)
 class Scenario:
-    """A plan, inspected every so often or, with None, watched all the time. Each stress level runs it once."""
+    """One way to run a study's test. Each stress level runs it once.
+
+    Parameters
+    ----------
+    plan : Plan
+        The cells, and when they are withdrawn.
+    every : float, optional
+        The time between inspections, in the unit of the study's parameters. By default failures are seen at once.
+    name : str
+        For the results; by default the plan's description.
+
+    Examples
+    --------
+    >>> from analysis import Plan, Scenario
+    >>> Scenario(Plan.make("type2", 12, failures=6), every=12).plan.describe()
+    'type2, n = 12, m = 6'
+    """
 
     plan: Plan
     every: float | None = None
@@ -32,10 +48,41 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Study:
-    """`params` are the truth. `fit` names the family that is fitted, by default the true one.
+    """A Monte Carlo comparison of plans and estimators under a known truth. `run_study` runs it.
 
-    "profile" and "wald" are the maximum-likelihood estimate with those intervals; "bayes" is the posterior mean
-    with its equal-tailed interval. `levels` are the arms' stresses or ramp rates under a `law`.
+    Parameters
+    ----------
+    model : str
+        The true family, named as for `fit`.
+    params : mapping
+        Its true parameters, with the law's coefficients. They set the unit of time.
+    scenarios : sequence of Scenario
+        The plans to compare.
+    runs : int
+        How many tests are simulated for each.
+    seed : int
+        The same seed gives the same results.
+    fit : str, optional
+        The family that is fitted; by default the true one.
+    estimators : sequence of str
+        "profile" and "wald" are the maximum-likelihood estimate with those intervals. "bayes" is the posterior mean
+        with its equal-tailed interval.
+    at : sequence of float
+        Times at which survival and hazard are scored too.
+    confidence : float
+        The intervals' level.
+    priors : mapping of str to GammaPrior
+        For "bayes".
+    law : Law, optional
+        For an accelerated test.
+    levels : sequence of float
+        Its stresses or ramp rates; temperatures in kelvin.
+
+    Examples
+    --------
+    >>> from analysis import Plan, Scenario, Study
+    >>> Study("weibull", {"scale": 1000, "shape": 2}, [Scenario(Plan.make("none", 12))]).runs
+    1000
     """
 
     model: str

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from lifelines import ExponentialFitter, KaplanMeierFitter, LogNormalFitter, WeibullFitter
 from pytest import approx
@@ -9,6 +10,7 @@ from analysis.lifetime.families import FAMILIES
 from analysis.lifetime.fitting import solution_of
 from analysis.lifetime.likelihood import Model
 from analysis.lifetime.quantities import Quantities
+from analysis.lifetime.repeats import without_repeats
 from analysis.lifetime.solve import solve
 from analysis.summary import summarise
 from tests.support import PUBLISHED, columns
@@ -251,3 +253,43 @@ def test_the_shortcuts_for_large_samples_change_nothing(monkeypatch, inspected):
     plain = fit(data, "weibull")
     assert quick.params == pytest.approx(plain.params, rel=1e-7) and quick.loglik == pytest.approx(plain.loglik)
     assert quick.covariance == pytest.approx(plain.covariance, rel=1e-3)
+
+
+def test_merging_rows_survives_hash_collisions(monkeypatch):
+    monkeypatch.setattr("analysis.lifetime.repeats.HASH_BITS", 3)
+    rng = np.random.default_rng(0)
+    lower = 50.0 * rng.integers(0, 30, 2000)
+    data = Lifetimes.intervals(lower, lower + rng.choice([50, 100, np.inf], 2000), rng.integers(0, 3, 2000))
+
+    def totals(sample):
+        return pd.Series(sample.weight).groupby([sample.lower, sample.upper]).sum().loc[lambda w: w > 0].to_dict()
+
+    assert without_repeats(data).lower.size < 2000 and totals(without_repeats(data)) == totals(data)
+
+
+def test_a_likelihood_taken_in_parts_is_the_same(monkeypatch):
+    whole = fit(Lifetimes.intervals(*mixed_sample(0)), "lognormal")
+    monkeypatch.setattr("analysis.lifetime.likelihood.CHUNK", 24)
+    assert fit(whole.data, "lognormal").loglik == approx(whole.loglik, abs=1e-9)
+
+
+@pytest.mark.parametrize("scatter", [1e-3, 1e-5])
+def test_the_gamma_fits_lifetimes_that_nearly_agree(scatter):
+    t = 1000 * (1 + scatter * np.random.default_rng(1).standard_normal(8))
+    shape, _, scale = stats.gamma.fit(t, floc=0)
+    assert fit(Lifetimes.right_censored(t), "gamma").params == approx({"scale": scale, "shape": shape}, rel=1e-3)
+
+
+@pytest.mark.parametrize(("scale", "unit"), [(1, "h"), (0.01, "h"), (1 / 24, "d"), (60, "min")])
+def test_close_inspections_stay_apart(scale, unit):
+    lower, upper = np.array([[0, 1000, 0, 1080, 0, 1160], [1000, np.inf, 1080, np.inf, 1160, np.inf]]) * scale
+    data = Lifetimes.intervals(lower, upper, [1, 9, 5, 5, 9, 1], unit=unit)
+    assert nonparametric(data).survival == approx([0.9, 0.5, 0.1], abs=1e-5)
+    assert fit(data, "weibull").params == approx({"scale": 1108.19 * scale, "shape": 19.41}, rel=3e-4)  # R's survreg
+
+
+def test_the_calibrated_interval_of_a_lognormal_median_is_students():
+    t = np.array([310, 420, 560, 790])
+    median = fit(Lifetimes.right_censored(t), "lognormal").intervals(method="calibrated")["median"]
+    limits = stats.t.interval(0.95, 3, np.log(t).mean(), stats.sem(np.log(t)))
+    assert np.log([median.lower, median.upper]) == approx(limits, abs=1e-3)

@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from lifelines import WeibullAFTFitter
+from lifelines.statistics import multivariate_logrank_test
 from pytest import approx
-from scipy import integrate
+from scipy import integrate, stats
 
 from analysis import InputError, Law, Lifetimes, bootstrap, fit_accelerated, posterior, two_stage_line
 from analysis.lifetime.families import FAMILIES
@@ -155,3 +158,42 @@ def test_designs_that_identify_nothing():
     one_level = Lifetimes.right_censored(t, [1, 1, 0, 0], covariates={"temperature_k": [350, 350, 300, 300]})
     assert "cannot be identified" in fit_accelerated(one_level, "weibull", Law("arrhenius")).reason
     assert "cannot be identified" in fit_accelerated(one_level, "weibull", Law("step", change_at=[3])).reason
+
+
+def test_the_group_test_of_lognormal_lives_is_students():
+    first, second = np.exp(np.random.default_rng(0).normal([[6], [6.5]], 0.4, (2, 4)))
+    data = Lifetimes.right_censored([*first, *second], group=np.repeat(["a", "b"], 4))
+    expected = stats.ttest_ind(np.log(first), np.log(second)).pvalue
+    assert compare_groups(data, model="lognormal")["test"]["p_value"] == approx(expected, rel=1e-5)
+
+
+def test_the_log_rank_test_agrees_with_lifelines():
+    rng = np.random.default_rng(0)
+    hours, failed, group = np.ceil(20 * rng.weibull(2, 45)), rng.random(45) < 0.7, np.resize(["a", "b", "c"], 45)
+    found = compare_groups(Lifetimes.right_censored(hours, failed, group=group))["log_rank"]
+    assert found["p_value"] == approx(multivariate_logrank_test(hours, group, failed).p_value)
+
+
+def test_heat_light_and_recipe_at_once_agree_with_lifelines():
+    rng = np.random.default_rng(0)
+    kelvin, suns, treated = rng.choice([318.15, 358.15], 60), rng.choice([1.0, 2, 4], 60), np.arange(60) % 2
+    x = pd.DataFrame({"heat": 11604.518 * (1 / kelvin - 1 / 298.15), "light": -np.log(suns / 0.5), "treated": treated})
+    hours = np.exp(10 + x @ [0.6, 1.2, 0.7]) * rng.weibull(3, 60)
+    theirs = WeibullAFTFitter().fit(x.assign(hours=hours), "hours").params_["lambda_"]
+    covariates = {"temperature_k": kelvin, "stress": suns}
+    data = Lifetimes.right_censored(hours, group=np.array(["a", "b"])[treated], covariates=covariates)
+    law = Law("arrhenius", use=298.15, second_stress=True, by_group=True, use_at={"stress": 0.5})
+    ours = fit_accelerated(data, "weibull", law).params
+    found = [np.log(ours["scale"]), ours["ea_ev"], ours["exponent"], -np.log(ours["acceleration[b]"])]
+    assert found == approx(theirs[["Intercept", "heat", "light", "treated"]].tolist(), abs=2e-3)
+
+
+@pytest.mark.parametrize("law", [Law("ramp"), Law("step", change_at=[9.0])], ids=lambda law: law.kind)
+def test_a_covariate_acts_beside_a_stress_that_changes(law):
+    rng = np.random.default_rng(0)
+    rate, size = rng.choice([1.0, 3.0], 600), rng.random(600)
+    exposure = 30 * rng.weibull(2, 600) * np.exp(-0.8 * size)
+    hours = np.sqrt(2 * exposure / rate) if law.kind == "ramp" else np.minimum(exposure, 9 + (exposure - 9) / 4)
+    data = Lifetimes.right_censored(hours, covariates={"stress": rate, "size": size})
+    found = fit_accelerated(data, "weibull", replace(law, covariates=["size"])).intervals(method="wald")
+    assert found["acceleration[size]"].lower < np.exp(0.8) < found["acceleration[size]"].upper < 3.2
