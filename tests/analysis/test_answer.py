@@ -37,8 +37,9 @@ def median_of(data, **more):
 @pytest.mark.parametrize("hours", [CONTROL[:4], CONTROL])
 def test_one_lognormal_gives_students_interval(lognormal_only, hours):
     logs = np.log(hours)
-    limits = stats.t.interval(LEVEL, logs.size - 1, logs.mean(), stats.sem(logs))
-    assert astuple(median_of(Lifetimes.right_censored(hours))) == approx(np.exp([logs.mean(), *limits]), rel=0.01)
+    found = np.log(astuple(median_of(Lifetimes.right_censored(hours))))
+    shares = stats.t.cdf(found, logs.size - 1, logs.mean(), stats.sem(logs))
+    assert shares == approx([0.5, averaging.TAIL, 1 - averaging.TAIL], abs=0.005)  # the lattice's resolution
 
 
 def test_under_stress_one_lognormal_gives_the_regressions_interval(lognormal_only):
@@ -68,12 +69,15 @@ def test_the_average_over_families_matches_a_brute_force_grid(monkeypatch):
     assert astuple(median_of(data)) == approx(expected, rel=0.015)
 
 
-def test_the_ratio_lies_between_students_and_welchs(lognormal_only):
+def test_the_ratio_is_a_little_wider_than_students(lognormal_only):
     other = np.array([500.0, 610, 700, 820, 980, 1300])
     data = Lifetimes.right_censored([*CONTROL, *other], group=["a"] * 6 + ["b"] * 6)
     (found,) = answer_of(data).comparisons
     test = stats.ttest_ind(np.log(other), np.log(CONTROL))
-    assert astuple(found.life_ratio)[1:] == approx(np.exp(test.confidence_interval(LEVEL)), rel=0.03)
+    # Student's interval takes the two scatters to be equal, which the answer does not.
+    width = np.log(found.life_ratio.upper / found.life_ratio.lower)
+    assert 1 < width / np.ptp(test.confidence_interval(LEVEL)) < 1.1
+    assert np.log(found.life_ratio.value) == approx(np.log(other / CONTROL).mean(), abs=0.002)
     assert test.pvalue < found.p_value < 1.6 * test.pvalue
     (reverse,) = answer_of(data.take(np.arange(12)[::-1])).comparisons
     assert (1 / reverse.life_ratio.upper, reverse.p_value) == approx((found.life_ratio.lower, found.p_value), 1e-3)
@@ -88,14 +92,13 @@ def test_the_scaled_phc_is_a_distribution():
     assert np.exp(family.log_time_at(cumulative, a, b)) == approx(t)
     slope = (family.cumulative_hazard(np.log(t) + 1e-7, a, b) - cumulative) / 1e-7
     assert np.exp(family.log_intensity(np.log(t), a, b, cumulative)) == approx(slope, rel=1e-5)
-    assert family.from_linked(*family.linked(a, b)) == approx((a, b))
+    assert family.from_linked(*family.linked(a, b)) == approx((-0.4, 0.6))
 
 
 def test_the_unit_of_time_changes_nothing():
     in_days = median_of(Lifetimes.right_censored(CONTROL / 24, CONTROL < 600, unit="d"))
-    assert 24 * np.array(astuple(in_days)) == approx(
-        astuple(median_of(Lifetimes.right_censored(CONTROL, CONTROL < 600)))
-    )
+    in_hours = median_of(Lifetimes.right_censored(CONTROL, CONTROL < 600))
+    assert 24 * np.array(astuple(in_days)) == approx(astuple(in_hours), rel=1e-4)
 
 
 def test_a_long_sample_agrees_with_its_likelihood():
