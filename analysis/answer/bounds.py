@@ -6,6 +6,8 @@ import numpy as np
 from scipy.special import betainc, betaincinv
 
 from analysis.answer.result import SurvivalBound
+from analysis.arrays import Array
+from analysis.lifetime.nonparametric import nonparametric
 from analysis.lifetime.sample import Lifetimes
 
 RISK = 0.05  # these bounds are one-sided, at 95 %
@@ -42,3 +44,16 @@ def median_under(data: Lifetimes) -> float | None:
     ages, failed = data.upper[order], data.weight[order].cumsum()
     enough = (ages < inf) & (failed > 0) & (betainc(np.maximum(failed, 1e-9), data.n - failed + 1, 0.5) <= RISK)
     return float(ages[enough][0]) if enough.any() else None
+
+
+def counted_median(data: Lifetimes) -> tuple[float, float]:
+    """The ages between which Kaplan–Meier's curve passes a half, with failures at either end of their intervals."""
+
+    def passes(failure_ages: Array, share: float) -> float:
+        ages = np.where(data.failed, failure_ages, data.lower)
+        steps = nonparametric(Lifetimes(ages, np.where(data.failed, ages, inf), data.weight))
+        return float(steps.upper[steps.survival <= share].min(initial=inf))
+
+    # The curve may rest at exactly a half, and then any age on that step is a median.
+    last_alive = float(data.lower[data.weight > 0].max())
+    return min(passes(data.lower, 0.5 + 1e-9), last_alive), passes(data.upper, 0.5 - 1e-9)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analysis.answer.bounds import median_over, median_under, survival_bound
+from analysis.answer.bounds import counted_median, median_over, median_under, survival_bound
 from analysis.answer.result import UNKNOWN, Answer, Basis, Comparison, GroupAnswer
 from analysis.arrays import Array, saturating
 from analysis.bayes.averaging import Draws, log_scatter_prior, p_value_of, quantiles, sample_posterior, weights_of
@@ -22,9 +22,12 @@ MEDIAN_CLASSES = 141
 
 @dataclass(frozen=True, eq=False)
 class _Group:
+    """`misfit` says that the counted median lies outside the families' interval."""
+
     data: Lifetimes
     posterior: list[Draws]
     answer: GroupAnswer
+    misfit: bool = False
 
 
 @saturating
@@ -34,10 +37,13 @@ def answer_from_lifetimes(data: Lifetimes, *, under_way: bool = False) -> Answer
     groups = [_group(name, part) for name, part in parts]
     comparisons = tuple(_compare(group, groups[0]) for group in groups[1:])
     answers = tuple(group.answer for group in groups)
-    return Answer(answers, comparisons, data.unit, under_way, notes=_notes(answers))
+    return Answer(answers, comparisons, data.unit, under_way, notes=_notes(groups))
 
 
-def _notes(groups: tuple[GroupAnswer, ...]) -> tuple[str, ...]:
+def _notes(found: list[_Group]) -> tuple[str, ...]:
+    groups = [group.answer for group in found]
+    if any(group.misfit for group in found):
+        return ("No lifetime model fits well, as when some cells fail early, so the interval rests on counting too.",)
     if any(group.failures == 1 and group.median.lower for group in groups):
         return ("With one failure the data cannot choose between lifetime models, so only a bound is given.",)
     if any((group.median.value or 0.0) > (group.tested or np.inf) for group in groups):
@@ -66,13 +72,30 @@ def _group(name: str | None, data: Lifetimes) -> _Group:
     elif not _seen_alive(data):
         answer = replace(answer, median=Estimate(None, None, median_under(data)))
     elif data.failures >= ENOUGH_FAILURES:
-        answer = replace(answer, basis=Basis.LIFETIMES, median=modelled)
+        counted = _where_counts_disagree(data, modelled)
+        answer = replace(answer, basis=Basis.LIFETIMES, median=counted or modelled)
+        return _Group(data, posterior, answer, misfit=counted is not None)
     elif data.n <= 1:
         middle = float(np.mean([data.lower[data.failed], data.upper[data.failed]]))
         answer = replace(answer, basis=Basis.LIFETIMES, median=Estimate(middle, None, None))
     else:
         answer = replace(answer, median=Estimate(None, median_over(survival_bound(data)) or modelled.lower, None))
     return _Group(data, posterior, answer)
+
+
+def _where_counts_disagree(data: Lifetimes, modelled: Estimate) -> Estimate | None:
+    """The counted median, if it lies outside the modelled interval, with limits that also hold the exact bounds.
+
+    A batch with two causes of failure follows none of the families, and more cells only make them surer.
+    """
+    earliest, latest = counted_median(data)
+    lower, upper = modelled.lower or 0.0, modelled.upper or np.inf
+    if earliest <= upper and latest >= lower:
+        return None
+    lower = min(lower, earliest, median_over(survival_bound(data)) or 0.0)
+    upper = max(upper, latest, median_under(data) or np.inf)
+    value = (earliest + latest) / 2
+    return Estimate(*(end if 0 < end < np.inf else None for end in (value, lower, upper)))
 
 
 def _seen_alive(data: Lifetimes) -> bool:
@@ -93,8 +116,11 @@ def _compare(group: _Group, reference: _Group) -> Comparison:
     shorter = weight[log_ratio < 0].sum() + 0.5 * weight[log_ratio == 0].sum()
     longer = weight[log_ratio > 0].sum() + 0.5 * weight[log_ratio == 0].sum()
     p_value = p_value_of(min(shorter if has_lower else 1.0, longer if has_upper else 1.0))
-    if not (has_lower and has_upper):
-        # The far tail of a group that never failed is the prior's doing, so the ranks must bear the p-value out.
+    misfit = group.misfit or reference.misfit
+    if misfit:
+        ratio = _widened(ratio, group.answer.median, reference.answer.median)
+    if misfit or not (has_lower and has_upper):
+        # The far tail is then the doing of the prior or of the families, so the ranks must bear the p-value out.
         ranks = log_rank(_joined(group.data, reference.data))
         p_value = max(p_value, ranks["p_value"]) if ranks else p_value
     value = ratio.value if has_lower and has_upper else None
@@ -103,6 +129,13 @@ def _compare(group: _Group, reference: _Group) -> Comparison:
         value = ours / theirs  # so that a reader who divides the two medians gets the same
     limits = ratio.lower if has_lower else None, ratio.upper if has_upper else None
     return Comparison(*names, Estimate(value, *limits), p_value)
+
+
+def _widened(ratio: Estimate, ours: Estimate, theirs: Estimate) -> Estimate:
+    """To hold every quotient of the two medians' intervals."""
+    lower = min(ratio.lower, ours.lower / theirs.upper) if ratio.lower and ours.lower and theirs.upper else None
+    upper = max(ratio.upper, ours.upper / theirs.lower) if ratio.upper and ours.upper and theirs.lower else None
+    return Estimate(None, lower, upper)
 
 
 def _joined(group: Lifetimes, reference: Lifetimes) -> Lifetimes:
@@ -138,4 +171,4 @@ def _classified(posterior: list[Draws]) -> tuple[Array, Array, Array]:
     steps, by_scatter = np.unique(np.round(scatter[kept] / SCATTER_STEP), return_inverse=True)
     table = np.zeros((len(posterior), steps.size, medians.size))
     np.add.at(table, (family[kept], by_scatter, by_median), weight[kept])
-    return medians, steps * SCATTER_STEP, table
+    return medians, np.asarray(steps * SCATTER_STEP, dtype=float), table

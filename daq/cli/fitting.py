@@ -36,7 +36,7 @@ def show(sample: Sample, given: Given, unused: list[str]) -> None:
         answer = _answer(sample, given)
     except InputError as error:
         raise InputError(f"{sample.source}: {error}") from None
-    summary = {"answer": answer.as_json()} | analysis.summary | {"notes": notes}
+    summary: Json = {"answer": answer.as_json()} | analysis.summary | {"notes": notes}
     if law:
         _add_use(summary, sample, given["hours_per_day"])
     elif len(data.groups) > 1 or data.covariates:

@@ -7,8 +7,8 @@ import typer
 from db.address import Address, is_database
 
 SERIES_OPTIONS = ("level", "value", "device", "dates", "restart", "irradiance")
-TABLE_OPTIONS = ("time", "unit", "event", "failed_value", "group", "covariate", "stress", "sheet", "encoding")
-TABLE_OPTIONS += ("decimal", "table", "skip_bad", "value", "device", "dates", "restart", "irradiance")
+COLUMN_OPTIONS = ("time", "unit", "event", "failed_value", "group", "covariate", "stress", "value", "device")
+TABLE_OPTIONS = (*COLUMN_OPTIONS, "sheet", "encoding", "decimal", "table", "skip_bad", "dates", "restart", "irradiance")
 
 
 def unused_options(context: typer.Context, sources: list[str]) -> list[str]:

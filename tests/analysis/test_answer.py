@@ -107,6 +107,15 @@ def test_a_long_sample_agrees_with_its_likelihood():
     assert astuple(median_of(data)) == approx(astuple(fit(data, "weibull").intervals()["median"]), rel=0.004)
 
 
+def test_early_deaths_do_not_drag_the_median_down():
+    rng = np.random.default_rng(0)
+    lives = np.concatenate([20 * rng.weibull(1, 70), 1000 * rng.weibull(8, 130)])
+    answer = answer_of(Lifetimes.right_censored(lives))
+    median, truth = answer.groups[0].median, 1000 * np.log(0.65 / 0.5) ** (1 / 8)
+    assert median.value == approx(np.median(lives)) and median.lower < truth < median.upper
+    assert "No lifetime model fits well" in answer.text
+
+
 @pytest.mark.parametrize(("cells", "lower"), [(4, None), (5, 1000), (12, 1000)])
 def test_without_failures_the_bound_is_exact(cells, lower):
     (group,) = answer_of(Lifetimes.right_censored(1000 + 0.01 * np.arange(cells), [0] * cells)).groups
