@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from analysis.answer.cells import CellHistory
+    from analysis.answer.cells import CellHistory, answer_from_cells
     from analysis.answer.of import answer_of
     from analysis.answer.result import Answer
     from analysis.bayes.posterior import Posterior, posterior
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from analysis.lifetime.fitting import Fit, fit
     from analysis.lifetime.nonparametric import nonparametric
     from analysis.lifetime.sample import Lifetimes
+    from analysis.paths.accelerated import accelerated_paths
     from analysis.resampling.bootstrap import bootstrap
     from analysis.resampling.goodness import goodness_of_fit
     from analysis.stress.checks import two_stage_line
@@ -44,6 +45,8 @@ __all__ = [
     "Posterior",
     "Scenario",
     "Study",
+    "accelerated_paths",
+    "answer_from_cells",
     "answer_of",
     "bootstrap",
     "find_t80",
@@ -73,6 +76,8 @@ _MODULE_OF = {
     "Posterior": "analysis.bayes.posterior",
     "Scenario": "analysis.study.scenario",
     "Study": "analysis.study.scenario",
+    "answer_from_cells": "analysis.answer.cells",
+    "accelerated_paths": "analysis.paths.accelerated",
     "answer_of": "analysis.answer.of",
     "bootstrap": "analysis.resampling.bootstrap",
     "find_t80": "analysis.cell.t80",

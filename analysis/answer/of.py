@@ -71,7 +71,5 @@ def answer_of(
     if not all(isinstance(cell, CellHistory) for cell in cells):
         raise InputError("an answer needs Lifetimes, such as Lifetimes.right_censored(hours), or a list of CellHistory")
     if law:
-        raise InputError(
-            "a law applies to Lifetimes; for efficiency series at several stresses, use sunsoak alt --paths"
-        )
+        raise InputError("a law applies to Lifetimes; for histories at several stresses, use accelerated_paths")
     return answer_from_cells(cells, level, under_way=under_way).answer

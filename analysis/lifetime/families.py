@@ -7,7 +7,7 @@ from scipy import special
 
 from analysis.arrays import Array
 from analysis.errors import unknown
-from analysis.lifetime.family import Family, RateFamily
+from analysis.lifetime.family import Family, LogLocationScale, RateFamily
 
 LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 
@@ -17,7 +17,7 @@ def log1mexp(x: Array) -> Array:
     return np.where(x < 0.7, np.log(-np.expm1(-x)), np.log1p(-np.exp(-x)))
 
 
-class Weibull(RateFamily):
+class Weibull(RateFamily, LogLocationScale):
     """S = exp(−(t/scale)^shape)."""
 
     name = "weibull"
@@ -48,12 +48,6 @@ class Weibull(RateFamily):
 
     def like_weibull(self, a: Array, b: Array) -> tuple[Array, Array]:
         return a, b
-
-    def faster(self, a: Array, b: Array, log_factor: Array) -> Array:
-        return a + np.exp(b) * log_factor
-
-    def log_jacobian(self, b: Array) -> Array:
-        return -b
 
     def log_mean(self, a: Array, b: Array) -> Array:
         return self.pivot - a * np.exp(-b) + special.gammaln(1 + np.exp(-b))
@@ -154,7 +148,7 @@ class Chen(RateFamily):
         return a, np.interp(b, np.maximum.accumulate(grid + np.log(y / -np.expm1(-y))), grid)
 
 
-class Lognormal(Family):
+class Lognormal(LogLocationScale):
     """log t is normal with mean mu and deviation sigma."""
 
     name = "lognormal"
@@ -183,12 +177,6 @@ class Lognormal(Family):
 
     def like_weibull(self, a: Array, b: Array) -> tuple[Array, Array]:
         return -special.ndtri_exp(-np.exp(a)), b - 0.5
-
-    def faster(self, a: Array, b: Array, log_factor: Array) -> Array:
-        return a + np.exp(b) * log_factor
-
-    def log_jacobian(self, b: Array) -> Array:
-        return -b
 
     def log_mean(self, a: Array, b: Array) -> Array:
         return self.pivot - a * np.exp(-b) + 0.5 * np.exp(-2 * b)

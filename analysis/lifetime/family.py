@@ -100,6 +100,16 @@ class Family(ABC):
         return list(self.from_linked(*linked))[: len(self.parameters)]
 
 
+class LogLocationScale(Family):
+    """H depends on time only through a + exp(b)·(log t − pivot)."""
+
+    def faster(self, a: Array, b: Array, log_factor: Array) -> Array:
+        return a + np.exp(b) * log_factor
+
+    def log_jacobian(self, b: Array) -> Array:
+        return -b
+
+
 class RateFamily(Family):
     """H = rate·G(t; shape). A hazard ratio stays within the family, and the rate has a closed-form estimate."""
 

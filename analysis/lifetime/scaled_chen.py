@@ -3,7 +3,7 @@
 import numpy as np
 
 from analysis.arrays import Array
-from analysis.lifetime.family import Family
+from analysis.lifetime.family import LogLocationScale
 
 # Fits of PHC to solar cells give a lambda of about 0.001 to 0.1, and the form changes slowly with it.
 LAMBDA = 0.01
@@ -12,7 +12,7 @@ _POWER = np.log1p(1 / LAMBDA)
 _SLOPE = _POWER * (1 + LAMBDA)
 
 
-class ScaledChen(Family):
+class ScaledChen(LogLocationScale):
     """S = exp(−LAMBDA·(exp((t/scale)^shape) − 1)): a few early failures, and then a sharper end than a Weibull's.
 
     The coordinates are those of the Weibull that touches it at H = 1.
@@ -42,9 +42,3 @@ class ScaledChen(Family):
 
     def like_weibull(self, a: Array, b: Array) -> tuple[Array, Array]:
         return a, b
-
-    def faster(self, a: Array, b: Array, log_factor: Array) -> Array:
-        return a + np.exp(b) * log_factor
-
-    def log_jacobian(self, b: Array) -> Array:
-        return -b

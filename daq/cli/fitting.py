@@ -5,14 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from analysis.answer.of import answer_of
 from analysis.answer.result import Answer
 from analysis.bayes.priors import GammaPrior
 from analysis.errors import InputError
 from analysis.stress.law import MAX_GROUPS, Law
-from analysis.summary import LIVES, Analysis, Options, analyse, compare_groups, summarise
+from analysis.summary import LIVES, Analysis, Options, analyse, compare_groups
 from daq.cli.lifetime_sources import Sample
 from daq.cli.stress_options import NUMBER, named_covariates, time_of
 from daq.cli.terminal import result, say
@@ -20,6 +18,7 @@ from daq.tables.headers import HOURS_PER
 from daq.views.answer import answer_blocks
 from daq.views.blocks import Block, Json, Remark
 from daq.views.fits import fit_blocks
+from daq.views.samples import parts_of
 
 Given = dict[str, Any]  # a command's options, by name
 
@@ -41,23 +40,23 @@ def show(sample: Sample, given: Given, unused: list[str]) -> None:
         _add_use(summary, sample, given["hours_per_day"])
     elif len(data.groups) > 1 or data.covariates:
         summary["groups"] = compare_groups(data, options)
+    alone: dict[str, Analysis] = {}
     if not law and 1 < len(data.groups) <= MAX_GROUPS:
-        parts = {name: data.take(np.asarray(data.group == name)) for name in data.groups}
-        summary["by_group"] = [
-            {"name": name} | summarise(part, given["model"] or (), options) for name, part in parts.items()
-        ]
-    blocks = [*answer_blocks(summary["answer"]), *fit_blocks(summary, thorough=True)]
-    figures = _figures(sample, summary, analysis) if given["report"] or given["figures"] else []
+        for name, part in zip(data.groups, parts_of(data), strict=True):
+            alone[name] = analyse(part, given["model"] or (), options)
+        summary["by_group"] = [{"name": name} | each.summary for name, each in alone.items()]
+    words, tables = answer_blocks(summary["answer"]), fit_blocks(summary, thorough=True)
+    figures = _figures(sample, summary, alone or {"": analysis}) if given["report"] or given["figures"] else []
     if given["report"]:
         from daq.web.report import write_report
 
         title = f"Lifetime analysis: {Path(sample.source).name}"
-        write_report(Path(given["report"]), title, [*blocks, *map(Remark, notes), *figures])
+        write_report(Path(given["report"]), title, [*words, *figures, *tables, *map(Remark, notes)])
     if given["figures"]:
         from daq.figures.files import write_figures
 
         say(*write_figures(Path(given["figures"]), figures)[1])
-    result(summary, given["as_json"], lambda: blocks)
+    result(summary, given["as_json"], lambda: [*words, *tables])
 
 
 def _answer(sample: Sample, given: Given) -> Answer:
@@ -104,16 +103,19 @@ def _add_use(summary: Json, sample: Sample, hours_per_day: float | None) -> None
         group["median_years"] = in_years(group["median"])
 
 
-def _figures(sample: Sample, summary: Json, analysis: Analysis) -> list[Block]:
+def _figures(sample: Sample, summary: Json, by_group: dict[str, Analysis]) -> list[Block]:
+    """A sample that is not fitted by group has one analysis, without a name."""
     from daq.figures import lifetimes as plots
 
+    fits = [each for analysis in by_group.values() for each in analysis.fits]
     found: list[Block] = []
     if sample.law:
-        found += plots.stress_figures(summary, analysis.fits)
+        found += plots.stress_figures(summary, fits)
     else:
-        found += plots.lifetime_figures(sample.data, analysis.fits, summary["answer"])
-    # PHC is the paper's model, so its chains are shown beside those of the best one.
-    for name in dict.fromkeys([analysis.fits[0].name, "phc"]):
-        if name in analysis.posteriors:
-            found += plots.posterior_plots(name, analysis.posteriors[name])
+        found += plots.lifetime_figures(sample.data, fits, summary["answer"])
+    for group, analysis in by_group.items():
+        # PHC is the paper's model, so its draws are shown beside those of the best one.
+        for name in dict.fromkeys([analysis.fits[0].name, "phc"]):
+            if name in analysis.posteriors:
+                found += plots.posterior_plots(f"{group} {name}".strip(), analysis.posteriors[name])
     return found

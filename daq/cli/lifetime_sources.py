@@ -88,7 +88,7 @@ def _campaigns(sources: list[str], names: list[str], kind: str) -> Sample:
                 uid = record.store.campaign.uid
                 found[uid] = stressed(record, kind)
                 recipes[uid] = _recipes(record, found[uid].data)
-                second[uid] = _second_stress(record, kind)
+                second[uid] = mean_stress(record, SECOND_LAW[kind][0]) if kind in SECOND_LAW else None
                 under_way |= _under_way(record)
     campaigns = list(found.values())
     if kind == "step" and len(campaigns) > 1:
@@ -99,8 +99,7 @@ def _campaigns(sources: list[str], names: list[str], kind: str) -> Sample:
         data = replace(data, group=groups)
     if kind in SECOND_LAW and None not in second.values():
         levels = np.repeat(np.array(list(second.values()), dtype=float), [each.data.lower.size for each in campaigns])
-        if kind == "arrhenius" or histories or "stress" in data.covariates:
-            data = replace(data, covariates=data.covariates | {SECOND_LAW[kind][1]: levels})
+        data = replace(data, covariates=data.covariates | {SECOND_LAW[kind][1]: levels})
     source = ", ".join(campaign.name for campaign in campaigns)
     return Sample(
         source, data, under_way=under_way, temperature_unit="C", steps=campaigns[0].steps, histories=histories
@@ -114,14 +113,12 @@ def _recipes(record: "Record", data: Lifetimes) -> np.ndarray:
     return np.full(data.lower.size, next(iter(record.settings.cells.values())).group or "ungrouped")
 
 
-def _second_stress(record: "Record", kind: str) -> float | None:
-    """The campaign's mean light beside its heat, or its heat beside its light. None where that was not recorded."""
+def mean_stress(record: "Record", law: str) -> float | None:
+    """The mean over age of the kelvin ("arrhenius") or suns ("power"). None where that was not recorded."""
     from daq.record.stressed import stressed
 
-    if kind not in SECOND_LAW:
-        return None
     try:
-        other = stressed(record, SECOND_LAW[kind][0])
+        other = stressed(record, law)
     except InputError:
         return None
     if other.history is None:

@@ -7,6 +7,8 @@ import typer
 from db.address import Address, is_database
 
 SERIES_OPTIONS = ("level", "value", "device", "dates", "restart", "irradiance")
+MODEL_OPTIONS = ("model", "at", "intervals", "confidence", "bayes", "prior", "entropy_c")
+RESAMPLING_OPTIONS = ("bootstrap", "gof", "gof_runs", "seed", "plan")
 COLUMN_OPTIONS = ("time", "unit", "event", "failed_value", "group", "covariate", "stress", "value", "device")
 TABLE_OPTIONS = (*COLUMN_OPTIONS, "sheet", "encoding", "decimal", "table", "skip_bad", "dates", "restart", "irradiance")
 
@@ -33,6 +35,9 @@ def _idle(given: dict, sources: list[str]) -> Iterator[tuple[tuple[str, ...], st
         yield ("which", "names", "lost_as_failed"), "it is for a campaign's database, and this is a table"
     if given.get("stretched"):
         yield ("event", "failed_value", "covariate", "lost_as_failed"), "--stretched takes its lifetimes from curves"
+    elif given.get("paths"):
+        yield (*MODEL_OPTIONS, *RESAMPLING_OPTIONS, "event", "failed_value"), "--paths fits no lifetime model"
+        yield ("change_at", "change_after", "levels", "relation"), "--paths takes a constant stress"
     else:
         yield SERIES_OPTIONS, f"it is for efficiency series, with {'--paths' if 'paths' in given else '--stretched'}"
     bayes, resampled = given["bayes"] or given["prior"], given["bootstrap"] or given["gof"]

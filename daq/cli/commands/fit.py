@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from daq.cli import options as shared
 from daq.cli.options import AsJson, ReportPath, Which, app, fraction, hints_of, positive
-from daq.cli.reader_options import SkipBad, TableNumber
+from daq.cli.reader_options import Restart, SkipBad, TableNumber
 
 
 class Method(StrEnum):
@@ -35,6 +35,10 @@ Bootstrap = Annotated[int, Option(min=0, metavar="N", help="Run the test again N
 Gof = Annotated[bool, Option("--gof", help="Add four tests of fit.")]
 GofRuns = Annotated[int, Option(min=1, metavar="N", help="The runs behind their p-values.")]
 Seed = Annotated[int, Option(min=0, help="For all that is random.")]
+Level = Annotated[
+    float | None,
+    Option(callback=fraction, help="For efficiency series, the share that counts as failure; 0.8 by default."),
+]
 Scheme = Annotated[
     Path | None, Option("--plan", metavar="PLAN.toml", help="The [plan] that produced a table, for resampling.")
 ]
@@ -59,6 +63,15 @@ def fit(
     lost_as_failed: Annotated[
         bool, Option("--lost-as-failed", help="Count a campaign's lost cells as failed.")
     ] = False,
+    stretched: Annotated[
+        bool, Option("--stretched", help="Take each cell's stretched-exponential T80 as its lifetime.")
+    ] = False,
+    level: Level = None,
+    value: shared.ValueColumns = None,
+    device: shared.DeviceColumns = None,
+    dates: shared.Dates = None,
+    restart: Restart = None,
+    irradiance: shared.Irradiance = None,
     time: shared.TimeColumn = None,
     unit: shared.Unit = None,
     event: shared.EventColumn = None,
@@ -77,12 +90,17 @@ def fit(
 ) -> None:
     """Give each group's median life, and fit and compare lifetime models."""
     from daq.cli import fitting
-    from daq.cli.lifetime_sources import plain_sample
+    from daq.cli.lifetime_sources import Sample, plain_sample
     from daq.cli.terminal import check_output
     from daq.cli.unused_options import unused_options
 
     check_output(report)
-    sample = plain_sample(source, which, hints_of(context), lost_as_failed)
+    if stretched:
+        from daq.cli.cell_sources import stretched_sample
+
+        sample = Sample(source, *stretched_sample(source, which, hints_of(context), level))
+    else:
+        sample = plain_sample(source, which, hints_of(context), lost_as_failed)
     fitting.show(sample.under(plan), context.params, unused_options(context, [source]))
 
 
@@ -96,6 +114,10 @@ def alt(
         list[str] | None,
         Option(metavar="STRESS", help="Where results are wanted: 25C, 298K or a number; also 1sun, or COL=VALUE."),
     ] = None,
+    paths: Annotated[
+        bool, Option("--paths", help="Work from efficiency series, where few or no cells have failed.")
+    ] = False,
+    level: Level = None,
     change_at: Annotated[list[str] | None, Option(metavar="T", help="The time of a step; may be repeated.")] = None,
     change_after: Annotated[list[int] | None, Option(metavar="N", help="A step at the Nth failure.")] = None,
     levels: Annotated[str | None, Option(metavar="A,B,…", help="The stress of each step.")] = None,
@@ -114,6 +136,11 @@ def alt(
     plan: Scheme = None,
     time: shared.TimeColumn = None,
     unit: shared.Unit = None,
+    value: shared.ValueColumns = None,
+    device: shared.DeviceColumns = None,
+    dates: shared.Dates = None,
+    restart: Restart = None,
+    irradiance: shared.Irradiance = None,
     stress: Annotated[str | None, Option(metavar="COL", help="The stress column.")] = None,
     event: shared.EventColumn = None,
     failed_value: shared.FailedValue = None,
@@ -132,7 +159,6 @@ def alt(
     as_json: AsJson = False,
 ) -> None:
     """Analyse an accelerated test."""
-    from daq.cli import fitting
     from daq.cli.lifetime_sources import stressed_sample
     from daq.cli.stress_options import checked_kind, with_law
     from daq.cli.terminal import check_output
@@ -140,6 +166,13 @@ def alt(
 
     check_output(report)
     given = context.params | {"use": ",".join(use or ()) or None}
+    if paths:
+        from daq.cli import alt_paths
+
+        alt_paths.show(sources, names or [], hints_of(context), given, unused_options(context, sources))
+        return
+    from daq.cli import fitting
+
     sample = with_law(stressed_sample(sources, names or [], hints_of(context), checked_kind(law)), given)
     fitting.show(sample.under(plan), given, unused_options(context, sources))
 
