@@ -19,7 +19,7 @@ from analysis.cell.t80 import find_t80
 from analysis.paths.accelerated import accelerated_paths
 from analysis.stress.law import BOLTZMANN_EV_K, ZERO_C_K
 from benchmarks.coverage_figure import Figure
-from benchmarks.paths import AGES_H, CORRELATED, HARD, INSIDE, OUTSIDE, SHAPES, histories, readings
+from benchmarks.paths import AGES_H, CORRELATED, INSIDE, OUTSIDE, SHAPES, histories, readings
 from daq.settings.rig import Sweep
 from tests.support import MEASURED
 
@@ -54,8 +54,9 @@ def forecasts(shape, correlation, runs):
         found += answer_from_cells(cells[start : start + 50]).forecasts.values()
     estimates = [each.estimate or replace(UNKNOWN, lower=1e-9, upper=1e-9) for each in found]
     figure = Figure.coverage(f"forecast, {shape}, {noise_name(correlation)}", estimates, lives, COVERS)
-    too_wide = figure.width >= WIDEST[correlation]
-    yield f"{figure}{f' (wider than {WIDEST[correlation]})' if too_wide else ''}{', hard' if shape in HARD else ''}"
+    yield figure
+    if figure.width >= WIDEST[correlation]:
+        yield f"MISS {figure.name}: upper/lower is not under {WIDEST[correlation]}"
 
 
 def two_groups(truth, cells, runs):

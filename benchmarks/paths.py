@@ -48,7 +48,7 @@ OUTSIDE = {
     "logarithm": _through_t80(lambda x: np.log1p(10 * x)),
     "plateau at 70 %": lambda age_h, t80_h: 0.7 + 0.3 * 3.0 ** (-age_h / t80_h),
 }
-# Paths that bend down after the test, or barely move during it. No honest interval for them is narrow.
+# Paths that bend down after the test, or barely move during it. The square is inside the fitted family.
 HARD = {
     "square": _through_t80(lambda x: x**2),
     "late knee": _through_t80(lambda x: x + 0.5 * x**4),

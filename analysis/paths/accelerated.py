@@ -127,6 +127,8 @@ def accelerated_paths(
     if len(cells) != len(stresses) or not all(0 < stress < inf for stress in (*stresses, use)):
         raise InputError("each cell needs a positive stress, and temperatures must be above absolute zero")
     groups = by_group(cells)
+    if not groups:
+        raise InputError("no cell has a lifetime: there are none, or all were dead from the start")
     batches = _batches(groups, dict(zip(cells, stresses, strict=True)), use, level, law)
     lines, notes = _lines([batch for batch in batches if batch.median and not batch.median.at_least])
     notes += _outlasting(batches, lines, law)

@@ -17,7 +17,9 @@ from analysis.paths.shapes import POWER, SETTLING_RATE, PathFits, normalised
 SOONER_SPREAD = 0.255
 LATER_SPREAD = 0.195
 CURVE_WIDENING = 0.04  # a curved path often ends up slower than its power says, so later grows by this much of |log p|
-WANDER_WIDENING = 0.6  # correlated noise hides a bend, so the spreads grow by this much of the correlation
+# Correlated noise hides a bend, so the spreads grow by these shares of the correlation.
+WANDER_SOONER = 0.4
+WANDER_LATER = 0.6
 # In the first weeks, a fall that slows may be a burn-in and nothing more. So later grows by up to this much until then.
 YOUNG_WIDENING = 0.5
 YOUNG_H = 900.0
@@ -67,8 +69,9 @@ def late_factor(fits: PathFits, scores: Array) -> Array:
     """What an unforeseen change of shape does to each cell's reach, at these normal scores."""
     youth = np.maximum(1 - fits.end_h / YOUNG_H, 0.0) ** 2
     later = LATER_SPREAD + CURVE_WIDENING * fits.curvature + YOUNG_WIDENING * youth * fits.slowing
-    spread = np.where(scores < 0, SOONER_SPREAD, later)
-    return np.exp(spread * scores * (1 + WANDER_WIDENING * fits.correlation))
+    later *= 1 + WANDER_LATER * fits.correlation
+    sooner = SOONER_SPREAD * (1 + WANDER_SOONER * fits.correlation)
+    return np.exp(np.where(scores < 0, sooner, later) * scores)
 
 
 def drawn_reach(fits: PathFits, level: float, chances: Array, count: int = draws.DRAWS, noise: float = 1.0) -> Array:

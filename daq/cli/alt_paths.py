@@ -1,6 +1,6 @@
 """`alt --paths`: an accelerated test from efficiency series."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -115,21 +115,16 @@ def _blocks(summary: Json) -> list[Block]:
         for batch in summary["batches"]
     ]
     header = ["group", "tested at", "cells", "failed", "median life (h), 95 %", "by the law (h)"]
-    in_years = [
-        Remark(
-            f"At {summary['hours_per_day']:g} h a day, the median life{' of ' + group['name'] if group['name'] else ''} "
-            f"in years is {estimate_in_words(group['median_years'])}."
-        )
-        for group in summary["answer"]["groups"]
-        if "median_years" in group
-    ]
+    in_years = []
+    for group in summary["answer"]["groups"] if summary["hours_per_day"] else ():
+        whose = f" of {group['name']}" if group["name"] else ""
+        years = estimate_in_words(group["median_years"])
+        in_years.append(Remark(f"At {summary['hours_per_day']:g} h a day, the median life{whose} in years is {years}."))
     return [*answer_blocks(summary["answer"]), *in_years, Grid(header, rows)]
 
 
 def _figures(summary: Json) -> list[Block]:
     """One plot of life against stress for each group."""
-    from dataclasses import replace
-
     from daq.figures.stress import arrhenius_plot, power_plot
 
     plots: list[Block] = []
