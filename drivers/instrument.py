@@ -31,24 +31,39 @@ class Instrument:
         """Open the link, prove who is there, and configure it. Safe to call again after any fault."""
         self.link.open()
         self.interrupt()
+        self.identity = self.ask_identity()
+        self.configure()
+
+    def ask_identity(self) -> str:
+        """Its name, with the link back in step. Nothing in the instrument is changed."""
         identity = self.link.query_until(self.identity_query, self.recognises, self.longest_s)
-        if not self.recognises(identity):
-            if not identity.isprintable() or not identity.isascii():
-                raise self.garbled(identity)
-            name = type(self).__name__
-            raise WrongInstrument(f"expected a {name} at {self.link.resource}, but it says {identity[:80]!r}")
+        self._require_identity(identity)
         question, answer = self.marker
         reply = self.link.query_until(question, lambda reply: bool(re.search(answer, reply)))
         if not re.search(answer, reply):
             raise self.garbled(reply)
-        self.identity = " ".join(identity.split())
-        self.configure()
+        return " ".join(identity.split())
+
+    def _require_identity(self, identity: str) -> None:
+        """Raise unless this is the name of an instrument that the driver is for."""
+        if self.recognises(identity):
+            return
+        if not identity.isprintable() or not identity.isascii():
+            raise self.garbled(identity)
+        name = type(self).__name__
+        raise WrongInstrument(f"expected a {name} at {self.link.resource}, but it says {identity[:80]!r}", identity)
 
     def recognises(self, identity: str) -> bool:
         return identity.isascii() and bool(re.search(self.identity_pattern, identity, re.IGNORECASE))
 
     def interrupt(self) -> None:
         """Cancel pending work, where the link allows that."""
+
+    def _clear_serial_line(self) -> None:
+        """Keithley's stand-in for a device clear."""
+        if self.link.is_serial:
+            self.link.write_raw(b"\x03")
+            self.link.pause(0.1)
 
     def configure(self) -> None:
         """Bring a newly connected instrument to a known state."""

@@ -1,80 +1,101 @@
 """LED light sources."""
 
 import re
-from math import isclose
 
 from drivers.errors import InstrumentError
-from drivers.link import Framing, Link
+from drivers.link import Framing
 from drivers.roles import Lamp
+from drivers.supply import BenchSupply
+
+# Instruments that take VOLT and OUTP ON too, and would drive a cell; and meters, loads and switches.
+NO_SUPPLY = (
+    r"LSCI|.*MODEL\s*(2[4-7]\d\d|37\d\d|6[24]\d\d|700\d|DMM|DAQ)|.*\b(B29\d\d|U272\d|GS[268]\d\d|NGU\d+|GSM-\d+"
+    r"|IT28\d\d|SMM\d+|344\d\d|3497\d|[SD]?DM\d{3,4}|S?DL\d{4})"
+)
+OWN_COMMANDS = r"SIGLENT|THURLBY|AIM.?TTI|KORAD|TENMA"
 
 
-class ScpiSupply(Lamp):
-    """An LED array on a bench supply, at constant current. `current_a` gives one sun.
+class ScpiSupply(BenchSupply):
+    """An LED array on a supply that takes SCPI's VOLT, CURR and OUTP. The parameters are `BenchSupply`'s.
 
-    `voltage_v` is the supply's limit, by default its highest. Light above one sun needs `max_current_a`.
+    Without `voltage_v` the limit is the supply's highest. Queries go one to a message, as cheap supplies want them.
+
+    References
+    ----------
+    Agilent's user's guides for the E3631A and the E364xA.
     """
 
-    # Any four-field identity, except instruments whose OUTP ON would drive a cell.
-    identity_pattern = r"^(?!LSCI|.*MODEL\s*(24\d\d|27\d\d|700\d))[^,]*[a-z][a-z][^,]*,[^,]+,[^,]*,"
-
-    def __init__(
-        self,
-        link: Link,
-        current_a: float,
-        voltage_v: float | None = None,
-        max_current_a: float | None = None,
-        output: int | None = None,
-    ) -> None:
-        super().__init__(link)
-        if current_a <= 0 or (voltage_v is not None and voltage_v <= 0):
-            raise ValueError("current_a and voltage_v must be positive")
-        self.current_a, self.voltage_v, self.output = current_a, voltage_v, output
-        self.highest_suns = (max_current_a or current_a) / current_a
-        if self.highest_suns < 1:
-            raise ValueError("current_a exceeds max_current_a")
+    # Supplies are too many to list, so any four-field identity will do that is not known to be something else.
+    identity_pattern = rf"^(?!{NO_SUPPLY}|{OWN_COMMANDS})[^,]*[a-z][a-z][^,]*,[^,]+,[^,]*,"
 
     def setup_warnings(self) -> list[str]:
         if self.voltage_v is not None:
             return []
-        return [
-            "voltage_v is missing, so the supply may go to its highest voltage: set it just above what the LEDs need"
-        ]
+        return ["voltage_v is missing, so the supply's limit is its highest: set it just above what the LEDs need"]
 
     def configure(self) -> None:
         self.ask("*CLS")
-        self.ask(f":INST:NSEL {int(self.output)}" if self.output else "")
+        if self.output:
+            self.ask(f":INST:NSEL {self.output}")
 
-    def set_light(self, suns: float) -> None:
-        if suns:
-            current_a = round(self.current_a * min(suns, self.highest_suns), 5)
-            (answer,) = self.ask(f":CURR {current_a};:VOLT {self.voltage_v or 'MAX'}", ":CURR?")
-            if not isclose(self.number(answer), current_a, rel_tol=0.01, abs_tol=1e-3):
-                raise self.lost(f"the current limit reads {answer}, not {current_a}")
-        (answer,) = self.ask(f":OUTP {'ON' if suns else 'OFF'}", ":OUTP?")
-        if self._switched_on(answer) != bool(suns):
-            raise self.lost("the output did not switch")
+    def flowing_a(self) -> float:
+        return self.number(self.link.query(self._selected(":MEAS:CURR?")))
 
-    def is_on(self) -> bool:
-        output, limit, flowing = self.ask("", ":OUTP?", ":CURR?", ":MEAS:CURR?")
-        return self._switched_on(output) and self.number(flowing) > 0.05 * self.number(limit)
+    def _set_limits(self, current_a: float) -> None:
+        self.ask(self._selected(f":CURR {current_a};:VOLT {self.voltage_v or 'MAX'}"))
 
-    def _switched_on(self, answer: str) -> bool:
-        if answer.upper() not in ("0", "1", "ON", "OFF"):
-            raise self.garbled(answer)
-        return answer.upper() in ("1", "ON")
+    def _switch(self, on: bool) -> None:
+        self.link.write(self._selected(f":OUTP {'ON' if on else 'OFF'}"))
+
+    def _output_is_on(self) -> bool:
+        return self._switched_on(self.link.query(self._selected(":OUTP?")))
+
+    def _limit_a(self) -> float:
+        return self.number(self.link.query(self._selected(":CURR?")))
+
+    def _limit_v(self) -> float:
+        return self.number(self.link.query(self._selected(":VOLT?")))
+
+    def _selected(self, message: str) -> str:
+        """A power cut selects the first output, so every message names its own."""
+        return f":INST:NSEL {self.output};{message}" if self.output else message
+
+
+class E36xxSupply(ScpiSupply):
+    """An HP, Agilent or Keysight E363xA or E364xA, whose serial port has needs of its own.
+
+    References
+    ----------
+    Agilent's user's guides for the E3631A and the E364xA.
+    """
+
+    identity_pattern = r"^(HEWLETT|AGILENT|KEYSIGHT)[^,]*,\s*E36[34]\dA"
+    framing = Framing(stop_bits=2, handshake="dtr-dsr")
+
+    def interrupt(self) -> None:
+        # On RS-232 it takes no other command before this one, and on GPIB it refuses this one.
+        if self.link.is_serial or self.link.is_socket:
+            self.link.write(":SYST:REM")
 
 
 class Ossila(Lamp):
-    """The Ossila G2009 solar simulator. Its messages are framed by angle brackets, not line ends."""
+    """The Ossila G2009 solar simulator. Its messages are framed by angle brackets, not line ends.
+
+    References
+    ----------
+    Ossila, Solar Simulator user manual 1.0.E, sections 9 and 12.
+    """
 
     identity_pattern = r"<device:G2009"
     identity_query = "<device?>"
     marker = ("<error?>", r"\d>$(?<!G2009>)")
     framing = Framing(serial_end="", other_end="", reply_end=">")
     lowest_suns = 0.1
+    _wanted_power = 0
 
     def set_light(self, suns: float) -> None:
-        command = f"<power:{round(100 * suns)}>"
+        self._wanted_power = round(100 * suns)
+        command = f"<power:{self._wanted_power}>"
         if (reply := self.link.query(command)) != command:
             raise InstrumentError("refused", f"{self.link.resource} answers {reply[:40]!a} to {command}")
 
@@ -82,6 +103,8 @@ class Ossila(Lamp):
         power, error = self.link.query("<power?>"), self.link.query("<error?>")
         if not (re.fullmatch(r"<power:(\d+|undef)>", power) and re.fullmatch(r"<(error:)?\d>", error)):
             raise self.garbled(power + error)
+        if self._wanted_power and power != f"<power:{self._wanted_power}>":
+            return False  # it powers on at one sun
         return power != "<power:0>" and error.endswith("0>")
 
 

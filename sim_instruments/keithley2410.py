@@ -1,125 +1,42 @@
-"""A Keithley 2410 as a voltage source, with the traps of the real one."""
+"""A Keithley 2410, or another of the 2400 family, as a voltage source, with the traps of the real one."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from sim_instruments.cell import Array
-from sim_instruments.scpi import ScpiDevice, ScpiError, boolean, keyword, number
+from sim_instruments.keithley2400_settings import MODELS, PLAIN, SENSE, SOURCE, Settings, volts
+from sim_instruments.output import MAINS_HZ, Output, listed, point_seconds, range_for
+from sim_instruments.scpi import ScpiDevice, ScpiError, boolean, keyword, number, shown
 from sim_instruments.world import World
 
-VOLTAGE_RANGES = (0.2, 2.0, 20.0, 1000.0)
-CURRENT_RANGES = (1e-6, 1e-5, 1e-4, 1e-3, 0.02, 0.1, 1.0)
-PROTECTION_STEPS = (20, 40, 100, 200, 300, 400, 500, 1100)
 ELEMENTS = ("VOLTage", "CURRent", "RESistance", "TIME", "STATus")
 NOT_MEASURED = 9.91e37
-LEAD_OHM = 1.0
-SOURCE, SENSE = "[:SOURce]", "[:SENSe]"
-
-
-@dataclass
-class Settings:
-    """As *RST leaves them."""
-
-    output: bool = False
-    off_state: str = "GUAR"
-    function: str = "VOLT"
-    mode: str = "FIX"
-    level: float = 0.0
-    voltage_range: float = 20.0
-    source_autorange: bool = True
-    protection_v: float = 1100.0
-    start: float = 0.0
-    stop: float = 0.0
-    points: int = 2500
-    direction: str = "UP"
-    sweep_range: str = "BEST"
-    listed: list[float] = field(default_factory=lambda: [0.0])
-    delay: float = 0.001
-    trigger_delay: float = 0.0
-    auto_off: bool = False
-    auto_off_mode: str = "ALW"
-    concurrent: bool = True
-    measured: set[str] = field(default_factory=lambda: {"CURR"})
-    compliance: float = 105e-6
-    current_range: float = 1e-4
-    autorange: bool = True
-    nplc: float = 1.0
-    autozero: bool = True
-    ohms_mode: str = "AUTO"
-    four_wire: bool = False
-    terminals: str = "FRON"
-    triggers: int = 1
-    arms: int = 1
-    elements: tuple[str, ...] = ("VOLT", "CURR", "RES", "TIME", "STAT")
-
-
-def _range_for(value: float, ranges: tuple[float, ...]) -> float:
-    return next((top for top in ranges if abs(value) <= 1.05 * top * (1 + 1e-9)), ranges[-1])
-
-
-def _one_of(*choices: str) -> Callable[[str], str]:
-    return lambda text: keyword(text, *choices)
-
-
-def _volts(text: str) -> float:
-    return number(text, -1100, 1100)
-
-
-def _count(low: int) -> Callable[[str], int]:
-    return lambda text: round(number(text, low, 2500, 1))
-
-
-def _protection(text: str) -> float:
-    wanted = 1100 if text.upper() == "NONE" else abs(_volts(text))
-    return float(max(step for step in PROTECTION_STEPS if step <= max(wanted, 20)))
-
-
-# Settings with no side effect: pattern, field and parser.
-PLAIN: tuple[tuple[str, str, Callable[[str], Any]], ...] = (
-    (":OUTPut:SMODe", "off_state", _one_of("HIMPedance", "NORMal", "ZERO", "GUARd")),
-    (f"{SOURCE}:FUNCtion[:MODE]", "function", _one_of("VOLTage", "CURRent")),
-    (f"{SOURCE}:VOLTage:MODE", "mode", _one_of("FIXed", "SWEep", "LIST")),
-    (f"{SOURCE}:VOLTage:RANGe:AUTO", "source_autorange", boolean),
-    (":SOURce:VOLTage:PROTection[:LEVel]", "protection_v", _protection),
-    (f"{SOURCE}:VOLTage:STARt", "start", _volts),
-    (f"{SOURCE}:VOLTage:STOP", "stop", _volts),
-    (f"{SOURCE}:SWEep:POINts", "points", _count(2)),
-    (f"{SOURCE}:SWEep:DIRection", "direction", _one_of("UP", "DOWN")),
-    (f"{SOURCE}:SWEep:RANGing", "sweep_range", _one_of("BEST", "AUTO", "FIXed")),
-    (f"{SOURCE}:DELay", "delay", lambda text: number(text, 0, 999.9999)),
-    (":TRIGger[:SEQuence]:DELay", "trigger_delay", lambda text: number(text, 0, 999.9999)),
-    (f"{SOURCE}:CLEar:AUTO", "auto_off", boolean),
-    (f"{SOURCE}:CLEar:AUTO:MODE", "auto_off_mode", _one_of("ALWays", "TCOunt")),
-    (f"{SENSE}:CURRent[:DC]:RANGe:AUTO", "autorange", boolean),
-    (f"{SENSE}:CURRent[:DC]:NPLCycles", "nplc", lambda text: number(text, 0.01, 10, 1)),
-    (f"{SENSE}:VOLTage[:DC]:NPLCycles", "nplc", lambda text: number(text, 0.01, 10, 1)),
-    (f"{SENSE}:RESistance:MODE", "ohms_mode", _one_of("MANual", "AUTO")),
-    (":SYSTem:AZERo[:STATe]", "autozero", boolean),
-    (":SYSTem:RSENse", "four_wire", boolean),
-    (":ROUTe:TERMinals", "terminals", _one_of("FRONt", "REAR")),
-    (":TRIGger[:SEQuence]:COUNt", "triggers", _count(1)),
-    (":ARM[:SEQuence][:LAYer]:COUNt", "arms", _count(1)),
-)
+RELAY_S = 0.015  # how long the output relay takes to close, when the off state is high impedance
 
 
 class Keithley2410(ScpiDevice):
-    identity = "KEITHLEY INSTRUMENTS INC.,MODEL 2410,0000000,C34   simulated/A02  /J/K"
+    """`channel` is the cell that it is wired straight to, if its leads do not go to the switch."""
+
     serial_reply_end = "\r"
     clears_on_control_c = True
 
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: World, model: str = "2410", channel: str | None = None) -> None:
         super().__init__(world)
-        self.s = Settings()
-        self._zero_s, self._last, self._tripped = world.now_s(), "", False
+        self.identity = f"KEITHLEY INSTRUMENTS INC.,MODEL {model},0000000,C34   simulated/A02  /J/K"
+        self.model = MODELS[model]
+        self.output = Output(world, channel)
+        self.s = self._defaults()
+        self._zero_s = world.now_s()
+        self._last = ""
+        self._tripped = False
+        self._relay_is_closing = False
         for pattern, name, parse in PLAIN:
-            self.commands[pattern] = partial(self._set, name, parse)
+            self.commands[pattern] = partial(self.set_field, name, parse)
         acting = (
             (":OUTPut[:STATe]", "output", lambda text: self._switch(boolean(text))),
             (f"{SOURCE}:VOLTage[:LEVel][:IMMediate][:AMPLitude]", "level", self._set_level),
+            (":SOURce:VOLTage:PROTection[:LEVel]", "protection_v", self._set_protection),
             (":SOURce:VOLTage:RANGe", "voltage_range", self._set_voltage_range),
             (f"{SENSE}:CURRent[:DC]:PROTection[:LEVel]", "compliance", self._set_compliance),
             (f"{SENSE}:CURRent[:DC]:RANGe[:UPPer]", "current_range", self._set_current_range),
@@ -146,39 +63,52 @@ class Keithley2410(ScpiDevice):
             ":MEASure[:CURRent][:DC]?": self._measure,
         }
 
+    def handle(self, message: str) -> str | None:
+        self._relay_is_closing = False  # the time between two messages is taken to be enough for it
+        return super().handle(message)
+
     def reset(self) -> None:
-        self.s = Settings()
+        self.s = self._defaults()
         self._switch(False)
 
     def worth_spoiling(self, reply: str) -> bool:
-        return reply.count(",") > 10
+        return reply.count(",") > 10 or self.s.output
 
-    def _set(self, name: str, parse: Callable[[str], Any], text: str) -> None:
-        setattr(self.s, name, parse(text))
+    @property
+    def _max_a(self) -> float:
+        return round(1.05 * self.model.current_ranges[-1], 6)
+
+    def _defaults(self) -> Settings:
+        return Settings(off_state=self.model.off_state, protection_v=float(self.model.protection_steps[-1]))
 
     def _show(self, name: str, _: str) -> str:
         value = getattr(self.s, name)
-        if isinstance(value, float):
-            return f"{value * (1.05 if name.endswith('_range') else 1):.6E}"
-        return str(int(value)) if isinstance(value, int) else value
+        return shown(1.05 * value if name in ("voltage_range", "current_range") else value)
 
     def _switch(self, on: bool) -> None:
-        self.s.output = self.world.powered = on
-        if on:
-            self._check_limits(np.array([self.s.level]))
+        s = self.s
+        self._relay_is_closing |= on and not s.output and s.off_state == "HIMP"
+        s.output = on
+        self.output.drive(s.level if on else None, s.compliance, s.four_wire)
+
+    def _set_protection(self, text: str) -> None:
+        """Values round down to a step, and anything below the lowest gives the lowest."""
+        steps = self.model.protection_steps
+        wanted = steps[-1] if text.upper() == "NONE" else abs(volts(text))
+        self.s.protection_v = float(max(step for step in steps if step <= max(wanted, steps[0])))
 
     def _set_level(self, text: str) -> None:
-        level = _volts(text)
+        level = volts(text)
         if self.s.source_autorange:
-            self.s.voltage_range = _range_for(level, VOLTAGE_RANGES)
+            self.s.voltage_range = range_for(level, self.model.voltage_ranges)
         elif abs(level) > 1.05 * self.s.voltage_range:
             raise ScpiError(-222)
         self.s.level = level
         self._switch(self.s.output)
 
     def _set_voltage_range(self, text: str) -> None:
-        top = _range_for(_volts(text), VOLTAGE_RANGES)
-        if top > 20 and self.s.compliance > 0.021:
+        top = range_for(volts(text), self.model.voltage_ranges)
+        if top == self.model.voltage_ranges[-1] and self.s.compliance > self.model.top_range_a:
             raise ScpiError(826)
         self.s.voltage_range, self.s.source_autorange = top, False
 
@@ -187,12 +117,12 @@ class Keithley2410(ScpiDevice):
             raise ScpiError(823)
 
     def _set_compliance(self, text: str) -> None:
-        self.s.compliance = number(text, 1e-9, 1.05, 105e-6)
-        self.s.current_range = min(self.s.current_range, _range_for(self.s.compliance, CURRENT_RANGES))
+        self.s.compliance = number(text, 1e-9, self._max_a, 105e-6)
+        self.s.current_range = min(self.s.current_range, range_for(self.s.compliance, self.model.current_ranges))
 
     def _set_current_range(self, text: str) -> None:
-        top = _range_for(number(text, -1.05, 1.05, 1e-4), CURRENT_RANGES)
-        if top > _range_for(self.s.compliance, CURRENT_RANGES):
+        top = range_for(number(text, -self._max_a, self._max_a, 1e-4), self.model.current_ranges)
+        if top > range_for(self.s.compliance, self.model.current_ranges):
             raise ScpiError(824)
         self.s.current_range, self.s.autorange = top, False
 
@@ -213,7 +143,7 @@ class Keithley2410(ScpiDevice):
         self.s.elements = tuple(name for name in Settings.elements if name in chosen)
 
     def _list(self, append: bool, text: str) -> None:
-        values = [_volts(value.strip()) for value in text.split(",")]
+        values = [volts(value.strip()) for value in text.split(",")]
         if len(values) > 100:
             raise ScpiError(-223)
         self.s.listed = (self.s.listed if append else []) + values
@@ -239,17 +169,6 @@ class Keithley2410(ScpiDevice):
         top = min(1.05 * s.voltage_range if s.sweep_range == "FIX" else np.inf, s.protection_v)
         return v.clip(-top, top)
 
-    def _check_limits(self, v: Array) -> None:
-        world = self.world
-        if world.connected and (v.min() < world.physics.min_v - 1e-9 or v.max() > world.physics.max_v + 1e-9):
-            world.violate(f"{v.min():g} to {v.max():g} V on a cell")
-        if world.connected and self.s.compliance > world.physics.max_a * (1 + 1e-9):
-            world.violate(f"output on with a compliance of {self.s.compliance:g} A")
-        if len(world.connected) > 1:
-            world.violate(f"output on with the channels {sorted(world.connected)} in parallel")
-        if self.s.four_wire and world.connected and not world.sensed:
-            world.violate("output on with a sense lead open")
-
     def _read(self) -> str | None:
         s = self.s
         if not (s.output or s.auto_off):
@@ -258,28 +177,28 @@ class Keithley2410(ScpiDevice):
             raise ScpiError(-221)
         v = self._voltages()
         self._switch(True)
-        self._check_limits(v)
         functions = len(s.measured - {"RES"})
-        point_s = s.delay + s.trigger_delay + (functions + 2 * s.autozero) * (s.nplc / 50 + 0.185e-3) + 2.5e-3
+        point_s = point_seconds(s.delay + s.trigger_delay, s.nplc, functions + 2 * s.autozero)
         times = (self.world.now_s() - self._zero_s + point_s * np.arange(1, v.size + 1)) % 1e5
-        reply = self._readings(v, times)
+        reply = self._readings(v, times, point_s)
         if not self.work(point_s * v.size if v.size > 1 else 0.0):
             return None  # an abort leaves the output on
         self._switch(s.output and not s.auto_off)
         self._last = reply
         return reply
 
-    def _readings(self, v: Array, times: Array) -> str:
+    def _readings(self, v: Array, times: Array, point_s: float) -> str:
         s = self.s
-        curve, noise = self.world.measure(v, int(np.sign(v[-1] - v[0])), 0.0 if s.four_wire else LEAD_OHM)
         limit = s.compliance if s.autorange else min(s.compliance, 1.05 * s.current_range)
-        current = curve(v) + noise
-        clamped = np.abs(current) > limit
+        found = self.output.measure(v, limit, point_s)
+        current, clamped = found.current_a, found.clamped
         self._tripped = bool(clamped[-1])
-        if clamped.any():
-            current, grid = current.clip(-limit, limit), np.linspace(min(v.min(), -1.5), max(v.max(), 1.5), 400)
-            # Unless voltage is measured, the reading shows the set value, which is wrong in compliance.
-            v = np.where(clamped & ("VOLT" in s.measured), np.interp(current, curve(grid), grid), v)
+        if self._relay_is_closing:  # no current flows for that part of a reading
+            begins_s = s.delay + point_s * np.arange(v.size)
+            current = current * (1 - np.clip((RELAY_S - begins_s) * MAINS_HZ / s.nplc, 0, 1))
+            self._relay_is_closing = point_s * v.size < RELAY_S
+        # Unless voltage is measured, the reading shows the set value, which is wrong in compliance.
+        v = found.voltage_v if "VOLT" in s.measured else v
         bits = {2: s.terminals == "FRON", 10: s.ohms_mode == "AUTO", 14: True, 22: s.four_wire}
         bits |= {bit: name in s.measured for bit, name in enumerate(("VOLT", "CURR", "RES"), 11)}
         status = sum(on << bit for bit, on in bits.items()) + clamped * (8 if limit == s.compliance else 1 << 16)
@@ -290,4 +209,4 @@ class Keithley2410(ScpiDevice):
         for place, name in enumerate(s.elements):
             if name in s.measured or name not in ("CURR", "RES"):
                 table[:, place] = columns[name]
-        return ("%+.6E," * table.size % tuple(table.ravel().tolist()))[:-1]
+        return listed(table, "%+.6E")

@@ -1,9 +1,13 @@
 """A simulated Lake Shore 336 with one heated stage."""
 
+import time
+from math import inf
+
 from sim_instruments.device import Device
 from sim_instruments.world import World
 
 ZERO_C_K = 273.15
+PACING_S = 0.05
 COMMAND_ERROR, EXECUTION_ERROR, POWER_ON = 32, 16, 128
 
 
@@ -16,6 +20,9 @@ class LakeShore(Device):
         super().__init__(world)
         self.model, self.events = model, POWER_ON
         self.settings: dict[str, list[float]] = {}
+        self.hurried = 0  # messages that came, in real time, before the quiet that the manual asks for was over
+        self._heard_s = -inf
+        self._heater_error = 0
         self._defaults()
 
     def power_on(self) -> None:
@@ -24,7 +31,11 @@ class LakeShore(Device):
         self.events, self.world.target_c, self.world.cutout_c = POWER_ON, None, None
 
     def handle(self, message: str) -> str | None:
+        self.hurried += time.monotonic() - self._heard_s < PACING_S
+        self._heard_s = time.monotonic()
         self.world.advance()
+        if self.world.active("heater_open") and self.settings["RANGE"][0]:  # it shows only while current should flow
+            self._heater_error, self.world.target_c = 1, None
         if self.world.target_c is None and self.settings["OUTMODE"][0] == 1:
             self.settings["RANGE"] = [0]  # the cut-out has tripped
         replies = [
@@ -69,7 +80,9 @@ class LakeShore(Device):
         broken = self.world.active("sensor_fault")
         kelvin = 0.0 if broken else self.world.celsius + ZERO_C_K
         readings = {"KRDG": f"{kelvin:+.3f}", "CRDG": f"{kelvin - ZERO_C_K:+.3f}", "RDGST": "128" if broken else "000"}
-        readings |= {"HTRST": "0", "INTYPE": "2,1,0,1,2"}
+        readings |= {"HTRST": str(self._heater_error), "INTYPE": "2,1,0,1,2"}
+        if name == "HTRST":
+            self._heater_error = 0  # reading it clears it
         readings |= {key: ",".join(f"{value:g}" for value in values) for key, values in self.settings.items()}
         if name not in readings:
             self.events |= COMMAND_ERROR

@@ -11,6 +11,7 @@ from pathlib import Path
 from select import select
 
 FREE_PORT = "TCPIP::127.0.0.1::0::SOCKET"
+BAUD_RATES = (300, 600, 1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200)
 
 
 class Port(ABC):
@@ -31,6 +32,10 @@ class Port(ABC):
 
     def transfer_s(self, size: int) -> float:
         return 0.0
+
+    def is_set_to(self, baud: int | None, stop_bits: int) -> bool:
+        """Whether the client's settings suit an instrument with these."""
+        return True
 
 
 def open_port(resource: str) -> Port:
@@ -91,6 +96,9 @@ class PtyPort(Port):
     """A pseudo-terminal behind a symbolic link. Replies take as long as the client's baud rate says."""
 
     is_serial = True
+    _path: Path
+    _master: int
+    _slave: int
 
     def __init__(self, path: Path) -> None:
         if sys.platform == "win32":
@@ -118,10 +126,21 @@ class PtyPort(Port):
                 data = data[os.write(self._master, data) :]
 
     def transfer_s(self, size: int) -> float:
+        return 10 * size / (self._line()[0] or BAUD_RATES[-1])
+
+    def is_set_to(self, baud: int | None, stop_bits: int) -> bool:
+        found_baud, found_stop_bits = self._line()
+        return (baud not in BAUD_RATES or found_baud == baud) and found_stop_bits >= stop_bits
+
+    def _line(self) -> tuple[int | None, int]:
+        """The client's baud rate and stop bits."""
+        if sys.platform == "win32":
+            raise NotImplementedError
         import termios
 
-        speeds = {getattr(termios, f"B{baud}"): baud for baud in (300, 1200, 2400, 4800, 9600, 19200, 38400, 57600)}
-        return 10 * size / speeds.get(termios.tcgetattr(self._slave)[5], 115200)
+        _, _, control, _, _, speed, _ = termios.tcgetattr(self._slave)
+        baud = next((baud for baud in BAUD_RATES if getattr(termios, f"B{baud}") == speed), None)
+        return baud, 2 if control & termios.CSTOPB else 1
 
     def hang_up(self) -> None:
         """A pulled serial cable is only silence."""

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 from sim_instruments.device import Device
 from sim_instruments.world import World
@@ -19,6 +20,7 @@ ERRORS = {
     -230: "Data corrupt or stale",
     -350: "Queue overflow",
     -363: "Input buffer overrun",
+    550: "Command not allowed in local",
     802: "OUTPUT blocked by output enable",
     803: "Not permitted with OUTPUT off",
     823: "Invalid with source read-back on",
@@ -45,6 +47,17 @@ def keyword(text: str, *choices: str) -> str:
         if text.upper() in (short(choice), choice.upper()):
             return short(choice)
     raise ScpiError(-224 if text else -109)
+
+
+def one_of(*choices: str) -> Callable[[str], str]:
+    return lambda text: keyword(text, *choices)
+
+
+def shown(value: float | str) -> str:
+    """A setting as its query gives it."""
+    if isinstance(value, float):
+        return f"{value:.6E}"
+    return str(int(value)) if isinstance(value, int) else value
 
 
 def boolean(text: str) -> bool:
@@ -88,6 +101,7 @@ class ScpiDevice(Device):
     """`commands` maps patterns such as "[:SENSe]:CURRent:PROTection?" to handlers."""
 
     identity = ""
+    s: Any  # its settings, where it keeps them in a dataclass
 
     def __init__(self, world: World) -> None:
         super().__init__(world)
@@ -111,6 +125,9 @@ class ScpiDevice(Device):
     def reset(self) -> None:
         """What *RST does."""
 
+    def set_field(self, name: str, parse: Callable[[str], Any], text: str) -> None:
+        setattr(self.s, name, parse(text))
+
     def handle(self, message: str) -> str | None:
         replies = []
         try:
@@ -119,9 +136,12 @@ class ScpiDevice(Device):
             for header, argument in _split(message):
                 replies.append((self._resolved.get(header) or self._resolve(header))(argument))
         except ScpiError as error:
-            self.errors[QUEUE_LENGTH - 1 :] = [error.code if len(self.errors) < QUEUE_LENGTH else -350]
+            self.queue(error)
         answers = [reply for reply in replies if reply is not None]
         return ";".join(answers) if answers else None
+
+    def queue(self, error: ScpiError) -> None:
+        self.errors[QUEUE_LENGTH - 1 :] = [error.code if len(self.errors) < QUEUE_LENGTH else -350]
 
     def _resolve(self, header: str) -> Handler:
         for pattern, handler in self.commands.items():

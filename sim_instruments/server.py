@@ -1,7 +1,7 @@
 """Serves one simulated instrument in a thread, and gives its link the faults that were asked for."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from threading import Thread
 
 from sim_instruments.device import Device
@@ -14,16 +14,26 @@ CONTROL_C = b"\x03"
 class Server:
     """With `skip`, work advances a virtual clock by so many seconds instead of taking them."""
 
-    def __init__(self, job: str, device: Device, port: Port, skip: Callable[[float], None] | None = None) -> None:
-        self.device, self.port, self._skip = device, port, skip
+    def __init__(
+        self, jobs: str | Sequence[str], device: Device, port: Port, skip: Callable[[float], None] | None = None
+    ) -> None:
+        self.device = device
+        self.port = port
         self.busy_s = 0.0
-        self._faults = [fault for fault in device.world.faults if fault.kind in LINK_KINDS and fault.target == job]
-        self._input, self._late, self._stopped = b"", b"", False
+        self._jobs = [jobs] if isinstance(jobs, str) else list(jobs)  # several, where they share the link
+        self._skip = skip
+        self._input = self._late = b""
+        self._stopped = False
         self._cycled: list[Fault] = []
         self._reply_end = device.serial_reply_end if port.is_serial else device.socket_reply_end
         device.work = self._work
-        self._thread = Thread(target=self._serve, name=f"simulated {job}", daemon=True)
+        device.on_serial_line = port.is_serial
+        self._thread = Thread(target=self._serve, name=f"simulated {self._jobs[0]}", daemon=True)
         self._thread.start()
+
+    @property
+    def _faults(self) -> list[Fault]:
+        return [fault for fault in self.device.world.faults if fault.kind in LINK_KINDS and fault.target in self._jobs]
 
     def stop(self) -> None:
         self._stopped = True
@@ -48,16 +58,22 @@ class Server:
 
     def _serve(self) -> None:
         while not self._stopped:
-            self._input += self.port.receive(0.05)
-            if self.device.clears_on_control_c and CONTROL_C in self._input:
+            self._listen(0.05)
+            if self._is_cleared():
                 self._input, self._late = self._input.rpartition(CONTROL_C)[2], b""
                 self.port.send(f"DCL{self._reply_end}".encode())
-            while CONTROL_C not in self._input and (end := self.device.message_end.search(self._input)):
-                message, self._input = self._input[: end.start()], self._input[end.end() :]
+            while not self._is_cleared() and (parts := self.device.split(self._input)):
+                message, self._input = parts
                 if message.strip() and self._reaches_the_device():
-                    self._answer(self.device.handle(message.decode("ascii", errors="replace")))
-            if not self.device.clears_on_control_c:
-                self._input = self._input.replace(CONTROL_C, b"?")
+                    self._answer(self.device.handle(message.decode("latin-1")))
+
+    def _listen(self, timeout_s: float) -> None:
+        data = self.port.receive(timeout_s)
+        if data and self.port.is_set_to(self.device.baud, self.device.stop_bits):
+            self._input += data
+
+    def _is_cleared(self) -> bool:
+        return self.device.clears_on_control_c and CONTROL_C in self._input
 
     def _reaches_the_device(self) -> bool:
         now = self.device.world.elapsed_s()
@@ -75,7 +91,7 @@ class Server:
     def _answer(self, reply: str | None) -> None:
         if reply is None:
             return
-        data = (reply + self._reply_end).encode()
+        data = (reply + self._reply_end).encode("latin-1")
         faults = [fault for fault in self._due() if not fault.once or self.device.worth_spoiling(reply)]
         kinds = {fault.kind for fault in faults if fault.kind not in ("disconnect", "power_cycle")}
         self._spend([fault for fault in faults if fault.kind in kinds])
@@ -98,7 +114,7 @@ class Server:
             return True
         end = time.monotonic() + seconds
         while (left := end - time.monotonic()) > 0 and not self._stopped:
-            self._input += self.port.receive(min(left, 0.05))
-            if self.device.clears_on_control_c and CONTROL_C in self._input:
+            self._listen(min(left, 0.05))
+            if self._is_cleared():
                 return False
         return True

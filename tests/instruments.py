@@ -1,7 +1,10 @@
 """A simulated instrument on a free port, with one cell behind it."""
 
+import sys
+import time
 from contextlib import contextmanager
 
+import pytest
 import pyvisa
 
 from drivers import Link
@@ -11,6 +14,8 @@ from sim_instruments.ports import FREE_PORT, open_port
 from sim_instruments.server import Server
 from sim_instruments.world import Physics, World
 
+needs_pty = pytest.mark.skipif(sys.platform == "win32", reason="needs a pty")
+
 
 def lit_world(faults=(), hysteresis=0.0):
     cells = {"101": Cell(StretchedDecay(1e6), 0.16, FRESH_PCE_PERCENT, hysteresis)}
@@ -18,12 +23,14 @@ def lit_world(faults=(), hysteresis=0.0):
 
 
 @contextmanager
-def served(device, job="smu", resource=FREE_PORT):
+def served(device, job="smu", resource=FREE_PORT, real_pauses=False):
     """Yields a link to it, and the list of messages that it has received."""
     heard, handle = [], device.handle
     device.handle = lambda message: heard.append(message) or handle(message)
     server = Server(job, device, open_port(resource), skip=lambda seconds: None)
-    link = Link(server.port.resource, patience=server.patience, pause=lambda seconds: None)
+    link = Link(
+        server.port.resource, patience=server.patience, pause=time.sleep if real_pauses else lambda seconds: None
+    )
     try:
         yield link, heard
     finally:

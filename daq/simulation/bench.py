@@ -5,38 +5,43 @@ from typing import Self
 
 from analysis.errors import InputError
 from daq.errors import RunError
-from daq.rig.wiring import wire
+from daq.rig.wiring import key_of, wire
 from daq.settings.campaign import CampaignFile
 from daq.settings.rig import InstrumentEntry
 from daq.simulation.clock import VirtualClock
+from daq.simulation.devices import device_for
 from daq.simulation.world import world_of
+from drivers.instrument import Instrument
+from drivers.lamps import ManualLamp
 from drivers.link import Link
-from sim_instruments.device import Device
-from sim_instruments.keithley2410 import Keithley2410
-from sim_instruments.lakeshore import LakeShore
 from sim_instruments.lamps import Ossila, Supply
-from sim_instruments.ports import FREE_PORT, Port, open_port
+from sim_instruments.other_supplies import OwnCommandsSupply
+from sim_instruments.ports import FREE_PORT, open_port
 from sim_instruments.server import Server
-from sim_instruments.switches import Keithley2700, Keithley7001
 
 
 class Bench:
-    """Under a virtual clock it listens on free ports. In real time it listens where the file says."""
+    """Under a virtual clock it listens on free ports. In real time it listens where the file says.
+
+    `servers` goes by job. Jobs that share a link, such as a 2600's two channels, have the same server.
+    """
 
     def __init__(self, file: CampaignFile, clock: VirtualClock | None = None) -> None:
-        self._file, self._clock, self._wiring = file, clock, wire(file)
+        drivers = {job: driver for job, driver in wire(file).jobs.items() if not isinstance(driver, ManualLamp)}
+        self._file = file
+        self._clock = clock
         self.world = world_of(file, clock.seconds if clock else time.monotonic)
+        self.world.inverted = frozenset(cell.channel for cell in file.settings.cells.values() if cell.inverted)
         self.servers: dict[str, Server] = {}
-        jobs = {job: entry for job, entry in file.instruments.jobs.items() if entry.model != "manual"}
-        if "lamp" not in jobs:
+        if "lamp" not in drivers:
             self.world.lamp_suns = 1.0
-        if "switch" not in jobs:
+        if "switch" not in drivers:
             self.world.connected = frozenset(self.world.cells)
         try:
-            for job, entry in jobs.items():
-                self.servers[job] = Server(
-                    job, self._device(job, entry), self._port(job, entry), clock.skip if clock else None
-                )
+            for job, driver in drivers.items():
+                if job not in self.servers:
+                    on_link = {name: other for name, other in drivers.items() if other.link is driver.link}
+                    self.servers |= dict.fromkeys(on_link, self._serve(job, on_link))
         except BaseException:
             self.close()
             raise
@@ -48,7 +53,7 @@ class Bench:
         self.close()
 
     def close(self) -> None:
-        for server in self.servers.values():
+        for server in set(self.servers.values()):
             server.stop()
 
     def link(self, job: str, entry: InstrumentEntry) -> Link:
@@ -58,28 +63,16 @@ class Bench:
 
     def shine(self, suns: float) -> None:
         lamp = self.servers["lamp"].device if "lamp" in self.servers else None
-        if isinstance(lamp, Supply | Ossila):
+        if isinstance(lamp, Supply | OwnCommandsSupply | Ossila):
             lamp.shine(suns)
 
-    def _port(self, job: str, entry: InstrumentEntry) -> Port:
+    def _serve(self, job: str, drivers: dict[str, Instrument]) -> Server:
+        resource = FREE_PORT if self._clock else self._file.instruments.jobs[job].resource
         try:
-            return open_port(FREE_PORT if self._clock else entry.resource)
+            device = device_for(self._file, self.world, drivers)
+            port = open_port(resource)
         except ValueError as error:
-            raise InputError(f"{self._file.path}: instruments.{job}: {error}") from None
+            raise InputError(f"{self._file.path}: {key_of(job)}: {error}") from None
         except OSError as error:
-            raise RunError(f"the {job} cannot be served at {entry.resource}: {error.strerror}") from None
-
-    def _device(self, job: str, entry: InstrumentEntry) -> Device:
-        world, model, driver = self.world, entry.model, self._wiring.jobs[job]
-        if model == "keithley2410":
-            return Keithley2410(world)
-        if model.startswith(("keithley27", "keithley7001")):
-            kind = Keithley7001 if model == "keithley7001" else Keithley2700
-            return kind(world, vars(driver)["cards"], self._file.settings.sweep.wires == 4)
-        if model == "scpi-supply":
-            return Supply(world, vars(driver)["current_a"])
-        if model == "ossila":
-            return Ossila(world)
-        if model.startswith("lakeshore33"):
-            return LakeShore(world, model[-3:])
-        raise InputError(f"{self._file.path}: instruments.{job}: there is no simulator for {model!r}")
+            raise RunError(f"the {job} cannot be served at {resource}: {error.strerror}") from None
+        return Server(list(drivers), device, port, self._clock.skip if self._clock else None)

@@ -89,7 +89,7 @@ def test_the_heater_gets_its_cut_out_first_and_its_setpoint_in_the_inputs_unit()
         "TLIMIT",
         "OUTMODE",
         "SETP",
-        "RANGE",
+        "TLIMIT",
         "RANGE",
     ]
 
