@@ -11,6 +11,16 @@ class RestartMeaning(StrEnum):
     resume = "resume"
 
 
+class VoltageUnits(StrEnum):
+    V = "V"
+    mV = "mV"
+
+
+class TemperatureUnits(StrEnum):
+    C = "C"
+    K = "K"
+
+
 SkipBad = Annotated[bool, Option("--skip-bad", help="Leave out what cannot be read, and name it.")]
 TableNumber = Annotated[int | None, Option(min=1, metavar="N", help="Which table, if the file has several.")]
 Restart = Annotated[
@@ -18,3 +28,5 @@ Restart = Annotated[
 ]
 KeepImplausible = Annotated[bool, Option("--keep-implausible", help="Keep figures that no cell can have.")]
 CellName = Annotated[str | None, Option(metavar="NAME", help="The one cell that all the files are about.")]
+VoltageUnit = Annotated[VoltageUnits | None, Option(help="The voltage's unit, if the header has it wrong.")]
+TemperatureUnit = Annotated[TemperatureUnits | None, Option(help="The unit of a table's temperatures.")]

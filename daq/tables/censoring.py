@@ -5,8 +5,8 @@ from collections.abc import Set
 import numpy as np
 
 from analysis.arrays import Array
-from analysis.errors import InputError
 from daq.tables import headers
+from daq.tables.questions import Question, Way, typed
 from daq.tables.table import Table
 from daq.tables.values import is_missing
 
@@ -42,7 +42,7 @@ def read_censoring(table: Table, taken: Set[int | None]) -> Array | None:
         if _polarity(table.header[c]) is not None and not headers.has(table.header[c], "mode cause reason")
     ]
     worded = [c for c in free if headers.has(table.header[c], "status state outcome") or _looks_like_one(table, c)]
-    columns = [table.named(hints.event)] if hints.event else named or worded
+    columns = [table.named(hints.event, "--event")] if hints.event else named or worded
     if not columns:
         return None
     readings = [_read(table, column) for column in columns]
@@ -53,10 +53,13 @@ def read_censoring(table: Table, taken: Set[int | None]) -> Array | None:
 
 
 def _cells(table: Table, column: int) -> list[str]:
-    return [
-        " ".join(headers.words(cell.removesuffix(".0").removesuffix(",0"))) if cell != "-1" else cell
-        for cell in table.texts(column)
-    ]
+    cells = table.texts(column)
+    spelt = {cell: _spelt(cell) for cell in set(cells)}
+    return [spelt[cell] for cell in cells]
+
+
+def _spelt(cell: str) -> str:
+    return " ".join(headers.words(cell.removesuffix(".0").removesuffix(",0"))) if cell != "-1" else cell
 
 
 def _polarity(header: str) -> bool | None:
@@ -66,26 +69,36 @@ def _polarity(header: str) -> bool | None:
 
 
 def _looks_like_one(table: Table, column: int) -> bool:
-    seen = set(_cells(table, column)) - {""}
+    texts = set(table.texts(column))
+    seen = {_spelt(cell) for cell in texts} - {""} if len(texts) < 100 else set()
     return (len(seen) > 1 and seen <= YES | NO) or (bool(seen) and seen <= set(MEANINGS) and seen != {"c"})
 
 
 def _read(table: Table, column: int) -> Array:
     name, cells, given = table.header[column], _cells(table, column), table.hints.failed_value
-    table.require(
-        np.array([not is_missing(cell) for cell in table.texts(column)]), column, "it is missing whether this failed"
-    )
+    ignore = Way("--event none", "if every row is a failure")
+    told = np.array([not is_missing(cell) for cell in table.texts(column)])
+    table.require(told, column, "it is missing whether this failed", *[ignore] * (not told.any()))
     if given is not None:
-        wanted = " ".join(headers.words(given))
+        wanted = _spelt(given)
         if wanted not in cells and len(set(cells)) > 1:
-            raise InputError(f"{name!r} never holds the --failed-value {given!r}")
+            raise Question(f"{name!r} never holds the --failed-value {given!r}", *_ways(table, column))
         return np.array([FAILED if cell == wanted else SURVIVED for cell in cells])
     meanings, polarity = dict(MEANINGS), _polarity(name)
     if polarity is not None:
         meanings |= dict.fromkeys(YES, int(polarity)) | dict.fromkeys(
             NO | ({"f"} if "t" in cells else set()), int(not polarity)
         )
-    if unclear := [row for row, cell in enumerate(cells) if cell not in meanings]:
-        advice = f"say what marks a failure with --event {name!r} --failed-value VALUE, or ignore it with --event none"
-        raise table.error(unclear[0], column, f"{table.texts(column)[unclear[0]]!r} is ambiguous; {advice}")
+    clear = np.array([cell in meanings for cell in cells])
+    cause = f"{table.texts(column)[int(clear.argmin())]!r} is ambiguous"
+    if 2 * clear.sum() <= clear.size:  # leaving out such rows would be no answer
+        raise table.question(int(clear.argmin()), column, cause, *_ways(table, column))
+    table.require(clear, column, cause, *_ways(table, column))
     return np.array([meanings[cell] for cell in cells])
+
+
+def _ways(table: Table, column: int) -> list[Way]:
+    marks = [mark for mark in dict.fromkeys(table.texts(column)[:1000]) if not is_missing(mark)][:4]
+    event = f"--event {table.reference(column)}"
+    ways = [Way(f"{event} --failed-value {typed(mark)}", "if that marks a failure") for mark in marks]
+    return [*ways, Way("--event none", "if every row is a failure")]

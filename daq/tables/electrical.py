@@ -1,119 +1,146 @@
-"""The columns of a table of sweeps, in volts, amperes, cm² and mW/cm²."""
+"""Which columns of a table of sweeps are voltages and currents, and which only repeat them."""
+
+import re
 
 import numpy as np
 
 from analysis.arrays import Array
-from analysis.errors import InputError
-from daq.tables import headers, preamble
+from analysis.cell.iv import MIN_POINTS
+from daq.tables import headers
+from daq.tables.quantities import FORWARD, REVERSE, direction_in, first_word, names_current, names_time, names_voltage
+from daq.tables.questions import MissingColumn, Way
 from daq.tables.table import Table
 
-RESULTS = "voc jsc isc oc sc mpp mp vmp vmpp imp jmp jmpp limit compliance photodiode reference"
-PLAUSIBLE_JSC = (1e-4, 0.1)  # A/cm²: three decades, so that at most one unit fits
-
-
-def names_voltage(header: str) -> bool:
-    named = headers.has(header, "voltage volt volts bias potential spannung") or _first_word(header) in ("v", "u")
-    return (named or headers.volts_per(header) is not None) and not headers.has(header, RESULTS)
-
-
-def names_current(header: str) -> bool:
-    named = headers.has(header, "current strom curr") or _first_word(header) in ("i", "j")
-    return (named or headers.amperes_per(header) is not None) and not headers.has(header, RESULTS + " before after")
+DERIVED = "abs absolute log ln fit fitted norm normalized normalised average mean avg std stdev err error range"
+# A device simulator lists the parts of the current beside their sum.
+TOTAL = re.compile(r"[ij]_?(?:tot|total|ext)|total current(?: density)?")
+ABOUT_A_CURVE = {*FORWARD, *REVERSE, *DERIVED.split(), "light", "dark", "scan", "voltage", "current", "density", "curr"}
+QUANTITY = re.compile(r"[uvij]|currentdensity|m?v|ma|m?a/c?m[2²]|cm[2²]?|\W+")
+SAME_CURVE = 0.005
 
 
 def column_pairs(table: Table) -> list[tuple[int, int]]:
     """Each current with the voltage to its left. Of a current and its density, the density is taken."""
-    hints = table.hints
-    voltages = [table.named(hints.voltage)] if hints.voltage else table.where(names_voltage)
-    voltages = [
-        c
-        for c in voltages
-        if hints.voltage or not (names_current(table.header[c]) and headers.amperes_per(table.header[c]))
-    ]
-    currents = [table.named(hints.current)] if hints.current else table.where(names_current)
-    currents = [c for c in currents if c not in voltages and table.is_numeric(c)]
-    if not currents and hints.current_unit:
-        currents = [c for c in range(len(table.header)) if c not in voltages and table.is_numeric(c)]
-    if not (voltages and currents):
-        raise InputError(f"no column is a current; give --current or --current-unit: the columns are {table.listed()}")
-    currents = [c for c in currents if not headers.has(table.header[c], "average mean avg std")] or currents
-    densities = [c for c in currents if _is_density(table.header[c])]
-    currents = densities if 2 * len(densities) == len(currents) else currents
+    voltages = _voltages(table)
+    currents = _currents(table, voltages)
     if currents[0] < voltages[0]:
         pairs = [(min((v for v in voltages if v > c), default=voltages[-1]), c) for c in currents]
     else:
         pairs = [(max(v for v in voltages if v < c), c) for c in currents]
-    table.notes.append(
-        f"Voltage is {table.listed(sorted({v for v, _ in pairs}))}; current is {table.listed(currents)}."
-    )
+    repeats = _repeats(table, pairs)
+    pairs = [(voltage, current) for voltage, current in pairs if current not in repeats]
+    densities = [pair for pair in pairs if is_density(table.title(pair[1]))]
+    pairs = densities if 2 * len(densities) == len(pairs) else pairs
+    used_voltages, used_currents = sorted({v for v, _ in pairs}), [c for _, c in pairs]
+    table.notes.append(f"Voltage is {table.listed(used_voltages)}; current is {table.listed(used_currents)}.")
     return pairs
 
 
-def _first_word(header: str) -> str:
-    return next(iter(headers.words(header)), "")
-
-
-def _is_density(header: str) -> bool:
+def is_density(header: str) -> bool:
     unit = headers.amperes_per(header)
-    return unit[1] if unit else "density" in headers.plain(header) or _first_word(header) == "j"
+    return (
+        unit[1] if unit else bool(re.search("density|dichte", headers.plain(header))) or first_word(header)[:1] == "j"
+    )
 
 
-def read_volts(table: Table, column: int) -> Array:
-    numbers, factor = table.numbers(column), headers.volts_per(table.header[column])
-    table.require(~np.isinf(numbers), column, "the voltage is infinite")
-    if factor is None:
-        factor = 1e-3 if np.nanmax(np.abs(numbers), initial=0.0) > 200 else 1.0
-        table.notes.append(f"{table.header[column]!r} names no unit, and is taken as {'V' if factor == 1 else 'mV'}.")
-    return numbers * factor
+def cell_in(header: str) -> str:
+    """What is left of a header without its quantity, unit and direction."""
+    parts = re.split(r"[_\s]+", re.sub(r"[(\[][^)\]]*[)\]]", " ", header))
+    return " ".join(p for p in parts if p and p.lower() not in ABOUT_A_CURVE and not QUANTITY.fullmatch(p.lower()))
 
 
-def read_amperes(table: Table, column: int, volts: Array, area: Array) -> tuple[Array, bool]:
-    """In A, or in A/cm² if the second value is true."""
-    header, numbers, given = table.header[column], table.numbers(column), table.hints.current_unit
-    unit = headers.amperes_per(f"[{given}]" if given else header)
-    if unit is None and (given or headers.bracketed(header)):
-        raise InputError(
-            f"the unit of {given or header!r} is unknown; give A, mA, uA, A/cm2 or mA/cm2 with --current-unit"
-        )
-    if unit is None:
-        is_density, near_zero = _is_density(header), np.nanargmin(np.abs(volts) + 1e9 * np.isnan(numbers))
-        at_zero = abs(numbers[near_zero]) / (1.0 if is_density else area[near_zero])
-        fitting = [f for f in (1.0, 1e-3) if np.isnan(at_zero) or PLAUSIBLE_JSC[0] <= f * at_zero < PLAUSIBLE_JSC[1]]
-        if not fitting:
-            raise InputError(f"{header!r} names no unit, and its size does not settle one; give it with --current-unit")
-        unit = fitting[0], is_density
-        taken = ("A" if fitting[0] == 1 else "mA") + "/cm²" * is_density
-        table.notes.append(f"{header!r} names no unit, and is taken as {taken}; --current-unit overrides that.")
-    return numbers * unit[0], unit[1]
+def column_ways(table: Table) -> list[Way]:
+    """The voltage is likely the column that goes in even steps."""
+    numeric = table.numeric_columns()
+    if len(numeric) < 2:
+        return []
+    voltage = next(iter(table.where(names_voltage) or _stepped_columns(table) or numeric))
+    named = f"{table.header[voltage]!r} the voltage"
+    return [
+        Way(f"--voltage {table.reference(voltage)} {way.options}", f"{way.when}, and {named}")
+        for way in table.ways([c for c in numeric if c != voltage], "the current", "--current")
+    ]
 
 
-def read_areas(table: Table, cells: int) -> list[Array]:
-    """For each cell, its area in each row. NaN is unknown."""
-    given, columns = table.hints.area_cm2, table.where(lambda name: headers.has(name, "area"))
-    if columns and not given:
-        areas = table.numbers(columns[0]) * (headers.cm2_per(table.header[columns[0]]) or 1.0)
-        table.require(~(areas <= 0), columns[0], "the area must be positive")
-        return [areas] * cells
-    stated = [given] if given else preamble.areas_cm2(table)
-    if len(set(stated)) > 1 and len(stated) != cells:
-        raise InputError(f"{len(stated)} areas are stated for {cells} cells; give one with --area-cm2")
-    if stated and not given:
-        table.notes.append(
-            f"The area is {', '.join(f'{area:g}' for area in dict.fromkeys(stated))} cm², from the file."
-        )
-    each = stated if len(stated) == cells else [stated[0] if stated else np.nan] * cells
-    return [np.full(len(table.rows), area) for area in each]
+def is_swept(volts: Array) -> bool:
+    """Whether a voltage goes step by step over a wide range, as opposed to one that a tracker holds."""
+    known = volts[np.abs(volts) < 1e30]
+    steps = np.diff(known)
+    steps = steps[steps != 0]
+    if steps.size < max(MIN_POINTS - 1, known.size / 50):
+        return False
+    size = np.median(np.abs(steps))
+    steady = np.mean(np.sign(steps[1:]) == np.sign(steps[:-1])) > 0.7
+    low, high = np.quantile(known, [0.05, 0.95])
+    # A tracker's voltage also falls to zero each night, but in a jump and not in its usual steps.
+    return bool(steady and high - low > 0.5 * max(abs(low), abs(high)) and 2000 * size > high - low)
 
 
-def read_irradiance(table: Table) -> Array:
-    columns = table.where(lambda name: headers.has(name, "irradiance intensity suns") and headers.mw_cm2_per(name))
-    if columns and not table.hints.irradiance:
-        light = table.numbers(columns[0]) * (headers.mw_cm2_per(table.header[columns[0]]) or 1.0)
-        table.require(light > 0, columns[0], "the irradiance must be positive")
-        return light
-    stated = table.hints.irradiance or preamble.irradiance_mw_cm2(table)
-    if not stated:
-        table.notes.append("No irradiance is given, so 100 mW/cm² is assumed; --irradiance overrides that.")
-    elif not table.hints.irradiance:
-        table.notes.append(f"The irradiance is {stated:g} mW/cm², from the file.")
-    return np.full(len(table.rows), stated or 100.0)
+def _stepped_columns(table: Table) -> list[int]:
+    """Those that could be a swept voltage, the most even first."""
+    unevenness = {}
+    for column in table.numeric_columns()[:50]:
+        numbers = table.numbers(column)
+        counts_rows = np.array_equal(np.diff(numbers), np.ones(numbers.size - 1))
+        if is_swept(numbers) and not counts_rows:
+            steps = np.abs(np.diff(numbers[np.abs(numbers) < 1e30]))
+            unevenness[column] = np.ptp(np.quantile(steps, [0.1, 0.9])) / max(steps.mean(), 1e-300)
+    return sorted(unevenness, key=unevenness.__getitem__)
+
+
+def _voltages(table: Table) -> list[int]:
+    if table.hints.voltage:
+        return [table.named(table.hints.voltage, "--voltage")]
+    titles = {c: table.title(c) for c in table.numeric_columns()}
+    found = [c for c, name in titles.items() if names_voltage(name) and not headers.amperes_per(name)]
+    if not found and not table.headed and len(titles) == 2:
+        found = _stepped_columns(table)[:1]
+    if not found:
+        cause = "no column is a voltage" + ("" if table.headed else ": there is no header")
+        raise MissingColumn(cause, *column_ways(table))
+    return found
+
+
+def _currents(table: Table, voltages: list[int]) -> list[int]:
+    if table.hints.current:
+        return [table.named(table.hints.current, "--current")]
+    others = table.numeric_columns(voltages)
+    named = [c for c in others if names_current(table.title(c))]
+    totals = [c for c in named if TOTAL.fullmatch(re.sub(r"\s*[(\[].*", "", headers.plain(table.header[c])))]
+    measured = [c for c in named if not headers.has(table.header[c], DERIVED) and "|" not in table.header[c]]
+    if totals or named:
+        return totals or measured or named
+    others = [c for c in others if not names_time(table.header[c]) and table.header[c]] or others
+    if len(others) == 1 or (others and table.hints.current_unit):
+        return others
+    ways = table.ways(others, "the current", "--current")
+    ways += [Way("--current-unit mA/cm2", "if they all are current densities in that unit")] * bool(others)
+    raise MissingColumn("no column is a current", *ways)
+
+
+def _repeats(table: Table, pairs: list[tuple[int, int]]) -> set[int]:
+    """The currents that give another column's curve again: in another unit, or without its sign."""
+    alike: dict[tuple[int, str, str | None, bool], list[int]] = {}
+    for voltage, current in pairs:
+        name = table.header[current]
+        alike.setdefault((voltage, cell_in(name), direction_in(name), headers.has(name, "dark")), []).append(current)
+    repeats = set()
+    for columns in (own for own in alike.values() if len(own) > 1):
+        numbers = {column: table.numbers(column) for column in columns}
+        kinds = {
+            c: (bool((numbers[c] < 0).any() and (numbers[c] > 0).any()), is_density(table.title(c))) for c in columns
+        }
+        best = max(columns, key=kinds.__getitem__)
+        for column in columns:
+            same_kind = kinds[column] == kinds[best] and (
+                headers.amperes_per(table.title(column)) == headers.amperes_per(table.title(best))
+            )
+            if not same_kind and _proportional(np.abs(numbers[column]), np.abs(numbers[best])):
+                repeats.add(column)
+    return repeats
+
+
+def _proportional(a: Array, b: Array) -> bool:
+    both = (a < 1e30) & (b < 1e30) & (a > 1e-30) & (b > 1e-30)
+    ratio = a[both] / b[both]
+    return bool(both.any() and np.median(np.abs(ratio / np.median(ratio) - 1)) < SAME_CURVE)

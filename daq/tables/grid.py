@@ -3,7 +3,7 @@
 import io
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, time, timedelta
 from pathlib import Path
@@ -11,7 +11,8 @@ from pathlib import Path
 from analysis.errors import InputError, unknown
 from daq.decoding import decoded
 from daq.tables.hints import Hints
-from daq.tables.text import Line, split
+from daq.tables.questions import NoTable
+from daq.tables.text import split
 
 MAX_BYTES = 200_000_000
 MAX_ROWS = 2_000_000
@@ -20,38 +21,44 @@ MAX_COLUMNS = 5_000
 
 @dataclass(frozen=True)
 class Grid:
-    lines: list[Line]
+    """Row n is line n + 1. A text file also has its `lines` as they were written."""
+
+    rows: list[list[str]]
+    lines: Sequence[str] = ()
     separator: str = ""
     sheet: str = ""
 
+    def text(self, row: int) -> str:
+        return self.lines[row] if self.lines else "\t".join(self.rows[row])
 
-def read_grids(path: Path, hints: Hints, notes: list[str]) -> Iterator[Grid]:
+
+def read_grids(path: Path, hints: Hints, notes: list[str]) -> list[Grid]:
     """One for a text file, and one for each sheet of a workbook."""
     try:
         if path.is_dir():
-            raise InputError("is a folder, not a table")
+            raise InputError("is a folder, not a table; sunsoak import reads folders")
         _limit(path.stat().st_size, MAX_BYTES, "bytes")
         with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
+            raw = file.read(path.stat().st_size + 1 if path.is_file() else MAX_BYTES + 1)
     except OSError as error:
         raise InputError(str(error.strerror)) from None
     _limit(len(raw), MAX_BYTES, "bytes")
     if raw.startswith(b"PK\x03\x04"):
-        yield from _sheets(raw, hints.sheet)
-        return
+        return _sheets(raw, hints.sheet)
     if raw.startswith(b"SQLite format"):
         raise InputError("is a database, not a table; sunsoak export writes a campaign's tables")
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old .xls or a password-protected workbook; save it as .xlsx or .csv")
     text = decoded(raw, hints.encoding, notes)
     if not text.strip():
-        raise InputError("the file is empty")
+        raise NoTable("the file is empty")
     if text.lstrip().startswith(("{", "<")) and text.rstrip().endswith(("}", ">")):
         raise InputError("holds JSON or markup, not a table; save it as CSV")
     _limit(text.count("\n"), MAX_ROWS, "rows")
-    lines, separator = split(text)
-    _limit(max(len(cells) for _, cells in lines), MAX_COLUMNS, "columns")
-    yield Grid(lines, separator)
+    lines = text.split("\n")
+    rows, separator = split(lines, hints.decimal)
+    _limit(max(map(len, rows)), MAX_COLUMNS, "columns")
+    return [Grid(rows, lines, separator)]
 
 
 def _limit(count: int, most: int, what: str) -> None:
@@ -73,11 +80,11 @@ def _sheets(raw: bytes, wanted: str | None) -> list[Grid]:
             grids = []
             for sheet in [book[wanted]] if wanted else [s for s in book.worksheets if s.sheet_state == "visible"]:
                 sheet.reset_dimensions()  # some writers state a wrong size
-                lines = []
+                rows = []
                 for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
                     _limit(number, MAX_ROWS, "rows")
-                    lines.append((number, [_as_text(value) for value in row[:MAX_COLUMNS]]))
-                grids.append(Grid(lines, sheet=sheet.title))
+                    rows.append([_as_text(value) for value in row[:MAX_COLUMNS]])
+                grids.append(Grid(rows, sheet=sheet.title))
     except InputError:
         raise
     except Exception as error:  # a damaged archive fails in zipfile, zlib, the XML parser or openpyxl
@@ -91,4 +98,6 @@ def _as_text(value: object) -> str:
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
     if isinstance(value, float):
         return f"{value:.0f}" if value.is_integer() and abs(value) < 1e15 else repr(value)
-    return value.isoformat() if isinstance(value, date | time) else "" if value is None else str(value).strip()
+    if isinstance(value, date | time):
+        return value.isoformat()
+    return "" if value is None else " ".join(str(value).split())

@@ -1,157 +1,233 @@
-"""Finds the table in a file: under titles and settings, and above any footer."""
+"""Opens a file once, and gives each reader the tables in it that are of its kind."""
 
 import gc
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeVar
 
 from analysis.errors import InputError
-from daq.tables import headers, values
-from daq.tables.grid import Grid, read_grids
+from daq.tables import headers
+from daq.tables.grid import read_grids
 from daq.tables.hints import Hints
-from daq.tables.table import Table
-from daq.tables.text import Line
+from daq.tables.questions import MissingColumn, NoTable, Question, Way, named_lines, rows_left_out, typed
+from daq.tables.sections import Section, Sheet, numbered
+from daq.tables.statements import Surroundings
+from daq.tables.table import RowsRejected, Table
 
-SUMMARY_ROWS = {"total", "totals", "sum", "mean", "average", "median", "std", "stdev", "sd", "count"}
-UNIT = re.compile(r"[(\[](?![\d.]+[)\]]).*[)\]]|[-=: ]*|%|°?[ckf]|[mun]?[avw](\W*c?m-?2)?|a\.u\.")
-Recognises = Callable[[str], bool]
+SETTINGS_ROWS = 3  # a table this short, beside a longer one, holds settings or results
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Kind:
+    """What a reader looks for: a table with a `key` column, such as "a time", whose header it `recognises`.
+
+    `given` picks the user's word on that column from the hints, and `ways` say how to name a table's columns.
+    `goes_on` tells whether one table is the rest of the one before, which has the same header.
+    """
+
+    key: str
+    recognises: Callable[[str], bool]
+    given: Callable[[Hints], str | None]
+    ways: Callable[[Table], list[Way]]
+    goes_on: Callable[[Table, Table], bool]
+    needs_header: bool = True
+
+
+class OpenFile:
+    def __init__(self, path: Path, hints: Hints) -> None:
+        self.path = path
+        self.hints = hints
+        self.notes: list[str] = []
+        self.sheets: list[Sheet] = []
+        # Where the reader has got to, for a refusal to show.
+        self.sheet: Sheet | None = None
+        self.table: Table | None = None
+        self.surroundings = Surroundings([], range(0))
+
+    def has(self, kind: Kind) -> bool:
+        return any(self._recognised(sheet, kind) for sheet in self.sheets)
+
+    def tables(self, kind: Kind) -> list[Table]:
+        """In the file's order. What stands around them is then in `surroundings`."""
+        sheet, sections = self._chosen(kind)
+        self.sheet = sheet
+        groups = self._grouped(sheet, sections, kind)
+        if self.hints.table and self.hints.table > len(groups):
+            raise Question(
+                f"--table {self.hints.table}: there are only {len(groups)}", Way("--table 1", "for the first")
+            )
+        tables = [self._table(sheet, group, kind) for group in groups]
+        stops = [int(table.lines[-1]) for table in tables]
+        gaps = zip([0, *stops], [*(group[0].top for group in groups), len(sheet.patterns)], strict=True)
+        chosen = set(sections)
+        others = {section.top: section for section in sheet.sections if section not in chosen}
+        around = [self._around(sheet, start, stop, others) for start, stop in gaps]
+        wanted = range(self.hints.table - 1, self.hints.table) if self.hints.table else range(len(tables))
+        self.surroundings = Surroundings(around, wanted)
+        if footer := sheet.filled(stops[-1], len(sheet.patterns)):
+            self.notes.append(rows_left_out([row + 1 for row in footer], "a footer"))
+        return [tables[number] for number in wanted]
+
+    def read(self, table: Table, reader: Callable[[Table], Result]) -> Result:
+        """Under --skip-bad, the reader starts again each time that it rejects some rows."""
+        while True:
+            self.table, said = table, len(self.notes)
+            try:
+                return reader(table)
+            except RowsRejected as rejected:
+                self.notes[said:] = [rejected.note]
+                table = table.without(rejected.rows)
+
+    def explain(self, question: Question) -> None:
+        question.file = str(self.path)
+        question.understood = list(self.notes)
+        if self.table:
+            lines = self.table.lines
+            span = named_lines(range(lines[0], lines[-1] + 1))
+            question.understood.insert(0, f"A table in {span}, with the columns {self.table.listed()}.")
+            question.line = question.line or int(lines[0])
+        if (sheet := self.sheet or next(iter(self.sheets), None)) and (filled := sheet.filled(0, len(sheet.patterns))):
+            question.line = question.line or filled[0] + 1
+            question.line_text = sheet.grid.text(question.line - 1)
+
+    def _recognised(self, sheet: Sheet, kind: Kind) -> list[Section]:
+        given = kind.given(self.hints)
+
+        def has_key(section: Section) -> bool:
+            names = [section.names[c] for c in section.run.value_columns if c < len(section.names)]
+            return any(kind.recognises(name) or (given and headers.alike(name, given)) for name in names)
+
+        found = [section for section in sheet.sections if has_key(section)]
+        longest = max(sheet.sections, key=_cells_in, default=None)
+        if longest and longest.size > SETTINGS_ROWS:
+            same = [section for section in found if section.names == longest.names]
+            kept = {tuple(section.names) for section in found if section.size > 1} | {tuple(s.names) for s in same}
+            found = [section for section in found if tuple(section.names) in kept]
+        return found
+
+    def _chosen(self, kind: Kind) -> tuple[Sheet, list[Section]]:
+        found = [(sheet, sections) for sheet in self.sheets if (sections := self._recognised(sheet, kind))]
+        if not found:
+            found = [(sheet, _like_the_longest(sheet)) for sheet in self.sheets if sheet.sections]
+        if not found:
+            raise NoTable("holds no table: there are no rows of numbers")
+        if len(found) > 1:
+            names = [sheet.grid.sheet for sheet, _ in found]
+            ways = [Way(f"--sheet {typed(name)}", "for that one") for name in names[:6]]
+            raise Question(f"the sheets {', '.join(names)} each hold a table", *ways)
+        return found[0]
+
+    def _grouped(self, sheet: Sheet, sections: list[Section], kind: Kind) -> list[list[Section]]:
+        """Remarks and repeated headers cut a table into sections, which are joined again here."""
+        groups = [[sections[0]]]
+        lenient = replace(self.hints, skip_bad=True)
+        before = None
+        for section in sections[1:]:
+            last = groups[-1][-1]
+            if section.names != last.names:
+                groups.append([section])
+                before = None
+                continue
+            if before is None:
+                before = sheet.table([last], lenient, [])
+                before.above = [sheet.grid.rows[row] for row in sheet.filled(max(last.top - 50, 0), last.top)]
+            after = sheet.table([section], lenient, [])
+            after.above = [sheet.grid.rows[row] for row in sheet.filled(last.run.stop, section.top)]
+            if kind.goes_on(before, after):
+                groups[-1].append(section)
+            else:
+                groups.append([section])
+            before = after
+        return groups
+
+    def _table(self, sheet: Sheet, group: list[Section], kind: Kind) -> Table:
+        self.table = table = sheet.table(group, self.hints, self.notes)
+        run, names, given = group[0].run, group[0].names, kind.given(self.hints)
+        too_few = len(names) <= run.value_columns[-1] and bool(sheet.grid.lines)
+        too_many = sheet.grid.separator == " " and len(names) > max(map(len, sheet.patterns[run.start : run.stop]))
+        if names and (too_few or too_many):
+            table.header, table.headed = numbered(len(run.pattern)), False
+            if not (given and given.isdecimal()):
+                cause = (
+                    f"line {run.start + 1} has {'more' if too_few else 'fewer'} cells than the header's {len(names)}"
+                )
+                raise Question(f"{cause}; is a separator part of a value or name?", *kind.ways(table))
+        if not given and not table.where(kind.recognises) and (table.headed or kind.needs_header):
+            cause = f"no column is {kind.key}" + ("" if table.headed else ": there is no header")
+            raise MissingColumn(cause, *kind.ways(table))
+        return table
+
+    def _around(self, sheet: Sheet, start: int, stop: int, others: dict[int, Section]) -> list[list[str]]:
+        """The rows between two tables. A small table among them is turned, to put each name before its values."""
+        rows: list[list[str]] = []
+        turned: set[int] = set()
+        for row in sheet.filled(start, stop):
+            section = others.get(row)
+            if section and section.header and not section.continues and _is_turned(section):
+                cells = [sheet.grid.rows[at] for at in sheet.filled(section.run.start, section.run.stop)]
+                rows += [list(column) for column in zip(section.names, *cells, strict=False)]
+                turned.update(range(row, section.run.stop))
+            elif section and section.size > SETTINGS_ROWS and section.run.pattern.lstrip()[0] != "T":
+                lines = range(section.run.start + 1, section.run.stop + 1)
+                self.notes.append(rows_left_out(lines, "a table of something else"))
+            if row not in turned:
+                rows.append(sheet.grid.rows[row])
+        return rows
 
 
 @contextmanager
-def opened_table(path: Path, hints: Hints, recognises: Recognises, wanted: str) -> Iterator[Table]:
-    """The header is the row with a name that `recognises` knows, above values. Errors gain the file's name."""
-    notes: list[str] = []
+def opened(path: Path, hints: Hints) -> Iterator[OpenFile]:
+    """Whatever is refused inside gains the file's name, the line, and what was understood so far."""
+    file = OpenFile(path, hints)
     collecting = gc.isenabled()
     gc.disable()  # rows hold no cycles, and searching millions of them again and again would take longer than reading
     try:
-        grids = list(read_grids(path, hints, notes))
-        given = [name for name in (hints.time, hints.voltage) if name]
-        tables = [
-            (grid, table)
-            for grid in grids
-            if (table := _table(grid, hints, notes, lambda n: recognises(n) or any(headers.alike(n, g) for g in given)))
-        ]
-        if len(tables) > 1:
-            raise InputError(
-                f"the sheets {', '.join(grid.sheet for grid, _ in tables)} each hold a table; choose with --sheet"
-            )
-        table = tables[0][1] if tables else _unrecognised(grids, hints, notes, wanted, bool(given))
-        yield table
+        file.sheets = [Sheet(grid) for grid in read_grids(path, hints, file.notes)]
+        yield file
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        question = error if isinstance(error, Question) else Question(str(error))
+        file.explain(question)
+        raise question from None
     finally:
         if collecting:
             gc.enable()
 
 
-def _unrecognised(grids: list[Grid], hints: Hints, notes: list[str], wanted: str, hinted: bool) -> Table:
-    """Any header will do, or none, once the user has named the columns."""
-    for grid in grids:
-        first = next((cells for _, cells in grid.lines if any(cells)), [])
-        if first and all(values.is_value(cell) for cell in first if cell):
-            numbered = Grid([(0, [f"column {n + 1}" for n in range(len(first))]), *grid.lines], grid.separator)
-            table, found = _table(numbered, hints, notes, bool), "there is no header; columns can be given by number"
-        else:
-            table = _table(grid, hints, notes, bool)
-            found = f"the columns are {table.listed()}" if table else ""
-        if table and hinted:
-            return table
-        if table:
-            raise InputError(f"no column is {wanted}: {found}")
-    raise InputError("holds no table: there is no header with rows of numbers under it")
+def notes_by_file(notes: Sequence[tuple[Path, Sequence[str]]]) -> list[str]:
+    """Each note once. One that does not hold for all the files names those that it is about."""
+    files_of: dict[str, list[Path]] = {}
+    for path, own in notes:
+        for note in dict.fromkeys(own):
+            files_of.setdefault(note, []).append(path)
+
+    def about(files: list[Path]) -> str:
+        others = f" and {len(files) - 1:,} more" if len(files) > 1 else ""
+        return "" if len(files) == len(notes) else f"{files[0].name}{others}: "
+
+    return [about(files) + note for note, files in files_of.items()]
 
 
-def _table(grid: Grid, hints: Hints, notes: list[str], recognises: Recognises) -> Table | None:
-    lines = [(number, cells) for number, cells in grid.lines if any(cells)]
-    start = next((at for at in range(min(len(lines), 5000)) if _key_column(lines, at, recognises) is not None), None)
-    if start is None:
-        return None
-    start = _past_settings(lines, start, recognises)
-    first_row = lines[start][1]
-    header, body = [first_row[0].lstrip("#% "), *first_row[1:]], lines[start + 1 :]
-    if first_row[0] == "#" and grid.separator == " ":
-        header = header[1:]
-    while _holds_units(body[0][1]):
-        units = body.pop(0)[1] + [""] * len(header)
-        header = [
-            f"{name} [{unit.strip('()[]')}]" if unit.strip("-=: ") else name
-            for name, unit in zip(header, units, strict=False)
-        ]
-    rows = _data_rows([line for line in body if line[1] != first_row], len(header), notes)
-    return Table(header, rows, [cells for _, cells in lines[:start]], grid.separator, hints, notes)
+def _cells_in(section: Section) -> int:
+    """Settings and results have a name in front, and count for less."""
+    return section.size * (1 if section.run.pattern.lstrip()[0] == "T" else 4)
 
 
-def _past_settings(lines: list[Line], start: int, recognises: Recognises) -> int:
-    """A block of settings or results may look like a small table. The real one comes later, and is longer."""
-    for at in range(start + 2, min(len(lines), start + 200)):
-        if lines[at][1] == lines[start][1] or _key_column(lines, at, recognises) is None:
-            continue
-        if sum(values.is_value(cells[0]) for _, cells in lines[start:at]) > 2 and not any(
-            map(values.is_value, lines[at][1])
-        ):
-            raise InputError(f"lines {lines[start][0]} and {lines[at][0]} each start a table; save them apart")
-        start = at if 2 * (at - start) < len(lines) - start else start
-    return start
-
-
-def _key_column(lines: list[Line], at: int, recognises: Recognises) -> int | None:
-    cells = lines[at][1]
-    named = [
-        c for c, cell in enumerate(cells) if cell and len(cell) < 200 and not values.is_value(cell) and recognises(cell)
+def _like_the_longest(sheet: Sheet) -> list[Section]:
+    longest = max(sheet.sections, key=_cells_in)
+    return [
+        section
+        for section in sheet.sections
+        if section.names == longest.names
+        and section.run.value_columns == longest.run.value_columns
+        and (section is longest or section.continues or section.size > 1)
     ]
-    below = [row for _, row in lines[at + 1 : at + 12] if not all(map(values.is_missing, row))] if named else []
-    for _ in range(2):
-        if below and _holds_units(below[0]) and not any(recognises(cell) and len(cell) > 8 for cell in below[0]):
-            below.pop(0)
-    if below and not any(map(values.is_value, below[0])) and any(map(recognises, below[0])):
-        return None
-    for column in [max(c - 1, 0) for c in named] if cells[0] == "#" else named:
-        under = [row[column] for row in below if column < len(row) and not values.is_missing(row[column])]
-        if 2 * sum(map(values.is_value, under)) > len(under) - 1 and under and len(below[0]) <= 2 * len(cells):
-            return column
-    return None
 
 
-def _holds_units(cells: list[str]) -> bool:
-    """Or is a ruled line."""
-
-    def is_unit(cell: str) -> bool:
-        bare = headers.plain(cell).strip("()[]")
-        return bool(UNIT.fullmatch(headers.plain(cell)) or (headers.time_unit(bare) and len(headers.words(bare)) == 1))
-
-    return all(map(is_unit, cells))
-
-
-def _data_rows(body: list[Line], width: int, notes: list[str]) -> list[Line]:
-    kept = [
-        (number, cells)
-        for number, cells in body
-        if not all(map(values.is_missing, cells)) and not (cells[0].startswith("#") and _is_remark(cells))
-    ]
-    if voided := [number for number, cells in body if all(map(values.is_missing, cells))]:
-        notes.append(f"Rows without a value were left out: {len(voided)}, from line {voided[0]} on.")
-    end = len(kept)
-    while end > 1 and _is_footer(kept[end - 1], kept[end - 2][0], width):
-        end -= 1
-    if end < len(kept):
-        notes.append(f"Line {kept[end][0]} and what follows it were left out as a footer.")
-    for number, cells in kept[:end]:
-        if any(cells[width:]):
-            raise InputError(f"line {number} has more cells than the header's {width}; is a separator part of a value?")
-    return [(number, cells[:width] + [""] * (width - len(cells))) for number, cells in kept[:end]]
-
-
-def _is_remark(cells: list[str]) -> bool:
-    """As opposed to a row of the cell named #1, or a spreadsheet's #DIV/0!."""
-    if re.fullmatch(r"#[A-Z/0]+[!?]?", cells[0]):
-        return False
-    return cells[0] == "#" or cells[0].startswith("# ") or not any(map(values.is_value, cells[1:]))
-
-
-def _is_footer(line: Line, line_before: int, width: int) -> bool:
-    filled = [cell for cell in line[1] if cell]
-    if filled[0].lower().rstrip(":") in SUMMARY_ROWS:
-        return True
-    apart = line[0] > line_before + 1 or (width > 1 and len(filled) == 1) or " " in filled[0]
-    return apart and not any(map(values.is_value, filled)) and not filled[0][0].isdigit()
+def _is_turned(section: Section) -> bool:
+    """Whether the names stand over the values, as in "Voc, Jsc, FF" with a row for each scan."""
+    numbers_first = section.run.pattern.lstrip()[0] != "T"
+    results = any(headers.has(name, "voc jsc isc") for name in section.names)
+    return results or (numbers_first and section.size <= SETTINGS_ROWS)

@@ -1,20 +1,26 @@
 """The readings that an import starts from: out of users' files, or out of an earlier import."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from analysis.errors import InputError
 from daq.record.record import Record
+from daq.tables.curves import Curve
+from daq.tables.file_names import SAME_TIME_H, told_apart, without_counters
 from daq.tables.hints import Hints
-from daq.tables.series import read_series
-from daq.tables.sweeps import Curve, holds_sweeps, read_sweeps
+from daq.tables.layout import notes_by_file, opened
+from daq.tables.lit_sweeps import lit_only, timed_sweeps
+from daq.tables.questions import NoTable, Question, Way
+from daq.tables.series import Series, series_in
+from daq.tables.sweeps import holds_sweeps
 from db.samples import Sweep
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
-PAIRED_H = 0.1  # a forward and a reverse sweep this close together are one measurement
+SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".iv", ".jv", ".asc")
 DATED_FROM_S = 1e8
+SKIP_FILES = Way("--skip-bad", "to leave such files out")
+ONE_MEASUREMENT = 0.1  # repeats of a sweep differ by less than this share
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,20 +45,35 @@ class Reading:
 def from_files(paths: list[Path], hints: Hints) -> tuple[list[Reading], list[str]]:
     """A folder stands for the tables in it and below it. Returns the readers' notes too."""
     files = [file for path in paths for file in (_tables_in(path) if path.is_dir() else [path])]
-    readings, curves, notes = [], [], []
-    for file in files:
-        if holds_sweeps(file, hints):
-            swept = read_sweeps(file, hints, timed=True)
-            curves += [_checked(curve, file) for curve in swept.curves if not curve.dark]
-            notes += swept.notes
-            continue
-        table = read_series(file, hints)
-        notes += table.notes
-        for series in table.devices:
-            zero_h, dated = (series.start_utc_s or 0.0) / 3600, series.start_utc_s is not None
-            points = zip(series.time_h.tolist(), series.value.tolist(), strict=True)
-            readings += [Reading(series.name, zero_h + t, dated, value, group=series.group) for t, value in points]
-    return readings + _paired(curves), list(dict.fromkeys(notes))
+    readings: list[Reading] = []
+    curves: list[tuple[Path, Curve]] = []
+    said, notes, refusals = [], [], []
+    for path in files:
+        try:
+            with opened(path, hints) as file:
+                if holds_sweeps(file):
+                    curves += [(path, curve) for curve in timed_sweeps(file)]
+                else:
+                    readings += [each for series in series_in(file).devices for each in _readings(series, hints)]
+            said.append((path, file.notes))
+        except Question as question:
+            # A folder may also hold notes and the like.
+            if len(files) == 1 or not (hints.skip_bad or (isinstance(question, NoTable) and path not in paths)):
+                if len(files) > 1 and (readings or curves or not question.ways):
+                    question.ways += (SKIP_FILES,) * all(way.options != SKIP_FILES.options for way in question.ways)
+                raise
+            refusals.append(question)
+            notes.append(f"{path.name} was left out: {question.cause}.")
+    if not said:
+        raise refusals[0]
+    if not hints.cell:
+        curves = without_counters(told_apart(curves), notes)
+    readings += _paired(lit_only(curves, notes), notes)
+    if not readings:
+        raise Question(f"no sweep in these files is of a lit cell. {' '.join(notes[-1:])}".strip("."))
+    if curves and len({reading.cell for reading in readings}) == len(readings) > 1:
+        notes.append("Every cell has one reading. If the files are all of one cell, give its name with --cell.")
+    return readings, notes_by_file(said) + notes
 
 
 def from_record(record: Record) -> list[Reading]:
@@ -77,40 +98,64 @@ def merged(old: list[Reading], new: list[Reading]) -> list[Reading]:
 
 
 def _tables_in(folder: Path) -> list[Path]:
-    files = sorted(f for f in folder.rglob("*") if f.suffix.lower() in SUFFIXES and not f.name.startswith((".", "~$")))
+    found = (file for file in folder.rglob("*") if file.suffix.lower() in SUFFIXES and file.is_file())
+    files = sorted(file for file in found if not file.name.startswith((".", "~$")))
     if not files:
         raise InputError(f"{folder} holds no table ({', '.join(SUFFIXES)})")
     return files
 
 
-def _checked(curve: Curve, file: Path) -> Curve:
-    if curve.hours is None or curve.hours < 0:
-        raise InputError(
-            f"{file}: the time of the sweep is {'missing' if curve.hours is None else 'negative'}; give it in a time "
-            "column (--time), as a date above the table, or in the file's name, as in cell3_48h.csv"
-        )
-    if curve.area_cm2 is None:
-        raise InputError(f"{file}: no area is given, so there is no efficiency; give it with --area-cm2")
-    return curve
+def _readings(series: Series, hints: Hints) -> list[Reading]:
+    zero_h, dated = (series.start_utc_s or 0.0) / 3600, series.start_utc_s is not None
+    points = zip(series.time_h.tolist(), series.value.tolist(), strict=True)
+    return [
+        Reading(hints.cell or series.name, zero_h + time_h, dated, value, group=series.group)
+        for time_h, value in points
+    ]
 
 
-def _paired(curves: list[Curve]) -> list[Reading]:
-    readings: list[Reading] = []
+def _paired(curves: list[Curve], notes: list[str]) -> list[Reading]:
+    """The sweeps of one cell at one time are one reading."""
+    measurements: list[list[Curve]] = []
     for curve in sorted(curves, key=lambda curve: (curve.cell, curve.hours or 0.0)):
-        size, hours = curve.voltage_v.size, curve.hours or 0.0
-        blank = np.zeros(size), np.zeros(size, np.uint32), np.zeros(size, bool)
-        sweep, last = (
-            Sweep(curve.direction, curve.voltage_v, curve.current_a, *blank),
-            readings[-1] if readings else None,
+        if measurements and _completes(measurements[-1], curve):
+            measurements[-1].append(curve)
+        else:
+            measurements.append([curve])
+    if uneven := [own[0] for own in measurements if _differ(own)]:
+        notes.append(
+            f"In {len(uneven):,} readings, the first of {uneven[0].cell!r}, sweeps of one direction and one time "
+            f"differ by over {ONE_MEASUREMENT:.0%}, and were averaged. If they are of several cells, name them apart."
         )
-        if last and last.cell == curve.cell and (hours == last.hours or _completes(last, hours, curve.direction)):
-            readings[-1] = replace(last, sweeps=(*last.sweeps, sweep))
-            continue
-        readings.append(
-            Reading(curve.cell, hours, curve.dated, None, (sweep,), curve.area_cm2, curve.irradiance_mw_cm2)
+    return [
+        Reading(
+            first.cell,
+            first.hours or 0.0,
+            first.dated,
+            sweeps=tuple(map(_sweep, [first, *rest])),
+            area_cm2=first.area_cm2,
+            irradiance_mw_cm2=first.irradiance_mw_cm2,
         )
-    return readings
+        for first, *rest in measurements
+    ]
 
 
-def _completes(reading: Reading, hours: float, direction: str) -> bool:
-    return hours - reading.hours < PAIRED_H and all(sweep.kind != direction for sweep in reading.sweeps)
+def _completes(measurement: list[Curve], curve: Curve) -> bool:
+    first = measurement[0]
+    later_h = (curve.hours or 0.0) - (first.hours or 0.0)
+    new_direction = all(each.direction != curve.direction for each in measurement)
+    return first.cell == curve.cell and (not later_h or (later_h < SAME_TIME_H and new_direction))
+
+
+def _differ(measurement: list[Curve]) -> bool:
+    for direction in ("forward", "reverse"):
+        own = [curve.metrics.pce_percent or 0.0 for curve in measurement if curve.direction == direction]
+        if own and min(own) < (1 - ONE_MEASUREMENT) * max(own):
+            return True
+    return False
+
+
+def _sweep(curve: Curve) -> Sweep:
+    size = curve.voltage_v.size
+    unknown = np.zeros(size), np.zeros(size, np.uint32), np.zeros(size, bool)
+    return Sweep(curve.direction, curve.voltage_v, curve.current_a, *unknown)

@@ -1,149 +1,296 @@
 """Efficiency against time, in long or wide layout."""
 
-from collections import defaultdict
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from analysis.arrays import Array
+from analysis.arrays import Array, Indices
 from analysis.errors import InputError
-from daq.tables import headers
-from daq.tables.hints import NO_HINTS, Hints
-from daq.tables.layout import opened_table
-from daq.tables.table import Table
-from daq.tables.times import Times, best_time_column, names_time, read_times
-
-EFFICIENCY = {"pce", "efficiency", "eff", "eta", "η", "wirkungsgrad"}
-POWER = {"pmax", "pmpp", "pmp", "power", "value"}
-OTHER = (
-    "index round temp temperature humidity rh pressure irradiance radiation intensity suns voc jsc isc ff fill "
-    "vmp vmpp imp jmp jmpp voltage current area std stdev sd error mean average unnamed "
-    "censored failed event status count removed"
+from daq.tables import headers, values
+from daq.tables.devices import (
+    device_columns,
+    direction_column,
+    filled_down,
+    group_column,
+    naming_columns,
+    rows_by_label,
 )
-GROUP_WORDS = "group recipe batch treatment condition"
+from daq.tables.efficiency import Light, Measure, in_daylight, read_light, read_measures
+from daq.tables.hints import NO_HINTS, Hints
+from daq.tables.layout import Kind, OpenFile, opened
+from daq.tables.quantities import names_quantity, names_time
+from daq.tables.questions import MissingColumn, Question, Way, rows_left_out
+from daq.tables.restarts import RESTART_WAYS, restarts, resumed
+from daq.tables.statements import Lines
+from daq.tables.stress import Covariates, read_covariates
+from daq.tables.table import RowsRejected, Table
+from daq.tables.times import Times, best_time_column, read_times
+
+INTERRUPTIONS = "restart restarted resumed continued pause paused page"
+STEADY_STRESS = 0.02  # a device's stress that strays by more than this share is noted
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """In time order. `start_utc_s` is known where the file has timestamps."""
+    """In time order. `start_utc_s` is known where the file has timestamps. Each covariate is the device's median."""
 
     name: str
     time_h: Array
     value: Array
     group: str | None = None
     start_utc_s: float | None = None
+    covariates: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class SeriesFile:
+    """`temperature_unit` is "C" or "K", where a temperature column was read."""
+
     devices: list[Series]
     notes: list[str]
+    temperature_unit: str | None = None
 
 
-def read_series(path: Path, hints: Hints = NO_HINTS) -> SeriesFile:
-    with opened_table(path, hints, names_time, "a time; name it with --time") as table:
-        clock = best_time_column(table)
-        if clock is None:
-            raise InputError(f"no column is a time; name it with --time: the columns are {table.listed()}")
-        labels = device_columns(table)
-        columns = _value_columns(table, clock, labels)
-        table.notes.append(f"Efficiency is {table.listed(columns)}.")
-        # Where each device has a time column of its own, it stands to the left.
-        own = table.where(lambda name: names_time(name) and not hints.time)
-        paired = len(own) == len(columns) > 1 and [column + 1 for column in own] == columns
-        times = {column: read_times(table, column) for column in (own if paired else [clock])}
-        groups = table.where(lambda name: name == hints.group or (not hints.group and headers.has(name, GROUP_WORDS)))
-        group_of = table.texts(groups[0]) if groups and labels else None
-        devices = []
-        for column in columns:
-            at, numbers = column - 1 if paired else clock, table.numbers(column)
-            if (gaps := np.isnan(numbers)).any():
-                table.notes.append(f"{table.header[column]!r} has no value in {gaps.sum()} rows, which were left out.")
-            wide_name = table.header[column] or f"column {column + 1}"
-            for label, rows in _rows_by_device(table, labels, numbers).items():
-                name = " ".join(filter(None, [label, wide_name if len(columns) > 1 else ""])) or path.stem
-                name += f" ({column + 1})" if table.header.count(table.header[column]) > 1 and len(columns) > 1 else ""
-                group = (group_of[rows[0]] or None) if group_of else None
-                devices.append(_series(table, name, group, np.array(rows), times[at], at, numbers, bool(labels)))
-        if not devices:
-            raise InputError(f"{table.listed(columns)} holds no reading")
-        return SeriesFile(devices, list(dict.fromkeys(table.notes)))
+def read_series(path: Path, hints: Hints = NO_HINTS, with_stress: bool = False) -> SeriesFile:
+    """`with_stress`, each device also gets its temperature or other stress."""
+    with opened(path, hints) as file:
+        return series_in(file, with_stress)
 
 
-def device_columns(table: Table) -> list[int]:
-    if table.hints.device:
-        return [table.named(name) for name in table.hints.device]
-    found = table.where(headers.names_device)
-    # A number that differs in every row counts rows, and names no device.
-    found = [c for c in found if len(set(table.texts(c))) < len(table.rows) or not table.is_numeric(c)]
-    if found:
-        table.notes.append(f"Devices are named by {table.listed(found)}.")
+def series_in(file: OpenFile, with_stress: bool = False) -> SeriesFile:
+    tables = file.tables(SERIES)
+    found: list[tuple[str, SeriesFile]] = []
+    for table, title in zip(tables, file.surroundings.titles(), strict=True):
+        said = len(file.notes)
+        try:
+            found.append((title, file.read(table, lambda own: _Reader(own, with_stress).read(len(tables) > 1))))
+        except MissingColumn:
+            if table is tables[-1] and not found:
+                raise
+            file.notes[said:] = [rows_left_out(table.lines.tolist(), "a table without an efficiency")]
+    devices = [(title if len(found) > 1 else file.path.stem, each) for title, read in found for each in read.devices]
+    counts = Counter(device.name for _, device in devices)
+    # A name that is missing, or that several tables have, gains the table's title.
+    named = [
+        replace(d, name=f"{title} {d.name}".strip()) if not d.name or d.name[0] == "(" or counts[d.name] > 1 else d
+        for title, d in devices
+    ]
+    return SeriesFile(_distinct(named), list(dict.fromkeys(file.notes)), found[0][1].temperature_unit)
+
+
+def _distinct(devices: list[Series]) -> list[Series]:
+    seen: Counter[str] = Counter()
+    found = []
+    for device in devices:
+        seen[device.name] += 1
+        found.append(replace(device, name=f"{device.name} ({seen[device.name]})") if seen[device.name] > 1 else device)
     return found
 
 
-def _value_columns(table: Table, clock: int, labels: list[int]) -> list[int]:
-    if table.hints.value:
-        return [table.named(name) for name in table.hints.value]
-    free = [c for c, name in enumerate(table.header) if c not in (clock, *labels) and not names_time(name)]
-    free = [c for c in free if table.is_numeric(c) and (table.header[c] or c > clock)]
-    for kinds in (EFFICIENCY, POWER):
-        named = [c for c in free if headers.has(table.header[c], kinds)]
-        named = [c for c in named if not headers.has(table.header[c], OTHER)] or named
-        alternatives = len({frozenset(kinds.intersection(headers.words(table.header[c]))) for c in named}) > 1
-        if len(named) > 1 and (labels or alternatives):
-            if not all(_proportional(table.numbers(named[0]), table.numbers(c)) for c in named[1:]):
-                table.one(named, "the efficiency", "--value")
-            table.notes.append(f"{table.listed(named)} differ by a factor only, so give one T80; --value chooses.")
-            return named[:1]
-        if named:
-            return named
-    rest = [c for c in free if not headers.has(table.header[c], OTHER + " " + GROUP_WORDS)]
-    if not rest or (labels and len(rest) > 1):
-        raise InputError(f"no column is plainly the efficiency; name it with --value: the columns are {table.listed()}")
-    return rest
+def _ways(table: Table) -> list[Way]:
+    columns = range(len(table.header))
+    clock = next((c for c in columns if values.is_value(table.first(c))), 0)
+    return [
+        Way(f"--time {table.reference(clock)} {way.options}", f"{way.when}, and {table.header[clock]!r} the time")
+        for way in table.ways(table.numeric_columns([clock]), "the efficiency", "--value")
+    ]
 
 
-def _proportional(a: Array, b: Array) -> bool:
-    both = np.isfinite(a) & np.isfinite(b) & (a != 0) & (b != 0)
-    ratio = a[both] / b[both]
-    return bool(both.any() and np.quantile(np.abs(ratio / np.median(ratio) - 1), 0.9) < 0.02)
+def _goes_on(before: Table, after: Table) -> bool:
+    """A title makes the next table another device's, if it names another sample or the time starts over."""
+    lines = Lines(after.above)
+    title, earlier = lines.title() or "", Lines(before.above)
+    if not title or after.hints.restart == "resume" or headers.has(title, INTERRUPTIONS):
+        return True
+    if lines.sample() and earlier.sample():
+        return lines.sample() == earlier.sample()
+    try:
+        clock = best_time_column(after)
+        both = replace(after, rows=[before.rows[-1], after.rows[0]], lines=after.lines[:1].repeat(2))
+        times = None if clock is None else read_times(both, clock)
+    except (InputError, RowsRejected):  # whatever is wrong with these rows is asked about when they are read
+        return True
+    if times is None or not earlier.title():
+        return True
+    names_cell = headers.has(title, headers.DEVICE_WORDS) and title != earlier.title()
+    return not (times.hours[1] < times.hours[0] or (times.dated and names_cell))
 
 
-def _rows_by_device(table: Table, labels: list[int], numbers: Array) -> dict[str, list[int]]:
-    """A blank name repeats the one above, as merged cells are saved."""
-    rows, name = defaultdict(list), ""
-    for row, (_, cells) in enumerate(table.rows):
-        name = " ".join(cells[c] for c in labels).strip() or name
-        if labels and not name:
-            raise table.error(row, labels[0], "the device's name is missing")
-        if not np.isnan(numbers[row]):
-            rows[name].append(row)
-    return rows
+SERIES = Kind("a time", names_time, lambda hints: hints.time, _ways, _goes_on)
 
 
-def _series(
-    table: Table, name: str, group: str | None, rows: np.ndarray, times: Times, at: int, numbers: Array, named: bool
-) -> Series:
-    hours = times.hours[rows]
-    for bad, cause in (
-        (np.isnan(hours), "the time is missing"),
-        (hours < 0, "the time is negative"),
-        (np.isinf(hours) | np.isinf(numbers[rows]), "a value in this row is infinite"),
-    ):
-        if bad.any():
-            raise table.error(int(rows[bad.argmax()]), at, cause)
-    if ":" in table.rows[rows[0]][1][at] and not times.dated and hours.max() < 24 and (np.diff(hours) < 0).any():
-        raise table.error(
-            int(rows[np.diff(hours).argmin() + 1]), at, "the time of day starts over, and there is no date"
-        )
-    rows = rows[np.argsort(hours, kind="stable")]
-    hours = times.hours[rows]
-    if (twice := np.diff(hours) == 0).any():
-        first, second = rows[twice.argmax() :][:2]
-        advice = "" if named else "; if the file holds several devices, name their column with --device"
-        cause = f"duplicate timestamp: {name} has a reading at this time in line {table.rows[first][0]} too{advice}"
-        raise table.error(int(second), at, cause)
-    if times.dated:
-        return Series(name, hours - hours[0], numbers[rows], group, 3600 * float(hours[0]))
-    return Series(name, hours, numbers[rows], group)
+class _Reader:
+    """Reads one table."""
+
+    def __init__(self, table: Table, with_stress: bool) -> None:
+        self.table = table
+        clock = best_time_column(table)
+        if clock is None:
+            raise MissingColumn("no column is a time", *_ways(table))
+        self.clock = clock
+        self.labels = device_columns(table)
+        self.direction = direction_column(table)
+        self.group = group_column(table, [clock])
+        if not self.labels and self.group is not None and table.hints.group:
+            self.labels = [self.group]
+        self.light: Light | None = read_light(table)
+        self.stress: Covariates | None = None
+        if with_stress:
+            self.stress = read_covariates(table, True, "stress suns irradiance intensity humidity")
+        self.times: dict[int, Times] = {}
+        self.nights = np.zeros(len(table.rows), bool)
+
+    def read(self, among_others: bool) -> SeriesFile:
+        """`among_others` in its file, a table's one column may be what names the device."""
+        table = self.table
+        taken = [self.clock, *self.labels, *([self.group] if self.group is not None else [])]
+        taken += self.stress.sources.values() if self.stress else ()
+        measures = read_measures(table, taken, bool(self.labels), self.light)
+        rows_of = self._rows_by_device()
+        devices: list[Series] = []
+        for measure, clock in zip(measures, self._clocks(measures), strict=True):
+            wide_name = measure.name or f"column {measure.column + 1}"
+            wide_name += f" ({measure.column + 1})" if table.header.count(measure.name) > 1 else ""
+            several = len(measures) > 1 or (among_others and table.headed and not names_quantity(measure.name))
+            own = self._readings(measure, clock, rows_of)
+            for label, rows in own.items():
+                name = " ".join(filter(None, [label, wide_name if several else ""]))
+                devices += self._series(name, rows, measure, clock)
+        if self.light and self.nights.any():
+            table.notes.append(
+                table.left_out(self.nights, f"{table.header[self.light.column]!r} shows little or no light")
+            )
+        if not devices:
+            raise Question(f"{table.listed([measure.column for measure in measures])} holds no reading")
+        return SeriesFile(devices, table.notes, self.stress.temperature_unit if self.stress else None)
+
+    def _clocks(self, measures: list[Measure]) -> list[int]:
+        """Where each device has a time column of its own, it stands to the left."""
+        table = self.table
+        timed = [] if table.hints.time else [c for c in table.where(names_time) if values.is_value(table.first(c))]
+        own = [max((c for c in timed if c < measure.column), default=-1) for measure in measures]
+        paired = len(set(own)) > 1 and min(own) >= 0
+        clocks = own if paired else [self.clock] * len(measures)
+        self.times = {column: read_times(table, column) for column in dict.fromkeys(clocks)}
+        return clocks
+
+    def _rows_by_device(self) -> dict[str, Indices]:
+        table, size = self.table, len(self.table.rows)
+        names = [filled_down(table.texts(column)) for column in self.labels]
+        if names and not any(own[0] for own in names):
+            named = np.array([any(own) for own in zip(*names, strict=True)])
+            table.require(named, self.labels[0], "the device's name is missing")
+        rows_of = rows_by_label(names, size)
+        if names and self.group is not None and self.group not in self.labels:
+            # Cells may be numbered within each group. Then one name is in two groups at one time.
+            groups, clock = filled_down(table.texts(self.group)), table.texts(self.clock)
+            grouped = rows_by_label([groups, *names], size)
+            if len(grouped) > len(rows_of) and len({(key[1:], clock[rows[0]]) for key, rows in grouped.items()}) < len(
+                grouped
+            ):
+                rows_of = grouped
+        return {" ".join(key).strip(): rows for key, rows in rows_of.items()}
+
+    def _readings(self, measure: Measure, clock: int, rows_of: dict[str, Indices]) -> dict[str, Indices]:
+        """Each device's rows that have a value, a time, and light."""
+        table, hours = self.table, self.times[clock].hours
+        valued = ~np.isnan(measure.numbers)
+        if (errors := table.errors(clock) & valued).any():
+            table.notes.append(table.left_out(errors, f"{table.header[clock]!r} holds a spreadsheet's error"))
+            valued &= ~errors
+        table.require(~(valued & np.isnan(hours)), clock, "the time is missing")
+        table.require(~(valued & (hours < 0)), clock, "the time is negative")
+        table.require(~(valued & (hours > 1e12)), clock, "the time is infinite")
+        found = {}
+        for label, rows in rows_of.items():
+            rows = rows[valued[rows]]
+            if self.light and rows.size:
+                day = in_daylight(self.light, rows, measure.numbers[rows])
+                self.nights[rows[~day]] = True
+                rows = rows[day]
+            if rows.size:
+                found[label] = rows
+        return found
+
+    def _series(self, name: str, rows: Indices, measure: Measure, clock: int) -> Iterator[Series]:
+        times, value = self.times[clock], measure.numbers
+        if self.direction is not None:
+            rows, value = self._both_directions(rows, value, times.hours)
+        hours, choice = times.hours[rows], self.table.hints.restart
+        places = restarts(hours, times.of_day)
+        # Where every time comes several times over, the devices are side by side, and none starts over.
+        places = places if 2 * np.count_nonzero(np.diff(hours)) >= hours.size else places[:0]
+        if places.size and not choice:
+            ways = [*self._device_ways(clock, measure), *RESTART_WAYS]
+            cause = f"the time {'of day ' * times.of_day}starts over{f' for {name}' * bool(name)}"
+            raise self.table.question(int(rows[places[0]]), clock, cause, *ways)
+        if places.size:
+            what = "the same device resumes" if choice == "resume" else "another device begins"
+            lines = ", ".join(map(str, self.table.lines[rows[places[:6]]])) + " …" * (places.size > 6)
+            self.table.notes.append(f"The time starts over in line {lines}, where {what}.")
+        if choice == "resume":
+            hours, places = resumed(hours, places, times.of_day), places[:0]
+        parts = list(zip(np.split(rows, places), np.split(hours, places), strict=True))
+        for number, (own_rows, own_hours) in enumerate(parts, 1):
+            order = np.argsort(own_hours, kind="stable")
+            own_rows, own_hours = own_rows[order], own_hours[order]
+            self._require_distinct(name, own_rows, own_hours, clock, measure)
+            zero_h = float(own_hours[0]) if times.dated or times.of_day else 0.0
+            yield Series(
+                f"{name} ({number})".strip() if len(parts) > 1 else name,
+                own_hours - zero_h,
+                value[own_rows],
+                self._group_of(own_rows),
+                3600 * zero_h if times.dated else None,
+                self._covariates(name, own_rows),
+            )
+
+    def _both_directions(self, rows: Indices, value: Array, hours: Array) -> tuple[Indices, Array]:
+        """The rows of the direction that comes first, each with the mean of its own value and the other's then."""
+        assert self.direction is not None
+        labels = self.table.texts(self.direction)
+        first = np.array([labels[row] == labels[rows[0]] for row in rows.tolist()])
+        own, other = rows[first], rows[~first][np.argsort(hours[rows[~first]])]
+        if not other.size or (np.diff(hours[other]) == 0).any():
+            return rows, value
+        self.table.notes.append(f"The two directions in {self.table.header[self.direction]!r} were averaged.")
+        mean = value.copy()
+        mean[own] = (value[own] + np.interp(hours[own], hours[other], value[other])) / 2
+        return own, mean
+
+    def _require_distinct(self, name: str, rows: Indices, hours: Array, clock: int, measure: Measure) -> None:
+        twice = np.flatnonzero(np.diff(hours) == 0)
+        if twice.size:
+            holds = np.ones(len(self.table.rows), bool)
+            holds[rows[twice + 1]] = False
+            earlier = self.table.lines[rows[twice[rows[twice + 1].argmin()]]]
+            cause = f"duplicate timestamp: {name or 'the device'} has a reading at this time in line {earlier} too"
+            ways = [] if self.table.hints.skip_bad else self._device_ways(clock, measure)
+            self.table.require(holds, clock, cause, *ways)
+
+    def _device_ways(self, clock: int, measure: Measure) -> list[Way]:
+        table = self.table
+        columns = naming_columns(table, clock, self.labels, [measure.column])
+        if columns == self.labels:
+            return []
+        options = " ".join(f"--device {table.reference(column)}" for column in columns)
+        return [Way(options, f"if {table.listed(columns)} tells the devices apart")]
+
+    def _group_of(self, rows: Indices) -> str | None:
+        if self.group is None or not self.labels:
+            return None
+        cells = self.table.texts(self.group)
+        return next((cells[row] for row in rows if cells[row]), None)
+
+    def _covariates(self, name: str, rows: Indices) -> dict[str, float]:
+        found = {}
+        for key, numbers in self.stress.numbers.items() if self.stress else ():
+            own = numbers[rows][np.isfinite(numbers[rows])]
+            if own.size:
+                found[key] = float(np.median(own))
+                if np.ptp(np.quantile(own, [0.05, 0.95])) > STEADY_STRESS * abs(found[key]):
+                    self.table.notes.append(f"The {key} of {name or 'the device'} varies, and its median is taken.")
+        return found

@@ -1,48 +1,74 @@
 """From text to rows of cells, whatever separates them."""
 
 import csv
-import io
 import re
 from collections import Counter
 
-from analysis.errors import InputError
-
 SAMPLE = 400
+LONGEST_SAMPLED_LINE = 2000
+MOST_LINES_IN_A_CELL = 20
 # Between spaces, these stay whole: quoted text, a date with its time, and a name with its bracketed unit.
 WORD = re.compile(
-    r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AP]M\b)?|[(\[]\S*|(?:current )?\S+(?: [(\[][^)\]]*[)\]])*', re.IGNORECASE
+    r'"[^"]*"|\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d+:\S+(?: [AP]M\b)?|[(\[]\S*'
+    r"|(?:(?:current|power)(?= density) )?\S+(?: [(\[][^)\]]{0,40}[)\]])*",
+    re.IGNORECASE,
 )
-Line = tuple[int, list[str]]
+NEEDS_CARE = re.compile(r'["(\[:]|density', re.IGNORECASE)
+ONE_NUMBER = r"[-+−]?(?:\d+(?:[.,]\d+)?|\d{1,3}(?:,\d{3})+\.\d+|\d{1,3}(?:\.\d{3})+,\d+)(?:[eE][-+]?\d+)?"
 
 
-def split(text: str) -> tuple[list[Line], str]:
-    """The rows with their line numbers, and the separator. A space stands for any run of blanks."""
-    declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE)
+def split(lines: list[str], decimal: str | None) -> tuple[list[list[str]], str]:
+    """A row of cells for each line, and the separator. A space stands for any run of blanks."""
+    declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.IGNORECASE)
     if declared:
-        text = text[declared.end() - 1 :]
-    separator = declared[1] if declared else _separator(text.split("\n"))
+        lines = ["", *lines[1:]]
+    separator = declared[1] if declared else _separator(lines, decimal)
     if separator == " ":
-        rows = [[word.strip('"') for word in WORD.findall(line)] for line in text.split("\n")]
-        return list(enumerate(rows, 1)), separator
-    reader = csv.reader(io.StringIO(text), delimiter=separator or "\x1f", skipinitialspace=True)
-    lines, start = [], 1
-    try:
-        for row in reader:
-            if reader.line_num > start + 20:
-                raise InputError(f"line {start}: a quotation mark is opened and not closed")
-            lines.append((start, [cell.strip() for cell in row]))
-            start = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"line {start}: {error}") from None
-    if lines and any("\n" in cell for cell in lines[-1][1]) and text.count('"') % 2:
-        raise InputError(f"line {lines[-1][0]}: a quotation mark is opened and not closed")
-    return lines, separator
+        return [words_of(line) for line in lines], separator
+    mark = separator or "\x1f"
+    if any('"' in line for line in lines):
+        return _quoted_rows(lines, mark), separator
+    padding = re.compile(rf"[^\S{re.escape(mark)}]")
+    if not padding.search("".join(lines[1:])):
+        return [_stripped(lines[0].split(mark)), *(line.split(mark) for line in lines[1:])], separator
+    return [_stripped(line.split(mark)) for line in lines], separator
 
 
-def _separator(lines: list[str]) -> str:
-    lines = [re.sub(r'"[^"]*"', "0", line) for line in lines[:SAMPLE] + lines[SAMPLE:][-SAMPLE:] if line.strip()]
-    numeric = [line for line in lines if re.search(r"(?:^|[\s,;|])[-+−]?[.,]?\d", line) and not line.startswith("#")]
-    data = numeric[len(numeric) // 2 :]  # settings above the table may be written any way
+def words_of(line: str) -> list[str]:
+    return [word.strip('"') for word in WORD.findall(line)] if NEEDS_CARE.search(line) else line.split()
+
+
+def _stripped(cells: list[str]) -> list[str]:
+    return list(map(str.strip, cells))
+
+
+def _quoted_rows(lines: list[str], mark: str) -> list[list[str]]:
+    """A quoted cell may span lines. A quotation mark that is never closed is plain text, as in 2" wafer."""
+    opens_a_cell = re.compile(rf'(?:^|{re.escape(mark)}) *"(?:[^"]|"")*$')
+    rows: list[list[str]] = []
+    while len(rows) < len(lines):
+        at = len(rows)
+        record = lines[at : at + 1]
+        if record[0].count('"') % 2 and opens_a_cell.search(record[0]):
+            following = lines[at + 1 : at + MOST_LINES_IN_A_CELL]
+            closing = next((n for n, line in enumerate(following) if line.count('"') % 2), None)
+            record += [] if closing is None else following[: closing + 1]
+        rows.append(_stripped(_quoted_cells(" ".join(record), mark)))
+        rows += [[] for _ in record[1:]]
+    return rows
+
+
+def _quoted_cells(line: str, mark: str) -> list[str]:
+    if '"' not in line or line.count('"') % 2 or len(line) > csv.field_size_limit() or mark == '"':
+        return line.split(mark)
+    return next(csv.reader([line], delimiter=mark, skipinitialspace=True))
+
+
+def _separator(lines: list[str], decimal: str | None) -> str:
+    """The rows of numbers decide, since titles and settings may be written any way."""
+    sample = [line[:LONGEST_SAMPLED_LINE] for line in lines[:SAMPLE] + lines[SAMPLE:][-SAMPLE:] if line.strip()]
+    sample = [re.sub(r'"[^"]*"', "0", line) if '"' in line else line for line in sample]
+    data = _rows_of_numbers(sample)
     if not data:
         return ","
 
@@ -56,10 +82,30 @@ def _separator(lines: list[str]) -> str:
         if usual(mark):
             return mark
     # With commas as separators, the header has as many as the rows. Decimal commas leave it without.
-    worded = [line for line in lines if re.search(r"(?:^|,)\s*[^\W\d]", line) and not re.search(r"\d,\d+(\s|$)", line)]
-    commas_above = any(line.count(",") and not re.search(r"\w, \w+ \w", line) for line in worded[-SAMPLE:])
-    if mostly(r"[-+−]?\d+(?:[.,]\d+)*(?:[eE][-+]?\d+)?") and not (usual(",") and (commas_above or not worded)):
+    worded = [
+        line for line in sample if re.search(r"(?:^|,)[\s#]*[^\W\d]", line) and not re.search(r"\d,\d+(\s|$)", line)
+    ]
+    commas_above = any("," in line and not re.search(r"\w, \w+ \w", line) for line in worded)
+    if mostly(ONE_NUMBER) and not (usual(",") and (commas_above or not worded or decimal == ".")):
         return ""
-    if mostly(r"(?:[^\s,]+(?:,\d\S*)? +)+[^\s,]+(?:,\d\S*)?") and not (usual(",") and commas_above):
+    if mostly(r"(?:[^\s,]+(?:,\d\S*)? +)+[^\s,]+(?:,\d\S*)?") and not (
+        usual(",") and _commas_separate(data, commas_above)
+    ):
         return " "
     return ","
+
+
+def _rows_of_numbers(sample: list[str]) -> list[str]:
+    """Some of the lines that most look like data: those that start with a number, unless rows start with a name."""
+    numeric = [line for line in sample if re.search(r"(?:^|[\s,;|])[-+−<>]?[.,]?\d", line) and line[0] != "#"]
+    bare = [line for line in numeric if not re.search(r"[^\W\d]{2}", line)]
+    if len(bare) >= max(4, len(numeric) / 8):
+        numeric = bare
+    return numeric[len(numeric) // 2 :][:60]
+
+
+def _commas_separate(data: list[str], commas_above: bool) -> bool:
+    """Of rows that have both commas and spaces: "cell A,0,20" against "0,5 20,1"."""
+    if all(re.fullmatch(ONE_NUMBER, word) for line in data[:5] for word in line.split()):
+        return False
+    return commas_above or bool(re.search(r":\d\d(\.\d+)?,-?\d+\.\d", data[0]))

@@ -2,93 +2,143 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from analysis.arrays import Array
-from analysis.errors import InputError
 from daq.tables import headers, values
+from daq.tables.quantities import names_time
+from daq.tables.questions import Question, Way
 from daq.tables.table import Table
 
-TIME_WORDS = {"time", "duration", "elapsed", "age", "timestamp", "date", "datetime", "exposure", "zeit", "utc"}
-NOT_TIME = "integration settling delay dwell scan"
-POSIX_FROM = 5e8
+# No test has run for as long as these counts, so a column that starts among them holds dates.
+POSIX_SECONDS = (5e8, 5e9)  # from 1985 on; LabVIEW's seconds since 1904 fall in here too
+SERIAL_DAYS = (32_874, 73_051)  # a spreadsheet's dates from 1990 to 2100
+SERIAL_DAY_OF_1970 = 25_569
+UNIT_WAYS = [
+    Way(f"--unit {unit}", f"if these are {name}")
+    for unit, name in {"h": "hours", "s": "seconds", "min": "minutes", "d": "days"}.items()
+]
 
 
 @dataclass(frozen=True, eq=False)
 class Times:
-    """With `dated`, the hours count from 1970, and each device's own first reading is its time zero."""
+    """With `dated`, the hours count from 1970, and each device's own first reading is its time zero.
+
+    So it is with `of_day`, where they are a clock's readings without a date.
+    """
 
     hours: Array
     dated: bool
-
-
-def names_time(header: str) -> bool:
-    found = headers.words(header)
-    unit_alone = len(found) == 1 and len(found[0]) > 2 and headers.time_unit(header) is not None
-    lettered = found[:1] == ("t",) and (len(found) == 1 or headers.time_unit(header) is not None)
-    spelt_out = headers.has(header, "hours days minutes seconds")
-    return (headers.has(header, TIME_WORDS) or unit_alone or lettered or spelt_out) and not headers.has(
-        header, NOT_TIME
-    )
+    of_day: bool = False
 
 
 def best_time_column(table: Table) -> int | None:
     """Age before other times, a stated unit before timestamps, and those before a bare number."""
 
     def rank(column: int) -> tuple[bool, ...]:
-        name, unit = table.header[column], headers.time_unit(table.header[column])
+        name, first = table.header[column], table.first(column)
+        unit = headers.time_unit(name)
+        elapsed = first.count(":") == 3 and values.is_clock(first)
         return (
             not (unit and headers.has(name, "age")),
             unit != "h",
             unit is None,
-            not values.is_date(_first(table, column)),
+            not elapsed,
+            not values.is_date(first),
         )
 
     if table.hints.time:
-        return table.named(table.hints.time)
-    return min((c for c in table.where(names_time) if _first(table, c)), key=rank, default=None)
+        return table.named(table.hints.time, "--time")
+    timed = [c for c in table.where(names_time) if any(values.is_value(cells[c]) for cells in table.rows)]
+    return min(timed, key=rank, default=None)
 
 
-def unit_of(table: Table, column: int) -> str:
+def hours_per(title: str) -> float | None:
+    unit = headers.time_unit(title)
+    return headers.HOURS_PER[unit] if unit else None
+
+
+def read_durations(table: Table, column: int, cells: list[str] | None = None) -> tuple[Array, str]:
+    """The numbers, and their one unit: that of --unit, of the header, or of the first cell that has one."""
     name, given = table.header[column], table.hints.unit
     if given and not headers.time_unit(given):
-        raise InputError(f"--unit {given} is no unit of time; choose from {', '.join(headers.TIME_UNITS)}")
-    unit = headers.time_unit(given or name)
+        raise Question(f"--unit {given} is no unit of time; choose from {', '.join(headers.TIME_UNITS)}", *UNIT_WAYS)
+    unit = headers.time_unit(given or name) or headers.time_unit(table.unit_in_cells(column) or "")
     if unit is None and (headers.bracketed(name) or headers.has(name, "month months cycles")):
-        raise InputError(f"the unit of {name!r} is no known unit of time; give it with --unit")
-    note = f"Time is {name!r}, " + (
-        f"in {unit}." if unit else "taken as hours since it names no unit; --unit overrides that."
-    )
-    table.notes.append(note)
-    return unit or "h"
+        raise Question(f"the unit of {name!r} is no known unit of time", *UNIT_WAYS)
+    how = f"in {unit}." if unit else "taken as hours since it names no unit; --unit overrides that."
+    table.notes.append(f"Time is {name!r}, {how}")
+    title, own = table.title(column), headers.HOURS_PER[unit or "h"]
+    return table.numbers(column, lambda text: own if text == title else hours_per(text), cells), unit or "h"
 
 
 def read_times(table: Table, column: int) -> Times:
-    name, first = table.header[column], _first(table, column)
-    partners = [c for c in table.where(names_time) if abs(c - column) == 1]
-    if values.CLOCK.fullmatch(first) and (dates := [c for c in partners if _is_day(_first(table, c))]):
-        return read_times(table, dates[0])
+    first = next((cells[column] for cells in table.rows if values.is_value(cells[column])), "")
+    beside = [c for c in (column - 1, column + 1) if 0 <= c < len(table.header)]
+    days = [c for c in beside if _is_day(table.first(c))]
+    if values.is_clock(first) and first.count(":") < 3 and days and not headers.has(table.header[column], "elapsed"):
+        return _timestamps(table, days[0], column)
     if values.is_date(first):
-        cells = table.texts(column)
-        for other in [c for c in partners if _is_day(first) and values.CLOCK.match(_first(table, c))][:1]:
-            days = (day.removesuffix("T00:00:00") for day in cells)
-            cells = [f"{day} {clock}".strip() for day, clock in zip(days, table.texts(other), strict=True)]
-        order = values.date_order(cells, table.hints.dates)
-        table.notes.append(f"Time is the timestamp {name!r}, counted from each device's first reading.")
-        return Times(table.parsed(column, lambda cell: values.posix_time(cell, order), "a date", cells) / 3600, True)
-    if values.CLOCK.fullmatch(first):
-        table.notes.append(f"Time is {name!r}, as elapsed hours:minutes:seconds.")
-        return Times(table.parsed(column, values.clock_hours, "a time such as 12:30:00"), False)
-    numbers = table.numbers(column)
-    if not table.hints.unit and headers.has(name, "timestamp date datetime utc"):
-        if not (numbers < POSIX_FROM).any() and not (numbers > 10 * POSIX_FROM).any():
-            table.notes.append(f"Time is {name!r}, as seconds since 1970.")
-            return Times(numbers / 3600, True)
-        if headers.time_unit(name) is None:
-            raise InputError(f"{name!r} holds plain numbers; give their unit with --unit")
-    return Times(numbers * headers.HOURS_PER[unit_of(table, column)], False)
+        clocks = [c for c in reversed(beside) if _is_day(first) and values.is_clock(table.first(c))]
+        return _timestamps(table, column, clocks[0] if clocks else None)
+    if values.is_clock(first):
+        return _clock_readings(table, column)
+    return _counted(table, column)
 
 
-def _first(table: Table, column: int) -> str:
-    return next((cells[column] for _, cells in table.rows if not values.is_missing(cells[column])), "")
+def _timestamps(table: Table, column: int, clock: int | None) -> Times:
+    cells = table.texts(column)
+    if clock is not None:
+        days = (day.removesuffix("T00:00:00") for day in cells)
+        cells = [f"{day} {time}".strip() for day, time in zip(days, table.texts(clock), strict=True)]
+    order = values.date_order(cells, table.hints.dates)
+    table.notes.append(f"Time is the timestamp {table.header[column]!r}, counted from each device's first reading.")
+    return Times(table.parsed(column, lambda cell: values.posix_time(cell, order), "a date", cells) / 3600, True)
+
+
+def _clock_readings(table: Table, column: int) -> Times:
+    name = table.header[column]
+    hours = table.parsed(column, values.clock_hours, "a time such as 12:30:00")
+    known = hours[~np.isnan(hours)]
+    with_days = table.first(column).count(":") == 3
+    # Elapsed time starts near zero. A clock on the wall starts anywhere, and never reaches 24.
+    late_start = known.size > 1 and known[0] > 2 * abs(known[1] - known[0])
+    if late_start and known.max() < 24 and not with_days and not headers.has(name, "elapsed duration age exposure"):
+        table.notes.append(f"Time is {name!r}, as the time of day, counted from each device's first reading.")
+        return Times(hours, False, of_day=True)
+    fields = ["days"] * with_days + ["hours", "minutes", "seconds"]
+    if table.first(column).count(":") == 1:
+        fields = _two_fields(table, column)
+        hours = hours / (60 if fields[0] == "minutes" else 1)
+    table.notes.append(f"Time is {name!r}, as elapsed {':'.join(fields)}.")
+    return Times(hours, False)
+
+
+def _two_fields(table: Table, column: int) -> list[str]:
+    """12:30 is hours and minutes, unless the header or --unit says that it is minutes and seconds."""
+    told = table.hints.unit or table.header[column]
+    in_minutes = headers.time_unit(told) in ("min", "s") or headers.has(told, "ss")
+    return ["minutes", "seconds"] if in_minutes and not headers.has(told, "h hh") else ["hours", "minutes"]
+
+
+def _counted(table: Table, column: int) -> Times:
+    name, said = table.header[column], len(table.notes)
+    stated = headers.time_unit(table.hints.unit or table.title(column))
+    numbers, unit = read_durations(table, column)
+    known = numbers[np.isfinite(numbers)]
+    low, high = (known.min(), known.max()) if known.size else (0.0, 0.0)
+    for own_unit, (least, most), zero, words in (
+        ("s", POSIX_SECONDS, 0, "seconds since 1970"),
+        ("ms", (1e3 * POSIX_SECONDS[0], 1e3 * POSIX_SECONDS[1]), 0, "milliseconds since 1970"),
+        ("d", SERIAL_DAYS, SERIAL_DAY_OF_1970, "a spreadsheet's dates"),
+    ):
+        if stated in (None, own_unit) and least <= low and high <= most:
+            table.notes[said:] = [f"Time is {name!r}, as {words}, counted from each device's first reading."]
+            return Times((numbers - zero) * headers.HOURS_PER[own_unit], True)
+    if stated is None and headers.has(name, "timestamp date datetime utc"):
+        del table.notes[said:]
+        raise Question(f"{name!r} holds plain numbers, and names no unit", *UNIT_WAYS)
+    return Times(numbers * headers.HOURS_PER[unit], False)
 
 
 def _is_day(cell: str) -> bool:

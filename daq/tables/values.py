@@ -6,29 +6,55 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from math import inf, nan
 
-from analysis.errors import InputError
+from daq.tables.questions import Question, Way
 
 MISSING = {"", "nan", "-nan", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "null", "none", "-", "--", "–", "—", "nat"}
-INFINITE = {"inf", "+inf", "infinity", "∞"}
-NUMBER = re.compile(r"[-+−–]?(?:\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)(?:[eE][-+−]?\d+)?\s?%?")
+INFINITE = {"inf": inf, "infinity": inf, "∞": inf, "unendlich": inf}
+INFINITE |= {sign + word: inf if sign == "+" else -inf for sign in "+-" for word in INFINITE}
+# A spreadsheet's #DIV/0! in any language, its Err:502 and ####, and the 1.#IND of Windows programs.
+ERROR = re.compile(r"#[¡¿]?[^\W\d]{3,}(?:/0)?[!?]|#NV|#N/[DB]|#{3,}|Err:\d{3}|-?1[.,]#[A-Z]+\d*|-?nan\(ind\)")
+NUMBER = re.compile(r"[-+−–]?(?:\d[\d.,'’ ]*|[.,]\d+)(?:[eE][-+−]?\d+)?\s?%?")
 PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
-SPACED = re.compile(r"(?<=\d)['’ \u00a0\u202f](?=\d{3}(?!\d))")
-CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))?")
-DATE = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)(?:(?:T|,?\s+)(\d\d?:\d\d.*))?")
+SPACED = re.compile(r"(?<=\d)['’ ](?=\d{3}(?!\d))")
+UNIT = (
+    r"(?i:h|hrs?|hours?|d|days?|min|mins|minutes?|ms|s|secs?|seconds?|weeks?|years?|suns?|volts?)"
+    r"|m?V|[mµμun]?[AW](?: ?/ ?c?m\^?[2²])?|[cm]?m\^?[2²]|[°º] ?C|C|K"
+)
+# A number with a bound before it or a unit after it: ">1000", "497.5 h".
+QUANTITY = re.compile(rf"(?P<bound>[<>≥≤]=?)? ?(?P<number>[-+−]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?) ?(?P<unit>{UNIT})?")
+CLOCK = re.compile(r"(?:(\d+)(?: ?days?,? | ?d ?|[:.](?=\d\d?:\d\d?:\d)))?(\d+):(\d\d?)(?::(\d\d?(?:[.,]\d+)?))?")
+HALF_DAY_CLOCK = re.compile(r"(\d\d?):(\d\d(?::\d\d(?:\.\d+)?)?) ?([AaPp])[Mm]")
+DATE = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)(?:(?:T|_|,?\s+(?:at |- )?)(\d\d?:\d\d?.*))?")
 NAMED_MONTHS = ("%d %b %Y", "%d-%b-%Y", "%d-%b-%y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%b %d %Y")
+LONGEST_VALUE = 60
 
 
 def is_missing(cell: str) -> bool:
     return cell.lower() in MISSING
 
 
-def is_value(cell: str) -> bool:
-    return bool(NUMBER.fullmatch(cell) or CLOCK.fullmatch(cell)) or is_date(cell) or cell.lower() in INFINITE
+def is_error(cell: str) -> bool:
+    return bool(ERROR.fullmatch(cell))
+
+
+def is_number(cell: str) -> bool:
+    """With or without a unit."""
+    if len(cell) > LONGEST_VALUE:
+        return False
+    return bool(NUMBER.fullmatch(cell) or QUANTITY.fullmatch(cell)) or cell.lower() in INFINITE
+
+
+def is_clock(cell: str) -> bool:
+    return ":" in cell and bool(CLOCK.fullmatch(cell) or HALF_DAY_CLOCK.fullmatch(cell))
 
 
 def is_date(cell: str) -> bool:
-    return bool(DATE.fullmatch(cell)) or (len(cell) > 8 and _by_month_name(cell) is not None)
+    return bool(DATE.fullmatch(cell)) or (8 < len(cell) < LONGEST_VALUE and _by_month_name(cell) is not None)
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or is_clock(cell) or is_date(cell)
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
@@ -46,8 +72,8 @@ def number(cell: str, decimal: str) -> float:
     if decimal == "." and PLAIN.fullmatch(cell):
         return float(cell)
     if is_missing(cell) or cell.lower() in INFINITE:
-        return nan if is_missing(cell) else inf
-    text = SPACED.sub("", cell.rstrip("% \u00a0")).replace("−", "-").replace("–", "-")
+        return INFINITE.get(cell.lower(), nan)
+    text = SPACED.sub("", cell.rstrip("% ")).replace("−", "-").replace("–", "-")
     grouping = ",."[decimal == ","]
     if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(?:[{grouping}]\d{{3}})+(?:[{decimal}]\d*)?", text):
         text = text.replace(grouping, "")
@@ -57,28 +83,41 @@ def number(cell: str, decimal: str) -> float:
 
 
 def clock_hours(cell: str) -> float:
-    """A duration such as 36:15:00, or 1 days 12:15:00."""
+    """A duration such as 36:15:00, 01:12:15:00 or 1 days 12:15:00, or a time of day."""
+    if half_day := HALF_DAY_CLOCK.fullmatch(cell):
+        cell = f"{int(half_day[1]) % 12 + 12 * (half_day[3] in 'Pp')}:{half_day[2]}"
     if not (match := CLOCK.fullmatch(cell)):
         raise ValueError(cell)
     days, hours, minutes, seconds = (float((part or "0").replace(",", ".")) for part in match.groups())
+    if minutes > 60 or seconds > 60 or (match[1] and hours > 24):
+        raise ValueError(cell)
     return 24 * days + hours + minutes / 60 + seconds / 3600
 
 
 def date_order(cells: Sequence[str], given: str | None) -> str:
     """ "dmy" or "mdy", for the dates that do not start with their year."""
-    dates = [match for cell in cells if (match := DATE.fullmatch(cell)) and len(match[1]) < 4]
-    if given or not dates:
-        return given or "dmy"
-    if any(int(match[1]) > 12 or match[2] == "." for match in dates):
+    if given:
+        return given
+    dates = [match for cell in cells if not cell[:4].isdecimal() and (match := DATE.fullmatch(cell))]
+    if not dates or any(int(match[1]) > 12 or match[2] == "." for match in dates):
         return "dmy"
     if any(int(match[3]) > 12 for match in dates) or all(int(match[1]) == int(match[3]) for match in dates):
         return "mdy"
-    raise InputError(f"the date {dates[0][0]!r} may have the day or the month first; say --dates dmy or --dates mdy")
+    raise Question(
+        f"the date {dates[0][0]!r} may have the day or the month first",
+        Way("--dates dmy", "if the day comes first"),
+        Way("--dates mdy", "if the month does"),
+    )
 
 
 def posix_time(cell: str, order: str) -> float:
     """A time without a zone is taken as it stands, as if it were UTC."""
-    moment = _by_numbers(match, order) if (match := DATE.fullmatch(cell)) else _by_month_name(cell)
+    moment = None
+    if cell[4:5] == "-":
+        with suppress(ValueError):  # by far the quickest, and the commonest in long logs
+            moment = datetime.fromisoformat(cell)
+    if moment is None:
+        moment = _by_numbers(match, order) if (match := DATE.fullmatch(cell)) else _by_month_name(cell)
     if moment is None:
         raise ValueError(cell)
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
@@ -91,7 +130,8 @@ def _by_numbers(match: re.Match[str], order: str) -> datetime:
 
 
 def _at(day: str, clock: str) -> datetime:
-    hour, rest = clock.upper().replace("UTC", "Z").replace(" ", "").replace("\u202f", "").split(":", 1)
+    clock = re.sub(r"(?<=:)(\d)(?!\d)", r"0\1", clock)
+    hour, rest = clock.upper().replace("UTC", "Z").replace(" ", "").split(":", 1)
     if rest.endswith(("AM", "PM")):
         hour, rest = str(int(hour) % 12 + 12 * rest.endswith("PM")), rest[:-2]
     return datetime.fromisoformat(f"{day}T{int(hour):02}:{rest}")

@@ -8,6 +8,7 @@ import typer
 from typer import Argument, Option
 
 from daq.cli import options as shared
+from daq.cli import reader_options as reader
 from daq.cli.options import AsJson, app, fraction, hints_of
 
 
@@ -28,16 +29,22 @@ def import_(
     unit: shared.Unit = None,
     value: shared.ValueColumns = None,
     device: shared.DeviceColumns = None,
+    cell: reader.CellName = None,
     group: shared.GroupColumn = None,
     voltage: shared.VoltageColumn = None,
     current: shared.CurrentColumn = None,
     current_unit: shared.CurrentUnit = None,
+    voltage_unit: reader.VoltageUnit = None,
     area_cm2: shared.Area = None,
     irradiance: shared.Irradiance = None,
     sheet: shared.Sheet = None,
     encoding: shared.Encoding = None,
     decimal: shared.Decimal = None,
     dates: shared.Dates = None,
+    table: reader.TableNumber = None,
+    restart: reader.Restart = None,
+    skip_bad: reader.SkipBad = False,
+    keep_implausible: reader.KeepImplausible = False,
     as_json: AsJson = False,
 ) -> None:
     """Make a campaign from another rig's files."""

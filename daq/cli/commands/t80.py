@@ -7,6 +7,7 @@ import typer
 from typer import Option
 
 from daq.cli import options as shared
+from daq.cli import reader_options as reader
 from daq.cli.options import AsJson, ReportPath, app, fraction, hints_of
 
 MOST_PLOTS = 200
@@ -25,41 +26,55 @@ def t80(
     unit: shared.Unit = None,
     value: shared.ValueColumns = None,
     device: shared.DeviceColumns = None,
+    group: shared.GroupColumn = None,
+    irradiance: shared.Irradiance = None,
     sheet: shared.Sheet = None,
     encoding: shared.Encoding = None,
     decimal: shared.Decimal = None,
     dates: shared.Dates = None,
+    table: reader.TableNumber = None,
+    restart: reader.Restart = None,
+    skip_bad: reader.SkipBad = False,
+    keep_implausible: reader.KeepImplausible = False,
     report: ReportPath = None,
+    figures: shared.FiguresPath = None,
     as_json: AsJson = False,
 ) -> None:
     """Find lifetimes in efficiency series."""
-    from analysis.errors import InputError
+    from analysis.answer.cells import answer_from_cells
     from daq.cli.terminal import check_output, result, say
-    from daq.record.cells import decay
     from daq.settings.durations import hours
-    from daq.tables.series import read_series
+    from daq.tables.histories import read_histories
+    from daq.views.answer import answer_blocks
     from daq.views.blocks import Remark
     from daq.views.cells import decay_blocks
 
     check_output(report)
-    read, zero_h, found = read_series(file, hints_of(context)), hours(t0) if t0 else 0.0, []
-    for series in read.devices:
-        kept = series.time_h >= zero_h - 1e-9
-        points = (series.time_h[kept] - zero_h).clip(0), series.value[kept]
-        try:
-            found.append(({"name": series.name} | decay(*points, level, window), points))
-        except InputError as error:
-            read.notes.append(f"{series.name} is left out: {error}.")
-    if not found:
-        raise InputError(f"{file}: {read.notes[-1]}")
+    read = read_histories(file, hints_of(context), level, hours(t0) if t0 else 0.0, window)
+    answers = answer_from_cells(read.cells, level)
+    devices = [
+        {"name": cell.name, "group": cell.group, **decay, **answers.forecasts[cell.name].as_json()}
+        for cell, decay in zip(read.cells, read.decays, strict=True)
+    ]
+    answer = answers.answer.as_json()
+    blocks = [*answer_blocks(answer), *decay_blocks(devices, level)]
     say(*read.notes)
-    devices = [each for each, _ in found]
-    if report:
+    if report or figures:
+        import numpy as np
+
         from daq.figures.cells import decay_plot
+        from daq.figures.files import write_figures
         from daq.web.report import write_report
 
-        plots = [decay_plot(each["name"], *points, each, level, "efficiency") for each, points in found[:MOST_PLOTS]]
-        write_report(
-            report, f"Lifetimes in {file.name}", [*map(Remark, read.notes), *decay_blocks(devices, level), *plots]
-        )
-    result({"level": level, "devices": devices, "notes": read.notes}, as_json, lambda: decay_blocks(devices, level))
+        shown = zip(read.cells[:MOST_PLOTS], devices, strict=False)
+        plots = [
+            decay_plot(cell.name, np.asarray(cell.age_h), np.asarray(cell.efficiency), device, level, "efficiency")
+            for cell, device in shown
+        ]
+        if report:
+            write_report(report, f"Lifetimes in {file.name}", [*blocks, *map(Remark, read.notes), *plots])
+        if figures:
+            say(*write_figures(figures, plots)[1])
+    # A script that keeps only the notes still learns of dips and recoveries.
+    notes = [*read.notes, *(f"{device['name']}: {note}" for device in devices for note in device["notes"])]
+    result({"level": level, "answer": answer, "devices": devices, "notes": notes}, as_json, lambda: blocks)

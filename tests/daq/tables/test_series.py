@@ -126,13 +126,12 @@ def test_a_workbook_with_a_title_and_dates(tmp_path):
         ("time_h,pce\n0,20\n1,19\n1,18\n", "line 4, column 'time_h': duplicate timestamp"),
         ("time_h,pce\n0,20\n1,l9\n2,18\n", "line 3, column 'pce': 'l9' is not a number"),
         ("time_h,pce\n0,20,5\n1,19,5\n", "more cells than the header"),
-        ("time_h,A\n0,20\n1,19\n2,18\n\ntime_h,B\n" + "".join(f"{n},9\n" for n in range(9)), "each start a table"),
         ("time_h,censored\n10,0\n20,1\n", "--value"),
         ("SQLite format 3\0", "is a database"),
         ("date,pce\n01/02/2025,20\n01/03/2025,19\n", "--dates"),
         ("time_h\tpce\n0\t20\n1,250\t19\n", "--decimal"),
         ("time (cycles),pce\n0,20\n1,19\n", "--unit"),
-        ("cell,time_h,pce_fwd,pce_rev\na,0,20,21\na,1,19,12\n", "--value"),
+        ("cell,time_h,pce_scan,pce_tracked\na,0,20,21\na,1,19,12\n", "--value"),
     ],
 )
 def test_a_bad_table_is_refused_by_place_and_cause(tmp_path, text, words):

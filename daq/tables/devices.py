@@ -1,0 +1,74 @@
+"""The columns that tell which device, group and scan direction a row belongs to."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from analysis.arrays import Indices
+from daq.tables import headers
+from daq.tables.quantities import GROUP_WORDS, direction_in, names_quantity
+from daq.tables.table import Table
+
+LEAST_READINGS = 2
+
+
+def device_columns(table: Table) -> list[int]:
+    if table.hints.device:
+        return [table.named(name, "--device") for name in table.hints.device]
+    found = [c for c in table.where(headers.names_device) if any(table.texts(c))]
+    # A number that differs in every row counts rows, and names no device.
+    found = [c for c in found if len(set(table.texts(c))) < len(table.rows) or not table.is_numeric(c)]
+    if found:
+        table.notes.append(f"Devices are named by {table.listed(found)}.")
+    return found
+
+
+def group_column(table: Table, taken: Sequence[int | None] = ()) -> int | None:
+    if table.hints.group:
+        return table.named(table.hints.group, "--group")
+    named = [c for c in table.where(lambda name: headers.has(name, GROUP_WORDS)) if c not in taken]
+    named = [c for c in named if any(table.texts(c)) and not names_quantity(table.header[c])]
+    return next((c for c in named if headers.has(table.header[c], "group")), named[0] if named else None)
+
+
+def direction_column(table: Table) -> int | None:
+    for column in range(len(table.header)):
+        if direction_in(table.first(column)):
+            labels = set(table.texts(column))
+            if len(labels) == 2 and all(direction_in(label) and len(headers.words(label)) == 1 for label in labels):
+                return column
+    return None
+
+
+def filled_down(cells: list[str]) -> list[str]:
+    """A blank repeats the name above, as merged cells are saved."""
+    if all(cells):
+        return cells
+    last = ""
+    return [last := cell or last for cell in cells]
+
+
+def rows_by_label(columns: Sequence[list[str]], size: int) -> dict[tuple[str, ...], Indices]:
+    """The rows of each combination of labels, in the order in which they first come."""
+    if not columns:
+        return {(): np.arange(size)}
+    numbers: dict[tuple[str, ...], int] = {}
+    codes = np.array([numbers.setdefault(key, len(numbers)) for key in zip(*columns, strict=True)])
+    order = np.argsort(codes, kind="stable")
+    return dict(zip(numbers, np.split(order, np.cumsum(np.bincount(codes))[:-1]), strict=True))
+
+
+def naming_columns(table: Table, clock: int, labels: list[int], but: Sequence[int]) -> list[int]:
+    """Columns that would tell apart the readings of one time, and leave each device several. The labels come first."""
+
+    def distinct(columns: list[int]) -> int:
+        return len(set(zip(*map(table.texts, columns), strict=True)))
+
+    free = [c for c in range(min(len(table.header), 50)) if c not in (clock, *labels, *but)]
+    chosen = list(labels)
+    for column in sorted(free, key=lambda c: distinct([c])):
+        more = [*chosen, column]
+        if distinct([clock, *more]) > distinct([clock, *chosen]) and LEAST_READINGS * distinct(more) <= len(table.rows):
+            # A condition that changes with time, such as the room's temperature, names no device.
+            chosen = more if distinct([clock, column]) > 1.5 * distinct([clock]) else chosen
+    return chosen

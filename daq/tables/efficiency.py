@@ -1,0 +1,266 @@
+"""What a series' columns say of the efficiency: which to take, its sign, the light to divide by, and the nights."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.arrays import Array, Mask
+from analysis.cell.iv import OVERFLOW
+from analysis.cell.plausible import MOST_PERCENT, MOST_SUNS, ONE_SUN_MW_CM2
+from daq.tables import headers
+from daq.tables.quantities import (
+    EFFICIENCY,
+    FORWARD,
+    GROUP_WORDS,
+    POWER,
+    REVERSE,
+    direction_in,
+    names_light,
+    names_power,
+    names_time,
+)
+from daq.tables.questions import MissingColumn, Way
+from daq.tables.table import Table
+
+OTHER = (
+    "index round temp temperature humidity rh pressure irradiance radiation intensity suns voc jsc isc ff fill "
+    "vmp vmpp imp jmp jmpp voltage current area std stdev sd error mean average unnamed "
+    "censored failed event status count removed setpoint"
+)
+ROW_COUNTERS = {("no",), ("nr",), ("n",), ("point",), ("step",), ("cycle",)}
+SAME_SHAPE = 0.02  # columns whose ratio stays within this differ by a factor only
+NIGHT = 0.2  # of the usual light; below it a cell's efficiency is not the one that it has by day
+RELATIVE_PERCENT = (85, 115)  # an "efficiency" that starts here is a share of the first reading
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """One device's column, or that of all the devices in a long table. `column` is where it stands."""
+
+    name: str
+    column: int
+    numbers: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Light:
+    """In mW/cm² if the unit is `known`."""
+
+    column: int
+    numbers: Array
+    known: bool
+
+
+def read_light(table: Table) -> Light | None:
+    """The irradiance that was measured with each reading, unless the user says that it was steady."""
+    columns = [c for c in table.where(names_light) if table.is_numeric(c)]
+    if table.hints.irradiance or not columns:
+        return None
+    column = min(
+        columns, key=lambda c: (headers.has(table.header[c], "set setpoint"), not headers.mw_cm2_per(table.title(c)))
+    )
+    name, factor = table.header[column], headers.mw_cm2_per(table.title(column))
+    numbers = table.numbers(column, headers.mw_cm2_per) * (factor or 1.0)
+    lit = numbers[np.isfinite(numbers) & (numbers > 0)]
+    if not lit.size:
+        table.notes.append(f"{name!r} never shows any light, and is ignored.")
+        return None
+    if factor and np.median(lit) > MOST_SUNS * ONE_SUN_MW_CM2 and not table.hints.keep_implausible:
+        raise table.question(
+            0,
+            column,
+            f"{np.median(lit) / ONE_SUN_MW_CM2:,.0f} suns is not plausible; is its unit another than the header says?",
+            Way("--keep-implausible", "to divide by it all the same, since its scale does not change a lifetime"),
+            Way("--irradiance 100", "if the light was steady at one sun"),
+        )
+    return Light(column, np.where(np.abs(numbers) < OVERFLOW, numbers, np.nan), factor is not None)
+
+
+def read_measures(table: Table, taken: list[int], long: bool, light: Light | None) -> list[Measure]:
+    """Positive for a working cell, and for steady light. In a `long` table, a column names the devices."""
+    measures = [Measure(table.header[c], c, _cleaned(table, c)) for c in _value_columns(table, taken, long)]
+    if not measures:
+        measures = [_product(table, taken)]
+    else:
+        table.notes.append(f"Efficiency is {table.listed([measure.column for measure in measures])}.")
+    measures = [_in_steady_light(table, _positive(table, measure), light) for measure in measures]
+    return _directions_averaged(table, measures)
+
+
+def in_daylight(light: Light, rows: np.ndarray, value: Array) -> Mask:
+    """Of one device's rows. A device that never has any light is stored in the dark, and measured all the same."""
+    own = light.numbers[rows]
+    lit = own[own > 0]
+    if not lit.size:
+        return np.ones(rows.size, bool)
+    usual = float(np.quantile(lit, 0.95))
+    day = own >= NIGHT * (min(usual, ONE_SUN_MW_CM2) if light.known else usual)
+    # Where the light was not noted, a value that needs none still counts.
+    return day | (np.isnan(own) & ~np.isnan(value))
+
+
+def _value_columns(table: Table, taken: list[int], long: bool) -> list[int]:
+    """None at all if the power must be worked out from voltage and current."""
+    if table.hints.value:
+        return [table.named(name, "--value") for name in table.hints.value]
+    free = [c for c in table.numeric_columns(taken) if not names_time(table.header[c])]
+    free = [c for c in free if (table.header[c] or c > taken[0]) and not names_light(table.header[c])]
+    for test in (
+        lambda name: headers.has(name, EFFICIENCY),
+        lambda name: names_power(name) or headers.has(name, "value"),
+    ):
+        named = [c for c in free if test(table.header[c])]
+        if named := [c for c in named if not headers.has(table.header[c], OTHER)] or named:
+            return _one_for_each_device(table, named, long)
+    if _tracked(table, taken):
+        return []
+    rest = [c for c in free if not headers.has(table.header[c], OTHER + " " + GROUP_WORDS)]
+    rest = [c for c in rest if headers.words(table.header[c]) not in ROW_COUNTERS and not _has_other_unit(table, c)]
+    if not rest or ((long or not table.headed) and len(rest) > 1):
+        ways = table.ways(rest or free, "the efficiency", "--value")
+        raise MissingColumn("no column is plainly the efficiency; name it with --value", *ways)
+    return rest
+
+
+def _has_other_unit(table: Table, column: int) -> bool:
+    """Such as "T (°C)" or "Rs (Ohm)", which would otherwise pass for a device."""
+    unit = headers.bracketed(table.title(column)) or ""
+    return bool(re.fullmatch(r"[°º]? ?[ck]|m?v|k?(ohms?|ω).*|h?pa|m?bar|ppm", unit))
+
+
+def _one_for_each_device(table: Table, columns: list[int], long: bool) -> list[int]:
+    """Of columns that give one device's efficiency in several ways, the first. Its two directions both stay."""
+    rivals: dict[tuple[str, str | None], list[int]] = {}
+    for column in columns:
+        name = table.header[column]
+        own = "" if long else _device_in(name) + (f" {column}" if table.header.count(name) > 1 else "")
+        rivals.setdefault((own, direction_in(name)), []).append(column)
+    for first, *others in rivals.values():
+        if not all(_spread(table.numbers(first), table.numbers(c)) < SAME_SHAPE for c in others):
+            table.one([first, *others], "the efficiency", "--value")
+        if others:
+            table.notes.append(f"{table.listed([first, *others])} differ by a factor only, so give one T80.")
+    kept = [own[0] for own in rivals.values()]
+    # With both directions there, a column without one is their mean.
+    both = {device for device, direction in rivals if direction == "forward" and (device, "reverse") in rivals}
+    return [c for c, (device, direction) in zip(kept, rivals, strict=True) if direction or device not in both]
+
+
+def _device_in(header: str) -> str:
+    """What is left of a header without its quantity, unit and direction."""
+    about = {"p", "mpp", "mppt", "max", "density", "norm", "normalized", "normalised", "rel", "relative", "percent"}
+    about |= EFFICIENCY | POWER | FORWARD | REVERSE | {"%", "pct", "mw", "value", "scan", "abs", "conversion"}
+    unitless = re.sub(r"[(\[][^)\]]*(?:%|[Ww] ?[/c)\]]|a\.u)[^)\]]*[)\]]?|m?[Ww][/_]c?m\^?[2²]", " ", header)
+    parts = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z][a-z])(?=[A-Z][a-z])", " ", unitless))
+    return " ".join(part for part in parts if part.lower() not in about)
+
+
+def _spread(a: Array, b: Array) -> float:
+    """How far the ratio of two columns strays from its median, in all but a tenth of the rows."""
+    both = np.isfinite(a) & np.isfinite(b) & (a != 0) & (b != 0)
+    with np.errstate(all="ignore"):
+        ratio = a[both] / b[both]
+        return float(np.quantile(np.abs(ratio / np.median(ratio) - 1), 0.9)) if both.any() else np.inf
+
+
+def _tracked(table: Table, taken: list[int]) -> tuple[int, int] | None:
+    """A tracker's voltage and current, if there is one of each."""
+
+    def find(words: str) -> list[int]:
+        named = table.where(lambda name: headers.has(name, words) and not headers.has(name, "voc jsc isc oc sc"))
+        return [c for c in named if c not in taken and table.is_numeric(c)]
+
+    voltages, currents = find("v u voltage vmp vmpp umpp"), find("i j current imp impp jmp jmpp")
+    # Among devices that are called by letters, I and V are two more.
+    lettered = sum(len(name) == 1 for name in table.header) > 3
+    return (voltages[0], currents[0]) if len(voltages) == 1 and 0 < len(currents) <= 2 and not lettered else None
+
+
+def _product(table: Table, taken: list[int]) -> Measure:
+    voltage, current = _tracked(table, taken) or (0, 0)
+    table.notes.append(f"Efficiency is the power: {table.header[voltage]!r} times {table.header[current]!r}.")
+    return Measure("power", current, _cleaned(table, voltage) * _cleaned(table, current))
+
+
+def _cleaned(table: Table, column: int) -> Array:
+    """NaN where the column holds no reading. Each such row is noted."""
+    name, numbers = table.header[column], table.numbers(column)
+    errors, overflown = table.errors(column), np.abs(numbers) >= OVERFLOW
+    reasons = [
+        (errors, "holds a spreadsheet's error"),
+        (np.isnan(numbers) & ~errors, "has no value"),
+        (overflown, "is infinite, or a meter's overflow"),
+    ]
+    numbers[overflown] = np.nan
+    if headers.has(name, EFFICIENCY) and not table.hints.keep_implausible:
+        impossible = _impossible(table, column, np.abs(numbers))
+        reasons.append((impossible, "is more than any cell gives"))
+        numbers[impossible] = np.nan
+    table.notes += [table.left_out(rows, f"{name!r} {reason}") for rows, reason in reasons if rows.any()]
+    return numbers
+
+
+def _impossible(table: Table, column: int, sizes: Array) -> Mask:
+    """Single readings above any efficiency, such as a logger's 999. If it is the whole column, the user is asked."""
+    known = np.flatnonzero(sizes > 0)
+    early = float(np.median(sizes[known[:5]])) if known.size else 0.0
+    if early <= MOST_PERCENT or (np.median(sizes[known]) <= MOST_PERCENT and early > 2 * RELATIVE_PERCENT[1]):
+        return sizes > (MOST_PERCENT if early < MOST_PERCENT / 1.5 else 2 * RELATIVE_PERCENT[1])
+    starts_at_100 = any(RELATIVE_PERCENT[0] <= size <= RELATIVE_PERCENT[1] for size in (early, sizes[known[0]]))
+    if starts_at_100 or headers.has(table.header[column], "norm normalized normalised rel relative retained"):
+        return sizes > 2 * max(RELATIVE_PERCENT[1], early)
+    raise table.question(
+        int(known[0]),
+        column,
+        f"no cell has an efficiency of {early:.3g} %; the area or the irradiance behind it is likely wrong",
+        Way("--keep-implausible", "to go on, since the scale does not change a lifetime"),
+    )
+
+
+def _positive(table: Table, measure: Measure) -> Measure:
+    """A source meter counts the power that a cell gives as negative."""
+    known = measure.numbers[~np.isnan(measure.numbers)]
+    if not known.size or np.sum(np.sign(known) * np.sqrt(np.abs(known))) >= 0:
+        return measure
+    table.notes.append(f"{measure.name!r} is negative where the cell works, so its sign was turned.")
+    return Measure(measure.name, measure.column, 0.0 - measure.numbers)
+
+
+def _in_steady_light(table: Table, measure: Measure, light: Light | None) -> Measure:
+    """Power and current follow the light. So does an efficiency that the logger worked out for one sun."""
+    if light is None:
+        return measure
+    name, steady = measure.name, _spread(light.numbers, np.ones(light.numbers.size)) < SAME_SHAPE / 4
+    if headers.has(name, EFFICIENCY):
+        powers = [table.numbers(c) for c in table.where(names_power)[:1] if table.is_numeric(c) and c != measure.column]
+        if steady or not powers or _spread(measure.numbers, powers[0]) > SAME_SHAPE / 10:
+            return measure
+    elif not (names_power(name) or headers.has(name, "current jsc isc jmp jmpp j")) and table.headed:
+        if not steady:
+            table.notes.append(
+                f"{table.header[light.column]!r} varies. A column that is not called a power is not divided by it."
+            )
+        return measure
+    table.notes.append(f"{name!r} was divided by the light, {table.header[light.column]!r}.")
+    reference = ONE_SUN_MW_CM2 if light.known else float(np.nanmedian(light.numbers[light.numbers > 0]))
+    with np.errstate(all="ignore"):
+        scaled = np.where(light.numbers > 0, measure.numbers * reference / light.numbers, measure.numbers)
+    if (unknown := np.isnan(light.numbers) & ~np.isnan(measure.numbers)).any():
+        table.notes.append(table.left_out(unknown, f"{table.header[light.column]!r} has no value"))
+    return Measure(name, measure.column, np.where(unknown | np.isinf(scaled), np.nan, scaled))
+
+
+def _directions_averaged(table: Table, measures: list[Measure]) -> list[Measure]:
+    """The forward and the reverse scan are of one cell. Their mean is its efficiency, as on sunsoak's own rig."""
+    reverses = {_device_in(m.name): m for m in measures if direction_in(m.name) == "reverse"}
+    found, used = [], []
+    for measure in measures:
+        other = reverses.pop(_device_in(measure.name), None) if direction_in(measure.name) == "forward" else None
+        if other is None:
+            found.append(measure)
+            continue
+        table.notes.append(f"{measure.name!r} and {other.name!r} are one cell's two directions, and were averaged.")
+        found.append(Measure(_device_in(measure.name), measure.column, (measure.numbers + other.numbers) / 2))
+        used.append(other)
+    return [measure for measure in found if measure not in used]

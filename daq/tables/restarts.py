@@ -1,0 +1,39 @@
+"""What to make of a device whose time starts over, or repeats."""
+
+import numpy as np
+
+from analysis.arrays import Array, Indices
+from daq.tables.questions import Way
+
+RESTART_WAYS = (
+    Way("--restart device", "if another device begins where the time starts over"),
+    Way("--restart resume", "if the same device goes on there"),
+)
+LEAST_READINGS = 3  # in a stretch; rows in no order at all give shorter ones
+
+
+def restarts(hours: Array, of_day: bool) -> Indices:
+    """The places where time goes back over ground that it has covered. Rows that are merely out of order have none."""
+    back = np.flatnonzero(np.diff(hours) < 0) + 1
+    if not back.size or of_day:
+        return back
+    starts, stops = np.r_[0, back], np.r_[back, hours.size]
+    lengths = stops - starts
+    # Of each stretch and the next: how much time they share, against the span of the shorter.
+    first, last = hours[starts], hours[stops - 1]
+    shared = np.minimum(last[1:], last[:-1]) - np.maximum(first[1:], first[:-1])
+    shorter = np.minimum((last - first)[1:], (last - first)[:-1])
+    from_the_start = first[1:] - first[:-1] <= 0.05 * (last - first)[:-1]
+    repeated = (first[1:] == first[:-1]) & (lengths[1:] > 1) & (lengths[:-1] > 1)
+    long_enough = np.minimum(lengths[1:], lengths[:-1]) >= LEAST_READINGS
+    orderly = np.median(lengths) > LEAST_READINGS
+    return back[repeated | (orderly & long_enough & from_the_start & (shared > 0.5 * shorter))]
+
+
+def resumed(hours: Array, places: Indices, of_day: bool) -> Array:
+    """Time that runs on. A clock has passed midnight; a logger is taken to have been off for one usual step."""
+    steps = np.diff(hours)
+    usual = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
+    jumps = np.zeros(hours.size)
+    jumps[places] = 24.0 if of_day else usual - steps[places - 1]
+    return hours + np.cumsum(jumps)

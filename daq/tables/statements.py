@@ -1,0 +1,186 @@
+"""What a file states around its tables: the area, the light, the time, the sample's name, and its own results."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+from daq.tables import headers, values
+from daq.tables.quantities import LIGHT
+from daq.tables.questions import Question, shortened
+
+LONGEST_LINE = 1000
+MOST_LINES = 2000
+FIGURE = r"(?<![\w.^/])(?<![a-z]-)-?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?"
+FIGURES = re.compile(rf"(?P<figures>(?:{FIGURE}[,;\s]*)+)\]? ?(?P<unit>[(\[]?[a-z%][^\s,;]*(?: c?m-2)?)?")
+# Neither the name of a spectrum nor that of its file tells how bright it is.
+SPECTRUM = re.compile(r"\bam ?1[._]5 ?[gd]?|\d+ ?suns?\.\w+")
+DAY = re.compile(r"(?<![\d.])(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d{4}|\d\d))(?![\d.])")
+CLOCK = re.compile(r"(?<![\d:])\d+(?::\d\d?){1,3}(?:\.\d+)?(?: ?[AP]M\b)?")
+Found = TypeVar("Found")
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A name with the figures after it. `label` has the name and the unit, and `line` is as it was written."""
+
+    name: str
+    figures: list[float]
+    label: str
+    line: str
+
+
+@dataclass(frozen=True)
+class Moment:
+    """`dated` hours count from 1970. Without a day, they may be a time of day."""
+
+    hours: float
+    dated: bool
+    time_of_day: bool = False
+
+
+class Lines:
+    """The rows between two tables."""
+
+    def __init__(self, rows: list[list[str]]) -> None:
+        self.rows = [[cell[:LONGEST_LINE] for cell in cells if cell] for cells in rows[:MOST_LINES] if any(cells)]
+
+    @cached_property
+    def settings(self) -> list[Setting]:
+        return [setting for cells in self.rows for setting in _settings_in(" ".join(cells)[:LONGEST_LINE])]
+
+    def areas(self) -> list[Setting]:
+        named = [s for s in self.settings if re.search(r"area\b|area_|fläche", s.name) and min(s.figures) > 0]
+        return [s for s in named if not headers.has(s.name, "ref reference diode photodiode substrate")]
+
+    def lights(self) -> list[Setting]:
+        """A power per area comes before a number of suns."""
+        found = [
+            s
+            for s in self.settings
+            if headers.has(s.label, LIGHT + " density light")
+            and headers.mw_cm2_per(s.label)
+            and not headers.has(s.label, "mpp mp max maximum pmax pmpp out output assume ref reference")
+            and min(s.figures) > 0
+        ]
+        return sorted(found, key=lambda s: headers.cm2_per(s.label.replace("/", " ")) is None)
+
+    def results(self, names: str) -> list[float]:
+        """The figures of each setting whose name, without unit and direction, is one of `names`."""
+        return [abs(figure) for s in self.settings if _bare(s.name) in names.split() for figure in s.figures]
+
+    def sample(self) -> str | None:
+        for cells in self.rows:
+            name, *rest = cells if len(cells) > 1 else re.split(r"\s*[:=]\s*", cells[0], maxsplit=1)
+            if rest and rest[0] and headers.names_device(name):
+                return rest[0].strip(":= ") or next(iter(rest[1:]), None)
+        return None
+
+    def title(self) -> str | None:
+        """The sample's name, or else the last line that is no more than a short name."""
+        short = [" ".join(cells).strip("#%[]: ") for cells in self.rows if len(" ".join(cells)) < 40]
+        return self.sample() or next((text for text in reversed(short) if re.search(r"\w", text)), None)
+
+    def moment(self, dates: str | None) -> Moment | None:
+        """An elapsed time comes before a date, whose time of day may stand in another line."""
+        for setting in self.settings:
+            aged = headers.has(setting.name, "age aging ageing elapsed exposure") and ":" not in setting.label[-1:]
+            if aged and (unit := headers.time_unit(setting.label)):
+                return Moment(setting.figures[0] * headers.HOURS_PER[unit], dated=False)
+        day = clock = None
+        for name, own_day, own_clock in self._times():
+            if own_clock and not own_day and (own_clock.count(":") == 3 or headers.has(name, "elapsed age exposure")):
+                with suppress(ValueError):
+                    return Moment(values.clock_hours(own_clock), dated=False)
+            if own_day and (not day or (own_clock and not clock)):
+                day, clock = own_day, own_clock or clock
+            clock = clock or own_clock
+        try:
+            if day:
+                stamp = f"{day} {clock}" if clock else day
+                return Moment(values.posix_time(stamp, values.date_order([day], dates)) / 3600, dated=True)
+            return Moment(values.clock_hours(clock), dated=False, time_of_day=True) if clock else None
+        except Question:
+            raise
+        except ValueError:
+            return None
+
+    def _times(self) -> Iterator[tuple[str, str | None, str | None]]:
+        """The name, day and clock reading of each line that tells when the measurement was taken."""
+        for cells in self.rows:
+            text = " ".join(cells)
+            day, clock = DAY.search(text), CLOCK.search(text)
+            spelt = re.sub(r"^\W*[A-Za-z _/]+[:=]\s*", "", text)
+            in_words = next((cell for cell in (spelt, *cells) if not day and values.is_date(cell)), None)
+            name = text[: min((match.start() for match in (day, clock) if match), default=len(text))]
+            name = text.split(in_words)[0] if in_words else name
+            told = headers.has(name, "date time timestamp datetime start started began measured elapsed age datum zeit")
+            other = headers.has(
+                name, "calibration calibrated fabrication fabricated made saved version end integration"
+            )
+            if (day or clock or in_words) and (told or not headers.words(name)) and not other:
+                own_day = day[0] if day else in_words and in_words.replace(f" {clock[0]}" if clock else "\0", "")
+                yield name, own_day, clock[0] if clock else None
+
+
+class Surroundings:
+    """Gives each of a file's tables the statements that are about it."""
+
+    def __init__(self, gaps: Sequence[list[list[str]]], wanted: range) -> None:
+        """`gaps` are the rows before, between and after the tables, of which only the `wanted` are answered for."""
+        self._gaps = [Lines(rows) for rows in gaps]
+        self._wanted = wanted
+
+    def titles(self) -> list[str]:
+        """What tells each table from the others: its sample, or the first line above it that differs. One has none."""
+        above = [[" ".join(cells).strip("#%[]: ") for cells in gap.rows] for gap in self._gaps[:-1]]
+        if len(above) < 2:
+            return [""] * len(self._wanted)
+        common = set(above[0]).intersection(*above[1:])
+        # Under an earlier table's results, the title is a line like one that stands above the first table.
+        shapes = {re.sub(r"[\d.]+", "", line) for line in above[0]}
+        short = [[line for line in lines if line not in common and len(line) < 60] for lines in above]
+        for titles in (
+            [gap.sample() for gap in self._gaps[:-1]],
+            [next((line for line in lines if re.sub(r"[\d.]+", "", line) in shapes), None) for lines in short],
+            [lines[-1] if lines else None for lines in short],
+        ):
+            if all(titles) and len(set(titles)) == len(titles):
+                return [titles[number] or "" for number in self._wanted]
+        return [f"table {number + 1}" for number in self._wanted]
+
+    def each(self, find: Callable[[Lines], Found], inherited: bool = True) -> list[Found]:
+        """What `find` finds for each table.
+
+        Lines between two tables may belong to either. If the first table has such a statement above it, they all have;
+        otherwise each has it below. An `inherited` statement holds until another replaces it.
+        """
+        found = [find(gap) for gap in self._gaps]
+        below = not found[0] and (bool(found[-1]) or not inherited)
+        own = found[1:] if below else found[:-1]
+        if inherited and not below:
+            for number in range(1, len(own)):
+                own[number] = own[number] or own[number - 1]
+        elif inherited and not any(own[:-1]):
+            own = [own[-1]] * len(own)  # one footer for the whole file
+        return [own[number] for number in self._wanted]
+
+
+def _settings_in(line: str) -> Iterator[Setting]:
+    text, at = SPECTRUM.sub("", headers.plain(line)), 0
+    text = re.sub(r"\d+(?::\d+)+", "", text)
+    for match in FIGURES.finditer(text):
+        figures = [float(figure.replace(",", ".")) for figure in re.findall(FIGURE, match["figures"])]
+        # In "area 0.1 suns 1", the word after the first figure is the next name.
+        named_next = bool(re.match(r"\s*[:=]", text[match.end() :])) or (match["unit"] or "").endswith((":", "="))
+        end = match.end("figures") if named_next else match.end()
+        if all(abs(figure) < 1e300 for figure in figures):
+            yield Setting(text[at : match.start()], figures, text[at:end], shortened(line, 80))
+        at = end
+
+
+def _bare(name: str) -> str:
+    spelt = headers.words(re.sub(r"[(\[].*?[)\]]", "", name))
+    return "".join(word for word in spelt if word not in ("fw", "rv", "fwd", "rev", "forward", "reverse", "%"))
