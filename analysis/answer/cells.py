@@ -30,7 +30,13 @@ class CellAnswers:
     answer : Answer
         Each group's median life, and the ratios between groups.
     forecasts : dict of Forecast
-        For every cell, by name.
+        For every cell, by name. Each has an `estimate` in hours, or None, and a `reason`.
+
+    Examples
+    --------
+    >>> from analysis import answer_from_cells
+    >>> answer_from_cells([]).forecasts
+    {}
     """
 
     answer: Answer
@@ -65,6 +71,8 @@ def answer_from_cells(cells: Sequence[CellHistory], level: float = 0.8, *, under
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from analysis import CellHistory
     >>> age_h = np.arange(0, 1001, 20.0)
     >>> cells = [
     ...     CellHistory(f"cell {life}", None, age_h, 20 - 4 * age_h / life, 20.0, 1000.0, None)

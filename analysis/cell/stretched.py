@@ -67,6 +67,7 @@ def fit_stretched(
 
     Examples
     --------
+    >>> import numpy as np
     >>> time_h = np.arange(0, 500, 10.0)
     >>> round(fit_stretched(time_h, 20 * 0.8 ** ((time_h / 900) ** 0.7)).t80_h)
     900

@@ -114,6 +114,8 @@ def accelerated_paths(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from analysis import CellHistory
     >>> age_h = np.arange(0, 1001, 20.0)
     >>> lives = [1400, 1500, 1600, 4200, 4500, 4800]
     >>> cells = [CellHistory(str(life), None, age_h, 20 - 4 * age_h / life, 20.0, 1000.0, None) for life in lives]

@@ -13,6 +13,7 @@ from analysis.cell.stretched import FAR, fit_stretched
 from analysis.cell.t80 import find_t80
 from analysis.errors import InputError
 from analysis.lifetime.sample import Lifetimes
+from daq.cli.lifetime_sources import mean_stress
 from daq.tables.hints import Hints
 from daq.tables.series import read_series
 from db.address import Address, is_database
@@ -123,19 +124,8 @@ def _from_campaign(record: "Record", level: float | None) -> Cells:
 
 def _recorded_stress(record: "Record") -> dict[str, float]:
     """The mean temperature and light over the cells' age."""
-    from analysis.lifetime.sample import latest_time
-    from daq.record.stressed import stressed
-
     if record.settings.stress.steps:
         name = record.store.campaign.name
         raise InputError(f"{name}: --paths needs a constant stress; without it, alt follows this campaign's steps")
-    found = {}
-    for law, key in STRESS_NAMES.items():
-        try:
-            campaign = stressed(record, law)
-        except InputError:  # this stress was not recorded
-            continue
-        if history := campaign.history:
-            spans = np.diff(history.starts, append=max(latest_time(campaign.data), history.starts[-1] + 1e-6))
-            found[key] = float(np.average(history.values, weights=spans))
-    return found
+    means = {key: mean_stress(record, law) for law, key in STRESS_NAMES.items()}
+    return {key: mean for key, mean in means.items() if mean is not None}
