@@ -30,3 +30,4 @@ KeepImplausible = Annotated[bool, Option("--keep-implausible", help="Keep figure
 CellName = Annotated[str | None, Option(metavar="NAME", help="The one cell that all the files are about.")]
 VoltageUnit = Annotated[VoltageUnits | None, Option(help="The voltage's unit, if the header has it wrong.")]
 TemperatureUnit = Annotated[TemperatureUnits | None, Option(help="The unit of a table's temperatures.")]
+Every = Annotated[str | None, Option(metavar="TIME", help="The time from one numbered file to the next, such as 24h.")]

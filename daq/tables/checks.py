@@ -71,9 +71,8 @@ def _cures(curve: Curve, doubt: Implausible, hints: Hints) -> list[Way]:
         return []
     if doubt.figure == Figure.VOLTAGE:
         return [Way("--voltage-unit mV", "if it is")] * works(voltage_v=curve.voltage_v / 1e3)
-    lights = {light / 1e3: "if its figure is in W/m²", light / 10: "if its figure is in W/m²"}
-    lights = {ONE_SUN_MW_CM2: "if it was one sun"} | lights | {light * 100: "if its figure is in suns"}
-    lights[ONE_SUN_MW_CM2] = "if it was one sun"
+    lights = dict.fromkeys([light / 1e3, light / 10], "if its figure is in W/m²")
+    lights |= {light * 100: "if its figure is in suns", ONE_SUN_MW_CM2: "if it was one sun"}
     ways = [
         Way(f"--irradiance {other:g}", when)
         for other, when in lights.items()
@@ -90,9 +89,10 @@ def _cures(curve: Curve, doubt: Implausible, hints: Hints) -> list[Way]:
         for name, unit in CURRENT_UNITS.items()
         if (area or unit.density) and works(current_a=written * unit.amperes(curve.area_cm2))
     ]
-    in_mm2 = [Way(f"--area-cm2 {area / 100:g}", "if the area is in mm²")] if area and works(area_cm2=area / 100) else []
     is_current = any(np.isclose(curve.amperes_per, u.factor) for u in CURRENT_UNITS.values() if not u.density)
-    return [*unit_ways(units), *in_mm2 * is_current, *ways]
+    areas = {area / 100: "if the area is in mm²", area * 100: "if the area is in cm²"} if area and is_current else {}
+    area_ways = [Way(f"--area-cm2 {other:g}", when) for other, when in areas.items() if works(area_cm2=other)]
+    return [*unit_ways(units), *area_ways, *ways]
 
 
 def _lit(curve: Curve) -> bool:

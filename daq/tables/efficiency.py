@@ -20,7 +20,7 @@ from daq.tables.quantities import (
     names_power,
     names_time,
 )
-from daq.tables.questions import MissingColumn, Way
+from daq.tables.questions import MissingColumn, Question, Way
 from daq.tables.table import Table
 
 OTHER = (
@@ -62,6 +62,8 @@ def read_light(table: Table) -> Light | None:
     )
     name, factor = table.header[column], headers.mw_cm2_per(table.title(column))
     numbers = table.numbers(column, headers.mw_cm2_per) * (factor or 1.0)
+    if np.nansum(np.sign(numbers) * np.sqrt(np.abs(numbers).clip(max=1e6))) < 0:
+        numbers = -numbers  # a photodiode's current
     lit = numbers[np.isfinite(numbers) & (numbers > 0)]
     if not lit.size:
         table.notes.append(f"{name!r} never shows any light, and is ignored.")
@@ -210,11 +212,19 @@ def _impossible(table: Table, column: int, sizes: Array) -> Mask:
     starts_at_100 = any(RELATIVE_PERCENT[0] <= size <= RELATIVE_PERCENT[1] for size in (early, sizes[known[0]]))
     if starts_at_100 or headers.has(table.header[column], "norm normalized normalised rel relative retained"):
         return sizes > 2 * max(RELATIVE_PERCENT[1], early)
-    raise table.question(
-        int(known[0]),
-        column,
-        f"no cell has an efficiency of {early:.3g} %; the area or the irradiance behind it is likely wrong",
-        Way("--keep-implausible", "to go on, since the scale does not change a lifetime"),
+    raise _too_efficient(table, column, int(known[0]), early)
+
+
+def _require_possible(table: Table, column: int, percent: Array) -> None:
+    working = percent[percent > 0]
+    if working.size and np.median(working) > MOST_PERCENT:
+        raise _too_efficient(table, column, 0, float(np.median(working)))
+
+
+def _too_efficient(table: Table, column: int, row: int, percent: float) -> Question:
+    cause = f"no cell has an efficiency of {percent:.3g} %; a unit, the area or the irradiance is likely wrong"
+    return table.question(
+        row, column, cause, Way("--keep-implausible", "to go on, since no lifetime depends on the scale")
     )
 
 
@@ -246,6 +256,9 @@ def _in_steady_light(table: Table, measure: Measure, light: Light | None) -> Mea
     reference = ONE_SUN_MW_CM2 if light.known else float(np.nanmedian(light.numbers[light.numbers > 0]))
     with np.errstate(all="ignore"):
         scaled = np.where(light.numbers > 0, measure.numbers * reference / light.numbers, measure.numbers)
+    if light.known and (factor := headers.mw_cm2_per(name)) and not table.hints.keep_implausible:
+        scaled *= factor  # a power per area at one sun is the efficiency in percent
+        _require_possible(table, measure.column, scaled[light.numbers > 0])
     if (unknown := np.isnan(light.numbers) & ~np.isnan(measure.numbers)).any():
         table.notes.append(table.left_out(unknown, f"{table.header[light.column]!r} has no value"))
     return Measure(name, measure.column, np.where(unknown | np.isinf(scaled), np.nan, scaled))

@@ -7,6 +7,7 @@ import numpy as np
 from analysis.arrays import Array
 from analysis.cell.iv import MIN_POINTS
 from daq.tables import headers
+from daq.tables.file_names import AGE
 from daq.tables.quantities import FORWARD, REVERSE, direction_in, first_word, names_current, names_time, names_voltage
 from daq.tables.questions import MissingColumn, Way
 from daq.tables.table import Table
@@ -45,7 +46,7 @@ def is_density(header: str) -> bool:
 
 def cell_in(header: str) -> str:
     """What is left of a header without its quantity, unit and direction."""
-    parts = re.split(r"[_\s]+", re.sub(r"[(\[][^)\]]*[)\]]", " ", header))
+    parts = re.split(r"[_\s]+", re.sub(r"[(\[][^)\]]*[)\]]", " ", AGE.sub(" ", header)))
     return " ".join(p for p in parts if p and p.lower() not in ABOUT_A_CURVE and not QUANTITY.fullmatch(p.lower()))
 
 

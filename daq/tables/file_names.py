@@ -31,12 +31,12 @@ LEAST_SOAK_H = 1.0  # a tray of cells is measured in less
 def moment_of(path: Path, stated: Moment | None) -> Moment | None:
     """An age comes before a date, the file's name before its folder's, and a time of day completes a date."""
     stamp = _stamp_in(path.stem)
-    if age := _age_in(path.stem):
+    if age := age_in(path.stem):
         return age
     if stated and not stated.time_of_day and not (stamp and stated.dated and stated.hours % 24 == 0):
         return stated
     folder = path.absolute().parent.name
-    found = stamp or _age_in(folder) or _stamp_in(folder)
+    found = stamp or age_in(folder) or _stamp_in(folder)
     if found and found.dated and found.hours % 24 == 0 and stated and stated.time_of_day:
         return Moment(found.hours + stated.hours, dated=True)
     return found or (stated if stated and stated.hours >= 24 else None)
@@ -44,7 +44,7 @@ def moment_of(path: Path, stated: Moment | None) -> Moment | None:
 
 def cell_name(path: Path, sample: str | None) -> str:
     """What is left of the file's name without its time and direction, or else the sample's name, or the folder's."""
-    timed = _age_in(path.stem) or _stamp_in(path.stem)
+    timed = age_in(path.stem) or _stamp_in(path.stem)
     folder = path.absolute().parent
     for text in (path.stem, sample) if timed else (sample, path.stem):
         bare = (text or "").removesuffix(".txt")
@@ -53,6 +53,13 @@ def cell_name(path: Path, sample: str | None) -> str:
         if name := _tidied(bare):
             return name
     return folder.name
+
+
+def numbered(path: Path, every_h: float) -> tuple[str, Moment]:
+    """The name without its last number, and that number's time."""
+    parts = re.fullmatch(r"(.*?)(\d{1,9})(\D*)", path.stem)
+    name = parts[1] + parts[3] if parts else path.stem
+    return cell_name(path.with_name(f"{name}.csv"), None), Moment(every_h * int(parts[2] if parts else 0), dated=False)
 
 
 def told_apart(curves: Sequence[tuple[Path, Curve]]) -> list[tuple[Path, Curve]]:
@@ -66,7 +73,7 @@ def told_apart(curves: Sequence[tuple[Path, Curve]]) -> list[tuple[Path, Curve]]
 
     def named(path: Path, curve: Curve) -> Curve:
         folder = path.absolute().parent.name
-        timed = _age_in(folder) or _stamp_in(folder)
+        timed = age_in(folder) or _stamp_in(folder)
         return (
             replace(curve, cell=f"{folder} {curve.cell}") if curve.cell in shared | by_folder and not timed else curve
         )
@@ -109,7 +116,7 @@ def _one_after_another(files: list[list[Curve]], called_a_sweep: bool) -> bool:
     return called_a_sweep or max(map(max, times)) - min(map(min, times)) > LEAST_SOAK_H
 
 
-def _age_in(name: str) -> Moment | None:
+def age_in(name: str) -> Moment | None:
     if age := AGE.search(name):
         number, unit = age[1], age[2]
     elif age := AGE_AFTER_UNIT.search(name):

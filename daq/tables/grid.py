@@ -9,7 +9,7 @@ from datetime import date, time, timedelta
 from pathlib import Path
 
 from analysis.errors import InputError, unknown
-from daq.decoding import decoded
+from daq.decoding import LOOKALIKES, decoded
 from daq.tables.hints import Hints
 from daq.tables.questions import NoTable
 from daq.tables.text import split
@@ -100,4 +100,4 @@ def _as_text(value: object) -> str:
         return f"{value:.0f}" if value.is_integer() and abs(value) < 1e15 else repr(value)
     if isinstance(value, date | time):
         return value.isoformat()
-    return "" if value is None else " ".join(str(value).split())
+    return "" if value is None else " ".join(str(value).translate(LOOKALIKES).split())

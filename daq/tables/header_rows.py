@@ -45,7 +45,8 @@ def find_header(grid: Grid, run: Run, above: Sequence[int]) -> Header | None:
         elif _heads(cells, run) and _is_known(cells, run):
             if passed_a_remark and (is_statement(cells) or any(map(values.is_value, cells[:2]))):
                 continue  # one setting among others
-            under = [line for line in labels if line[0] - row <= len(units) + len(labels)]
+            # Names of samples may stand under the quantities. Where each row starts with a name, it is a damaged row.
+            under = [line for line in labels if line[0] - row <= len(units) + len(labels) and not run.starts_with_name]
             return _joined(grid, run, (row, cells), under, units)
         elif _heads(cells, run) and not passed_a_remark and not any(map(values.is_value, cells)):
             labels.append((row, cells))
@@ -104,6 +105,12 @@ def _cells(grid: Grid, row: int, run: Run) -> list[str]:
         if not own[0] and (grid.separator == " " or len(own) > len(grid.rows[run.start])):
             del own[0]
     width, filled = len(run.pattern.strip()), sum(map(bool, own))
+    doubled = grid.separator == "\t" and ("\t\t" in grid.lines[row].strip() or " " in run.pattern.strip())
+    places = [column for column, letter in enumerate(run.pattern) if letter != " "]
+    if doubled and filled == len(places) > 1 and places != [c for c, cell in enumerate(own) if cell]:
+        # Tabs were doubled to line the names up on a screen.
+        names = iter(filter(None, own))
+        return [next(names) if letter != " " else "" for letter in run.pattern]
     if not grid.lines or (filled == width if grid.separator == " " else filled > 1 or width == 1):
         return own
     text = COMMENT_MARK.sub("", grid.lines[row]).strip().strip(grid.separator)

@@ -19,14 +19,15 @@ HOURS_PER = HOURS_IN | {"week": 168.0, "year": 8766.0}
 PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9}
 CM2_PER = {"cm": 1.0, "mm": 0.01, "m": 1e4}
 DEVICE_WORDS = {"device", "cell", "sample", "pixel", "channel", "name", "id", "specimen", "dut"}
-_PER_AREA = r"(?:[ _/·.*]|per)*(cm|mm|m) ?-?2(?![0-9])"
+# The ² is often lost or garbled on the way, and nothing is measured per cm of length.
+_PER_AREA = r"(?:[ _/·.*]|per|sq)*(cm|mm(?= ?-?â?2)|m(?= ?-?â?2))(?![a-z])"
 
 
 @lru_cache(maxsize=4096)
 def plain(header: str) -> str:
     """Lower case, with cm², cm^2 and cm⁻² spelt in ASCII."""
     text = unicodedata.normalize("NFKC", header).replace("μ", "u").replace("−", "-")
-    return re.sub(r"[\^{}]", "", text).lower().strip()
+    return re.sub(r"[\^{}$]", "", text).lower().strip()
 
 
 @lru_cache(maxsize=4096)
@@ -72,14 +73,14 @@ def amperes_per(header: str) -> tuple[float, bool] | None:
 
 
 def cm2_per(text: str) -> float | None:
-    match = re.search(r"(?<![a-z/])(cm|mm|m) ?2(?![0-9])", plain(text))
+    match = re.search(r"(?<![a-z/])(?:sq\.? ?)?(cm|mm|m(?= ?â?2))(?![a-z])", plain(text))
     return CM2_PER[match[1]] if match else None
 
 
 def mw_cm2_per(text: str) -> float | None:
     if match := re.search(rf"(?<![a-z])(m?)w{_PER_AREA}", plain(text)):
         return 1e3 * PREFIXES[match[1]] / CM2_PER[match[2]]
-    return 100.0 if has(text, "sun suns") and "%" not in text else None
+    return (1.0 if "%" in text else 100.0) if has(text, "sun suns") else None
 
 
 def names_device(header: str) -> bool:

@@ -29,6 +29,7 @@ class Hints:
     table: int | None = None
     restart: str | None = None
     cell: str | None = None
+    every: str | None = None
     voltage_unit: str | None = None
     temperature_unit: str | None = None
     skip_bad: bool = False

@@ -50,6 +50,16 @@ class OpenFile:
     def has(self, kind: Kind) -> bool:
         return any(self._recognised(sheet, kind) for sheet in self.sheets)
 
+    def is_prose(self) -> bool:
+        """Whether its numbers are only those that a few sentences or settings have."""
+        sections = [section for sheet in self.sheets for section in sheet.sections]
+        in_sentences = all(sheet.grid.separator == " " for sheet in self.sheets)
+        return all(
+            not (section.header and section.header.known)
+            and (section.size <= SETTINGS_ROWS or (in_sentences and section.run.starts_with_name))
+            for section in sections
+        )
+
     def tables(self, kind: Kind) -> list[Table]:
         """In the file's order. What stands around them is then in `surroundings`."""
         sheet, sections = self._chosen(kind)
@@ -170,7 +180,7 @@ class OpenFile:
                 cells = [sheet.grid.rows[at] for at in sheet.filled(section.run.start, section.run.stop)]
                 rows += [list(column) for column in zip(section.names, *cells, strict=False)]
                 turned.update(range(row, section.run.stop))
-            elif section and section.size > SETTINGS_ROWS and section.run.pattern.lstrip()[0] != "T":
+            elif section and section.size > SETTINGS_ROWS and not section.run.starts_with_name:
                 lines = range(section.run.start + 1, section.run.stop + 1)
                 self.notes.append(rows_left_out(lines, "a table of something else"))
             if row not in turned:
@@ -212,7 +222,7 @@ def notes_by_file(notes: Sequence[tuple[Path, Sequence[str]]]) -> list[str]:
 
 def _cells_in(section: Section) -> int:
     """Settings and results have a name in front, and count for less."""
-    return section.size * (1 if section.run.pattern.lstrip()[0] == "T" else 4)
+    return section.size * (1 if section.run.starts_with_name else 4)
 
 
 def _like_the_longest(sheet: Sheet) -> list[Section]:
@@ -228,6 +238,5 @@ def _like_the_longest(sheet: Sheet) -> list[Section]:
 
 def _is_turned(section: Section) -> bool:
     """Whether the names stand over the values, as in "Voc, Jsc, FF" with a row for each scan."""
-    numbers_first = section.run.pattern.lstrip()[0] != "T"
     results = any(headers.has(name, "voc jsc isc") for name in section.names)
-    return results or (numbers_first and section.size <= SETTINGS_ROWS)
+    return results or (not section.run.starts_with_name and section.size <= SETTINGS_ROWS)

@@ -77,6 +77,7 @@ def _require_time_and_area(file: OpenFile, curve: Curve) -> None:
             f"the time of the sweep is {'missing' if curve.hours is None else 'negative or infinite'}; give it in a "
             "time column, as a date above the table, or in the file's name, as in cell3_48h.csv",
             *(table.ways([clock], "the time since the test began", "--time") if table and clock is not None else ()),
+            Way("--every 24h", "if the files are numbered and a day apart, and otherwise with the true step"),
             line=curve.line,
         )
     if curve.area_cm2 is None:

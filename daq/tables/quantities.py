@@ -9,7 +9,9 @@ TIME_WORDS = {"time", "duration", "elapsed", "age", "timestamp", "date", "dateti
 NOT_TIME = "integration settling delay dwell scan"
 EFFICIENCY = {"pce", "efficiency", "eff", "eta", "η", "wirkungsgrad"}
 POWER = {"pmax", "pmpp", "pmp", "power", "leistung"}
-LIGHT = "irradiance irradiation intensity illumination radiation insolation sun suns irr poa ghi pin incident"
+LIGHT = "irradiance irradiation intensity radiation insolation illuminance photodiode pyranometer irr poa ghi"
+# These may as well be in a device's name, as in "Pin 3" or "aged at 2 suns".
+PERHAPS_LIGHT = "illumination light lamp sun suns pin incident g e"
 GROUP_WORDS = "group recipe batch treatment condition"
 FORWARD = {"for", "forward", "fwd", "fw"}
 REVERSE = {"rev", "reverse", "backward", "bwd", "rv", "bw"}
@@ -28,7 +30,9 @@ def names_time(header: str) -> bool:
 
 
 def names_lifetime(header: str) -> bool:
-    life = headers.has(header, "life lifetime lifetimes ttf") or re.match(r"ts?_?\d\d(?!\d)", headers.plain(header))
+    life = headers.has(header, "life lifetime lifetimes ttf") or re.search(
+        r"(?<![a-z\d])ts?_?\d\d(?!\d)", headers.plain(header)
+    )
     return bool(life or names_time(header)) and not headers.has(header, "date timestamp datetime utc")
 
 
@@ -46,8 +50,13 @@ def names_current(header: str) -> bool:
 
 
 def names_light(header: str) -> bool:
-    lettered = first_word(header) in ("g", "e", "light") and headers.mw_cm2_per(header) is not None
-    return (headers.has(header, LIGHT) or lettered) and not headers.has(header, EFFICIENCY | {"voc", "jsc", "pl"})
+    if headers.has(header, EFFICIENCY | {"voc", "jsc", "pl", "mpp", "pmax", "pmpp"}):
+        return False
+    bare = headers.words(re.sub(r"[(\[].*", "", header))
+    switch = len(bare) == 2 and bare[0] in ("light", "lamp", "led") and bare[1] in ("on", "state")
+    numbered = any(word.isdecimal() for word in bare[:-1]) or (len(bare) == 2 and bare[1].isdecimal())
+    with_unit = first_word(header) in PERHAPS_LIGHT.split() and headers.mw_cm2_per(header) is not None
+    return headers.has(header, LIGHT) or switch or (with_unit and not numbered)
 
 
 def names_power(header: str) -> bool:

@@ -1,6 +1,6 @@
 """The readings that an import starts from: out of users' files, or out of an earlier import."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -51,6 +51,8 @@ def from_files(paths: list[Path], hints: Hints) -> tuple[list[Reading], list[str
     for path in files:
         try:
             with opened(path, hints) as file:
+                if path not in paths and file.is_prose():
+                    raise NoTable("it holds no table")
                 if holds_sweeps(file):
                     curves += [(path, curve) for curve in timed_sweeps(file)]
                 else:
@@ -68,6 +70,9 @@ def from_files(paths: list[Path], hints: Hints) -> tuple[list[Reading], list[str
         raise refusals[0]
     if not hints.cell:
         curves = without_counters(told_apart(curves), notes)
+    if hints.every and curves:
+        first_h = min(curve.hours or 0.0 for _, curve in curves)
+        curves = [(path, replace(curve, hours=(curve.hours or 0.0) - first_h)) for path, curve in curves]
     readings += _paired(lit_only(curves, notes), notes)
     if not readings:
         raise Question(f"no sweep in these files is of a lit cell. {' '.join(notes[-1:])}".strip("."))

@@ -34,6 +34,10 @@ class Run:
     def value_columns(self) -> tuple[int, ...]:
         return value_columns(self.pattern)
 
+    @property
+    def starts_with_name(self) -> bool:
+        return self.pattern.lstrip().startswith("T")
+
 
 def patterns_of(rows: list[list[str]]) -> list[str]:
     spellings = "\n".join(map("\0".join, rows)).translate(ALL_ONES).split("\n")

@@ -72,7 +72,7 @@ class Sheet:
             section = Section(run, find_header(self.grid, run, above))
             if last and self._continues(section, last):
                 section = Section(run, last.header, continues=True)
-            if section.continues or (section.header and section.header.known) or not _starts_with_name(run):
+            if section.continues or (section.header and section.header.known) or not run.starts_with_name:
                 last = section
             yield section
 
@@ -108,7 +108,7 @@ class Sheet:
         while at < len(self.patterns) and self.patterns[at] and self._ends_table(at, last):
             rows.append(at)
             at += 1
-        if _starts_with_name(first.run):
+        if first.run.starts_with_name:
             sums = self._sums(rows, len(first.run.pattern) - len(first.run.pattern.lstrip()))
             rows, passed = [row for row in rows if row not in sums], sorted([*passed, *sums])
         return rows, passed
@@ -126,14 +126,14 @@ class Sheet:
             return False
         if len(cells) < len(run.pattern) or len(pattern) > len(self.grid.rows[run.start]):
             return False
-        return bool(value_columns(pattern)) or len(run.pattern) == 1 or _starts_with_name(run)
+        return bool(value_columns(pattern)) or len(run.pattern) == 1 or run.starts_with_name
 
     def _ends_table(self, row: int, section: Section) -> bool:
         """Right under the last row, a damaged one must be told from a footer."""
         run, cells = section.run, self.grid.rows[row]
         if not self._is_damaged(row, run):
             return False
-        if _starts_with_name(run):
+        if run.starts_with_name:
             return sum(map(bool, cells)) > 1 and len(self.patterns[row]) >= len(run.pattern)
         key = cells[run.value_columns[0]]
         mistyped = bool(re.search(r"\d", key)) and " " not in key and sum(map(str.isalpha, key)) < 2
@@ -170,7 +170,3 @@ class Sheet:
 
 def numbered(width: int) -> list[str]:
     return [f"column {n + 1}" for n in range(width)]
-
-
-def _starts_with_name(run: Run) -> bool:
-    return run.pattern.lstrip().startswith("T")

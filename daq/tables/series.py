@@ -24,6 +24,7 @@ from daq.tables.layout import Kind, OpenFile, opened
 from daq.tables.quantities import names_quantity, names_time
 from daq.tables.questions import MissingColumn, Question, Way, rows_left_out
 from daq.tables.restarts import RESTART_WAYS, restarts, resumed
+from daq.tables.sideways import turned_upright
 from daq.tables.statements import Lines
 from daq.tables.stress import Covariates, read_covariates
 from daq.tables.table import RowsRejected, Table
@@ -61,6 +62,13 @@ def read_series(path: Path, hints: Hints = NO_HINTS, with_stress: bool = False) 
 
 
 def series_in(file: OpenFile, with_stress: bool = False) -> SeriesFile:
+    if (
+        not file.has(SERIES)
+        and not file.hints.time
+        and (upright := list(filter(None, map(turned_upright, file.sheets))))
+    ):
+        file.sheets = upright
+        file.notes.append("The times run along the top row, so the table was turned: its columns count as lines.")
     tables = file.tables(SERIES)
     found: list[tuple[str, SeriesFile]] = []
     for table, title in zip(tables, file.surroundings.titles(), strict=True):
@@ -243,7 +251,7 @@ class _Reader:
                 f"{name} ({number})".strip() if len(parts) > 1 else name,
                 own_hours - zero_h,
                 value[own_rows],
-                self._group_of(own_rows),
+                self._group_of(name, own_rows),
                 3600 * zero_h if times.dated else None,
                 self._covariates(name, own_rows),
             )
@@ -279,11 +287,14 @@ class _Reader:
         options = " ".join(f"--device {table.reference(column)}" for column in columns)
         return [Way(options, f"if {table.listed(columns)} tells the devices apart")]
 
-    def _group_of(self, rows: Indices) -> str | None:
+    def _group_of(self, name: str, rows: Indices) -> str | None:
         if self.group is None or not self.labels:
             return None
         cells = self.table.texts(self.group)
-        return next((cells[row] for row in rows if cells[row]), None)
+        first, *others = dict.fromkeys(filter(None, (cells[row] for row in rows.tolist()))) or [None]
+        if others:
+            self.table.notes.append(f"{name} is in the group {first!r} and also in {others[0]!r}; the first is taken.")
+        return first
 
     def _covariates(self, name: str, rows: Indices) -> dict[str, float]:
         found = {}

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import TypeVar
 
 from daq.tables import headers, values
-from daq.tables.quantities import LIGHT
+from daq.tables.quantities import LIGHT, PERHAPS_LIGHT
 from daq.tables.questions import Question, shortened
 
 LONGEST_LINE = 1000
@@ -60,12 +60,17 @@ class Lines:
         found = [
             s
             for s in self.settings
-            if headers.has(s.label, LIGHT + " density light")
+            if headers.has(s.label, f"{LIGHT} {PERHAPS_LIGHT} density")
             and headers.mw_cm2_per(s.label)
             and not headers.has(s.label, "mpp mp max maximum pmax pmpp out output assume ref reference")
             and min(s.figures) > 0
         ]
         return sorted(found, key=lambda s: headers.cm2_per(s.label.replace("/", " ")) is None)
+
+    def unclear_lights(self) -> list[Setting]:
+        """Those that are about the light and name no unit that it could be worked out from."""
+        named = [s for s in self.settings if headers.has(s.name, "irradiance intensity illumination")]
+        return [s for s in named if not headers.mw_cm2_per(s.label) and s.figures[0] not in (0, 1, 100, 1000)]
 
     def results(self, names: str) -> list[float]:
         """The figures of each setting whose name, without unit and direction, is one of `names`."""
@@ -101,11 +106,20 @@ class Lines:
             if day:
                 stamp = f"{day} {clock}" if clock else day
                 return Moment(values.posix_time(stamp, values.date_order([day], dates)) / 3600, dated=True)
-            return Moment(values.clock_hours(clock), dated=False, time_of_day=True) if clock else None
+            return Moment(values.clock_hours(clock), dated=False, time_of_day=True) if clock else self._plain_time()
         except Question:
             raise
         except ValueError:
             return None
+
+    def _plain_time(self) -> Moment | None:
+        """Such as "t = 24 h" or "after 3 days"."""
+        for setting in self.settings:
+            unit = headers.time_unit(setting.label)
+            told = [word for word in headers.words(setting.name) if not headers.time_unit(word)]
+            if unit and told in (["time"], ["t"], ["after"]):
+                return Moment(setting.figures[0] * headers.HOURS_PER[unit], dated=False)
+        return None
 
     def _times(self) -> Iterator[tuple[str, str | None, str | None]]:
         """The name, day and clock reading of each line that tells when the measurement was taken."""
@@ -144,6 +158,7 @@ class Surroundings:
         short = [[line for line in lines if line not in common and len(line) < 60] for lines in above]
         for titles in (
             [gap.sample() for gap in self._gaps[:-1]],
+            [lines[-1] if lines and headers.has(lines[-1], headers.DEVICE_WORDS) else None for lines in short],
             [next((line for line in lines if re.sub(r"[\d.]+", "", line) in shapes), None) for lines in short],
             [lines[-1] if lines else None for lines in short],
         ):

@@ -11,11 +11,12 @@ from analysis.arrays import Array, Indices
 from analysis.cell.iv import MIN_POINTS
 from analysis.cell.plausible import ONE_SUN_MW_CM2, Figure, Implausible
 from analysis.errors import InputError
+from daq.settings.durations import hours as hours_in
 from daq.tables import checks, headers
 from daq.tables.curves import Curve, runs_backwards, sweeps_in, with_sign_restored
 from daq.tables.devices import device_columns, filled_down, rows_by_label
 from daq.tables.electrical import cell_in, column_pairs, column_ways, is_swept
-from daq.tables.file_names import cell_name, moment_of
+from daq.tables.file_names import age_in, cell_name, moment_of, numbered
 from daq.tables.hints import NO_HINTS, Hints
 from daq.tables.layout import Kind, OpenFile, opened
 from daq.tables.quantities import direction_in, names_current, names_voltage
@@ -23,7 +24,7 @@ from daq.tables.questions import MissingColumn, Question, rows_left_out
 from daq.tables.statements import Lines, Moment
 from daq.tables.table import RowsRejected, Table
 from daq.tables.times import best_time_column, read_times
-from daq.tables.units import Stated, read_areas, read_currents, read_irradiance, read_volts
+from daq.tables.units import Stated, read_areas, read_currents, read_irradiance, read_volts, require_area_unit
 
 SWEEP_WORDS = {"sweep", "scan", "direction", "curve", "kind", "round", "repeat", "cycle", "run"}
 NO_RESULTS: dict[str, list[float]] = {key: [] for key in checks.RESULTS}
@@ -85,6 +86,8 @@ def sweeps_of(file: OpenFile, timed: bool = False) -> SweepFile:
                 raise
             file.notes.append(rows_left_out(table.lines.tolist(), "a table without a current"))
             continue
+        for curve in own[:1]:
+            require_area_unit(curve, context.stated, file.hints)
         results = context.stated.results
         file.notes += [
             f"{context.title}: {note}" if context.title and "agree" not in note else note
@@ -141,17 +144,20 @@ def _contexts(file: OpenFile, tables: list[Table], timed: bool) -> Iterator[_Con
     found = zip(
         around.each(Lines.areas),
         around.each(Lines.lights),
+        around.each(Lines.unclear_lights),
         around.each(checks.stated_results, inherited=False),
         around.each(Lines.sample),
         around.titles(),
         moments,
         strict=True,
     )
-    for areas, lights, results, sample, title, moment in found:
+    for areas, lights, unclear_lights, results, sample, title, moment in found:
         # Tables that each state their own time or sample are not all at the one in the file's name.
-        own_moment = moment if len(set(moments)) > 1 else moment_of(file.path, moment)
+        own_moment = age_in(title) or (moment if len(set(moments)) > 1 else moment_of(file.path, moment))
         cell = sample if sample and sample in title else cell_name(file.path, sample)
-        stated = Stated(areas, lights, NO_RESULTS | results)
+        if file.hints.every:
+            cell, own_moment = numbered(file.path, hours_in(file.hints.every))
+        stated = Stated(areas, lights, unclear_lights, NO_RESULTS | results)
         yield _Context(stated, file.hints.cell or cell, title, timed, own_moment)
 
 
@@ -165,6 +171,7 @@ def _curves(table: Table, context: _Context) -> list[Curve]:
     curves = []
     for voltage, current in pairs:
         header, volts, own_cell = table.header[current], volts_in[voltage], cell_in(table.header[current])
+        age = age_in(header) if context.timed else None
         area = areas[cells.index(own_cell)]
         numbers, unit = read_currents(table, current, volts, area, light, context.stated)
         numbers = _in_voltage_order(table, current, numbers, siblings.setdefault((voltage, own_cell), numbers))
@@ -187,8 +194,8 @@ def _curves(table: Table, context: _Context) -> list[Curve]:
                     current_a=(numbers[rows] if signed is None else signed) * unit.amperes(own_area),
                     area_cm2=own_area or (1.0 if unit.density else None),
                     irradiance_mw_cm2=own_light or ONE_SUN_MW_CM2,
-                    hours=None if np.isnan(hours[first]) else float(hours[first]),
-                    dated=dated,
+                    hours=age.hours if age else None if np.isnan(hours[first]) else float(hours[first]),
+                    dated=dated and not age,
                     area_is_nominal=unit.density and not own_area,
                     line=int(table.lines[first]),
                     amperes_per=unit.amperes(own_area),

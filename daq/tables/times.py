@@ -1,5 +1,6 @@
 """The time column of a series: elapsed time in any unit, or timestamps."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from daq.tables.table import Table
 POSIX_SECONDS = (5e8, 5e9)  # from 1985 on; LabVIEW's seconds since 1904 fall in here too
 SERIAL_DAYS = (32_874, 73_051)  # a spreadsheet's dates from 1990 to 2100
 SERIAL_DAY_OF_1970 = 25_569
+CLOCK_FIELDS = {"days": 24.0, "hours": 1.0, "minutes": 1 / 60, "seconds": 1 / 3600}
 UNIT_WAYS = [
     Way(f"--unit {unit}", f"if these are {name}")
     for unit, name in {"h": "hours", "s": "seconds", "min": "minutes", "d": "days"}.items()
@@ -103,22 +105,35 @@ def _clock_readings(table: Table, column: int) -> Times:
     with_days = table.first(column).count(":") == 3
     # Elapsed time starts near zero. A clock on the wall starts anywhere, and never reaches 24.
     late_start = known.size > 1 and known[0] > 2 * abs(known[1] - known[0])
-    if late_start and known.max() < 24 and not with_days and not headers.has(name, "elapsed duration age exposure"):
+    if (
+        late_start
+        and known.max() < 24
+        and _fields(table, column)[0] == "hours"
+        and not headers.has(name, "elapsed duration age exposure")
+    ):
         table.notes.append(f"Time is {name!r}, as the time of day, counted from each device's first reading.")
         return Times(hours, False, of_day=True)
-    fields = ["days"] * with_days + ["hours", "minutes", "seconds"]
-    if table.first(column).count(":") == 1:
-        fields = _two_fields(table, column)
-        hours = hours / (60 if fields[0] == "minutes" else 1)
+    fields = _fields(table, column)
+    if fields[0] != "hours" and not with_days:
+        hours = table.parsed(column, lambda cell: _in_fields(cell, fields), f"a time in {':'.join(fields)}")
     table.notes.append(f"Time is {name!r}, as elapsed {':'.join(fields)}.")
     return Times(hours, False)
 
 
-def _two_fields(table: Table, column: int) -> list[str]:
-    """12:30 is hours and minutes, unless the header or --unit says that it is minutes and seconds."""
-    told = table.hints.unit or table.header[column]
-    in_minutes = headers.time_unit(told) in ("min", "s") or headers.has(told, "ss")
-    return ["minutes", "seconds"] if in_minutes and not headers.has(told, "h hh") else ["hours", "minutes"]
+def _fields(table: Table, column: int) -> list[str]:
+    """12:30 is hours and minutes, unless the header or --unit says otherwise, as "mm:ss" and "dd:hh:mm" do."""
+    count, told = table.first(column).count(":") + 1, headers.plain(table.hints.unit or table.header[column])
+    if count == len(CLOCK_FIELDS) or re.search(r"\bd+:h", told):
+        return list(CLOCK_FIELDS)[:count]
+    in_minutes = re.search(r"\bm+:s", told) or headers.time_unit(told) in ("min", "s")
+    if count == 2 and in_minutes and not re.search(r"\bh+:m", told):
+        return ["minutes", "seconds"]
+    return ["hours", "minutes", "seconds"][:count]
+
+
+def _in_fields(cell: str, fields: list[str]) -> float:
+    parts = cell.replace(",", ".").split(":")
+    return sum(float(part) * CLOCK_FIELDS[field] for part, field in zip(parts, fields, strict=True))
 
 
 def _counted(table: Table, column: int) -> Times:

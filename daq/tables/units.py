@@ -8,7 +8,9 @@ from analysis.arrays import Array
 from analysis.cell.iv import OVERFLOW
 from analysis.cell.plausible import ONE_SUN_MW_CM2
 from daq.tables import headers
+from daq.tables.curves import Curve
 from daq.tables.electrical import is_density
+from daq.tables.hints import Hints
 from daq.tables.quantities import names_current, names_light
 from daq.tables.questions import Question, Way
 from daq.tables.statements import Setting
@@ -18,6 +20,7 @@ PLAUSIBLE_JSC = (1e-4, 0.1)  # A/cm²: three decades, so that at most one prefix
 MOST_BARE_VOLTS = 200  # a sweep that goes higher, and names no unit, is in mV
 LEAST_SWEPT_MV = 10
 AGREES_WITH_STATED = 0.1
+WEAK_MA_CM2 = 0.5
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ class Stated:
 
     areas: list[Setting]
     lights: list[Setting]
+    unclear_lights: list[Setting]
     results: dict[str, list[float]]
 
 
@@ -169,6 +173,18 @@ def _stated_areas(table: Table, settings: list[Setting]) -> list[float]:
     return areas[0]
 
 
+def require_area_unit(curve: Curve, stated: Stated, hints: Hints) -> None:
+    """An area without a unit is taken as cm², unless the cell would then give next to nothing, and in mm² would not."""
+    if hints.area_cm2 or not stated.areas or headers.cm2_per(stated.areas[0].label) or not curve.area_cm2:
+        return
+    if curve.area_cm2 > 1 and WEAK_MA_CM2 / 20 < (curve.metrics.jsc_ma_cm2 or 0.0) < WEAK_MA_CM2:
+        raise Question(
+            f"{stated.areas[0].line!r} names no unit, and in cm² Jsc would be only {curve.metrics.jsc_ma_cm2:.2g} mA/cm²",
+            Way(f"--area-cm2 {curve.area_cm2 / 100:g}", "if it is in mm²"),
+            Way(f"--area-cm2 {curve.area_cm2:g}", "if it is in cm²"),
+        )
+
+
 def read_irradiance(table: Table, stated: Stated) -> Array:
     """In each row. It is zero where a column says that it was dark."""
     size, given = len(table.rows), table.hints.irradiance
@@ -183,6 +199,14 @@ def read_irradiance(table: Table, stated: Stated) -> Array:
     if stated.lights and not given:
         given = stated.lights[0].figures[0] * (headers.mw_cm2_per(stated.lights[0].label) or 1.0)
         table.notes.append(f"The irradiance is {given:g} mW/cm², from the file.")
+    elif not given and stated.unclear_lights:
+        setting = stated.unclear_lights[0]
+        figure = setting.figures[0]
+        meanings = {figure: "mW/cm² or percent of a sun", figure / 10: "W/m²", 100 * figure: "suns"}
+        ways = [Way(f"--irradiance {each:g}", f"if that is in {unit}") for each, unit in meanings.items() if each < 300]
+        raise Question(
+            f"the light in {setting.line!r} has no known unit", *ways, Way("--irradiance 100", "for one sun")
+        )
     elif not given:
         table.notes.append("No irradiance is given, so 100 mW/cm² is assumed; --irradiance overrides that.")
     return np.full(size, given or ONE_SUN_MW_CM2)

@@ -30,6 +30,7 @@ def import_(
     value: shared.ValueColumns = None,
     device: shared.DeviceColumns = None,
     cell: reader.CellName = None,
+    every: reader.Every = None,
     group: shared.GroupColumn = None,
     voltage: shared.VoltageColumn = None,
     current: shared.CurrentColumn = None,
