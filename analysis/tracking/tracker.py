@@ -17,7 +17,7 @@ SHORTEST_DWELL_S = 1.0
 SLOWING = 4.0  # the factor by which the dwell grows or shrinks
 DITHER = 0.01  # of Voc, to either side. It costs a good cell 0.15 % of its power.
 SMALLEST_DITHER_V = 0.001
-# A good cell loses (ΔV / Voc)² / (2 · PEAK_WIDTH) of its power. A poorer one's peak is wider, which only slows the climb.
+# A good cell loses (ΔV / Voc)² / (2 · PEAK_WIDTH) of its power. A poorer one's peak is wider, and is found later.
 PEAK_WIDTH = 0.03
 DAMPING = 0.7  # of Newton's step, so that noise is not followed in full
 STRIDES = (2.0, 8.0)  # the longest move in dithers: at first, and after several in one direction

@@ -28,7 +28,7 @@ def settling_time_s(readings: Sequence[tuple[float, float]]) -> float:
     --------
     >>> from math import exp
     >>> round(settling_time_s([(t, 1 + exp(-t / 7)) for t in (0.25, 1, 2, 4, 8, 16, 32, 64, 128)]))
-    22
+    21
     """
     final_a = readings[-1][1]
     gaps = [abs(current_a - final_a) for _, current_a in readings]
@@ -39,4 +39,5 @@ def settling_time_s(readings: Sequence[tuple[float, float]]) -> float:
     level = LEFT_AFTER_TIME_CONSTANT * largest
     last = max(place for place, gap in enumerate(gaps) if gap > level)
     before_s, after_s = readings[last][0], readings[last + 1][0]
-    return TIME_CONSTANTS * (before_s + (after_s - before_s) * (gaps[last] - level) / (gaps[last] - gaps[last + 1]))
+    crossed_s = before_s + (after_s - before_s) * (gaps[last] - level) / (gaps[last] - gaps[last + 1])
+    return TIME_CONSTANTS * (crossed_s - readings[0][0])
