@@ -21,7 +21,7 @@ SERIES_OHM_CM2 = 45.0
 SHUNT_S_CM2 = 0.02
 DEEPEST_BURN_IN = 0.15  # by the time of T80. A deeper one would set the lifetime itself.
 SOAK_H = 3.0
-ION_BARRIER_EV = 0.57  # makes ions 13 times as fast at 65 °C as at 25 °C, as IonMonger's defaults do
+ION_BARRIER_EV = 0.57  # makes ions 14 times as fast at 65 °C as at 25 °C, as IonMonger's defaults do
 
 
 @dataclass(frozen=True)
