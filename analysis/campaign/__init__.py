@@ -1,1 +1,1 @@
-"""Censoring plans, and the pure step that turns a round of measurements into decisions."""
+"""From evidence to verdicts, and from settled verdicts to acts. Nothing here has a clock, database or instrument."""

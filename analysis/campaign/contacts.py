@@ -1,0 +1,84 @@
+"""Finds the readings that a bad contact has spoilt, by a jump in series resistance.
+
+A resistance R in the leads costs about R·Imp/Vmp of the power, and leaves Voc alone. Losses here are in that measure.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.arrays import Array, Mask
+from analysis.campaign.steps import at_rows, logarithm, previous_rows, scatter, steps_of
+
+SMALLEST_LOSS = 0.02
+LARGE_LOSS = 0.15  # beyond this, the reading says nothing about the cell
+JUMP_SIGMAS = 6.0
+VOC_HOLDS = 0.05
+BACK = 0.3  # a contact is sound again once it has shed all but this share of its jump
+
+
+@dataclass(frozen=True, eq=False)
+class Contacts:
+    """Rounds by cells. `loss` is what a small jump that has not gone away may be costing."""
+
+    spoilt: Mask
+    loss: Array
+
+
+def find_bad_contacts(
+    series_ohm: Array, load_ohm: Array, voc_v: Array, efficiency: Array, age_h: Array, vouched: set[int]
+) -> Contacts:
+    """`load_ohm` is Vmp/Imp. A jump that is open in a `vouched` round is the cell's own."""
+    found = Contacts(np.zeros(series_ohm.shape, dtype=bool), np.zeros(series_ohm.shape))
+    previous = previous_rows(np.isfinite(series_ohm))
+    resistance = steps_of(series_ohm, age_h)
+    load_before = at_rows(load_ohm, previous)
+    loss = resistance.surprise / load_before
+    if not (np.abs(loss) > SMALLEST_LOSS).any():
+        return found
+    efficiency_before = at_rows(efficiency, previous)
+    drop = logarithm(efficiency_before) - logarithm(efficiency)
+    voc_holds = np.abs(voc_v / at_rows(voc_v, previous) - 1) < VOC_HOLDS
+    smallest = max(SMALLEST_LOSS, JUMP_SIGMAS * scatter(resistance.size / load_before))
+    jumps = voc_holds & (loss > np.where(resistance.has_trend, smallest, LARGE_LOSS)) & (loss > drop / 2)
+    # A contact that was bad from the start shows only when it is mended, and the efficiency doubles.
+    mended = voc_holds & (resistance.change < -load_ohm) & (drop < -np.log(2))
+    for cell in np.flatnonzero((jumps | mended).any(axis=0)):
+        _follow(found, cell, series_ohm[:, cell], load_ohm[:, cell], jumps[:, cell], mended[:, cell], vouched)
+    return found
+
+
+def _follow(
+    found: Contacts, cell: int, series_ohm: Array, load_ohm: Array, jumps: Mask, mended: Mask, vouched: set[int]
+) -> None:
+    """Pair each jump with the round in which it goes away."""
+    sound: int | None = None  # the last round before the open jump
+    previous, first_loss, last_loss = 0, 0.0, 0.0
+    has_jumped = False
+    for round_, ohm in enumerate(series_ohm.tolist()):
+        if ohm == ohm:  # not NaN
+            if sound is None and jumps[round_]:
+                sound, has_jumped = previous, True
+                first_loss = last_loss = (ohm - series_ohm[sound]) / load_ohm[sound]
+            elif mended[round_] and not has_jumped:
+                found.spoilt[:round_, cell] = True
+            if sound is not None:
+                loss = (ohm - series_ohm[sound]) / load_ohm[sound]
+                # The cell has aged meanwhile, so its resistance need not return to where it was.
+                shed = last_loss - loss > (1 - BACK) * min(first_loss, last_loss)
+                if loss < LARGE_LOSS and (shed or loss < BACK * min(first_loss, LARGE_LOSS)):
+                    found.spoilt[sound + 1 : round_, cell] = True
+                    found.loss[sound + 1 : round_, cell] = 0.0
+                    sound = None
+                elif max(first_loss, loss - last_loss) > LARGE_LOSS:
+                    found.spoilt[round_, cell] = True
+                    first_loss = max(first_loss, loss)
+                else:
+                    first_loss += (loss - last_loss) * jumps[round_]
+                    found.loss[round_, cell] = first_loss
+                last_loss = loss
+            previous = round_
+        if round_ in vouched and sound is not None:
+            found.spoilt[sound + 1 : round_ + 1, cell] = False
+            found.loss[sound + 1 : round_ + 1, cell] = 0.0
+            sound = None

@@ -1,0 +1,132 @@
+"""All that the judge may look at: the measurements, and what the operator has stated about them."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.arrays import Array, Mask
+
+Indices = NDArray[np.intp]
+
+WORKING = ("ok", "short_of_voc")
+READABLE = (*WORKING, "shorted", "dark")
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What counts as a failure. `reference` is "initial" for T80, or "peak" for Ts80."""
+
+    level: float = 0.8
+    reference: str = "initial"
+    confirm_rounds: int = 1
+    lost_after: int = 3
+    light_tolerance: float = 0.2
+    # The stage temperature at which readings are meant to be taken, where there is a heater.
+    measure_at_c: float | None = None
+    # Without this, a reading below the level is a failure however noisy the series is.
+    allow_for_noise: bool = True
+    # Imported readings were taken once, under a lamp that cannot be questioned any more.
+    imported: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Visits:
+    """One entry for each measurement, in the order taken, and uncorrected. NaN is unknown.
+
+    `cell` is an index into the evidence's names. `status` is a curve's status, or the cause of a fault of the rig.
+    `light_a` is the reference photodiode's current.
+    """
+
+    round: Indices
+    cell: Indices
+    status: NDArray[np.object_]
+    time_h: Array
+    age_h: Array
+    efficiency: Array
+    jsc_ma_cm2: Array
+    voc_v: Array
+    ff: Array
+    vmp_v: Array
+    series_ohm: Array
+    shunt_ohm: Array
+    hysteresis: Array
+    area_cm2: Array
+    light_a: Array
+    temperature_c: Array
+    # Worked out from `status` once, since comparing strings is slow.
+    working: Mask
+    readable: Mask
+
+    def __len__(self) -> int:
+        return self.round.size
+
+    def joined(self, later: "Visits") -> "Visits":
+        return Visits(*(np.concatenate([vars(self)[each.name], vars(later)[each.name]]) for each in fields(self)))
+
+    def where(self, chosen: Mask | Indices) -> "Visits":
+        return Visits(*(vars(self)[each.name][chosen] for each in fields(self)))
+
+    @property
+    def isc_a(self) -> Array:
+        return 1e-3 * self.jsc_ma_cm2 * self.area_cm2
+
+    @property
+    def imp_a(self) -> Array:
+        return self.ff * self.voc_v * self.isc_a / np.where(self.vmp_v > 0, self.vmp_v, np.nan)
+
+
+@dataclass(frozen=True)
+class Void:
+    """These readings, in campaign time, mean nothing. Without `cell` that holds for every cell."""
+
+    from_h: float
+    to_h: float
+    cell: str | None = None
+    photodiode: bool = False
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """From this time on, the cells had so many suns."""
+
+    time_h: float
+    suns: float
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """`added` are the cells that joined later: each has its time zero at its first visit.
+
+    `vouched_h` are the times at which the operator said that the readings so far are the cells' own doing.
+    """
+
+    names: tuple[str, ...]
+    visits: Visits
+    added: frozenset[str] = frozenset()
+    voids: tuple[Void, ...] = ()
+    calibrations: tuple[Calibration, ...] = ()
+    vouched_h: tuple[float, ...] = ()
+
+    def upto(self, round_: int) -> Self:
+        return replace(self, visits=self.visits.where(self.visits.round <= round_))
+
+    def voided(self, photodiode: bool = False) -> Mask:
+        """The visits whose cell reading, or else whose photodiode reading, is void."""
+        visits = self.visits
+        found = np.zeros(len(visits), dtype=bool)
+        for void in self.voids:
+            if void.photodiode == photodiode:
+                within = (visits.time_h >= void.from_h) & (visits.time_h <= void.to_h)
+                found |= within if void.cell is None else within & (visits.cell == self.names.index(void.cell))
+        return found
+
+    def round_at(self, time_h: float) -> int:
+        """The round of the last visit begun by then; −1 before the first."""
+        taken = int(self.visits.time_h.searchsorted(time_h, side="right"))
+        return int(self.visits.round[taken - 1]) if taken else -1
+
+    @property
+    def vouched_rounds(self) -> list[int]:
+        return [self.round_at(time_h) for time_h in self.vouched_h]

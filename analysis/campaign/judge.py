@@ -1,0 +1,163 @@
+"""The one judge: a pure function from all the evidence so far to a verdict on every cell."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.arrays import Mask
+from analysis.campaign.acts import Acts
+from analysis.campaign.evidence import Evidence, Rules
+from analysis.campaign.failure import FailureFinder, Lifetime
+from analysis.campaign.imported import judge_imported
+from analysis.campaign.readings import Table, tabulate
+from analysis.campaign.reference import References, find_references
+from analysis.campaign.verdicts import LAMP_CAUSES, Cause, CellState, CellVerdict, Doubt, Readings, Verdicts
+
+CUT_OFF = (Cause.OPEN, Cause.CONTACT)
+DEAD_AT_THE_START = (Cause.OPEN, "reversed", "shorted", "dark")
+# A cell that shows one of these is there, and the rig or its settings are at fault. It is never lost by them.
+NOT_THE_CELLS = (*LAMP_CAUSES, Cause.TEMPERATURE, Cause.VOID, Cause.CLIPPED, Cause.SHORT_OF_MPP)
+
+
+def judge(evidence: Evidence, rules: Rules, acts: Acts) -> Verdicts:
+    """`acts` tell which cells have left the rig, and in which round the plan counted each failure."""
+    evidence = _while_on_the_rig(evidence, acts)
+    if not len(evidence.visits):
+        nothing = np.zeros(0, dtype=int)
+        readings = Readings(nothing, nothing, nothing, np.zeros(0), np.zeros(0), nothing > 0, nothing.astype(object))
+        found = Verdicts(tuple(CellVerdict(name) for name in evidence.names), readings)
+    elif rules.imported:
+        found = judge_imported(evidence, rules)
+    else:
+        found = _judge_live(evidence, rules, acts)
+    return replace(found, cells=tuple(_with_departure(cell, acts) for cell in found.cells))
+
+
+def _while_on_the_rig(evidence: Evidence, acts: Acts) -> Evidence:
+    """Only a replay under another plan has readings of a cell from after it left."""
+    last_round = np.array([acts.left[name].round if name in acts.left else np.inf for name in evidence.names])
+    on_rig = evidence.visits.round <= last_round[evidence.visits.cell]
+    return evidence if on_rig.all() else replace(evidence, visits=evidence.visits.where(on_rig))
+
+
+def _with_departure(cell: CellVerdict, acts: Acts) -> CellVerdict:
+    """A cell that has left keeps a failure or an exclusion. Otherwise it is censored."""
+    if cell.name in acts.left and cell.state in (CellState.ACTIVE, CellState.LOST):
+        return replace(cell, state=CellState.WITHDRAWN, reason=acts.left[cell.name].why)
+    return cell
+
+
+def _judge_live(evidence: Evidence, rules: Rules, acts: Acts) -> Verdicts:
+    table = tabulate(evidence, rules)
+    references = find_references(evidence, table)
+    finder = FailureFinder(evidence, table, references, rules)
+    shared_fault = _shared_faults(table)
+    cells = []
+    for index, name in enumerate(evidence.names):
+        cell = _as_last_seen(CellVerdict(name), index, evidence, table, references, shared_fault)
+        if references.round[index] < 0:
+            cells.append(_without_reference(cell, index, evidence, table, rules))
+            continue
+        lifetime = finder.lifetime(index, acts.failed_in.get(name))
+        cell = _with_lifetime(cell, lifetime, is_closed=name in acts.left or acts.finished)
+        cells.append(_with_state(cell, index, evidence, table, rules))
+
+    rounds, columns = np.nonzero(table.visit >= 0)
+    age_h = table.age_h[rounds, columns] - references.zero_h[columns]
+    efficiency = table.efficiency.copy()
+    on_time = np.flatnonzero((references.round >= 0) & ~references.estimated)
+    efficiency[references.round[on_time], on_time] = references.efficiency[on_time]
+    age_h[rounds == 0] = 0.0  # the first round is time zero, however long it took
+    at = rounds, columns
+    readings = Readings(rounds, columns, table.visit[at], age_h, efficiency[at], table.counts[at], table.cause[at])
+    blind = not table.counts[-1].any()
+    return Verdicts(tuple(cells), readings, table.light.latest, references.repeat_noise, blind, bool(shared_fault[-1]))
+
+
+def _shared_faults(table: Table) -> Mask:
+    """The rounds in which several cells were cut off, and none could be read: that is one lead, not many pins."""
+    blind = ~table.working.any(axis=1)
+    found = np.zeros(blind.size, dtype=bool)
+    found[blind] = sum((table.cause[blind] == cause).sum(axis=1) for cause in CUT_OFF) >= 2
+    return found
+
+
+def _as_last_seen(
+    cell: CellVerdict, index: int, evidence: Evidence, table: Table, references: References, shared_fault: Mask
+) -> CellVerdict:
+    visited = np.flatnonzero(table.visit[:, index] >= 0)
+    if not visited.size:
+        return cell
+    last = visited[-1]
+    has_reference = references.round[index] >= 0
+    read = np.flatnonzero(table.counts[:, index]) if has_reference else visited[:0]
+    unread = visited[visited > read[-1]] if read.size else visited
+    cell = replace(
+        cell,
+        age_h=float(table.age_h[last, index] - references.zero_h[index]) if last else 0.0,
+        efficiency=float(table.efficiency[last, index]) if has_reference and table.counts[last, index] else None,
+        cause=str(table.cause[last, index]),
+        misses=sum(_is_own_miss(table, round_, index) and not shared_fault[round_] for round_ in unread),
+    )
+    if not has_reference:
+        return cell
+    visits, visit = evidence.visits, table.visit[np.flatnonzero(table.working[:, index])[-1], index]
+    initial, is_estimated = float(references.efficiency[index]), bool(references.estimated[index])
+    return replace(
+        cell,
+        efficiency=initial if last == references.round[index] and not is_estimated else cell.efficiency,
+        initial=initial,
+        initial_is_estimated=is_estimated,
+        jsc_ma_cm2=_known(visits.jsc_ma_cm2[visit]),
+        voc_v=_known(visits.voc_v[visit]),
+        vmp_v=_known(visits.vmp_v[visit]),
+    )
+
+
+def _is_own_miss(table: Table, round_: int, index: int) -> bool:
+    """A fault of an instrument counts against a cell only if other cells were read in that round."""
+    cause = table.cause[round_, index]
+    return cause not in NOT_THE_CELLS and (cause in (*CUT_OFF, "reversed") or bool(table.working[round_].any()))
+
+
+def _without_reference(cell: CellVerdict, index: int, evidence: Evidence, table: Table, rules: Rules) -> CellVerdict:
+    visited = np.flatnonzero(table.visit[:, index] >= 0)
+    if not visited.size:
+        return cell
+    causes = [table.cause[at, index] or evidence.visits.status[table.visit[at, index]] for at in visited]
+    cell = replace(cell, cause=str(causes[-1]))
+    rig_works = table.working[visited].any(axis=1)
+    dead = [cause for cause, works in zip(causes, rig_works, strict=True) if works and cause in DEAD_AT_THE_START]
+    if dead or cell.misses >= rules.lost_after:
+        reason = f"no usable reading at the start: {(dead or causes)[-1]}"
+        return replace(cell, state=CellState.EXCLUDED, reason=reason)
+    return cell
+
+
+def _with_lifetime(cell: CellVerdict, lifetime: Lifetime, is_closed: bool) -> CellVerdict:
+    cell = replace(cell, reference=lifetime.reference, lower_h=lifetime.lower_h, lower_round=lifetime.lower_round)
+    # Where no more readings will come, the best guess stands. Censoring every cell that is in doubt would favour
+    # long lives, since it is the failing ones that are.
+    doubt = None if is_closed and lifetime.doubt in (Doubt.NOISE, Doubt.UNCONFIRMED) else lifetime.doubt
+    if doubt or lifetime.upper_h is None:
+        return replace(cell, doubt=doubt)
+    return replace(cell, upper_h=lifetime.upper_h, upper_round=lifetime.upper_round, t80_h=lifetime.t80_h)
+
+
+def _with_state(cell: CellVerdict, index: int, evidence: Evidence, table: Table, rules: Rules) -> CellVerdict:
+    if cell.upper_round is not None:
+        status = evidence.visits.status[table.visit[cell.upper_round, index]]
+        reason = {
+            "shorted": "shorted",
+            "dark": "conducts, but gives no photocurrent under a good lamp",
+        }.get(status, f"fell below {rules.level:.0%} of its {rules.reference} efficiency")
+        return replace(cell, state=CellState.FAILED, reason=reason)
+    if cell.cause == Cause.CONTACT and cell.efficiency is None:
+        cell = replace(cell, doubt=Doubt.CONTACT)
+    if cell.misses >= rules.lost_after:
+        return replace(cell, state=CellState.LOST, reason=f"unreadable for {cell.misses} rounds: {cell.cause}")
+    return cell
+
+
+def _known(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None

@@ -1,0 +1,210 @@
+"""The light in every round, from the photodiode, the cells' common movement and the operator's word.
+
+Levels here are logarithms of suns. Where the evidence allows two stories, both are kept: the one that is believed,
+and its rival. A failure is settled only if it holds under both.
+"""
+
+from dataclasses import dataclass
+from math import isnan, log
+
+import numpy as np
+
+from analysis.arrays import Array, Mask
+from analysis.campaign.evidence import Evidence
+from analysis.campaign.steps import row_medians, scatter, steps_of
+from analysis.campaign.verdicts import LightVerdict
+
+SMALLEST_STEP = 0.03  # less than this is not told from aging, whatever the noise
+STEP_SIGMAS = 4.0
+FIRST_STEP = 0.10  # in the first interval there is no trend, and a burn-in can take this much
+JSC_SHARE = 0.7  # a lamp changes Jsc and little else; aging takes Voc and FF too
+FOLLOWED = 0.35  # cells that move by less than this share of the photodiode's step have not followed it
+SOAKING_H = 48.0  # until this age, cells that all improve are no surprise
+FEWEST_FOR_SCATTER = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Light:
+    """For each round: the believed and the rival level, and the photodiode's log current (NaN without one)."""
+
+    believed: Array
+    rival: Array
+    photodiode: Array
+    latest: LightVerdict
+
+
+@dataclass(frozen=True, eq=False)
+class Witnesses:
+    """Logarithms, with a row for each round and a column for each cell; NaN unless the cell gave a working curve."""
+
+    photodiode: Array
+    jsc: Array
+    efficiency: Array
+    age_h: Array
+
+
+def estimate_light(seen: Witnesses, evidence: Evidence, start_h: Array, photodiode_void: Mask) -> Light:
+    """`start_h` is each round's campaign time."""
+    photodiode = _lower_medians(seen.photodiode)
+    common = _CommonMovement.of(seen)
+    believed, unsure, jumped = _follow(photodiode, common, photodiode_void, set(evidence.vouched_rounds))
+
+    # The last round up to which the operator has answered every question.
+    answered = int(np.flatnonzero(photodiode_void)[-1]) if photodiode_void.any() else 0
+    anchor = 0
+    for calibration in evidence.calibrations:
+        round_ = evidence.round_at(calibration.time_h) + 1
+        is_measured = round_ < len(believed)
+        if not is_measured:
+            # The word concerns the light now. Until the next round it can only answer an open question: were it
+            # applied to the last readings, an old lamp's fading would be blamed on the cells.
+            round_ -= 1
+            if not (unsure[-1] or jumped[-1] or _is_disputed(seen, believed, photodiode, max(answered, anchor))):
+                continue
+        _calibrate(believed, unsure, common.step if is_measured else None, anchor, round_, log(calibration.suns))
+        jumped[round_:] -= jumped[round_]
+        anchor = round_
+    answered = max(answered, anchor)
+
+    rival = believed + unsure
+    disputed = _is_disputed(seen, believed, photodiode, max(answered, *evidence.vouched_rounds, 0))
+    if disputed:
+        rival[answered:] = believed[answered]
+    read = np.flatnonzero(np.isfinite(photodiode))
+    latest = LightVerdict(
+        suns=float(np.exp(believed[-1])),
+        one_sun_a=float(np.exp(photodiode[read[-1]] - believed[read[-1]])) if read.size else None,
+        rival_suns=float(np.exp(rival[-1])),
+        photodiode_reads=bool(np.isfinite(photodiode[-1])),
+        cells_stepped_since_h=_since(unsure != 0, start_h),
+        photodiode_stepped_since_h=_since(np.abs(jumped) > SMALLEST_STEP, start_h),
+        disputed_since_h=float(start_h[answered]) if disputed else None,
+    )
+    return Light(believed, rival, photodiode, latest)
+
+
+@dataclass(frozen=True, eq=False)
+class _CommonMovement:
+    """How the cells' Jsc moved in each round beyond their trends. `step` is zero unless a lamp could have done it."""
+
+    size: Array
+    step: Array
+    has_trend: Mask
+    smallest: float
+
+    @classmethod
+    def of(cls, seen: Witnesses) -> "_CommonMovement":
+        jsc = steps_of(seen.jsc, seen.age_h)
+        size = np.nan_to_num(row_medians(jsc.size))
+        surprise = np.nan_to_num(row_medians(jsc.surprise))
+        counts = np.isfinite(jsc.size).sum(axis=1)
+        has_trend = 2 * (jsc.has_trend & np.isfinite(jsc.size)).sum(axis=1) > counts
+        if has_trend.sum() >= FEWEST_FOR_SCATTER:
+            noise = scatter(size[has_trend])
+        else:  # too few rounds: the scatter between cells says how far their median can stray
+            noise = scatter((jsc.size - size[:, None])[has_trend]) / np.sqrt(max(counts.max(), 1))
+        smallest = max(SMALLEST_STEP, STEP_SIGMAS * noise)
+        efficiency = np.nan_to_num(row_medians(steps_of(seen.efficiency, seen.age_h).size))
+        is_sudden = np.where(has_trend, np.abs(surprise) > smallest, surprise < -FIRST_STEP)
+        is_light = is_sudden & (np.abs(size) > JSC_SHARE * np.abs(efficiency))
+        return cls(size, np.where(is_light, size, 0.0), has_trend, smallest)
+
+
+def _follow(
+    photodiode: Array, common: _CommonMovement, photodiode_void: Mask, vouched: set[int]
+) -> tuple[Array, Array, Array]:
+    """Round by round: the believed level, the steps that only the cells saw, and those that only the photodiode did."""
+    believed, unsure, jumped = np.zeros((3, photodiode.size))
+    level = open_steps = own_steps = 0.0
+    last_reading: float | None = None
+    first_open = 0
+    for round_, (reading, step) in enumerate(zip(photodiode.tolist(), common.step.tolist(), strict=True)):
+        if photodiode_void[round_]:
+            last_reading = None  # what it reads afterwards cannot be compared with what it read before
+        if not isnan(reading) and last_reading is not None:
+            change = reading - last_reading
+            if _photodiode_stepped_alone(change, open_steps + common.size[round_], common, round_):
+                own_steps += change
+            else:
+                level += change
+            open_steps = 0.0
+        elif step:
+            first_open = first_open if open_steps else round_
+            largest = max(abs(step), abs(open_steps))
+            open_steps += step
+            if abs(open_steps) < max(common.smallest, 0.2 * largest) and round_ > first_open:
+                # The cells are back on their paths, which they would not be had they changed themselves.
+                believed[first_open:round_] += unsure[first_open:round_]
+                unsure[first_open:round_] = open_steps = 0.0
+        if not isnan(reading):
+            last_reading = reading
+        if round_ in vouched:
+            unsure[:round_] = open_steps = 0.0
+        believed[round_] = level
+        unsure[round_] = open_steps
+        jumped[round_] = own_steps
+    return believed, unsure, jumped
+
+
+def _photodiode_stepped_alone(change: float, cells_moved: float, common: _CommonMovement, round_: int) -> bool:
+    if abs(change) < common.smallest or abs(cells_moved) > FOLLOWED * abs(change):
+        return False
+    # In the first interval, cells that gain from light soaking can hide a new lamp's droop.
+    return bool(common.has_trend[round_]) or not -2 * FIRST_STEP < change < 0
+
+
+def _calibrate(believed: Array, unsure: Array, steps: Array | None, since: int, round_: int, stated: float) -> None:
+    """Make the level at `round_` the stated one, and share the difference out over the rounds since the last word."""
+    if steps is not None and unsure[round_]:
+        # A step that comes with the operator's word is the new lamp of which they speak.
+        believed[round_:] += steps[round_]
+        unsure[round_:] -= steps[round_]
+    error = stated - believed[round_]
+    before = slice(since, round_)
+    if round_ > since:
+        drift = believed[before] - believed[since]
+        if abs(unsure[round_]) > SMALLEST_STEP:
+            course = unsure[before] / unsure[round_]
+        elif -drift[-1] * np.sign(error) > abs(error) / 2:  # the photodiode's own drift was the error
+            course = drift / (drift[-1] if steps is not None else believed[round_] - believed[since] or drift[-1])
+        else:
+            course = np.arange(round_ - since) / (round_ - since)
+        believed[before] += error * course
+    believed[round_:] += error
+    unsure[:round_] = 0.0
+    unsure[round_:] -= unsure[round_]
+    unsure[np.abs(unsure) < 1e-9] = 0.0
+
+
+def _is_disputed(seen: Witnesses, believed: Array, photodiode: Array, answered: int) -> bool:
+    """Whether the photodiode keeps falling while, by its word, the best cells keep improving."""
+    soaked = row_medians(seen.age_h) >= SOAKING_H
+    rounds = np.flatnonzero(soaked & np.isfinite(photodiode) & (np.arange(believed.size) >= answered))
+    if rounds.size < 5 or believed[rounds[0]] - believed[rounds[-1]] < SMALLEST_STEP:
+        return False
+    corrected = seen.jsc[rounds] - believed[rounds, None]
+    width = max(rounds.size // 5, 1)
+    starts = 0, (rounds.size - width) // 2, rounds.size - width
+    early, middle, late = (row_medians(corrected[start : start + width].T) for start in starts)
+    read = np.isfinite(early + middle + late)
+    if not read.any():
+        return False
+    best = read & (late - early >= np.quantile((late - early)[read], 0.75))
+    rise, late_rise = np.mean((late - early)[best]), np.mean((late - middle)[best])
+    noise = scatter(np.diff(corrected, axis=0)) / np.sqrt(width)
+    return bool(rise > SMALLEST_STEP + 3 * noise and late_rise > rise / 4)
+
+
+def _lower_medians(values: Array) -> Array:
+    """Always one of the values, even if the light changed half-way through the round."""
+    middles = row_medians(values)
+    lower = np.sort(values, axis=1)[np.arange(len(values)), np.maximum(np.isfinite(values).sum(axis=1) - 1, 0) // 2]
+    return np.where(middles - lower > SMALLEST_STEP / 2, lower, middles)
+
+
+def _since(applies: Mask, start_h: Array) -> float | None:
+    """When the stretch began that is still going on."""
+    if not applies[-1]:
+        return None
+    calm = np.flatnonzero(~applies)
+    return float(start_h[calm[-1] + 1 if calm.size else 0])

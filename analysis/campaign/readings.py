@@ -1,0 +1,193 @@
+"""Makes one reading of each cell's visits in a round: corrected for the light, or with the cause why it cannot count."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.arrays import Array, Mask
+from analysis.campaign.contacts import find_bad_contacts
+from analysis.campaign.evidence import Evidence, Indices, Rules, Visits
+from analysis.campaign.light import SMALLEST_STEP, Light, Witnesses, estimate_light
+from analysis.campaign.steps import logarithm, row_medians
+from analysis.campaign.verdicts import Cause
+
+PHOTODIODE_FLOOR_A = 1e-7  # less than this is the noise of a photodiode that is dark or not connected
+DARK = 0.05  # of the light at time zero
+FAR_SUNS = 2.0  # light that is off by more than this factor is beyond correction
+CORRECTION_ERROR = 0.05  # of that part of a correction which goes beyond a quarter
+OFF_TEMPERATURE_K = 3.0  # a cell's efficiency moves by about 1 % over this
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A row for each round and a column for each cell. `visit` is the one that stands for the round, or −1.
+
+    `efficiency` is believed, and the factors `low` and `high` on it bound what the evidence allows. `repeated` is the
+    best of the round's measurements. `corrected` alone has an entry for each visit: NaN unless it works and counts.
+    """
+
+    visit: Indices
+    age_h: Array
+    efficiency: Array
+    repeated: Array
+    low: Array
+    high: Array
+    counts: Mask
+    working: Mask
+    dark: Mask
+    cause: NDArray[np.object_]
+    log_jsc: Array
+    corrected: Array
+    light: Light
+
+
+def tabulate(evidence: Evidence, rules: Rules) -> Table:
+    visits = evidence.visits
+    shape = int(visits.round[-1]) + 1, len(evidence.names)
+    void = evidence.voided()
+    off_temperature = _off_temperature(visits, rules)
+    usable = visits.readable & ~void & ~off_temperature
+    visit = _standing_visits(visits, usable, shape)
+
+    def table(column: Array, where: Mask) -> Array:
+        return np.where((visit >= 0) & where[visit], column[visit], np.nan)
+
+    works = visits.working & usable
+    age_h = np.where(visit >= 0, visits.age_h[visit], np.nan)
+    measured = table(visits.efficiency, works)
+    contacts = find_bad_contacts(
+        table(visits.series_ohm, works),
+        table(visits.vmp_v / visits.imp_a, works),
+        table(visits.voc_v, works),
+        measured,
+        age_h,
+        set(evidence.vouched_rounds),
+    )
+    spoilt = contacts.spoilt & np.isfinite(measured)
+    works &= ~spoilt[visits.round, visits.cell]
+
+    photodiode_void = evidence.voided(photodiode=True)
+    log_photodiode = np.where(_photodiode_is_lit(visits) & ~photodiode_void, logarithm(visits.light_a), np.nan)
+    log_jsc = logarithm(table(visits.jsc_ma_cm2, works))
+    seen = Witnesses(table(log_photodiode, visits.readable), log_jsc, logarithm(table(visits.efficiency, works)), age_h)
+    void_rounds = np.bincount(visits.round, photodiode_void, shape[0]) > 0
+    start_h = visits.time_h[np.minimum(visits.round.searchsorted(np.arange(shape[0])), len(visits) - 1)]
+    light = estimate_light(seen, evidence, start_h, void_rounds)
+
+    # Each visit has its own reading of the photodiode, which follows small changes within the round.
+    own_offset = np.nan_to_num(log_photodiode - light.photodiode[visits.round])
+    level = light.believed[visits.round] + own_offset
+    unsteady = np.abs(own_offset) > SMALLEST_STEP
+    no_photocurrent = visits.readable & ~visits.working
+    no_photocurrent[no_photocurrent] = visits.status[no_photocurrent] == "dark"
+    dark = no_photocurrent & ~_was_lit(evidence, light, log_photodiode, works)
+    beyond = np.abs(level) > np.log(FAR_SUNS)
+    counts = usable & ~dark & ~(visits.working & (unsteady | beyond | ~works))
+    corrected = visits.efficiency * np.exp(-level * _response(visits, works, level))
+
+    efficiency = table(corrected, visits.readable & ~dark)
+    repeated = np.full(shape, np.nan)
+    np.fmax.at(repeated, (visits.round[counts], visits.cell[counts]), corrected[counts])
+    rival = (light.believed - light.rival)[:, None]
+    slack = CORRECTION_ERROR * np.maximum(np.abs(light.believed) - 0.25, 0.0)[:, None]
+    low = np.exp(np.minimum(rival, 0.0) - slack) * np.ones(shape)
+    high = np.exp(np.maximum(rival, 0.0) + slack + 1.2 * contacts.loss)
+
+    # Later lines take precedence.
+    cause = np.full(shape, "", dtype=object)
+    suns = np.exp(light.believed)
+    lit = np.isfinite(efficiency)
+    cause[lit & (np.abs(rival) > SMALLEST_STEP / 3)] = Cause.UNCERTAIN_LIGHT
+    cause[lit & (suns < 1 - min(rules.light_tolerance, 1 - 1 / FAR_SUNS))[:, None]] = Cause.LAMP_DIM
+    cause[lit & (suns > 1 + rules.light_tolerance)[:, None]] = Cause.LAMP_BRIGHT
+    cause[spoilt | (contacts.loss > 0)] = Cause.CONTACT
+    visited = visit >= 0
+    for applies, name in ((unsteady & works, Cause.UNSTEADY), (dark, Cause.LAMP_DARK)):
+        cause[visited & applies[visit]] = name
+    cause[visited & off_temperature[visit]] = Cause.TEMPERATURE
+    unreadable = visited & ~visits.readable[visit]
+    cause[unreadable] = visits.status[visit[unreadable]]
+    cause[visited & void[visit]] = Cause.VOID
+
+    return Table(
+        visit=visit,
+        age_h=age_h,
+        efficiency=efficiency,
+        repeated=repeated,
+        low=low,
+        high=high,
+        counts=visited & counts[visit],
+        working=visited & (counts & visits.working)[visit],
+        dark=visited & no_photocurrent[visit],
+        cause=cause,
+        log_jsc=log_jsc,
+        corrected=np.where(counts & visits.working, corrected, np.nan),
+        light=light,
+    )
+
+
+def _standing_visits(visits: Visits, usable: Mask, shape: tuple[int, int]) -> Indices:
+    """The first visit with a working curve; else the first that can be read; else the last."""
+    visit = np.full(shape, -1)
+    order = np.arange(len(visits))
+    # Where an index is repeated, the last assignment stays.
+    for chosen in (order, order[usable][::-1], order[usable & visits.working][::-1]):
+        visit[visits.round[chosen], visits.cell[chosen]] = chosen
+    return visit
+
+
+def _off_temperature(visits: Visits, rules: Rules) -> Mask:
+    """Readings can be compared only at one temperature: the intended one, or the one that the stage always has."""
+    known = visits.temperature_c[np.isfinite(visits.temperature_c)]
+    if rules.measure_at_c is None:
+        return np.zeros(len(visits), dtype=bool)
+    usual_c = rules.measure_at_c
+    if known.size and not (np.abs(known - usual_c) <= OFF_TEMPERATURE_K).any():
+        usual_c = float(np.median(known))
+    return visits.readable & ~(np.abs(visits.temperature_c - usual_c) <= OFF_TEMPERATURE_K)
+
+
+def _photodiode_is_lit(visits: Visits) -> Mask:
+    reads = visits.light_a > PHOTODIODE_FLOOR_A
+    beside_working_cells = visits.light_a[reads & visits.working]
+    return reads & (visits.light_a > DARK * np.median(beside_working_cells)) if beside_working_cells.size else reads
+
+
+def _was_lit(evidence: Evidence, light: Light, log_photodiode: Array, works: Mask) -> Mask:
+    """A curve without photocurrent is a dead cell only if something shows that there was light."""
+    visits = evidence.visits
+    lit_cells = np.bincount(visits.round, works, light.believed.size)
+    has_photodiode = np.isfinite(light.photodiode)[visits.round]
+    was_lit = np.where(has_photodiode, np.isfinite(log_photodiode), lit_cells[visits.round] > 0)
+    # Many cells do not die in one instant, so the operator's word can stand for the light only for a last single one.
+    last_lit = np.flatnonzero(lit_cells)
+    if last_lit.size and np.unique(visits.cell[works & (visits.round == last_lit[-1])]).size == 1:
+        was_lit |= (visits.round > last_lit[-1]) & (visits.round <= max(evidence.vouched_rounds, default=-1))
+    return was_lit
+
+
+def _response(visits: Visits, works: Mask, level: Array) -> Array:
+    """The share by which the power changes for each share of light. It is a little off 1, which matters in dim light.
+
+    More photocurrent adds (Vmp − Rs·Imp) of power for each ampere. Rs follows from the slopes at the maximum-power
+    point and at Voc, which are Rs plus the diode's resistance there.
+    """
+    response = np.ones(len(visits))
+    matters = np.abs(level) > SMALLEST_STEP
+    if not matters.any():
+        return response
+    isc_a, imp_a, vmp_v = visits.isc_a, visits.imp_a, visits.vmp_v
+    leak = np.nan_to_num(1 / visits.shunt_ohm)
+    series_ohm = np.zeros(len(visits))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for _ in range(2):
+            diode_v = (isc_a - imp_a - leak * vmp_v) / (1 / (vmp_v / imp_a - series_ohm) - leak)
+            series_ohm = visits.series_ohm - diode_v / isc_a
+        own = np.where(works, (vmp_v - series_ohm * imp_a) * isc_a / (vmp_v * imp_a), np.nan)
+    # One curve gives it only roughly, so each cell's recent curves are pooled.
+    table = np.full((visits.round[-1] + 1, visits.cell.max() + 1), np.nan)
+    table[visits.round, visits.cell] = np.where(np.isfinite(own), own, np.nan)
+    pooled = np.vstack([row_medians(table[start : start + 8].T) for start in range(0, len(table), 8)])
+    found = pooled[visits.round // 8, visits.cell]
+    return np.where(matters & np.isfinite(found), np.clip(found, 0.85, 1.15), response)
