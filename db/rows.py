@@ -5,8 +5,6 @@ from enum import StrEnum
 from math import inf
 from typing import Any
 
-from analysis.campaign.plan import Plan
-from analysis.campaign.records import Cell, Decision, Light, State
 
 Json = dict[str, Any]
 
@@ -89,7 +87,7 @@ class Visit:
 
 @dataclass(frozen=True)
 class Outcome:
-    """A decided round. `age_h` is the mean age of its valid readings; `state` is all of `State` but the cells."""
+    """A decided round. `age_h` is the mean age of its valid readings; `state` is what its acts rested on."""
 
     round: int
     time_h: float
@@ -100,20 +98,6 @@ class Outcome:
     eventful: bool
     decision: Json
     state: Json
-
-    @classmethod
-    def of(cls, state: State, decision: Decision, end_h: float, age_h: float | None, actions_seen: int) -> "Outcome":
-        rest = {field.name: getattr(state, field.name) for field in fields(state) if field.name != "cells"}
-        limit = None if state.plan.ideal_time == inf else state.plan.ideal_time
-        rest |= {"plan": vars(state.plan) | {"ideal_time": limit}, "light": asdict(state.light)}
-        counts = actions_seen, len(state.active)
-        return cls(decision.round, decision.time_h, end_h, age_h, *counts, decision.eventful, vars(decision), rest)
-
-    def as_state(self, cells: tuple[Cell, ...]) -> State:
-        plan = _with_tuples(self.state["plan"])
-        plan["ideal_time"] = plan["ideal_time"] or inf
-        rebuilt: Json = {"cells": cells, "plan": Plan(**plan), "light": Light(**self.state["light"])}
-        return State(**self.state | rebuilt)
 
 
 @dataclass(frozen=True)
@@ -253,7 +237,3 @@ class Heartbeat:
     next_round_h: float | None
     activity: str
     stopped: bool = False
-
-
-def _with_tuples(values: Json) -> Json:
-    return {key: tuple(value) if isinstance(value, list) else value for key, value in values.items()}

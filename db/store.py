@@ -10,7 +10,6 @@ from uuid import uuid4
 
 from sqlalchemy import BindParameter, Connection, FromClause, Select, Table, bindparam, func, select
 
-from analysis.campaign.records import Cell
 from db import rows, schema
 from db.database import Database
 from db.formats import as_stored
@@ -23,7 +22,6 @@ TABLES: dict[type, Table] = {
     rows.SettingsVersion: schema.settings,
     rows.RoundStart: schema.rounds,
     rows.Visit: schema.measurements,
-    Cell: schema.readings,
     rows.Outcome: schema.decisions,
     rows.Refit: schema.fits,
     rows.Action: schema.actions,
@@ -72,13 +70,6 @@ class Store:
         with self.database.transaction(write=True):
             self.add(*(visit for visit, _ in swept))
             self.append(schema.sweeps, packed)
-
-    def add_outcomes(self, decided: Sequence[tuple[rows.Outcome, Iterable[Cell]]]) -> None:
-        """Decisions, each with the cells that its round changed."""
-        readings = [vars(cell) | {"round": outcome.round} for outcome, cells in decided for cell in cells]
-        with self.database.transaction(write=True):
-            self.append(schema.readings, readings)
-            self.add(*(outcome for outcome, _ in decided))
 
     def append(self, table: Table, values: Sequence[rows.Json]) -> None:
         if values:
@@ -138,12 +129,6 @@ class Store:
 
     def last(self, kind: type[Row], /, **where: Any) -> Row | None:
         return next(iter(self.all(kind, 1, **where)), None)
-
-    def cells(self, names: Iterable[str], upto: int) -> tuple[Cell, ...]:
-        """Each cell as it stood after a round."""
-        with self.database.transaction():
-            found = [self.last(Cell, name=name, round__upto=upto) or Cell(name) for name in names]
-        return tuple(replace(cell, recent=tuple((at, age_h) for at, age_h in cell.recent)) for cell in found)
 
     def swept(self, **where: Any) -> list[Swept]:
         """Measurements with their raw sweeps, chosen by round and cell."""

@@ -86,13 +86,16 @@ class Acts:
         for name in decision.withdrawn:
             why = Why.WITH_ITS_SET if name in struck else Why.AT_THE_END if decision.finished else Why.AT_RANDOM
             acts = acts.without(name, Departure(why, decision.time_h, decision.round))
-        return replace(acts, counted=max(counted, self.counted), finished=decision.finished)
+        return replace(acts.having_counted(counted), finished=decision.finished)
 
     def without(self, name: str, departure: Departure) -> "Acts":
         """The operator's withdrawal changes the state only with the next decision, which reports it."""
         reported = departure.why != Why.BY_OPERATOR
         states = self.states | {name: CellState.WITHDRAWN} if reported else self.states
         return replace(self, states=states, left=self.left | {name: departure})
+
+    def having_counted(self, failures: int) -> "Acts":
+        return replace(self, counted=max(self.counted, failures))
 
     def with_back(self, names: list[str]) -> "Acts":
         return replace(self, left={name: each for name, each in self.left.items() if name not in names})

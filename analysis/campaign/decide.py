@@ -17,12 +17,16 @@ RIG_DOUBTS = (Doubt.LIGHT, Doubt.CONTACT, Doubt.TOGETHER)
 
 @dataclass(frozen=True)
 class Moment:
-    """A round. `plan_h` is its time on the plan's scale, and `interval_h` the time between rounds."""
+    """A round. `plan_h` is its time on the plan's scale, and `interval_h` the time between rounds.
+
+    One that was `cut_short`, by a pause or a kill, has not read every cell.
+    """
 
     round: int
     time_h: float
     plan_h: float
     interval_h: float = 0.0
+    cut_short: bool = False
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class Decided:
 
 def decide(verdicts: Verdicts, acts: Acts, first_plan: Plan, rules: Rules, moment: Moment) -> Decided:
     names = tuple(cell.name for cell in verdicts.cells)
-    decision = _changed_verdicts(verdicts, acts, moment)
+    decision = changed_verdicts(verdicts, acts, moment)
     known = acts.with_verdicts(decision)
     plan = plan_in_play(first_plan, names, known)
     waiting = _is_waiting(verdicts, plan, rules, moment) and not rules.imported
@@ -93,7 +97,7 @@ def _standing(sets: list[tuple[str, ...]], acts: Acts) -> dict[str, tuple[str, .
     return found
 
 
-def _changed_verdicts(verdicts: Verdicts, acts: Acts, moment: Moment) -> Decision:
+def changed_verdicts(verdicts: Verdicts, acts: Acts, moment: Moment) -> Decision:
     changed: dict[CellState, list[str]] = {state: [] for state in CellState}
     for cell in verdicts.cells:
         state = cell.state
@@ -120,7 +124,7 @@ def _is_waiting(verdicts: Verdicts, plan: Plan, rules: Rules, moment: Moment) ->
         past_its_time = moment.plan_h >= plan.stop_time
         lost = verdicts.in_state(CellState.LOST)
         return not past_its_time and any(cell.misses < rules.lost_after + ROUNDS_FOR_THE_LOST for cell in lost)
-    if verdicts.blind:
+    if verdicts.blind or moment.cut_short:
         return True  # failures since the last reading would be missed
     has_patience = moment.plan_h < plan.stop_time + ROUNDS_FOR_A_DOUBT * moment.interval_h
     return has_patience and any(cell.doubt in RIG_DOUBTS for cell in verdicts.active)

@@ -22,8 +22,9 @@ def judge_imported(evidence: Evidence, rules: Rules) -> Verdicts:
         _judged(name, visits.round[own], visits.age_h[own], visits.efficiency[own], rules)
         for name, own in zip(evidence.names, np.split(by_cell, ends[:-1]), strict=True)
     ]
-    every = np.arange(len(visits))
-    return Verdicts(tuple(cells), Readings(visits.round, visits.cell, every, visits.age_h, visits.efficiency, counts, cause))
+    every, one_sun = np.arange(len(visits)), np.ones(len(visits))
+    readings = Readings(visits.round, visits.cell, every, visits.age_h, visits.efficiency, one_sun, counts, cause)
+    return Verdicts(tuple(cells), readings)
 
 
 def _judged(name: str, rounds: Indices, age_h: Array, efficiency: Array, rules: Rules) -> CellVerdict:
@@ -51,3 +52,11 @@ def _judged(name: str, rounds: Indices, age_h: Array, efficiency: Array, rules: 
         upper_round=int(rounds[age_h.searchsorted(crossing.upper_h)]),
         t80_h=crossing.time_h,
     )
+
+
+def as_known_in(round_: int, verdicts: Verdicts) -> Verdicts:
+    """Only the failures up to a round. A dense series has too many rounds to judge it anew after each."""
+    cells = [
+        replace(cell, state=CellState.ACTIVE) if (cell.upper_round or 0) > round_ else cell for cell in verdicts.cells
+    ]
+    return replace(verdicts, cells=tuple(cells))

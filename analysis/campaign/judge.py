@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.arrays import Mask
-from analysis.campaign.acts import Acts
-from analysis.campaign.evidence import Evidence, Rules
+from analysis.campaign.acts import Acts, Why
+from analysis.campaign.evidence import Evidence, Indices, Rules
 from analysis.campaign.failure import FailureFinder, Lifetime
 from analysis.campaign.imported import judge_imported
 from analysis.campaign.readings import Table, tabulate
@@ -19,47 +19,54 @@ DEAD_AT_THE_START = (Cause.OPEN, "reversed", "shorted", "dark")
 NOT_THE_CELLS = (*LAMP_CAUSES, Cause.TEMPERATURE, Cause.VOID, Cause.CLIPPED, Cause.SHORT_OF_MPP)
 
 
-def judge(evidence: Evidence, rules: Rules, acts: Acts) -> Verdicts:
-    """`acts` tell which cells have left the rig, and in which round the plan counted each failure."""
-    evidence = _while_on_the_rig(evidence, acts)
+def judge(evidence: Evidence, rules: Rules, acts: Acts, is_over: bool = False) -> Verdicts:
+    """`acts` tell which cells have left the rig, and in which round the plan counted each failure.
+
+    In a campaign that `is_over`, no more readings will come.
+    """
+    on_rig = _while_on_the_rig(evidence, acts)
+    if not on_rig.all():
+        evidence = replace(evidence, visits=evidence.visits.where(on_rig))
     if not len(evidence.visits):
-        nothing = np.zeros(0, dtype=int)
-        readings = Readings(nothing, nothing, nothing, np.zeros(0), np.zeros(0), nothing > 0, nothing.astype(object))
+        nothing, empty = np.zeros(0, dtype=int), np.zeros(0)
+        readings = Readings(nothing, nothing, nothing, empty, empty, empty, nothing > 0, nothing.astype(object))
         found = Verdicts(tuple(CellVerdict(name) for name in evidence.names), readings)
     elif rules.imported:
         found = judge_imported(evidence, rules)
     else:
-        found = _judge_live(evidence, rules, acts)
-    return replace(found, cells=tuple(_with_departure(cell, acts) for cell in found.cells))
+        found = _judge_live(evidence, rules, acts, is_over)
+    readings = replace(found.readings, visit=np.flatnonzero(on_rig)[found.readings.visit])
+    return replace(found, readings=readings, cells=tuple(_with_departure(cell, acts) for cell in found.cells))
 
 
-def _while_on_the_rig(evidence: Evidence, acts: Acts) -> Evidence:
+def _while_on_the_rig(evidence: Evidence, acts: Acts) -> Mask:
     """Only a replay under another plan has readings of a cell from after it left."""
     last_round = np.array([acts.left[name].round if name in acts.left else np.inf for name in evidence.names])
-    on_rig = evidence.visits.round <= last_round[evidence.visits.cell]
-    return evidence if on_rig.all() else replace(evidence, visits=evidence.visits.where(on_rig))
+    return evidence.visits.round <= last_round[evidence.visits.cell]
 
 
 def _with_departure(cell: CellVerdict, acts: Acts) -> CellVerdict:
     """A cell that has left keeps a failure or an exclusion. Otherwise it is censored."""
     if cell.name in acts.left and cell.state in (CellState.ACTIVE, CellState.LOST):
         return replace(cell, state=CellState.WITHDRAWN, reason=acts.left[cell.name].why)
+    if acts.finished and cell.state == CellState.ACTIVE:  # its failure or loss was revised away after the end
+        return replace(cell, state=CellState.WITHDRAWN, reason=Why.AT_THE_END)
     return cell
 
 
-def _judge_live(evidence: Evidence, rules: Rules, acts: Acts) -> Verdicts:
+def _judge_live(evidence: Evidence, rules: Rules, acts: Acts, is_over: bool) -> Verdicts:
     table = tabulate(evidence, rules)
     references = find_references(evidence, table)
     finder = FailureFinder(evidence, table, references, rules)
     shared_fault = _shared_faults(table)
     cells = []
     for index, name in enumerate(evidence.names):
-        cell = _as_last_seen(CellVerdict(name), index, evidence, table, references, shared_fault)
+        cell = _as_last_seen(name, index, evidence, table, references, shared_fault, rules)
         if references.round[index] < 0:
             cells.append(_without_reference(cell, index, evidence, table, rules))
             continue
         lifetime = finder.lifetime(index, acts.failed_in.get(name))
-        cell = _with_lifetime(cell, lifetime, is_closed=name in acts.left or acts.finished)
+        cell = _with_lifetime(cell, lifetime, is_closed=name in acts.left or is_over)
         cells.append(_with_state(cell, index, evidence, table, rules))
 
     rounds, columns = np.nonzero(table.visit >= 0)
@@ -69,7 +76,8 @@ def _judge_live(evidence: Evidence, rules: Rules, acts: Acts) -> Verdicts:
     efficiency[references.round[on_time], on_time] = references.efficiency[on_time]
     age_h[rounds == 0] = 0.0  # the first round is time zero, however long it took
     at = rounds, columns
-    readings = Readings(rounds, columns, table.visit[at], age_h, efficiency[at], table.counts[at], table.cause[at])
+    suns = np.exp(table.light.believed)[rounds]
+    readings = Readings(rounds, columns, table.visit[at], age_h, efficiency[at], suns, table.counts[at], table.cause[at])
     blind = not table.counts[-1].any()
     return Verdicts(tuple(cells), readings, table.light.latest, references.repeat_noise, blind, bool(shared_fault[-1]))
 
@@ -83,8 +91,9 @@ def _shared_faults(table: Table) -> Mask:
 
 
 def _as_last_seen(
-    cell: CellVerdict, index: int, evidence: Evidence, table: Table, references: References, shared_fault: Mask
+    name: str, index: int, evidence: Evidence, table: Table, references: References, shared_fault: Mask, rules: Rules
 ) -> CellVerdict:
+    cell = CellVerdict(name)
     visited = np.flatnonzero(table.visit[:, index] >= 0)
     if not visited.size:
         return cell
@@ -92,12 +101,17 @@ def _as_last_seen(
     has_reference = references.round[index] >= 0
     read = np.flatnonzero(table.counts[:, index]) if has_reference else visited[:0]
     unread = visited[visited > read[-1]] if read.size else visited
+    missed = unread[_are_own_misses(table, unread, index) & ~shared_fault[unread]]
+    if len(missed) >= rules.lost_after:
+        lost_round = int(missed[rules.lost_after - 1])
+        lost_h = float(table.age_h[lost_round, index] - references.zero_h[index])
+        cell = replace(cell, lost_h=lost_h, lost_round=lost_round)
     cell = replace(
         cell,
         age_h=float(table.age_h[last, index] - references.zero_h[index]) if last else 0.0,
         efficiency=float(table.efficiency[last, index]) if has_reference and table.counts[last, index] else None,
         cause=str(table.cause[last, index]),
-        misses=sum(_is_own_miss(table, round_, index) and not shared_fault[round_] for round_ in unread),
+        misses=len(missed),
     )
     if not has_reference:
         return cell
@@ -114,10 +128,12 @@ def _as_last_seen(
     )
 
 
-def _is_own_miss(table: Table, round_: int, index: int) -> bool:
+def _are_own_misses(table: Table, rounds: Indices, index: int) -> Mask:
     """A fault of an instrument counts against a cell only if other cells were read in that round."""
-    cause = table.cause[round_, index]
-    return cause not in NOT_THE_CELLS and (cause in (*CUT_OFF, "reversed") or bool(table.working[round_].any()))
+    causes = table.cause[rounds, index]
+    is_own = np.array([cause in (*CUT_OFF, "reversed") for cause in causes], dtype=bool)
+    may_be_own = np.array([cause not in NOT_THE_CELLS for cause in causes], dtype=bool)
+    return is_own | (may_be_own & table.working[rounds].any(axis=1))
 
 
 def _without_reference(cell: CellVerdict, index: int, evidence: Evidence, table: Table, rules: Rules) -> CellVerdict:

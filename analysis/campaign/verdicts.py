@@ -72,6 +72,9 @@ class CellVerdict:
     upper_h: float | None = None
     upper_round: int | None = None
     t80_h: float | None = None
+    # When a lost cell was given up.
+    lost_h: float | None = None
+    lost_round: int | None = None
     # The last valid figures, which the rig uses to look for light and to hold the cell.
     jsc_ma_cm2: float | None = None
     voc_v: float | None = None
@@ -82,7 +85,7 @@ class CellVerdict:
 class Readings:
     """One entry for each round in which a cell was visited. `visit` is the measurement that stands for it.
 
-    `efficiency` is corrected for the light where that is known. Only readings that `count` decide a lifetime.
+    `efficiency` is corrected for the light, which is `suns`. Only readings that `count` decide a lifetime.
     """
 
     round: Indices
@@ -90,6 +93,7 @@ class Readings:
     visit: Indices
     age_h: Array
     efficiency: Array
+    suns: Array
     counts: Mask
     cause: NDArray[np.object_]
 

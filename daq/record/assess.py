@@ -1,11 +1,10 @@
-"""From raw sweeps to the measurement that the decision step judges. The live run and the replay both come here."""
+"""From raw sweeps to the figures of a visit. The live run and the replay both come here."""
 
 from dataclasses import replace
 from statistics import fmean
 from typing import Any
 
-from analysis.campaign.lighting import READABLE, WORKING
-from analysis.campaign.records import Measurement
+from analysis.campaign.evidence import READABLE, WORKING
 from analysis.cell.iv import OVERFLOW, IVMetrics, hysteresis_index, iv_metrics
 from daq.settings.campaign import Settings
 from db.rows import Visit
@@ -39,17 +38,15 @@ def assessed(visit: Visit, sweeps: list[Sweep], settings: Settings) -> Visit:
     return replace(visit, status=status, hysteresis=hysteresis, **figures)
 
 
-def measurement_of(visit: Visit, zero_age_h: float = 0.0) -> Measurement:
-    lights = [light for light in (visit.light_before_a, visit.light_after_a) if light is not None]
-    age_h, light_a = max(visit.age_h - zero_age_h, 0.0), fmean(lights) if lights else None
-    return Measurement(visit.cell, age_h, visit.status, visit.efficiency, visit.jsc_ma_cm2, light_a)
-
-
 def _metrics(visit: Visit, sweep: Sweep, settings: Settings) -> IVMetrics:
     curve = sweep.voltage_v, sweep.current_a, visit.area_cm2, visit.irradiance_mw_cm2
     if settings.rules.imported:
         return iv_metrics(*curve)
-    return iv_metrics(*curve, sign="load", clipped=sweep.clipped, floor_a=NOISE_FLOOR * settings.sweep.compliance_a)
+    found = iv_metrics(*curve, sign="load", clipped=sweep.clipped, floor_a=NOISE_FLOOR * settings.sweep.compliance_a)
+    # Behind a very poor contact, a lit cell drives a trickle that is largest at short circuit. A cell without
+    # photocurrent does the opposite: it conducts only in forward bias.
+    is_cut_off = found.status == "dark" and (found.isc_a or 0.0) > abs(sweep.current_a).max() / 2
+    return IVMetrics("open") if is_cut_off else found
 
 
 def _mean(curves: list[IVMetrics], name: str) -> float | None:
@@ -67,7 +64,7 @@ def _status(statuses: list[str]) -> str:
 
 
 def _changed(before_a: float, after_a: float) -> bool:
-    # In the dark both readings are noise, which the step then names as such.
+    # In the dark both readings are noise, which the judge then names as such.
     return abs(after_a - before_a) > UNSTEADY_LIGHT * max(abs(before_a), abs(after_a)) + 1e-7
 
 

@@ -1,4 +1,4 @@
-"""Makes a campaign of another rig's readings, and takes it through the same decision step."""
+"""Makes a campaign of another rig's readings, and judges it by the same rule."""
 
 import time
 from collections import Counter, defaultdict
@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from analysis.cell.t80 import default_window
+from analysis.campaign.acts import Acts
 from analysis.errors import InputError
 from daq.record.assess import assessed
-from daq.record.deciding import decide, round_of
+from daq.record.evidence import visits_of
 from daq.record.record import SOFTWARE, Record
-from daq.record.replay import Rerun
+from daq.record.refit import refit
+from daq.record.rerun import run_plan
+from daq.record.state import CampaignState
+from daq.record.versions import Setup
 from daq.settings.campaign import Settings
 from daq.settings.sections import validated
 from daq.tables.readings import Reading, from_record, merged
@@ -62,28 +65,23 @@ def _write(store: Store, readings: list[Reading], failure: dict[str, Any]) -> No
     by_cell = _aged(readings)
     if not 0 < len(by_cell) <= MAX_CELLS:
         raise InputError(f"an import takes 1 to {MAX_CELLS:,} devices, and these files hold {len(by_cell):,}")
-    window = min(default_window(np.array([age for age, _ in own])) for own in by_cell.values())
-    rounds = _rounds(by_cell, window)
-    settings = _settings(store.campaign.name, by_cell, rounds[-1][0][0], failure | {"confirm_rounds": window})
-    rerun, starts, swept, decided = Rerun.start(settings), [], [], []
+    rounds = _rounds(by_cell)
+    settings = _settings(store.campaign.name, by_cell, rounds[-1][0][0], failure)
+    starts, swept = [], []
     for number, members in enumerate(rounds):
         starts.append(RoundStart(number, number, members[0][0], _utc_s(*members[0])))
         visits = _visits(number, members, settings)
         swept += [(visit, list(each.sweeps)) for visit, (_, each) in zip(visits, members, strict=True)]
-        if not rerun.state.finished:
-            result = decide(rerun.state, round_of(starts[-1], visits), settings, members[-1][0], 0)
-            rerun.add(result)
-            read = {visit.cell for visit in visits}
-            changed = [cell for cell in result.cells if cell.name in read or cell.state != "active"]
-            decided.append((result.outcome, changed))
-    if all(cell.reference is None for cell in rerun.state.cells):
+    setup = Setup.first(settings)
+    state = CampaignState(setup, visits_of([visit for visit, _ in swept], setup), tuple(store.all(Action)), Acts())
+    if all(cell.reference is None for cell in state.verdicts.cells):
         raise InputError("no device in these files starts with an efficiency above zero")
+    state, outcomes = run_plan(state, starts, to_the_last_round=True)
     store.add(SettingsVersion(time.time(), SOFTWARE, settings.document()))
     store.add(*starts)
     store.add_visits(swept)
-    store.add_outcomes(decided)
-    if fitted := rerun.fit():
-        store.add(Refit(rerun.rounds - 1, fitted))
+    store.add(*outcomes)
+    store.add(Refit(starts[-1].round, refit(state)))
 
 
 def _visits(round_: int, members: list[Aged], settings: Settings) -> list[Visit]:
@@ -108,19 +106,17 @@ def _aged(readings: list[Reading]) -> dict[str, list[Aged]]:
     return aged
 
 
-def _rounds(by_cell: dict[str, list[Aged]], window: int) -> list[list[Aged]]:
-    """Readings of different cells at about one time make a round. A cell's first `window` go together."""
+def _rounds(by_cell: dict[str, list[Aged]]) -> list[list[Aged]]:
+    """Readings of different cells at about one time make a round."""
     steps = [float(np.median(np.diff([age for age, _ in own]))) for own in by_cell.values() if len(own) > 1]
     near_h = min(steps, default=0.0) / 4
     rounds: list[list[Aged]] = []
-    turns = [turn for own in by_cell.values() for turn in (own[:window], *([each] for each in own[window:]))]
     seen: set[str] = set()
-    for turn in sorted(turns, key=lambda turn: turn[0][0]):
-        age_h, reading = turn[0]
+    for age_h, reading in sorted((each for own in by_cell.values() for each in own), key=lambda each: each[0]):
         if not rounds or reading.cell in seen or age_h - rounds[-1][0][0] > near_h:
             rounds.append([])
             seen.clear()
-        rounds[-1] += turn
+        rounds[-1].append((age_h, reading))
         seen.add(reading.cell)
     return rounds
 

@@ -1,66 +1,94 @@
 """A campaign as its database holds it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from functools import lru_cache
 from importlib.metadata import version
+from json import dumps, loads
 from pathlib import Path
 
-from analysis.campaign.records import BY_OPERATOR, State
+from analysis.campaign.evidence import Visits
 from analysis.errors import InputError
+from daq.record.acts import acts_of, failure_ages
+from daq.record.evidence import stored_visits
+from daq.record.state import CampaignState, Phase, phase_after
+from daq.record.versions import Setup
 from daq.settings.campaign import Settings
 from daq.settings.sections import validated
+from db import schema
 from db.address import Address
 from db.database import Database, Mode
-from db.rows import Action, Event, Outcome, RoundStart, SettingsVersion
+from db.errors import DamagedError
+from db.rows import Action, ActionKind, Event, Level, Outcome, RoundStart, SettingsVersion
 from db.store import Store
 
 BATCH = 20
 SOFTWARE = f"sunsoak {version('sunsoak')}"
+# The monitor asks for the same state every few seconds, and a long campaign takes a while to read and judge.
+KEPT_STATES = 8
+_states: dict[object, CampaignState] = {}
 
 
 class Record:
     """`upto` is a round. Without it, methods tell the latest that is known."""
 
     def __init__(self, store: Store) -> None:
-        stored = store.last(SettingsVersion)
-        if stored is None:
-            raise InputError(f"{store.database.address} is damaged: the campaign has no settings")
-        self.store, self.software = store, stored.software
-        self.settings = validated(Settings, stored.document, f"{store.database.address}: the stored settings")
+        self.store = store
+        self._versions = store.all(SettingsVersion)
+        if not self._versions:
+            raise DamagedError(f"{store.database.address} is damaged: the campaign has no settings")
+        self.software = self._versions[-1].software
+        self.setups = self._setups()
+        self.setup = self.setups[-1]
+        self.settings = self.setup.settings
 
     def outcome(self, upto: int | None = None) -> Outcome | None:
         return self.store.last(Outcome, round__upto=upto)
 
-    def state(self, upto: int | None = None) -> State:
-        outcome = self.outcome(upto)
-        if outcome is None:
-            return State.start(self.settings.first_plan, list(self.settings.cells))
-        return outcome.as_state(self.store.cells(self.settings.cells, outcome.round))
+    def state(self, upto: int | None = None, actions_seen: int | None = None) -> CampaignState:
+        """After the last decided round, with all that the operator has said since. Or as it was known at `upto`."""
+        store, outcome = self.store, self.outcome(upto)
+        every = store.all(Action)
+        if upto is not None and actions_seen is None:
+            actions_seen = outcome.actions_seen if outcome else 0
+        actions, last_round = every[:actions_seen], outcome.round if outcome else -1
+        setup = self.setup_before(every[len(actions) :])
+        eventful = store.all(Outcome, eventful=True, round__upto=last_round)
+        what = str(store.database.address), store.campaign.uid, outcome and outcome.end_h, last_round
+        key = *what, tuple(actions), id(setup.settings), _fingerprint(store)
+        if (state := _states.get(key)) is None:
+            visits = stored_visits(store, setup, last_round)
+            state = self.state_of(setup, visits, actions, eventful)
+            _states[key] = state
+            for old in list(_states)[:-KEPT_STATES]:
+                _states.pop(old, None)
+        return state
 
-    def current_state(self) -> State:
-        return self.with_withdrawals(self.state())
+    def state_of(
+        self, setup: Setup, visits: Visits, actions: Sequence[Action], eventful: Sequence[Outcome]
+    ) -> CampaignState:
+        acts = acts_of(eventful, actions, setup.keys)
+        return CampaignState(setup, visits, tuple(actions), acts, self.store.campaign.first_format == "0001")
 
-    def with_withdrawals(self, state: State) -> State:
-        """Add the operator's latest withdrawals, which the next round's decision will confirm."""
-        outcome = self.outcome()
-        pending = self.store.all(Action, kind="withdraw", seq__after=outcome.actions_seen if outcome else 0)
-        names = {action.cell for action in pending} & {cell.name for cell in state.active}
-        cells = [
-            replace(cell, state="withdrawn", reason=BY_OPERATOR) if cell.name in names else cell for cell in state.cells
-        ]
-        return replace(state, cells=tuple(cells))
+    def setup_before(self, later: Sequence[Action]) -> Setup:
+        """The settings that held before these actions. An amendment is stored at the same instant as its settings."""
+        amended_s = next((action.utc_s for action in later if action.kind == ActionKind.AMEND), None)
+        times = [each.utc_s for each in self._versions]
+        return self.setups[max(times.index(amended_s) - 1, 0)] if amended_s in times else self.setup
 
-    def phase(self) -> str:
-        """ "running", "paused", "finished" or "aborted"."""
-        outcome, orders = self.outcome(), self.store.all(Action)
-        if self.settings.rules.imported or (outcome and outcome.decision["finished"]):
-            return "finished"
-        return phase_after(orders)
+    def phase(self) -> Phase:
+        outcome, actions = self.outcome(), self.store.all(Action)
+        if self.settings.rules.imported:
+            return Phase.FINISHED
+        if outcome and outcome.decision["finished"]:
+            is_reopened = any(action.kind == ActionKind.REOPEN for action in actions[outcome.actions_seen :])
+            return phase_after(actions) if is_reopened else Phase.FINISHED
+        return phase_after(actions)
 
     def open_alerts(self, until_h: float | None = None) -> dict[str, Event]:
-        latest = {event.topic: event for event in self.store.all(Event, level=["alert", "clear"], time_h__upto=until_h)}
-        return {topic: event for topic, event in latest.items() if event.level == "alert"}
+        events = self.store.all(Event, level=[Level.ALERT, Level.CLEAR], time_h__upto=until_h)
+        latest = {event.topic: event for event in events}
+        return {topic: event for topic, event in latest.items() if event.level == Level.ALERT}
 
     def batches(self) -> Iterator[dict[str, int]]:
         """The store's filters for all rounds, a few at a time, so that no reader holds every sweep at once."""
@@ -69,16 +97,31 @@ class Record:
             yield {"round__after": first - 1, "round__upto": first + BATCH - 1}
 
     def failure_ages(self) -> list[float]:
-        """For each failure that the plan has counted, the age at which its round found it."""
-        ages: list[float] = []
-        for outcome in self.store.all(Outcome, eventful=True):
-            ages += [outcome.age_h or 0.0] * (outcome.state["counted"] - len(ages))
-        return ages
+        return failure_ages(self.store.all(Outcome, eventful=True))
+
+    def _setups(self) -> list[Setup]:
+        amended_s = {action.utc_s for action in self.store.all(Action, kind=ActionKind.AMEND)}
+        setups: list[Setup] = []
+        for stored in self._versions:
+            try:
+                settings = _parsed(dumps(stored.document))
+            except InputError as error:
+                raise InputError(f"{self.store.database.address}: {error}") from None
+            # Without an amendment, the cells can change only before the first round.
+            is_same_cells = bool(setups) and (settings.cells == setups[-1].settings.cells or stored.utc_s in amended_s)
+            setups.append(setups[-1].amended(settings) if is_same_cells else Setup.first(settings))
+        return setups
 
 
-def phase_after(actions: list[Action]) -> str:
-    orders = [action.kind for action in actions if action.kind in ("pause", "resume", "abort")]
-    return "aborted" if "abort" in orders else "paused" if orders[-1:] == ["pause"] else "running"
+@lru_cache(maxsize=64)
+def _parsed(document: str) -> Settings:
+    return validated(Settings, loads(document), "the stored settings")
+
+
+def _fingerprint(store: Store) -> object:
+    """Changes when the file is replaced or edited from outside."""
+    path = store.database.address.path
+    return path.stat().st_mtime_ns if path and path.exists() else store.length(schema.measurements)
 
 
 @contextmanager

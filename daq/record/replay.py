@@ -1,112 +1,136 @@
-"""Recomputes a campaign from its raw sweeps, and compares each result with the stored one."""
+"""Recomputes a campaign from its raw sweeps, and checks the record against the result.
 
-from collections import defaultdict
+Figures and verdicts are worked out afresh. Acts are not: each is checked against the verdicts stored with it.
+"""
+
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import replace
 from math import isclose
 from typing import Any
 
-from analysis.campaign.records import State
+from analysis.campaign.acts import RULES_VERSION, Acts
+from analysis.campaign.decide import Moment, apply_plan, changed_verdicts
+from analysis.campaign.judge import judge
+from daq.record.acts import acts_before_each, stored_decision, stored_plan
 from daq.record.assess import assessed
-from daq.record.deciding import Decided, decide, round_of
+from daq.record.evidence import stored_visits
 from daq.record.record import Record
 from daq.record.refit import refit
-from daq.record.status import Json, standing, status
+from daq.record.revisions import in_words
+from daq.record.state import CampaignState
+from daq.record.status import status
+from daq.record.versions import Setup
 from daq.settings.campaign import Settings
 from db import schema
-from db.rows import Action, Outcome, Refit, RoundStart, Visit
+from db.rows import Action, Json, Outcome, Refit, Visit
 
 MOST_DIFFERENCES = 20
-
-
-@dataclass(frozen=True)
-class StoredRound:
-    """`visits` are assessed afresh, and `recorded` are the same ones as stored. An open round has no outcome."""
-
-    start: RoundStart
-    visits: list[Visit]
-    recorded: list[Visit]
-    actions: list[Action]
-    outcome: Outcome | None
-
-
-@dataclass
-class Rerun:
-    """Gathers decided rounds, and keeps only what the final result needs."""
-
-    settings: Settings
-    state: State
-    rounds: int = 0
-    last: Outcome | None = None
-    eventful: list[Outcome] = field(default_factory=list)
-    inspections: list[tuple[float, float]] = field(default_factory=list)
-    _to_fit: tuple[State, int] | None = None
-
-    @classmethod
-    def start(cls, settings: Settings) -> "Rerun":
-        return cls(settings, State.start(settings.first_plan, list(settings.cells)))
-
-    def add(self, decided: Decided) -> None:
-        self.state, self.last, self.rounds = decided.state, decided.outcome, self.rounds + 1
-        self.eventful += [decided.outcome] if decided.outcome.eventful else []
-        self.inspections += [(decided.outcome.time_h, decided.outcome.age_h)] if decided.outcome.age_h else []
-        if decided.decision.failed or decided.decision.finished:
-            self._to_fit = self.state, len(self.inspections)
-
-    def fit(self) -> Json | None:
-        """As the controller would have it: from the last round with a failure, or from the end."""
-        return self._to_fit and refit(self._to_fit[0], self.settings, self.inspections[: self._to_fit[1]])
-
-
-def stored_rounds(record: Record, settings: Settings) -> Iterator[StoredRound]:
-    store, actions, seen = record.store, record.store.all(Action), 0
-    for span in record.batches():
-        outcomes = {each.round: each for each in store.all(Outcome, **span)}
-        fresh, recorded = defaultdict(list), defaultdict(list)
-        for visit, sweeps in store.swept(**span):
-            fresh[visit.round].append(assessed(visit, sweeps, settings))
-            recorded[visit.round].append(visit)
-        for start in store.all(RoundStart, **span):
-            outcome = outcomes.get(start.round)
-            before, seen = seen, outcome.actions_seen if outcome else seen
-            yield StoredRound(start, fresh[start.round], recorded[start.round], actions[before:seen], outcome)
+VERDICT_FIELDS = ("failed", "lost", "excluded", "returned")
 
 
 def replay(record: Record) -> Json:
-    """The status that the raw data give, with "agrees" and the "differences" from the record."""
-    settings, store, differences = record.settings, record.store, []
-    rerun, stored = Rerun.start(settings), status(record)
-    for round_ in stored_rounds(record, settings):
-        if round_.outcome is None or rerun.state.finished:
-            break
-        start, outcome = round_.start, round_.outcome
-        decided = decide(rerun.state, round_of(start, round_.visits, round_.actions), settings, outcome.end_h, 0)
-        rerun.add(decided)
-        for visit, recorded in zip(round_.visits, round_.recorded, strict=True):
-            differences += _compared(f"round {start.round}, cell {visit.cell}", vars(recorded), vars(visit))
-        differences += _compared(f"round {start.round}", outcome.decision, decided.outcome.decision)
-        del differences[MOST_DIFFERENCES:]
-    for was, now in zip(record.state().cells, rerun.state.cells, strict=True):
-        differences += _compared(f"cell {now.name}", vars(was), vars(now))
-    found = stored | standing(record.with_withdrawals(rerun.state), settings, rerun.eventful) | {"fit": rerun.fit()}
-    differences += _compared("the campaign", {"rounds": stored["rounds"]}, {"rounds": rerun.rounds})
-    differences += _missing_sweeps(record)
-    fitted, due = store.last(Refit), [each.round for each in rerun.eventful if each.decision["failed"]]
-    if (
-        fitted
-        and found["fit"]
-        and fitted.round >= due[-1]
-        and (fitted.round == rerun.rounds - 1 or not rerun.state.finished)
-    ):
-        was_fit, now_fit = ({m["name"]: m["params"] for m in fit["models"]} for fit in (fitted.result, found["fit"]))
-        differences += _compared("the fit", was_fit, now_fit, tolerance=1e-4)
-    return found | {"agrees": not differences, "differences": differences[:MOST_DIFFERENCES]}
+    """The status, with "agrees", the "differences" from the record, and what today's rules have "reconsidered"."""
+    differences = _altered_measurements(record) + _missing_sweeps(record)
+    reconsidered = _under_todays_rules(record.state())
+    if not record.settings.rules.imported:
+        actions, outcomes = record.store.all(Action), record.store.all(Outcome)
+        for outcome, acts in acts_before_each(outcomes, actions, record.setup.keys):
+            if outcome is None:
+                break
+            setup = record.setup_before(actions[outcome.actions_seen :])
+            differences += _wrong_acts(outcome, acts, setup.keys)
+            if outcome.eventful or outcome is outcomes[-1]:
+                then = _state_before(record, outcome, setup, actions[: outcome.actions_seen], acts)
+                is_todays = stored_decision(outcome).rules == RULES_VERSION
+                (differences if is_todays else reconsidered).extend(_other_verdicts(outcome, then))
+    differences += _other_fit(record)
+    return status(record) | {
+        "agrees": not differences,
+        "differences": differences[:MOST_DIFFERENCES],
+        "reconsidered": reconsidered,
+    }
+
+
+def reassessed(record: Record, settings: Settings, upto: int | None = None) -> Iterator[tuple[Visit, Visit]]:
+    """Each stored visit, and what its raw sweeps give under these settings."""
+    for span in record.batches():
+        for visit, sweeps in record.store.swept(**span):
+            if upto is None or visit.round <= upto:
+                yield visit, assessed(visit, sweeps, settings)
+
+
+def _altered_measurements(record: Record) -> list[str]:
+    # The meter's noise floor goes by the compliance, so a visit may need the settings of its own time.
+    earlier = {setup.settings.sweep.compliance_a: setup.settings for setup in record.setups}.values()
+    found: list[str] = []
+    for stored, fresh in reassessed(record, record.settings):
+        if stored == fresh or len(found) > MOST_DIFFERENCES:
+            continue
+        place = f"round {stored.round}, cell {record.setup.name(stored.cell)}"
+        differences = _compared(place, vars(stored), vars(fresh))
+        if differences and len(earlier) > 1:
+            ((_, sweeps),) = record.store.swept(round=stored.round, cell=stored.cell, repeat=stored.repeat)
+            differences = min((_compared(place, vars(stored), vars(assessed(stored, sweeps, s))) for s in earlier), key=len)
+        found += differences
+    return found
 
 
 def _missing_sweeps(record: Record) -> list[str]:
     """Rows are numbered without gaps, so one that was deleted shows."""
     held, numbered = record.store.count(schema.sweeps), record.store.length(schema.sweeps)
     return [] if held == numbered else [f"{numbered - held} raw sweeps are missing from the database"]
+
+
+def _wrong_acts(outcome: Outcome, before: Acts, keys: tuple[str, ...]) -> list[str]:
+    decision, state = stored_decision(outcome), outcome.state
+    # Format 0001 stored neither: its plan went by elapsed time, and waited while the rig was blind.
+    moment = Moment(outcome.round, outcome.time_h, state.get("plan_h", outcome.time_h))
+    waiting = state.get("waiting", not decision.finished)
+    withdrawn, finished, _ = apply_plan(stored_plan(outcome), keys, before.with_verdicts(decision), moment, waiting)
+    return _compared(f"round {outcome.round}", outcome.decision, {"withdrawn": list(withdrawn), "finished": finished})
+
+
+def _state_before(record: Record, outcome: Outcome, setup: Setup, actions: list[Action], acts: Acts) -> CampaignState:
+    now = record.state()
+    if setup is record.setup:
+        visits = now.visits.where(now.visits.round <= outcome.round)
+    else:
+        visits = stored_visits(record.store, setup, outcome.round)
+    return replace(now, setup=setup, visits=visits, actions=tuple(actions), acts=acts)
+
+
+def _other_verdicts(outcome: Outcome, then: CampaignState) -> list[str]:
+    stored = stored_decision(outcome)
+    today = changed_verdicts(then.verdicts, then.acts, Moment(outcome.round, outcome.time_h, outcome.time_h))
+    was, now = ({name: then.setup.names(getattr(each, name)) for name in VERDICT_FIELDS} for each in (stored, today))
+    found = _compared(f"round {outcome.round}", was, now)
+    lifetimes = {cell.name: [cell.lower_h, cell.upper_h] for cell in then.verdicts.cells}
+    for key, lifetime in outcome.state.get("lifetimes", {}).items():
+        place = f"round {outcome.round}, cell {then.setup.name(key)}"
+        found += _compared(place, {"the lifetime": lifetime}, {"the lifetime": lifetimes.get(key)})
+    return found
+
+
+def _under_todays_rules(state: CampaignState) -> list[str]:
+    """A campaign that began under format 0001 keeps its rule for noise. This says what that costs."""
+    if not state.began_under_0001:
+        return []
+    rules = replace(state.rules, allow_for_noise=True)
+    today = judge(state.evidence, rules, replace(state.acts, failed_in={}), not state.is_under_way)
+    return [
+        f"cell {state.setup.name(was.name)} is {in_words(was)}; allowing for noise, it would be {in_words(now)}"
+        for was, now in zip(state.verdicts.cells, today.cells, strict=True)
+        if was.state != now.state or (was.upper_h and not (now.lower_h < was.upper_h <= (now.upper_h or 0.0)))
+    ]
+
+
+def _other_fit(record: Record) -> list[str]:
+    stored = record.store.last(Refit)
+    if stored is None or "actions_seen" not in stored.result:
+        return []  # format 0001 fitted its own verdicts
+    fresh = refit(record.state(stored.round, stored.result["actions_seen"]))
+    was, now = ({model["name"]: model["params"] for model in fit["models"]} for fit in (stored.result, fresh))
+    return _compared("the fit", was, now, tolerance=1e-4)
 
 
 def _compared(place: str, stored: Json, replayed: Json, tolerance: float = 1e-6) -> list[str]:

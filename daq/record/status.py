@@ -1,31 +1,47 @@
 """Where a campaign stands, as the JSON of `status`, `replay` and the monitor."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
-from math import inf
-from typing import Any
 
-from analysis.campaign.records import Cell, State
+from analysis.campaign.acts import DEPARTURES, Decision, Why
+from analysis.campaign.verdicts import CellState, CellVerdict
 from daq.live.heartbeat import liveness
+from daq.record.acts import plan_as_json, stored_decision
 from daq.record.record import Record
-from daq.settings.campaign import Settings
+from daq.record.state import CampaignState, Phase
+from daq.record.versions import Setup
 from db import schema
-from db.rows import Condition, Heartbeat, Outcome, Refit, Visit
+from db.rows import Action, ActionKind, Condition, Event, Heartbeat, Json, Outcome, Refit, Revision, Visit
 
-Json = dict[str, Any]
+STATEMENTS = (
+    ActionKind.AMEND,
+    ActionKind.RECALIBRATE,
+    ActionKind.VOID,
+    ActionKind.VOID_PHOTODIODE,
+    ActionKind.REINSTATE,
+    ActionKind.RESTORE,
+    ActionKind.REOPEN,
+    ActionKind.VOUCH,
+)
+SAME_MOMENT_H = 1e-6
+NO_FORECAST = {"forecast": None, "forecast_reason": "it has no reading"}
 
 
 def status(record: Record, upto: int | None = None) -> Json:
     """With `upto`, as it was known at the end of that round."""
     store, outcome = record.store, record.outcome(upto)
     past = outcome if upto is not None else None
-    state = record.state(upto) if past else record.current_state()
-    refit, beat = store.last(Refit, round__upto=upto), store.last(Heartbeat)
-    visit = store.last(Visit, round__upto=upto)
-    condition = store.last(Condition, changed=True, time_h__upto=past.end_h) if past else store.last(Condition)
-    phase = ("finished" if state.finished else "running") if past else record.phase()
-    under_way = phase in ("running", "paused")
+    until_h = past.end_h + SAME_MOMENT_H if past else None
+    state = record.state(past.round if past else None)
+    beat, visit = store.last(Heartbeat), store.last(Visit, round__upto=upto)
+    condition = store.last(Condition, changed=True, time_h__upto=until_h) if past else store.last(Condition)
+    phase = (Phase.FINISHED if state.acts.finished else Phase.RUNNING) if past else record.phase()
+    under_way = phase in (Phase.RUNNING, Phase.PAUSED)
     time_h = past.end_h if past else max(beat.time_h if beat else 0.0, visit.end_h if visit else 0.0)
+    latest = max(filter(None, [condition, visit]), key=lambda row: row.time_h, default=None)
     next_round_h = record.settings.schedule.due_after(outcome.time_h) if outcome and under_way else None
+    decisions = [stored_decision(each) for each in store.all(Outcome, eventful=True, round__upto=upto)]
+    found = standing(state, decisions, _current_fit(record, state, outcome, is_past=bool(past)))
     return {
         "name": store.campaign.name,
         "id": store.campaign.uid,
@@ -35,47 +51,110 @@ def status(record: Record, upto: int | None = None) -> Json:
         "activity": beat.activity if beat else None,
         "heartbeat_utc_s": beat.utc_s if beat else None,
         "time_h": time_h,
+        "age_h": latest.age_h if latest else 0.0,
+        "off_stress_h": max(latest.time_h - latest.age_h, 0.0) if latest else 0.0,
         "unknown_light_h": condition.unknown_h if condition else 0.0,
         "rounds": outcome.round + 1 if outcome else 0,
         "sweeps": store.sweeps_upto(past.round) if past else store.length(schema.sweeps),
         "last_reading_h": visit.end_h if visit else None,
         "last_reading_utc_s": visit.utc_s if visit else None,
         "next_round_h": next_round_h,
-        "predicted_end_h": refit.result["predicted_end_h"] if refit and under_way else None,
-        "alerts": [asdict(event) for event in record.open_alerts(past.end_h + 1e-6 if past else None).values()],
-        **standing(state, record.settings, store.all(Outcome, eventful=True, round__upto=upto)),
-        "fit": refit.result if refit else None,
+        "alerts": [_alert(event) for event in record.open_alerts(until_h).values()],
+        "revisions": [_named(each, state.setup) for each in store.all(Revision, time_h__upto=until_h)],
+        **found,
+        "predicted_end_h": _not_before(found["predicted_end_h"], next_round_h) if next_round_h else None,
     }
 
 
-def standing(state: State, settings: Settings, eventful: list[Outcome]) -> Json:
-    """The part that the decision step alone determines."""
-    plan = state.plan
-    limit_h = None if plan.ideal_time == inf else plan.ideal_time
+def standing(state: CampaignState, decisions: Sequence[Decision], fitted: Json) -> Json:
+    """The part that the evidence and the acts alone determine."""
+    verdicts, setup = state.verdicts, state.setup
+    for_the_operator = (Why.AT_RANDOM, Why.WITH_ITS_SET) if state.is_under_way else ()
+    take_out = [
+        {"cell": setup.name(key), "time_h": departure.time_h}
+        for key, departure in reversed(state.acts.left.items())
+        if departure.why in for_the_operator
+    ]
+    own_keys = ("answer", "forecasts", "actions_seen")
     return {
-        "plan": vars(plan) | {"ideal_time": limit_h, "text": plan.describe()},
-        "level": settings.failure.level,
-        "failures": sum(cell.state == "failed" for cell in state.cells),
-        "on_test": len(state.active),
-        "cell_hours": sum(max(cell.age_h, cell.good_h) for cell in state.cells),
-        "noise": state.noise,
-        "devices": [_device(cell, settings) for cell in state.cells],
-        "decisions": [outcome.decision for outcome in eventful],
+        "answer": fitted["answer"],
+        "plan": plan_as_json(state.plan) | {"text": state.plan.describe()},
+        "level": state.rules.level,
+        "failures": len(verdicts.in_state(CellState.FAILED)),
+        "on_test": len(verdicts.active),
+        "cell_hours": sum(cell.upper_h or cell.lost_h or max(cell.age_h, cell.lower_h) for cell in verdicts.cells),
+        "noise": verdicts.repeat_noise,
+        "light_suns": verdicts.light.suns,
+        "take_out": take_out,
+        "statements": [_named(action, setup) for action in state.actions if action.kind in STATEMENTS],
+        "devices": [_device(cell, state, fitted["forecasts"]) for cell in verdicts.cells],
+        "decisions": [decision_as_json(decision, setup) for decision in decisions],
+        "predicted_end_h": fitted["predicted_end_h"],
+        "fit": {key: value for key, value in fitted.items() if key not in own_keys} if fitted["models"] else None,
     }
 
 
-def _device(cell: Cell, settings: Settings) -> Json:
-    device = settings.cells[cell.name]
+def decision_as_json(decision: Decision, setup: Setup) -> Json:
+    cells = {kind: setup.names(getattr(decision, kind)) for kind in (*DEPARTURES, "held", "returned")}
+    return asdict(decision) | cells
+
+
+def _current_fit(record: Record, state: CampaignState, outcome: Outcome | None, is_past: bool) -> Json:
+    """The stored one, unless evidence has come since that it should have seen."""
+    stored = record.store.last(Refit, round__upto=outcome.round) if outcome else None
+    if stored and "answer" in stored.result:
+        if is_past:
+            is_current = (stored.round, stored.result["actions_seen"]) == (outcome and outcome.round, len(state.actions))
+        else:
+            changed = record.store.last(Outcome, eventful=True)
+            unseen = state.actions[stored.result["actions_seen"] :]
+            is_current = not (changed and changed.round > stored.round or any(map(changes_verdicts, unseen)))
+        if is_current:
+            return stored.result
+    from daq.record.refit import answer_and_forecasts, refit  # these load SciPy, which `status` can mostly do without
+
+    if stored and "answer" not in stored.result and state.acts.finished and not _has_statements(state):
+        return stored.result | answer_and_forecasts(state)  # format 0001's final fit, which may have been quoted
+    return refit(state)
+
+
+def changes_verdicts(action: Action) -> bool:
+    return action.kind in (*STATEMENTS, ActionKind.WITHDRAW, ActionKind.TAKEN_OUT, ActionKind.ABORT)
+
+
+def _has_statements(state: CampaignState) -> bool:
+    return any(action.who and changes_verdicts(action) for action in state.actions)
+
+
+def _not_before(estimate: Json | None, earliest_h: float) -> Json | None:
+    """An outage since the last fit moves the end too."""
+    return estimate and {key: None if value is None else max(value, earliest_h) for key, value in estimate.items()}
+
+
+def _alert(event: Event) -> Json:
+    return {key: value for key, value in asdict(event).items() if key != "notify"}
+
+
+def _named(row: Action | Revision, setup: Setup) -> Json:
+    return asdict(row) | {"cell": setup.name(row.cell)}
+
+
+def _device(cell: CellVerdict, state: CampaignState, forecasts: Json) -> Json:
+    device = state.setup.cells[cell.name]
     return {
-        "name": cell.name,
+        "name": device.label,
         "channel": device.channel,
         "group": device.group,
+        "load": "open",
         "state": cell.state,
         "reason": cell.reason,
+        "doubt": cell.doubt,
         "cause": cell.cause,
+        "age_h": cell.age_h,
         "lower_h": cell.lower_h,
         "upper_h": cell.upper_h,
-        "t80_h": cell.t80_h(settings.failure.level),
+        "t80_h": cell.t80_h,
         "initial_percent": cell.initial,
         "relative": cell.efficiency / cell.initial if cell.initial and cell.efficiency is not None else None,
+        **forecasts.get(device.label, NO_FORECAST),
     }

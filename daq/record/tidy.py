@@ -6,11 +6,13 @@ from itertools import repeat
 from math import inf
 from typing import Any
 
-from analysis.campaign.records import DEPARTURES
+from analysis.campaign.acts import DEPARTURES
+from analysis.campaign.verdicts import CellState
+from daq.record.acts import stored_decision
 from daq.record.lifetimes import counted_cells, ends_of
 from daq.record.record import Record
 from db import schema
-from db.rows import Action, Event, Outcome, Refit
+from db.rows import Action, ActionKind, Event, Outcome, Refit, Revision
 
 Rows = Iterator[Sequence[Any]]  # the header comes first
 
@@ -22,13 +24,12 @@ def sweeps(record: Record) -> Rows:
         for visit, taken in record.store.swept(**span):
             for sweep in taken:
                 own = (
-                    visit.cell,
+                    record.setup.name(visit.cell),
                     visit.round,
                     visit.repeat,
                     sweep.kind,
                     visit.age_h,
-                    visit.area_cm2,
-                    visit.irradiance_mw_cm2,
+                    *_area_and_light(record, visit.cell, visit.area_cm2, visit.irradiance_mw_cm2),
                 )
                 points = (
                     sweep.voltage_v,
@@ -41,37 +42,57 @@ def sweeps(record: Record) -> Rows:
 
 
 def measurements(record: Record) -> Rows:
-    stored = (
-        "cell round repeat time_h age_h status efficiency voc_v jsc_ma_cm2 ff vmp_v series_ohm shunt_ohm hysteresis"
-    )
-    names = [*stored.split(), "light_before_a", "light_after_a", "temperature_c", "utc_s"]
-    yield [*("pce_percent" if name == "efficiency" else name for name in names[:-1]), "utc"]
-    for *row, utc_s in record.store.columns(schema.measurements, names):
-        yield [*row, _utc(record, utc_s)]
+    """As measured: corrected for an amended area, but not for the lamp."""
+    names = ["round", "repeat", "time_h", "age_h", "status", "efficiency", "voc_v", "jsc_ma_cm2", "ff", "vmp_v"]
+    names += ["series_ohm", "shunt_ohm", "hysteresis", "light_before_a", "light_after_a", "temperature_c"]
+    yield ["cell", *("pce_percent" if name == "efficiency" else name for name in names), "utc", "humidity_percent"]
+    about = ["cell", "area_cm2", "irradiance_mw_cm2", "utc_s", "humidity_percent"]
+    for key, area_cm2, light, utc_s, humidity, *values in record.store.columns(schema.measurements, about + names):
+        row = dict(zip(names, values, strict=True))
+        true_area_cm2, true_light = _area_and_light(record, key, area_cm2, light)
+        per_area = area_cm2 / true_area_cm2 if area_cm2 and true_area_cm2 else 1.0
+        for name, factor in (("efficiency", per_area * light / true_light), ("jsc_ma_cm2", per_area)):
+            row[name] = row[name] and row[name] * factor
+        yield [record.setup.name(key), *row.values(), _utc(record, utc_s), humidity]
 
 
 def readings(record: Record) -> Rows:
-    """What each round made of each cell: one efficiency, corrected for the lamp, or the cause why there is none."""
-    yield "cell", "round", "age_h", "pce_percent", "cause", "state"
-    yield from record.store.columns(schema.readings, ("name", "round", "age_h", "efficiency", "cause", "state"))
+    """What today's verdicts make of each round: an efficiency corrected for the lamp if it counts, and what is odd."""
+    yield "cell", "round", "age_h", "pce_percent", "cause", "state", "suns"
+    state = record.state()
+    found, cells = state.verdicts.readings, state.verdicts.cells
+    last_rounds = dict(zip(found.cell.tolist(), found.round.tolist(), strict=True))
+    since = [cell.upper_round or cell.lost_round or last_rounds.get(index, 0) for index, cell in enumerate(cells)]
+    columns = found.cell, found.round, found.age_h, found.efficiency, found.counts, found.cause, found.suns
+    for index, round_, age_h, efficiency, counts, cause, suns in zip(*(each.tolist() for each in columns), strict=True):
+        cell = cells[index]
+        then = cell.state if round_ >= since[index] or cell.state == CellState.EXCLUDED else CellState.ACTIVE
+        yield state.setup.name(cell.name), round_, age_h, efficiency if counts else None, str(cause), str(then), suns
 
 
 def lifetimes(record: Record) -> Rows:
     yield "cell", "lower_h", "upper_h", "failed", "state", "t80_h", "group", "lower_round", "upper_round"
-    settings = record.settings
-    grouped = any(cell.group for cell in settings.cells.values())
-    for cell in counted_cells(record.current_state()):
+    state = record.state()
+    for cell in counted_cells(state):
         lower_h, upper_h, lower_round, upper_round = ends_of(cell)
-        group = settings.cells[cell.name].group or ("ungrouped" if grouped else None)
-        failure = int(upper_h < inf), cell.state, cell.t80_h(settings.failure.level)
-        yield cell.name, lower_h, upper_h, *failure, group, lower_round, None if upper_round == inf else upper_round
+        failure = int(upper_h < inf), str(cell.state), cell.t80_h
+        # Cells that joined later have the same rounds at other ages, so the rounds would mislead a fit.
+        rounds = (None, None) if state.setup.added else (lower_round, None if upper_round == inf else upper_round)
+        yield state.setup.name(cell.name), lower_h, upper_h, *failure, state.group_of(cell.name), *rounds
 
 
 def decisions(record: Record) -> Rows:
     yield "round", "time_h", "cell", "decision"
     for outcome in record.store.all(Outcome, eventful=True):
-        for kind in DEPARTURES:
-            yield from ((outcome.round, outcome.time_h, name, kind) for name in outcome.decision[kind])
+        decision = stored_decision(outcome)
+        for kind in (*DEPARTURES, "returned"):
+            yield from ((outcome.round, outcome.time_h, n, kind) for n in record.setup.names(getattr(decision, kind)))
+
+
+def revisions(record: Record) -> Rows:
+    yield "round", "time_h", "cell", "before", "after", "reason"
+    for each in record.store.all(Revision):
+        yield each.round, each.time_h, record.setup.name(each.cell), each.before, each.after, each.reason
 
 
 def fits(record: Record) -> Rows:
@@ -83,7 +104,8 @@ def fits(record: Record) -> Rows:
 
 
 def conditions(record: Record) -> Rows:
-    names = "time_h", "age_h", "unknown_h", "lit", "suns", "light_a", "temperature_c", "setpoint_c"
+    names: tuple[str, ...] = "time_h", "age_h", "unknown_h", "lit", "suns", "light_a", "temperature_c", "setpoint_c"
+    names += "humidity_percent", "air_c"
     yield names
     yield from record.store.columns(schema.conditions, names, changed=True)
 
@@ -97,17 +119,28 @@ def event_log(record: Record, last: int | None = None, until_h: float | None = N
     """The controller's events and the operator's actions, in order of time."""
     store, until = record.store, None if until_h is None else until_h + 1e-6
     actions = [
-        Event(
-            a.utc_s,
-            a.time_h,
-            "operator",
-            a.kind,
-            " ".join(filter(None, [f"{a.kind.title()}:", a.cell, a.text])).rstrip(":"),
-        )
-        for a in store.all(Action, last, time_h__upto=until)
+        Event(action.utc_s, action.time_h, "operator", action.kind, _in_words(record, action))
+        for action in store.all(Action, last, time_h__upto=until)
     ]
     found = sorted([*store.all(Event, last, time_h__upto=until), *actions], key=lambda event: event.time_h)
     return found[-last:] if last else found
+
+
+def _in_words(record: Record, action: Action) -> str:
+    parts = [f"{action.kind.capitalize()}:", record.setup.name(action.cell)]
+    if action.from_h is not None and action.to_h is not None:
+        parts.append(f"from {action.from_h:.2f} to {action.to_h:.2f} h.")
+    if action.kind == ActionKind.RECALIBRATE:
+        parts.append(f"{action.value:g} suns.")
+    words = " ".join(filter(None, [*parts, action.text])).rstrip(":")
+    return f"{words} (by {action.who})" if action.who else words
+
+
+def _area_and_light(record: Record, key: str, area_cm2: float | None, light: float) -> tuple[float | None, float]:
+    """The area and irradiance as now believed. An imported reading has its own."""
+    if record.settings.rules.imported:
+        return area_cm2, light
+    return record.setup.cells[key].area_cm2, record.settings.sweep.irradiance_mw_cm2
 
 
 def _utc(record: Record, utc_s: float) -> str | None:
@@ -116,7 +149,8 @@ def _utc(record: Record, utc_s: float) -> str | None:
 
 
 TABLES: dict[str, Callable[[Record], Rows]] = {
-    table.__name__: table for table in (lifetimes, readings, measurements, decisions, fits, conditions, events, sweeps)
+    table.__name__: table
+    for table in (lifetimes, readings, measurements, decisions, revisions, fits, conditions, events, sweeps)
 }
 
 

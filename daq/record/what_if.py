@@ -1,65 +1,52 @@
 """Replays a campaign's readings under another plan or failure rule."""
 
-from collections import Counter
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
 from pathlib import Path
 
-from analysis.campaign.lighting import READABLE
+import numpy as np
+
+from analysis.campaign.acts import Acts, Why
 from analysis.campaign.plan import SCHEMES, scheme_name
 from analysis.errors import InputError
-from daq.record.deciding import decide, round_of
+from daq.record.acts import stored_decision
+from daq.record.evidence import visits_of
 from daq.record.record import Record
-from daq.record.replay import Rerun, StoredRound, stored_rounds
-from daq.record.status import Json, standing, status
+from daq.record.refit import refit
+from daq.record.replay import reassessed
+from daq.record.rerun import run_plan
+from daq.record.state import CampaignState
+from daq.record.status import standing, status
 from daq.settings.campaign import Settings
 from daq.settings.changes import differences, is_harmless
 from daq.settings.sections import read_toml, validated
-from db.rows import Visit
+from db.rows import Action, ActionKind, Json, RoundStart
 
 CHANGEABLE = ("plan.", "failure.", "sweep.efficiency")
-NEVER_TAKEN = "its readings end here"
+ABOUT_READINGS = (ActionKind.VOID, ActionKind.VOID_PHOTODIODE, ActionKind.RECALIBRATE, ActionKind.VOUCH)
 
 
 def what_if(record: Record, path: Path) -> Json:
     """The status that the changes would have given, with the "original" beside it."""
     settings, changes = changed_settings(record.settings, path)
-    rerun, missing = Rerun.start(settings), []
-    zero = zero_age_h = None
-    for stored in _from_time_zero(record, settings):
-        if zero is None:
-            zero, zero_age_h = stored.start, min(v.age_h for v in stored.visits) if stored.start.round else 0.0
-        start = replace(stored.start, round=rerun.rounds, time_h=stored.start.time_h - zero.time_h)
-        on_test = dict.fromkeys(cell.name for cell in rerun.state.active)
-        visits = [visit for visit in stored.visits if visit.cell in on_test]
-        round_ = round_of(
-            start, visits if settings.rules.imported else _doubled(visits), stored.actions, zero_age_h or 0
-        )
-        read = {visit.cell for visit in visits} | set(round_.withdraw)
-        unread = [] if settings.rules.imported else [name for name in on_test if name not in read]
-        missing += [{"name": name, "from_h": start.time_h} for name in unread]
-        # A lamp that the campaign itself did not doubt is not doubted here, where no operator could vouch for it.
-        trusted = bool(stored.outcome and not stored.outcome.state["held"] and not stored.outcome.decision["lamp"])
-        round_ = replace(round_, withdraw=(*round_.withdraw, *unread), accept=round_.accept or trusted)
-        rerun.add(decide(rerun.state, round_, settings, start.time_h, 0))
-        if rerun.state.finished:
-            break
-    if zero is None:
+    whole, starts = _from_time_zero(record, settings)
+    if not starts:
         raise InputError(f"{path}: the campaign has no reading at or after time zero")
-    original, lacking = status(record), {each["name"] for each in missing}
-    cells = [replace(cell, reason=NEVER_TAKEN) if cell.name in lacking else cell for cell in rerun.state.cells]
-    found = standing(replace(rerun.state, cells=tuple(cells)), settings, rerun.eventful)
-    found |= {"state": "finished" if rerun.state.finished else "running", "rounds": rerun.rounds, "fit": rerun.fit()}
-    found |= {
-        "time_h": rerun.last.time_h if rerun.last else 0.0,
-        "sweeps": original["sweeps"],
-        "name": original["name"],
-    }
-    warnings = _warnings(record, settings, len(missing), rerun.state.finished)
-    outcome = record.outcome()
+    state, outcomes = run_plan(whole, starts)
+    decisions = [stored_decision(outcome) for outcome in outcomes if outcome.eventful]
+    missing = [
+        {"name": state.setup.name(key), "from_h": departure.time_h}
+        for key, departure in state.acts.left.items()
+        if departure.why == Why.NO_READINGS
+    ]
+    warnings = _warnings(record, settings, len(missing), state.acts.finished)
+    original, outcome = status(record), record.outcome()
     original |= {"time_h": outcome.time_h} if outcome else {}
-    return found | {
+    return standing(state, decisions, refit(state)) | {
+        "name": original["name"],
+        "state": state.phase,
+        "rounds": outcomes[-1].round + 1,
+        "time_h": outcomes[-1].time_h,
+        "sweeps": original["sweeps"],
         "changes": changes,
         "missing": missing,
         "complete": not warnings,
@@ -100,21 +87,33 @@ def _inherited(old_plan: Json, given: Json, old: Settings, path: Path) -> Json:
     return kept
 
 
-def _from_time_zero(record: Record, settings: Settings) -> Iterator[StoredRound]:
-    imported, zero_h = settings.rules.imported, settings.failure.time_zero
-    usable = (each for each in stored_rounds(record, settings) if each.outcome or imported)
-    rounds = (each for each in usable if each.start.time_h >= zero_h - 1e-9 and each.visits)
-    # A dense series takes its reference from as many readings as a crossing must last.
-    head = list(islice(rounds, settings.failure.confirm_rounds if imported and zero_h else 1))
-    if head:
-        yield replace(head[0], visits=[visit for each in head for visit in each.visits])
-    yield from rounds
-
-
-def _doubled(visits: list[Visit]) -> list[Visit]:
-    """A reading that needed no second measurement then must stand for both now."""
-    counts = Counter(visit.cell for visit in visits if visit.status in READABLE)
-    return [each for visit in visits for each in [visit] * (2 if counts[visit.cell] == 1 else 1)]
+def _from_time_zero(record: Record, settings: Settings) -> tuple[CampaignState, list[RoundStart]]:
+    """The readings and rounds, counted from the new time zero, with what the operator has stated about them."""
+    real, outcome = record.state(), record.outcome()
+    setup = replace(real.setup, settings=settings)
+    last_round = None if settings.rules.imported else outcome.round if outcome else -1
+    visits = real.visits
+    if settings.sweep != record.settings.sweep or settings.rules.imported:
+        visits = visits_of([fresh for _, fresh in reassessed(record, settings, last_round)], setup)
+    starts = record.store.all(RoundStart, round__upto=last_round, time_h__after=settings.failure.time_zero - 1e-9)
+    visits = visits.where(visits.round >= (starts[0].round if starts else np.inf))
+    statements: tuple[Action, ...] = tuple(action for action in real.actions if action.kind in ABOUT_READINGS)
+    whole = CampaignState(setup, visits, statements, Acts(), real.began_under_0001)
+    if not len(visits):
+        return whole, []
+    zero = starts[0]
+    zero_age_h = float(visits.age_h[visits.round == visits.round[0]].min()) if zero.round else 0.0
+    visits = replace(visits, round=visits.round - zero.round, age_h=np.maximum(visits.age_h - zero_age_h, 0.0))
+    starts = [
+        replace(
+            start,
+            round=start.round - zero.round,
+            time_h=start.time_h - zero.time_h,
+            age_h=None if start.age_h is None else start.age_h - (zero.age_h or 0.0),
+        )
+        for start in starts
+    ]
+    return replace(whole, visits=visits), starts
 
 
 def _warnings(record: Record, settings: Settings, missing: int, finished: bool) -> list[str]:

@@ -7,8 +7,8 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
+from analysis.campaign.evidence import Rules
 from analysis.campaign.plan import Plan
-from analysis.campaign.records import Rules
 from analysis.errors import InputError
 from daq.settings.plan import Failure, PlanEntry
 from daq.settings.rig import Device, Devices, Instruments, Safety, Sweep
@@ -89,7 +89,8 @@ class Settings(Section):
 
     @cached_property
     def rules(self) -> Rules:
-        return Rules(**self.failure.model_dump(exclude={"time_zero"}), imported=self.instruments is None)
+        failure = self.failure.model_dump(exclude={"time_zero"})
+        return Rules(**failure, measure_at_c=self.stress.measuring.celsius, imported=self.instruments is None)
 
     @property
     def ages_in_dark(self) -> bool:

@@ -1,0 +1,66 @@
+"""Turns stored measurements and statements into the evidence that the judge takes."""
+
+from collections.abc import Sequence
+from sys import intern
+from typing import Any
+
+import numpy as np
+
+from analysis.campaign.evidence import READABLE, WORKING, Calibration, Evidence, Visits, Void
+from daq.record.versions import Setup
+from db import schema
+from db.rows import Action, ActionKind, Visit
+from db.store import Store
+
+COPIED = ("time_h", "age_h", "voc_v", "ff", "vmp_v", "series_ohm", "shunt_ohm", "hysteresis", "temperature_c")
+NUMBERS = (*COPIED, "round", "efficiency", "jsc_ma_cm2", "area_cm2", "irradiance_mw_cm2")
+NUMBERS += ("light_before_a", "light_after_a")
+COLUMNS = ("cell", "status", *NUMBERS)
+
+
+def stored_visits(store: Store, setup: Setup, upto: int | None = None) -> Visits:
+    return _as_visits(store.columns(schema.measurements, COLUMNS, round__upto=upto), setup)
+
+
+def visits_of(visits: Sequence[Visit], setup: Setup) -> Visits:
+    return _as_visits([tuple(getattr(visit, name) for name in COLUMNS) for visit in visits], setup)
+
+
+def evidence_of(visits: Visits, setup: Setup, actions: Sequence[Action]) -> Evidence:
+    voids, calibrations, vouched_h = [], [], []
+    for action in actions:
+        if action.kind in (ActionKind.VOID, ActionKind.VOID_PHOTODIODE):
+            is_photodiode = action.kind == ActionKind.VOID_PHOTODIODE
+            voids.append(Void(action.from_h or 0.0, action.to_h or 0.0, action.cell or None, is_photodiode))
+        elif action.kind == ActionKind.RECALIBRATE:
+            calibrations.append(Calibration(action.time_h, action.value or 1.0))
+        elif action.kind == ActionKind.VOUCH:
+            vouched_h.append(action.time_h)
+    return Evidence(setup.keys, visits, setup.added, tuple(voids), tuple(calibrations), tuple(vouched_h))
+
+
+def _as_visits(rows: Sequence[Sequence[Any]], setup: Setup) -> Visits:
+    """Each was worked out with the area and irradiance then believed. An amended one holds for the past too."""
+    places = {key: place for place, key in enumerate(setup.keys)}
+    cells, statuses, *numbers = zip(*rows, strict=True) if rows else [()] * len(COLUMNS)
+    column = {name: np.array(values, dtype=float) for name, values in zip(NUMBERS, numbers, strict=True)}
+    cell = np.array([places[key] for key in cells], dtype=np.intp)
+    area_cm2 = column["area_cm2"]
+    per_area = per_light = np.ones(cell.size)
+    if setup.settings.instruments:
+        area_cm2 = np.array([device.area_cm2 for device in setup.cells.values()], dtype=float)[cell]
+        per_area = column["area_cm2"] / area_cm2
+        per_light = column["irradiance_mw_cm2"] / setup.settings.sweep.irradiance_mw_cm2
+    before_a, after_a = column["light_before_a"], column["light_after_a"]
+    return Visits(
+        round=column["round"].astype(np.intp),
+        cell=cell,
+        status=np.array([intern(str(status)) for status in statuses], dtype=object),
+        efficiency=column["efficiency"] * per_area * per_light,
+        jsc_ma_cm2=column["jsc_ma_cm2"] * per_area,
+        area_cm2=area_cm2,
+        light_a=(np.fmin(before_a, after_a) + np.fmax(before_a, after_a)) / 2,  # either, if the other is missing
+        working=np.array([status in WORKING for status in statuses], dtype=bool),
+        readable=np.array([status in READABLE for status in statuses], dtype=bool),
+        **{name: column[name] for name in COPIED},
+    )
