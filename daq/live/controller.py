@@ -1,205 +1,261 @@
-"""The loop of a campaign: wait, measure, decide, refit. It keeps nothing that the database does not."""
+"""The one worker that touches the instruments. It does what the timetable says is due, and steps rounds in between."""
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from math import inf
 
-from analysis.campaign.records import Decision, State
-from analysis.campaign.verdict import CHANNEL_CAUSES
-from daq.errors import RunError
-from daq.live.desk import Desk
-from daq.live.environment import Environment
-from daq.live.journal import Journal
-from daq.live.news import decision_news, review, tally
-from daq.live.rounds import RoundTaker
-from daq.record.deciding import Decided, decide, round_of
-from daq.record.lifetimes import inspections_of
-from daq.record.record import Record
-from daq.record.refit import refit
+from analysis.campaign.acts import Decision
+from daq.live.campaign.round import Break, RoundTaker
+from daq.live.campaign.run import CampaignRun
+from daq.live.polling import Poller
+from daq.live.rig_state.wanted import Activity
+from daq.live.timetable import SAME_INSTANT_H, Timetable
+from daq.record.state import CampaignState, Phase
+from daq.rig.clock import Clock
 from daq.rig.rig import ATTEMPTS, Rig
+from daq.rig.wiring import Wiring
 from daq.settings.campaign import CampaignFile
-from daq.settings.durations import spoken
-from db.errors import StorageError
-from db.rows import Condition, Event, Outcome, Refit, RoundStart, Visit
-from drivers.errors import InstrumentError
+from db.rows import ActionKind
 
-AfterRound = Callable[[State, Decision], None]
+AfterRound = Callable[[CampaignState, Decision], None]
+ALERT_RETRY_H = 1 / 60
+DAY_H = 24.0
+IDLE_S = 0.2
 log = logging.getLogger("sunsoak")
 
 
+class Task(Enum):
+    POLL = auto()
+    STRESS_CHANGES = auto()
+    ROUND = auto()
+    ROUND_GOES_ON = auto()
+    BACKUP = auto()
+    ALERTS = auto()
+    SUMMARY = auto()
+
+
+@dataclass(frozen=True)
+class Job:
+    """`campaign` is a place in the controller's list. The rig's own jobs have none."""
+
+    task: Task
+    campaign: int = -1
+
+
+@dataclass
+class _Round:
+    run: CampaignRun
+    steps: Iterator[Break]
+    wish: Break
+
+
+class ToldToStop(Exception):
+    """The operator has given `sunsoak stop`."""
+
+
 class Controller:
-    def __init__(self, file: CampaignFile, record: Record, rig: Rig, journal: Journal) -> None:
-        self._file, self._settings, self._record, self._store = file, file.settings, record, record.store
-        self._rig, self._journal, self._clock = rig, journal, journal.clock
-        self.state, outcome = record.state(), record.outcome()
-        self._decided, self._actions_seen = (outcome.round, outcome.actions_seen) if outcome else (-1, 0)
-        self._start = self._store.last(RoundStart)
-        visit_s = 2 * rig.wiring.smu.sweep_seconds() + 3600 * file.settings.sweep.hold
-        self.desk = Desk(journal, 2 * ATTEMPTS * visit_s)
-        self.environment = Environment(file, rig, journal, record.failure_ages())
-        self._taker = RoundTaker(file.settings, rig, self.environment, journal, self.desk, self._wait_until)
-        self._day, self._backed_up_h = 0, -float("inf")
-        rig.on_trouble, rig.on_retry = self._on_trouble, self._on_retry
+    """`wire` builds the drivers for a campaign file, which an amendment or another campaign's sweep calls for."""
+
+    def __init__(
+        self,
+        runs: list[CampaignRun],
+        rig: Rig,
+        clock: Clock,
+        timetable: Timetable[Job],
+        wire: Callable[[CampaignFile], Wiring],
+    ) -> None:
+        self.runs = runs
+        self._rig = rig
+        self._clock = clock
+        self._timetable = timetable
+        self._wire = wire
+        self.poller = Poller(runs, rig, clock)
+        self._round: _Round | None = None
+        self._due: list[CampaignRun] = []
+        self._wired_for = runs[0].file
+        self._most_rounds = inf
+        self._after_round: AfterRound = lambda state, decision: None
+        self.on_time_zero: Callable[[CampaignRun], None] = lambda run: None
 
     def run(self, rounds: int | None = None, after_round: AfterRound | None = None) -> None:
-        """Until the campaign ends, or for so many rounds."""
-        if self._start:
-            self._resume(self._start)
-        self.desk.attend("starting")
-        taken = 0
-        while not self.state.finished and taken != rounds:
-            decision = self._decide(self._open_round(at_once=not taken and not self._has_baseline()))
-            taken += 1
-            self._look_after()
-            if after_round:
-                after_round(self.state, decision)
-            self._require_baseline()
-
-    def back_up(self) -> None:
-        if backup := self._settings.backup:
-            target, self._backed_up_h = self._file.beside(backup.path), self._clock.stamp()[1]
-            try:
-                self._store.database.back_up(target)
-            except StorageError as error:
-                self._journal.alert("backup", f"Warning: {error}")
-            else:
-                self._journal.clear("backup", "The backup works again.")
-
-    def _resume(self, start: RoundStart) -> None:
-        condition, visit = self._store.last(Condition), self._store.last(Visit)
-        stamps = [(row.time_h, row.utc_s) for row in (start, condition) if row]
-        stamps += [(visit.end_h, visit.utc_s + 3600 * (visit.end_h - visit.time_h))] if visit else []
-        self._clock.start(*max(stamps))
-        self._day = int(self._clock.time_h() // 24)
-        self.environment.take_up(condition, visit)
-        self.desk.attend("resuming")
-        try:
-            self._rig.on_channel(next(iter(self._settings.cells.values())).channel, lambda: None)
-        except InstrumentError as error:
-            log.warning("The rig does not answer yet: %s", error)
-        away = spoken(self._clock.time_h() - max(stamps)[0])
-        self._journal.tell("start", f"The controller has resumed, {away} after its last record.", notify=True)
-        self.environment.measuring = start.round > self._decided
-        if not self.state.finished:
-            self.environment.poll(self.state)
-        self._look_after()
-
-    def _open_round(self, at_once: bool) -> RoundStart:
-        last, schedule = self._start, self._settings.schedule
-        if last and last.round > self._decided:
-            self._taker.prepare(self.state)
-            return last
-        if last is None:
-            self._taker.prepare(self.state)
-            self._clock.start()
-            self.environment.light.warm_at_h = -1.0
-            start = RoundStart(0, 0, 0.0, self._clock.utc_s())
-        else:
-            due_h = self.desk.next_round_h = self._clock.time_h() if at_once else schedule.due_after(last.time_h)
-            self._wait_until(due_h)
-            utc_s, time_h = self._clock.stamp()
-            start = RoundStart(last.round + 1, schedule.slot_at(time_h), time_h, utc_s)
-            if (missed := start.slot - schedule.slot_at(due_h)) or time_h - due_h > schedule.interval_at(due_h) / 4:
-                text = f"The round due at {due_h:.2f} h comes {spoken(time_h - due_h)} late. Rounds missed: {missed}."
-                self._journal.tell("gap", text, notify=bool(missed))
-        self._journal.kept(lambda: self._store.add(start))
-        self._start, self.desk.next_round_h = start, schedule.due_after(start.time_h)
-        self._taker.prepare(self.state)
-        return start
-
-    def _decide(self, start: RoundStart) -> Decision:
-        visits = self._taker.take(self.state, start)
-        self.desk.attend("deciding")
-        round_ = round_of(start, visits, self.desk.actions[self._actions_seen :])
-        decided = decide(self.state, round_, self._settings, self._clock.time_h(), len(self.desk.actions))
-        news = decision_news(decided.state, decided.decision)
-        events = [Event(*self._clock.stamp(), "info", topic, text) for topic, text in news.items()]
-        self._journal.kept(lambda: self._commit(decided, events))
-        self.state, self._decided, self._actions_seen = decided.state, start.round, len(self.desk.actions)
-        for event in events:
-            self._journal.announce(event, notify=True)
-        review(self._journal, self._settings, self.state, decided.decision)
-        self._follow_stress(decided.outcome)
-        return decided.decision
-
-    def _commit(self, decided: Decided, events: list[Event]) -> None:
-        with self._store.database.transaction(write=True):
-            self._store.add_outcomes([(decided.outcome, decided.cells)])
-            self._store.add(*events)
-
-    def _follow_stress(self, outcome: Outcome) -> None:
-        ages, stress = self.environment.failure_ages, self._settings.stress
-        before = stress.starts(ages)
-        ages += [outcome.age_h or 0.0] * (self.state.counted - len(ages))
-        if self.state.finished:
-            return
-        if stress.starts(ages) != before:
-            self._journal.tell("stress", f"The stress steps, at failure {self.state.counted}.", notify=True)
-        self.environment.poll(self.state)
-
-    def _look_after(self) -> None:
-        """The refit and the backup. Neither may stop acquisition, and one that a crash skipped is made up."""
-        due = self._journal.kept(lambda: self._store.last(Outcome, eventful=True))
-        fitted = self._journal.kept(lambda: self._store.last(Refit))
-        if due and (due.decision["failed"] or due.decision["finished"]) and (not fitted or fitted.round < due.round):
-            state, seen = self._journal.kept(
-                lambda: (self._record.state(due.round), inspections_of(self._record, due.round))
-            )
-            try:
-                result = refit(state, self._settings, seen)
-            except Exception as error:
-                log.debug("The refit failed.", exc_info=True)
-                self._journal.alert("fit", f"The refit failed ({error!r}). Measurements go on.")
-            else:
-                self._journal.kept(lambda: self._store.add(*([Refit(due.round, result)] if result else [])))
-                self._journal.clear("fit", "The refit works again.")
-        backup = self._settings.backup
-        if backup and self._clock.time_h() >= self._backed_up_h + 0.99 * backup.every:
-            self.back_up()
-
-    def _has_baseline(self) -> bool:
-        return any(cell.reference is not None for cell in self.state.cells)
-
-    def _require_baseline(self) -> None:
-        causes = {cell.cause for cell in self.state.active}
-        if causes and not self._has_baseline() and causes <= {*CHANNEL_CAUSES, "shorted"}:
-            raise RunError(
-                f"no cell gives a usable curve ({', '.join(sorted(causes))}); sunsoak check shows each channel"
-            )
-
-    def _wait_until(self, until_h: float) -> None:
-        """Also sits out a pause, during which the stress goes on."""
-        environment, measuring = self.environment, self.environment.measuring
+        """Until every campaign has ended, or has had so many more rounds."""
+        self._most_rounds = inf if rounds is None else rounds
+        self._after_round = after_round or self._after_round
+        self._take_up()
         while True:
-            tripped = "overheat" in self._journal.open
-            self.desk.attend("measuring" if measuring else "waiting")
-            if tripped and "overheat" not in self._journal.open:
-                environment.next_poll_h = 0.0
-            now_h, paused = self._clock.time_h(), self.desk.paused
-            if now_h >= environment.next_poll_h - 1e-9 or paused != environment.paused:
-                environment.measuring, environment.paused = measuring and not paused, paused
-                environment.poll(self.state)
-            self._summarise_day()
-            if paused:
-                time.sleep(0.2)
-            elif now_h >= until_h - 1e-9:
+            self._attend()
+            going = [run for run in self.runs if self._is_going(run)]
+            if not going and not any(len(run.records) for run in self.runs):
                 return
-            else:
-                self._clock.wait(min(until_h, environment.next_poll_h))
+            # Virtual time stands still for a pause or a database, which are real.
+            is_idle = not going or (self._clock.is_virtual and all(map(self._is_held, going)))
+            can_step = not is_idle and self._choose_round()
+            if is_idle:
+                time.sleep(IDLE_S)
+            if job := self._timetable.take(wait=not (can_step or is_idle)):
+                self._do(job)
+            elif can_step:
+                self._step_round()
 
-    def _summarise_day(self) -> None:
-        day, self._day = self._day, int(self._clock.stamp()[1] // 24)
-        if self._day > day and self._settings.alerts.daily_summary:
-            alerts = ", ".join(sorted(self._journal.open)) or "none"
-            self._journal.notifier.send(f"Daily summary, day {self._day}. {tally(self.state)} Open alerts: {alerts}.")
+    def _take_up(self) -> None:
+        stamps = {run: run.last_stamp for run in self.runs}
+        # The rig's clock is that of the oldest campaign, set from the latest record of any.
+        zeros = [utc_s - 3600 * time_h for time_h, utc_s in filter(None, stamps.values())]
+        if len(zeros) > 1:
+            latest_utc_s = max(utc_s for _, utc_s in filter(None, stamps.values()))
+            self._clock.start((latest_utc_s - min(zeros)) / 3600, latest_utc_s)
+        for run in self.runs:
+            run.take_up()
+            visit_s = 2 * self._rig.wiring.smu.sweep_seconds() + 3600 * run.file.settings.sweep.hold
+            run.longest_step_s = 2 * ATTEMPTS * visit_s
+        self._attend(starting=True)
+        if self._clock.started and any(map(self._is_going, self.runs)):
+            self.poller.open_the_relays()
+            self._poll(measuring=any(run.has_open_round and not self._is_held(run) for run in self.runs))
+        self._book_all()
 
-    def _on_trouble(self, job: str, error: InstrumentError | None) -> None:
-        if error:
-            self._journal.alert(
-                f"link {job}", f"Fault of the {job} ({error.cause}): {error}. It is tried at each poll."
-            )
+    def _is_going(self, run: CampaignRun) -> bool:
+        return run.is_under_way and run.rounds_taken < self._most_rounds
+
+    def _is_held(self, run: CampaignRun) -> bool:
+        return run.phase == Phase.PAUSED or any(each.holds_the_rig for each in self.runs)
+
+    def _attend(self, starting: bool = False) -> None:
+        phases = [run.phase for run in self.runs]
+        needs_poll = False
+        for run in self.runs:
+            is_measuring = self._round is not None and self._round.run is run
+            kinds = {action.kind for action in run.attend("measuring" if is_measuring else "waiting")}
+            if run.is_told_to_stop:
+                raise ToldToStop
+            if ActionKind.REHEAT in kinds:
+                self.poller.keeper.heater.release()
+                needs_poll = True
+            if kinds & {ActionKind.AMEND, ActionKind.REOPEN} and not starting:
+                self._set_round_aside()
+                self._rewire(run.file, everything=True)
+                self._book_all()
+                needs_poll = True
+        if self._round and (self._is_held(self._round.run) or not self._round.run.is_under_way):
+            self._set_round_aside()
+        if not starting and (needs_poll or phases != [run.phase for run in self.runs]):
+            self._poll()
+
+    def _do(self, job: Job) -> None:
+        run = self.runs[job.campaign]
+        if job.task in (Task.POLL, Task.STRESS_CHANGES):
+            self._poll()
+        elif job.task == Task.ROUND:
+            is_waiting = run in self._due or (self._round is not None and self._round.run is run)
+            self._due += [] if is_waiting else [run]
+        elif job.task == Task.BACKUP:
+            run.upkeep.back_up()
+        elif job.task == Task.ALERTS:
+            run.notifier.deliver()
+        elif job.task == Task.SUMMARY and run.is_under_way:
+            run.upkeep.send_summary()
+
+    def _book_all(self) -> None:
+        self._timetable.clear()
+        self._book_polls()
+        for place, run in enumerate(self.runs):
+            self._book_round(run)
+            if run.upkeep.backups.every_h:
+                self._timetable.every(Job(Task.BACKUP, place), run.upkeep.backups.every_h, at_once=run.clock.started)
+            if not self._clock.is_virtual:
+                self._timetable.every(Job(Task.ALERTS, place), ALERT_RETRY_H, at_once=True)
+            if run.file.settings.alerts.daily_summary and run.clock.started:
+                self._timetable.repeat(Job(Task.SUMMARY, place), _daily(run.clock.zero_h))
+
+    def _book_round(self, run: CampaignRun) -> None:
+        schedule, zero_h = run.state.settings.schedule, run.clock.zero_h
+        job = Job(Task.ROUND, self.runs.index(run))
+        self._timetable.repeat(job, lambda time_h: zero_h + schedule.due_after(time_h - zero_h), zero_h + run.due_h)
+
+    def _book_polls(self) -> None:
+        self._timetable.repeat(Job(Task.POLL), self.poller.next_poll_after)
+        steady_h = self.poller.steady_for_h
+        if 0 < steady_h < inf:
+            self._timetable.once(Job(Task.STRESS_CHANGES), self._clock.time_h() + steady_h)
+
+    def _poll(self, measuring: bool = False) -> None:
+        if any(run.is_under_way for run in self.runs):
+            self.poller.poll(Activity.MEASURING if measuring or self._round else Activity.STRESSING)
+            self._book_polls()
+
+    def _choose_round(self) -> bool:
+        """Whether there is a round that can take its next step now."""
+        self._due = [run for run in self._due if self._is_going(run)]
+        free = [run for run in self._due if not self._is_held(run)]
+        if self._round is None and free:
+            self._due.remove(free[0])
+            self._round = _Round(free[0], self._round_steps(free[0]), Break())
+        return self._round is not None and self._round.run.clock.time_h() >= self._round.wish.until_h - SAME_INSTANT_H
+
+    def _step_round(self) -> None:
+        assert self._round is not None
+        current = self._round
+        if current.wish.poll:
+            self._poll()
         else:
-            self._journal.clear(f"link {job}", f"The {job} answers again.")
+            self.poller.watch_heater(Activity.MEASURING)
+        wish = next(current.steps, None)
+        if wish is None:
+            self._end_round(current.run)
+            return
+        current.wish = wish
+        if wish.until_h > current.run.clock.time_h():
+            self._timetable.once(Job(Task.ROUND_GOES_ON), current.run.clock.zero_h + wish.until_h)
 
-    def _on_retry(self, error: InstrumentError) -> None:
-        self._journal.tell("fault", f"Recovered from a fault ({error.cause}): {error}")
+    def _round_steps(self, run: CampaignRun) -> Iterator[Break]:
+        self._rewire(run.file, everything=False)
+        if run.is_round_stale():
+            run.close_round(cut_short=True)
+            if not run.is_under_way:
+                return
+        if not run.clock.started:
+            yield from RoundTaker(run, self._rig, self.poller.keeper).prepare()
+            run.open_round()
+            self.poller.keeper.lamp.warm_at_h = -inf  # it is warm, and the clock has a new zero
+            self.on_time_zero(run)
+            self._book_all()
+        elif not run.has_open_round:
+            run.open_round()
+        taker = RoundTaker(run, self._rig, self.poller.keeper)
+        yield from taker.prepare()
+        yield from taker.measure()
+        yield Break()  # so that the decision takes in the operator's latest word
+
+    def _end_round(self, run: CampaignRun) -> None:
+        self._round = None
+        if not run.has_open_round:
+            return
+        decision = run.close_round()
+        self._book_round(run)
+        # Between two campaigns' rounds, the rig stays at the measuring conditions.
+        self._poll(measuring=any(not self._is_held(each) for each in self._due))
+        run.upkeep.refit(run.state, decision.round, is_needed=decision.eventful)
+        self._after_round(run.state, decision)
+        run.require_baseline()
+
+    def _set_round_aside(self) -> None:
+        """It starts again from the visits that it has."""
+        if self._round:
+            self._due.insert(0, self._round.run)
+            self._round = None
+
+    def _rewire(self, file: CampaignFile, everything: bool) -> None:
+        if everything:
+            self._rig.rewire(self._wire(file))
+            self.poller.keeper.forget_settings()
+        elif file.settings.sweep != self._wired_for.settings.sweep:
+            own = self._wire(file)
+            self._rig.rewire(replace(self._rig.wiring, smu=own.smu, load_meters=own.load_meters))
+        self._wired_for = file
+
+
+def _daily(zero_h: float) -> Callable[[float], float]:
+    return lambda time_h: zero_h + DAY_H * ((time_h - zero_h + SAME_INSTANT_H) // DAY_H + 1)

@@ -4,6 +4,7 @@ import logging
 import os
 import re
 import signal
+import sys
 import tempfile
 import threading
 import time
@@ -11,16 +12,18 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from hashlib import sha256
-from logging.handlers import RotatingFileHandler
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
 from daq.errors import RunError
+from daq.rig.log_rotation import RotatingLog
 from daq.settings.campaign import CampaignFile
 
 STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP") if hasattr(signal, name)]
+CONSOLE_CLOSES = (2, 6)  # CTRL_CLOSE_EVENT and CTRL_SHUTDOWN_EVENT
+CONSOLE_GRACE_S = 20.0  # Windows itself allows about five
 log = logging.getLogger("sunsoak")
 
 
@@ -28,7 +31,7 @@ log = logging.getLogger("sunsoak")
 def database_lock(file: CampaignFile) -> Iterator[None]:
     path = file.address.path
     beside = path.resolve().with_name(path.resolve().name + ".lock") if path else None
-    with _lock(beside or _shared_lock(f"{file.address} {file.settings.name}"), str(file.address)):
+    with _lock(beside or shared_file(f"{file.address} {file.settings.name}"), str(file.address)):
         yield
 
 
@@ -36,7 +39,7 @@ def database_lock(file: CampaignFile) -> Iterator[None]:
 def instrument_locks(resources: Iterable[str]) -> Iterator[None]:
     with ExitStack() as stack:
         for key, resource in {_canonical(resource): resource for resource in resources if resource}.items():
-            stack.enter_context(_lock(_shared_lock(key), f"the instrument at {resource}"))
+            stack.enter_context(_lock(shared_file(key), f"the instrument at {resource}"))
         yield
 
 
@@ -53,15 +56,43 @@ def stop_signals(handler: Any) -> Iterator[None]:
             signal.signal(number, earlier)
 
 
-def interruptible() -> AbstractContextManager[None]:
+@contextmanager
+def interruptible() -> Iterator[None]:
     """Every request to stop arrives as a KeyboardInterrupt."""
-    return stop_signals(signal.default_int_handler)
+    with stop_signals(signal.default_int_handler), _console_closing():
+        yield
+
+
+@contextmanager
+def _console_closing() -> Iterator[None]:
+    """Windows ends a program as soon as its handler for a closed console returns, so ours waits for the shutdown."""
+    if sys.platform == "win32":
+        import ctypes
+
+        finished = threading.Event()
+
+        def on_event(event: int) -> bool:
+            if event not in CONSOLE_CLOSES:
+                return False
+            signal.raise_signal(signal.SIGINT)
+            finished.wait(CONSOLE_GRACE_S)
+            return True
+
+        handler = ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_ulong)(on_event)
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(handler, True)
+        try:
+            yield
+        finally:
+            finished.set()
+            ctypes.windll.kernel32.SetConsoleCtrlHandler(handler, False)
+    else:
+        yield
 
 
 @contextmanager
 def log_file(file: CampaignFile) -> Iterator[None]:
     path = file.address.path or file.path
-    handler = RotatingFileHandler(path.with_name(path.name + ".log"), "a", 2_000_000, 5, "utf-8", delay=True)
+    handler = RotatingLog(path.with_name(path.name + ".log"))
     formatter = logging.Formatter("%(asctime)sZ %(levelname)s %(message)s")
     formatter.converter = time.gmtime
     handler.setFormatter(formatter)
@@ -102,9 +133,10 @@ def _lock(path: Path, what: str) -> Iterator[None]:
         lock.release()
 
 
-def _shared_lock(key: str) -> Path:
+def shared_file(key: str, suffix: str = "lock") -> Path:
+    """A name that every account on this computer arrives at."""
     folder = Path(os.environ.get("PROGRAMDATA") or tempfile.gettempdir())
-    return folder / f"sunsoak-{sha256(key.encode()).hexdigest()[:20]}.lock"
+    return folder / f"sunsoak-{sha256(key.encode()).hexdigest()[:20]}.{suffix}"
 
 
 def _canonical(resource: str) -> str:

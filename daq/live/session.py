@@ -2,31 +2,39 @@
 
 import logging
 import signal
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
 
 from analysis.errors import InputError
 from daq.errors import RunError
 from daq.live import guards
 from daq.live.alerts import Notifier
-from daq.live.controller import AfterRound, Controller
-from daq.live.desk import Aborted
-from daq.live.heartbeat import is_elsewhere
-from daq.live.journal import Journal
-from daq.record.record import SOFTWARE, Record
+from daq.live.backups import check_before_start
+from daq.live.campaign.run import CampaignRun
+from daq.live.controller import AfterRound, Controller, ToldToStop
+from daq.live.recording.events import Alert, Topic
+from daq.live.recording.queue import LOCK_WAIT_S
+from daq.live.rig_state.wanted import Activity
+from daq.live.start import Start, examine, setup_events, store_settings
+from daq.live.timetable import timetable_for
+from daq.record.record import Record
+from daq.record.state import Phase
 from daq.rig.clock import Clock
 from daq.rig.rig import Rig
-from daq.rig.wiring import Linker, wire
+from daq.rig.wiring import Linker, Wiring, open_trace, setup_warnings, wire
 from daq.settings.campaign import CampaignFile
-from daq.settings.changes import differences, is_harmless
-from db.database import Database, first_write
-from db.errors import StorageError
-from db.rows import Event, Heartbeat, RoundStart, SettingsVersion
+from daq.settings.sharing import check_sharing
+from db.database import Database
 from db.store import Store
 from drivers.errors import InstrumentError, WrongInstrument
-from drivers.lamps import ManualLamp
 
+LAST_WRITE_ATTEMPTS = 10
 log = logging.getLogger("sunsoak")
+
+
+class Stopped(RunError):
+    """The controller has stopped on an interrupt, and has said so to the operator."""
 
 
 def run_campaign(
@@ -36,79 +44,66 @@ def run_campaign(
     rounds: int | None = None,
     after_round: AfterRound | None = None,
 ) -> None:
-    """Start or resume. With a `linker` the instruments are simulated ones, and the campaign is marked so."""
+    run_campaigns([file], clock, linker, rounds, after_round)
+
+
+def run_campaigns(
+    files: Sequence[CampaignFile],
+    clock: Clock,
+    linker: Linker | None = None,
+    rounds: int | None = None,
+    after_round: AfterRound | None = None,
+    trace: Path | None = None,
+    on_time_zero: Callable[[CampaignRun], None] | None = None,
+    on_running: Callable[[], None] | None = None,
+) -> None:
+    """Start or resume. With a `linker` the instruments are simulated ones, and the campaigns are marked so.
+
+    `on_running` is called once the start has succeeded: from then on the controller reports its own troubles.
+    """
     origin = "simulated" if linker else "live"
+    check_sharing(files)
+    with ExitStack() as stack:
+        stack.enter_context(guards.interruptible())
+        notifiers = {file.path: stack.enter_context(closing(Notifier(file))) for file in files}
+        starts = [_admit(stack, file, origin) for file in files]
+        for start in starts:
+            if start.is_over:
+                notifiers[start.file.path].deliver()  # what its last run could not send
+        starts = [start for start in starts if not start.is_over]
+        if not starts:
+            return
+        first = starts[0].file
+        writer = open_trace(trace) if trace else None
+
+        def wired(file: CampaignFile) -> Wiring:
+            return wire(file, linker, writer)
+
+        rig = stack.enter_context(closing(Rig(wired(first))))
+        if not linker:
+            stack.enter_context(guards.instrument_locks(entry.resource for entry in first.instruments.jobs.values()))
+            stack.enter_context(guards.awake())
+        identities = _identify(first, rig, patiently=any(start.is_under_way for start in starts))
+        runs = []
+        for start in starts:
+            prefix = f"{start.file.settings.name}: " if len(files) > 1 else ""
+            runs.append(_open_run(stack, start, origin, clock, notifiers[start.file.path], identities, prefix))
+        for warning in [] if linker else setup_warnings(first):
+            log.warning("Warning: %s: %s.", first.path, warning)
+        controller = Controller(runs, rig, clock, stack.enter_context(closing(timetable_for(clock))), wired)
+        controller.on_time_zero = on_time_zero or controller.on_time_zero
+        if on_running:
+            on_running()
+        _supervise(controller, rounds, after_round)
+
+
+def _admit(stack: ExitStack, file: CampaignFile, origin: str) -> Start:
     if file.address.path and not file.address.path.absolute().parent.is_dir():
         raise InputError(f"{file.path}: database: the folder {file.address.path.parent} does not exist")
-    with ExitStack() as stack:
-        rig = stack.enter_context(closing(Rig(wire(file, linker))))
-        notifier = stack.enter_context(closing(Notifier(file)))
-        stack.enter_context(guards.database_lock(file))
-        stack.enter_context(guards.interruptible())
-        with stored_campaign(file) as earlier:
-            if earlier and _is_over(earlier, origin):
-                return
-            changes = _changes(file, earlier, origin) if earlier else []
-            under_way = bool(earlier and earlier.store.last(RoundStart))
-        if not linker:
-            stack.enter_context(guards.instrument_locks(entry.resource for entry in file.instruments.jobs.values()))
-            stack.enter_context(guards.awake())
-        identities = _identify(file, rig, patiently=under_way)
-        if changes or not earlier:
-            _store_settings(file, origin, clock)
-        database = stack.enter_context(Database(file.address, "write"))
-        record = Record(Store(database, database.campaign(file.settings.name)))
-        stack.enter_context(guards.log_file(file))
-        journal = Journal(record.store, clock, notifier, set(record.open_alerts()))
-        _note_setup(record, journal, changes, identities)
-        _supervise(file, Controller(file, record, rig, journal), rig, journal, rounds, after_round)
-
-
-@contextmanager
-def stored_campaign(file: CampaignFile) -> Iterator[Record | None]:
-    """The campaign that this file has started, if it has."""
-    if file.address.path and not file.address.path.exists():
-        yield None
-        return
-    with Database(file.address, "create") as database:
-        every = database.campaigns()
-        if any(campaign.name == file.settings.name for campaign in every):
-            yield Record(Store(database, database.campaign(file.settings.name)))
-        elif every and file.address.path:
-            raise InputError(f"{file.path}: name: {file.address} holds the campaign {every[0].name!r}, not this one")
-        else:
-            yield None
-
-
-def _is_over(record: Record, origin: str) -> bool:
-    phase, campaign = record.phase(), record.store.campaign
-    if phase not in ("finished", "aborted"):
-        return False
-    beat = record.store.last(Heartbeat)
-    if beat and not beat.stopped and campaign.origin == origin:
-        return False  # its controller died before it had made the rig safe
-    other = f" It was {campaign.origin}: name another database for a new one." if campaign.origin != origin else ""
-    log.info(
-        "The campaign %s %s already.%s", campaign.name, "has finished" if phase == "finished" else "was aborted", other
-    )
-    return True
-
-
-def _changes(file: CampaignFile, record: Record, origin: str) -> list[str]:
-    store = record.store
-    if store.campaign.origin != origin:
-        raise InputError(
-            f"{file.address} holds a {store.campaign.origin} campaign, which a {origin} run cannot go on with"
-        )
-    if is_elsewhere(beat := store.last(Heartbeat)) and beat:
-        raise RunError(f"{file.address} is in use: another sunsoak controller is already running on {beat.host}")
-    found = differences(record.settings, file.settings)
-    unread = all(cell.reference is None for cell in record.state().cells)
-    refused = [text for key, text in found.items() if not (is_harmless(key) or (unread and key.startswith("sweep.")))]
-    if refused and store.last(RoundStart) is not None:
-        advice = "That would alter a campaign that is under way: undo it, or name a new database"
-        raise InputError(f"{file.path}: {'; '.join(refused)}. {advice}")
-    return list(found.values())
+    wire(file)  # checks the file against its drivers
+    stack.enter_context(guards.database_lock(file))
+    check_before_start(file, origin == "simulated")
+    return examine(file, origin)
 
 
 def _identify(file: CampaignFile, rig: Rig, patiently: bool) -> dict[str, str]:
@@ -123,67 +118,74 @@ def _identify(file: CampaignFile, rig: Rig, patiently: bool) -> dict[str, str]:
     return {}
 
 
-def _store_settings(file: CampaignFile, origin: str, clock: Clock) -> None:
-    name = file.settings.name
-    with first_write(file.address) as database:
-        known = any(campaign.name == name for campaign in database.campaigns())
-        store = Store(database, database.campaign(name)) if known else Store.create(database, name, origin)
-        store.add(SettingsVersion(clock.utc_s(), SOFTWARE, file.settings.document()))
-
-
-def _note_setup(record: Record, journal: Journal, changes: list[str], identities: dict[str, str]) -> None:
-    """These come before the clock is set, so they carry the last stored time."""
-    beat = record.store.last(Heartbeat)
-    notes = [("settings", f"The campaign file has changed: {change}.") for change in changes]
-    for job, identity in identities.items():
-        known = record.store.last(Event, topic=f"instrument {job}")
-        notes += [] if known and known.text == f"{job}: {identity}" else [(f"instrument {job}", f"{job}: {identity}")]
-    events = [Event(journal.clock.utc_s(), beat.time_h if beat else 0.0, "info", *note) for note in notes]
-    record.store.add(*events)
+def _open_run(
+    stack: ExitStack, start: Start, origin: str, clock: Clock, notifier: Notifier, identities: dict[str, str], prefix: str
+) -> CampaignRun:
+    file = start.file
+    store_settings(start, origin, clock.utc_s())
+    Database(file.address, "write").close()  # any upgrade, with the usual patience for a lock
+    database = stack.enter_context(Database(file.address, "write", LOCK_WAIT_S))
+    stack.enter_context(guards.log_file(file))
+    with database.transaction():
+        record = Record(Store(database, database.campaign(file.settings.name)))
+        run = CampaignRun(file, record, clock, notifier, prefix)
+        events = setup_events(record.store, start, identities, clock.utc_s())
+    stack.callback(run.upkeep.close)
+    run.records.add(*events)
     for event in events:
-        journal.announce(event, notify=False)
+        run.events.announce(event)
+    return run
 
 
-def _supervise(
-    file: CampaignFile,
-    controller: Controller,
-    rig: Rig,
-    journal: Journal,
-    rounds: int | None,
-    after_round: AfterRound | None,
-) -> None:
-    why, over = "", False
+def _supervise(controller: Controller, rounds: int | None, after_round: AfterRound | None) -> None:
+    why = ""
     try:
         controller.run(rounds, after_round)
-    except Aborted:
-        why, over = "The operator has aborted the campaign.", True
+    except ToldToStop:
+        why = "The operator has stopped the controller."
     except KeyboardInterrupt:
         why = "The controller was told to stop."
-        raise RunError("stopped on request; the same command resumes the campaign") from None
+        raise Stopped("stopped on request; the same command resumes the campaign") from None
     except Exception as error:
         why = f"The controller stopped on an error: {error}."
         log.debug(why, exc_info=True)
         raise
     finally:
         with guards.stop_signals(signal.SIG_IGN):
-            lamp_off = over or controller.state.finished or file.instruments.lamp.on_stop == "off"
-            _shut_down(controller, rig, journal, lamp_off and not isinstance(rig.wiring.lamp, ManualLamp), why)
+            _shut_down(controller, why)
 
 
-def _shut_down(controller: Controller, rig: Rig, journal: Journal, lamp_off: bool, why: str) -> None:
+def _shut_down(controller: Controller, why: str) -> None:
     """The rig first, and with no call on the database, which may be the trouble."""
-    rig.on_trouble, rig.on_retry = (lambda job, error: None), (lambda error: None)
-    unconfirmed = rig.make_safe(lamp_off)
-    journal.patient = False
-    journal.store.database.close()  # a signal may have cut a transaction short
-    with suppress(StorageError, InputError):
+    poller, runs = controller.poller, controller.runs
+    is_over = not any(run.is_under_way for run in runs)
+    before = poller.keeper.surroundings
+    unconfirmed = poller.keeper.shut_down(poller.wanted(Activity.ENDED if is_over else Activity.STOPPED))
+    after = poller.keeper.surroundings
+    for run in runs:
+        run.records.store.database.close()  # a signal may have cut a transaction short
+        told = why or ("The operator has aborted the campaign." if run.phase == Phase.ABORTED else "")
         if unconfirmed:
-            journal.alert("unsafe", f"{why} No safe state was confirmed by: {', '.join(unconfirmed)}. Check the rig.")
+            text = f"{told} No safe state was confirmed by: {', '.join(unconfirmed)}. Check the rig."
+            run.events.alert(Alert(Topic.UNSAFE, text.strip()))
         else:
-            journal.clear("unsafe", "The rig's safe state is confirmed.")
-            lamp = "off" if lamp_off else "left as it is"
-            text = f"{why} The output is off and the relays are open; the lamp is {lamp}."
-            journal.tell("stop", text.strip(), notify=bool(why))
-        controller.environment.note_shutdown(lamp_off and "lamp" not in unconfirmed)
-        controller.desk.beat("stopped", stopped=True)
-        controller.back_up()
+            run.events.clear(Topic.UNSAFE, "The rig's safe state is confirmed.")
+            lamp = "off" if after.suns == 0 else "left as it is"
+            text = f"{told} The output is off and the relays are open; the lamp is {lamp}."
+            run.events.tell("stop", text.strip(), notify=bool(told))
+        for found in (before, after):
+            run.conditions.store(run.conditions.observe(found, run.state, run.failure_ages))
+        run.upkeep.refit(run.state, run.open_round_number - 1, is_needed=True)
+        run.beat("stopped", stopped=True)
+        _write_what_waits(run)
+
+
+def _write_what_waits(run: CampaignRun) -> None:
+    for _ in range(LAST_WRITE_ATTEMPTS):
+        run.records.flush(at_once=True)
+    if run.records.trouble:
+        text = f"{len(run.records)} records could not be stored, and are lost: {run.records.trouble}"
+        log.error("%s", text)
+        run.notifier.send_now(text)
+    else:
+        run.upkeep.back_up(wait=True)

@@ -43,10 +43,18 @@ def _metrics(visit: Visit, sweep: Sweep, settings: Settings) -> IVMetrics:
     if settings.rules.imported:
         return iv_metrics(*curve)
     found = iv_metrics(*curve, sign="load", clipped=sweep.clipped, floor_a=NOISE_FLOOR * settings.sweep.compliance_a)
-    # Behind a very poor contact, a lit cell drives a trickle that is largest at short circuit. A cell without
-    # photocurrent does the opposite: it conducts only in forward bias.
-    is_cut_off = found.status == "dark" and (found.isc_a or 0.0) > abs(sweep.current_a).max() / 2
-    return IVMetrics("open") if is_cut_off else found
+    return IVMetrics("open") if found.status == "dark" and is_cut_off(sweep, settings) else found
+
+
+def is_cut_off(sweep: Sweep, settings: Settings) -> bool:
+    """For a curve without photocurrent: whether that is the contact's doing.
+
+    Behind a very poor contact, a lit cell drives a trickle that is largest at short circuit. A cell that is dark or
+    dead does the opposite: it conducts only in forward bias.
+    """
+    largest_a = abs(sweep.current_a).max()
+    at_zero_a = -sweep.current_a[abs(sweep.voltage_v).argmin()]
+    return bool(largest_a <= NOISE_FLOOR * settings.sweep.compliance_a or at_zero_a > largest_a / 2)
 
 
 def _mean(curves: list[IVMetrics], name: str) -> float | None:

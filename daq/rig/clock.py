@@ -4,8 +4,6 @@ import sys
 import time
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager, nullcontext
-from datetime import UTC, datetime, timedelta
-from threading import Event
 
 TICK_S = 1.0  # the longest that the controller goes without looking at the operator's actions
 
@@ -14,6 +12,7 @@ class Clock(ABC):
     """`time_h` is steady: no change of the computer's date moves it. Before `start` its zero is arbitrary."""
 
     started = False
+    is_virtual = False
 
     @abstractmethod
     def time_h(self) -> float: ...
@@ -47,14 +46,8 @@ class Clock(ABC):
 
 
 class RealClock(Clock):
-    """APScheduler wakes the controller. Should it die or oversleep, the tick does so a second later."""
-
     def __init__(self) -> None:
-        from apscheduler.schedulers.background import BackgroundScheduler
-
-        self._zero_s, self._woken, self._booked_h = _steady_s(), Event(), -1.0
-        self._make_scheduler = lambda: BackgroundScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None})
-        self._scheduler = self._make_scheduler()
+        self._zero_s = _steady_s()
 
     def time_h(self) -> float:
         return (_steady_s() - self._zero_s) / 3600
@@ -67,24 +60,36 @@ class RealClock(Clock):
         self._zero_s, self.started = _steady_s() - 3600 * time_h - away_s, True
 
     def wait(self, until_h: float) -> None:
-        left_s = 3600 * (until_h - self.time_h())
-        if left_s < 0.01:
-            time.sleep(max(left_s, 0.0))
-            return
-        thread = getattr(self._scheduler, "_thread", None)
-        if not (thread and thread.is_alive()):
-            self._scheduler, self._booked_h = self._make_scheduler(), -1.0
-            self._scheduler.start()
-        if until_h != self._booked_h:
-            when, self._booked_h = datetime.now(UTC) + timedelta(seconds=left_s), until_h
-            self._scheduler.add_job(self._woken.set, "date", run_date=when, id="wake", replace_existing=True)
-        self._woken.wait(min(TICK_S, left_s + 0.05))
-        self._woken.clear()
+        time.sleep(min(max(3600 * (until_h - self.time_h()), 0.0), TICK_S))
 
-    def close(self) -> None:
-        if self._scheduler.running:
-            self._scheduler.remove_all_jobs()  # one that fires during the shutdown would raise in its thread
-            self._scheduler.shutdown(wait=False)
+
+class CampaignClock(Clock):
+    """One campaign's time, on a rig whose clock may have begun with another's."""
+
+    def __init__(self, rig_clock: Clock) -> None:
+        self._rig_clock = rig_clock
+        self.is_virtual = rig_clock.is_virtual
+        self.zero_h = 0.0  # the rig's time at this campaign's time zero
+
+    def time_h(self) -> float:
+        return self._rig_clock.time_h() - self.zero_h
+
+    def utc_s(self) -> float:
+        return self._rig_clock.utc_s()
+
+    def start(self, time_h: float = 0.0, at_utc_s: float | None = None) -> None:
+        if self._rig_clock.started:
+            away_h = 0.0 if at_utc_s is None else max(self.utc_s() - at_utc_s, 0.0) / 3600
+            self.zero_h = self._rig_clock.time_h() - time_h - away_h
+        else:
+            self._rig_clock.start(time_h, at_utc_s)
+        self.started = True
+
+    def wait(self, until_h: float) -> None:
+        self._rig_clock.wait(self.zero_h + until_h)
+
+    def measuring(self) -> AbstractContextManager[object]:
+        return self._rig_clock.measuring()
 
 
 def _steady_s() -> float:

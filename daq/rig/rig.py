@@ -55,6 +55,7 @@ class Rig:
 
         def connected() -> Result:
             if switch:
+                smu.output_off()  # it may have lost power since the last exchange, and woken with its output on
                 switch.select(channel)
             result = work()
             smu.output_off()
@@ -64,13 +65,20 @@ class Rig:
 
         return self._attempt(self._channel_jobs, connected)
 
-    def short_circuit_a(self, channel: str) -> float:
-        return self.on_channel(channel, self.wiring.smu.short_circuit_a)
+    def rewire(self, wiring: Wiring) -> None:
+        """Use these drivers from now on. Each one that is new connects when it is first needed."""
+        for job, instrument in self.wiring.jobs.items():
+            if wiring.jobs.get(job) is not instrument:
+                self._up.discard(job)
+                with suppress(Exception):
+                    instrument.close()
+        self.wiring = wiring
 
     def make_safe(self, lamp_off: bool) -> list[str]:
         """Each step is tried whatever became of the others. Returns the jobs that did not confirm."""
         wiring, unconfirmed = self.wiring, []
         steps: dict[str, Callable[[], object]] = {"smu": wiring.smu.output_off}
+        steps |= {job: meter.output_off for job, meter in wiring.load_meters.items()}
         steps |= {"heater": wiring.heater.off} if wiring.heater else {}
         steps |= {"lamp": lambda: wiring.lamp.set_light(0.0)} if lamp_off else {}
         steps |= {"switch": wiring.switch.open_all} if wiring.switch else {}

@@ -130,5 +130,10 @@ class CampaignFile:
             raise InputError(f"{path}: backup.path: is the database itself")
         return found
 
+    def with_stored(self, stored: Settings) -> "CampaignFile":
+        """The file as amended. What is never stored stays as it was read."""
+        own = {"database": self.settings.database, "alerts": self.settings.alerts, "backup": self.settings.backup}
+        return CampaignFile(self.path, stored.model_copy(update=own), stored.instruments or self.instruments, self.address)
+
     def beside(self, name: str) -> Path:
         return self.path.parent / Path(name).expanduser()

@@ -8,8 +8,13 @@ from daq.settings.campaign import Settings
 # None of these alters what a stored reading means, or which decision follows from it.
 HARMLESS = (
     *(f"instruments.*.{key}" for key in ("resource", "baud", "timeout", "warmup", "on_stop", "max_current_a")),
+    *(f"instruments.*.{key}" for key in ("terminator", "stop_bits", "data_bits", "parity", "handshake", "address")),
+    *(f"instruments.smu.{key}" for key in ("terminals", "channel")),
+    *(f"instruments.lamp.{key}" for key in ("voltage_v", "output")),
+    *(f"instruments.heater.{key}" for key in ("heater_range", "output")),
     "instruments.visa_library",
     "instruments.switch.*",
+    "instruments.climate.*",
     "schedule.every",
     "schedule.poll",
     "schedule.expected_t80",
@@ -17,6 +22,19 @@ HARMLESS = (
     "safety.*",
     "isos.*",
     "simulation.*",
+)
+# These do, in a way that the record can follow. The rest would make earlier and later readings incomparable, or, like
+# the plan's seed, would let the operator choose which cells are withdrawn.
+AMENDABLE = (
+    "devices.*",
+    "failure.*",
+    "instruments.smu.*",
+    "instruments.lamp.*",
+    "instruments.heater.*",
+    "instruments.load_meters",
+    "load.*",
+    *(f"plan.{key}" for key in ("scheme", "failures", "ideal_time", "min_failures", "removals", "removal_probability")),
+    *(f"sweep.{key}" for key in ("compliance_a", "start_v", "stop_v", "points", "nplc", "delay", "irradiance_mw_cm2")),
 )
 
 
@@ -34,6 +52,10 @@ def differences(stored: Settings, new: Settings) -> dict[str, str]:
 
 def is_harmless(key: str) -> bool:
     return any(fnmatchcase(key, pattern) for pattern in HARMLESS)
+
+
+def is_amendable(key: str) -> bool:
+    return is_harmless(key) or any(fnmatchcase(key, pattern) for pattern in AMENDABLE)
 
 
 def _flat(document: dict[str, Any], prefix: str = "") -> dict[str, Any]:

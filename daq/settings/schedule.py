@@ -39,7 +39,7 @@ class Schedule(Section):
     def slot_at(self, time_h: float) -> int:
         """The number of the last grid time at or before this one."""
         first, start, stage = next(s for s in reversed(self._starts()) if s[1] <= max(time_h, 0) + ROUNDING)
-        return first + floor((max(time_h, 0) - start) / stage.every + ROUNDING)
+        return first + floor((max(time_h, 0) - start + ROUNDING) / stage.every + ROUNDING)
 
     def time_of(self, slot: int) -> float:
         first, start, stage = next(s for s in reversed(self._starts()) if s[0] <= slot)

@@ -16,6 +16,8 @@ class VirtualClock(Clock):
     `hours_per_s` slows it down for watching.
     """
 
+    is_virtual = True
+
     def __init__(self, hours_per_s: float | None = None) -> None:
         self.ticks, self._zero_utc_s, self._hours_per_s, self._counting = 0, time.time(), hours_per_s, False
         self.on_start: Callable[[], None] = lambda: None

@@ -1,0 +1,52 @@
+"""What a decided round means for the operator, in words."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+from analysis.campaign.acts import Decision
+from daq.record.state import CampaignState
+from db.rows import Revision
+
+
+def decision_news(state: CampaignState, decision: Decision, revisions: Sequence[Revision]) -> list[tuple[str, str]]:
+    """Topics with a sentence each. `state` is that after the decision."""
+    news = [("revision", revision_in_words(state, revision)) for revision in revisions]
+    for topic, title, keys in (
+        ("failure", f"Round {decision.round}, failed", decision.failed),
+        ("lost", "Lost, and censored at the last good reading unless it comes back", decision.lost),
+        ("excluded", "Excluded from the test", decision.excluded),
+    ):
+        news += [(topic, f"{title}: {_with_reasons(state, keys)}.")] if keys else []
+    if decision.excluded:
+        plan = state.plan
+        news.append(("plan", f"The plan is trimmed to {plan.describe()}, with the removals {list(plan.removals)}."))
+    if decision.withdrawn:
+        news.append(("take out", f"Withdrawn by the plan. Take out: {', '.join(state.setup.names(decision.withdrawn))}."))
+    if decision.finished:
+        counts = Counter(cell.state for cell in state.verdicts.cells)
+        tally = ", ".join(f"{count} {kind}" for kind, count in counts.items())
+        news.append(("finish", f"The campaign has finished. Cells: {tally}."))
+    return news
+
+
+def reference_news(before: CampaignState, after: CampaignState) -> list[tuple[str, str]]:
+    known = {cell.name for cell in before.verdicts.cells if cell.initial_is_estimated}
+    keys = [cell.name for cell in after.verdicts.cells if cell.initial_is_estimated and cell.name not in known]
+    text = (
+        f"First read after it had begun to age: {', '.join(after.setup.names(keys))}. The efficiency at time zero is "
+        "estimated from the later readings and from the other cells, and the lifetime is less sure for that."
+    )
+    return [("reference", text)] if keys else []
+
+
+def revision_in_words(state: CampaignState, revision: Revision) -> str:
+    name = state.setup.name(revision.cell)
+    return f"Revised: {name} was {revision.before}, and is now {revision.after}: {revision.reason}."
+
+
+def _with_reasons(state: CampaignState, keys: Sequence[str]) -> str:
+    by_reason = defaultdict(list)
+    for cell in state.verdicts.cells:
+        if cell.name in keys:
+            by_reason[cell.reason].append(state.setup.name(cell.name))
+    return "; ".join(f"{', '.join(names)} ({reason})" for reason, names in by_reason.items())

@@ -1,0 +1,173 @@
+"""Takes the measurements of one round. What is still to do follows from what was taken, so a restart adds no twin."""
+
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, replace
+from math import inf
+
+from analysis.campaign.evidence import READABLE
+from analysis.campaign.readings import DARK, OFF_TEMPERATURE_K
+from analysis.campaign.reference import BASELINE_REPEATS
+from analysis.campaign.verdicts import Cause, CellState, CellVerdict
+from daq.live.campaign.run import CampaignRun
+from daq.live.recording.events import Alert, Topic
+from daq.live.rig_state.keeper import RigKeeper
+from daq.rig.measuring import blank_visit, measure
+from daq.rig.rig import Outage, Rig
+from db.rows import Visit
+from db.store import Swept
+
+LONGEST_WAIT_H = 1.0
+RETRY_H = 1 / 60
+SETTLED_K = 0.5
+MOST_FAULTY_CURVES = 2  # of one cell in one round
+
+
+@dataclass(frozen=True)
+class Break:
+    """The round hands control back. It wants to go on at `until_h` of campaign time, after a poll if it says so."""
+
+    until_h: float = -inf
+    poll: bool = False
+
+
+class RoundTaker:
+    """A round waits for light, heat and instruments for a quarter of its interval, and an hour at most.
+
+    With a heater it waits an hour more. After that it measures whatever the conditions, unless the lamp is off.
+    """
+
+    def __init__(self, run: CampaignRun, rig: Rig, keeper: RigKeeper) -> None:
+        self._run = run
+        self._rig = rig
+        self._keeper = keeper
+        self._settings = run.state.settings
+        self._setup = run.state.setup
+        self._outage = ""
+        self._patience_h = min(LONGEST_WAIT_H, self._settings.schedule.interval_at(run.clock.stamp()[1]) / 4)
+        self._retry_h = min(RETRY_H, self._patience_h / 4)
+        self._patience_h += LONGEST_WAIT_H if self._settings.stress.temperatures else 0.0
+
+    def prepare(self) -> Iterator[Break]:
+        """Wait for the measuring conditions."""
+        yield Break(poll=True)
+        yield from self._await_conditions()
+        self._report_temperature()
+
+    def measure(self) -> Iterator[Break]:
+        """The cells on test come first. Those that have failed or were lost follow, in case that verdict is wrong."""
+        verdicts = self._run.state.verdicts
+        for cell in verdicts.active:
+            yield from self._scan(cell)
+        if not verdicts.light.photodiode_reads:
+            # No photodiode says that the lamp did not flicker, so a cell that reads too low gets one more chance.
+            for cell in verdicts.active:
+                own = [visit for visit in self._own_visits(cell) if visit.status in READABLE]
+                if own and all(visit.purpose == "scan" and self._is_below(cell, visit) for visit in own):
+                    yield from self._visit(cell, "closing")
+        for cell in verdicts.in_state(CellState.LOST, CellState.EXCLUDED, CellState.FAILED):
+            yield from self._scan(cell)
+
+    def _scan(self, cell: CellVerdict) -> Iterator[Break]:
+        while self._wants_more(cell):
+            yield from self._visit(cell, "scan")
+
+    def _own_visits(self, cell: CellVerdict) -> list[Visit]:
+        return [visit for visit in self._run.open_visits if visit.cell == cell.name]
+
+    def _wants_more(self, cell: CellVerdict) -> bool:
+        own = self._own_visits(cell)
+        if cell.name in self._run.state.acts.left:
+            return False
+        if not own or own[-1].fault or cell.state == CellState.FAILED:
+            return not own
+        readable = [visit for visit in own if visit.status in READABLE]
+        if len(own) - len(readable) >= (MOST_FAULTY_CURVES if cell.state == CellState.ACTIVE else 1):
+            return False
+        if cell.reference is None or not readable:
+            return len(readable) < BASELINE_REPEATS
+        return len(readable) == 1 and self._is_below(cell, readable[0])
+
+    def _is_below(self, cell: CellVerdict, visit: Visit) -> bool:
+        light = self._run.state.verdicts.light
+        suns = light.suns
+        if light.one_sun_a and visit.light_before_a and visit.light_after_a:
+            measured = (visit.light_before_a + visit.light_after_a) / 2 / light.one_sun_a
+            suns = measured if measured > DARK else suns
+        return (visit.efficiency or 0.0) / suns < self._settings.failure.level * (cell.reference or 0.0)
+
+    def _visit(self, cell: CellVerdict, purpose: str) -> Iterator[Break]:
+        swept: Swept | None = None
+        while swept is None:
+            fault = (yield from self._await_conditions()) or self._outage
+            if cell.name in self._run.state.acts.left:  # the operator has withdrawn it meanwhile
+                return
+            blank = self._blank_visit(cell, purpose)
+            try:
+                swept = (replace(blank, fault=fault, status=fault), []) if fault else self._measured(blank)
+            except Outage as outage:
+                self._outage = "" if (yield from self._bide()) else outage.cause
+        visit = replace(swept[0], cell=cell.name)
+        self._run.add_visit(visit, swept[1])
+        one_sun_a = self._run.state.verdicts.light.one_sun_a or 0.0
+        went_dark = visit.status == "dark" if visit.light_after_a is None else visit.light_after_a < DARK * one_sun_a
+        if went_dark and self._keeper.lamp.lit and visit.status == "dark":
+            yield Break(poll=True)
+
+    def _blank_visit(self, cell: CellVerdict, purpose: str) -> Visit:
+        run, found = self._run, self._keeper.surroundings
+        key = run.open_round_number, self._setup.name(cell.name), len(self._own_visits(cell)), purpose
+        blank = blank_visit(self._settings, run.clock, key, run.conditions.age_h())
+        return replace(blank, temperature_c=found.celsius, humidity_percent=found.humidity_percent)
+
+    def _measured(self, blank: Visit) -> Swept:
+        return measure(self._rig, self._settings, self._run.clock, blank)
+
+    def _await_conditions(self) -> Generator[Break, None, str]:
+        """Returns the fault to record in place of a measurement, if there is no point in one."""
+        lamp = self._keeper.lamp
+        while True:
+            yield Break(lamp.warm_at_h - self._run.clock.zero_h)
+            is_unset = lamp.suns != 1 and set(self._settings.stress.lights) != {1}
+            is_ready = lamp.lit is not False and not is_unset and not self._is_stage_on_its_way()
+            if is_ready or not (yield from self._bide()):
+                break
+        # Unless the lamp itself says that it is off, the witnesses may just be dead: the sweeps will show.
+        if lamp.lit is False and lamp.says_on is False:
+            return Cause.LAMP_DARK
+        return Cause.LAMP_UNSET if is_unset else ""
+
+    def _is_stage_on_its_way(self) -> bool:
+        heater, wanted_c = self._keeper.heater, self._settings.stress.measuring.celsius
+        if wanted_c is None or heater.is_tripped:
+            return False
+        if heater.celsius is None:
+            return True
+        # A stage that has been known to stop short is not waited for again, once it is near.
+        is_known = self._run.events.is_open(Topic.TEMPERATURE)
+        near_k = min(self._run.stage_offset_k + SETTLED_K, OFF_TEMPERATURE_K) if is_known else SETTLED_K
+        return abs(heater.celsius - wanted_c) > near_k
+
+    def _bide(self) -> Generator[Break, None, bool]:
+        if self._patience_h < 1e-9:
+            return False
+        self._patience_h -= self._retry_h
+        yield Break(self._run.clock.time_h() + self._retry_h, poll=True)
+        return True
+
+    def _report_temperature(self) -> None:
+        heater, wanted_c = self._keeper.heater, self._settings.stress.measuring.celsius
+        if wanted_c is None or heater.celsius is None or heater.is_tripped:
+            return
+        offset_k = abs(heater.celsius - wanted_c)
+        if self._patience_h < 1e-9 or offset_k <= SETTLED_K:
+            self._run.stage_offset_k = offset_k
+        if offset_k <= SETTLED_K:
+            self._run.events.clear(Topic.TEMPERATURE, "The stage is at its setpoint again.")
+            return
+        is_far = offset_k > OFF_TEMPERATURE_K
+        effect = "The cells gain no age meanwhile" if is_far else "The readings count"
+        text = (
+            f"The stage is at {heater.celsius:.1f} °C, not {wanted_c:g} °C. Sweeps go on, and carry their temperature. "
+            f"{effect}. Check the heater's range, its sensor and the room."
+        )
+        self._run.events.alert(Alert(Topic.TEMPERATURE, text, facts=frozenset({"far"} if is_far else ())))

@@ -1,0 +1,256 @@
+"""One campaign in the controller's hands. It keeps nothing that its database will not get."""
+
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from analysis.campaign.acts import Decision
+from analysis.campaign.decide import decide
+from daq.errors import RunError
+from daq.live.alerts import Notifier
+from daq.live.campaign.conditions import ConditionLog
+from daq.live.campaign.inbox import OperatorInbox
+from daq.live.campaign.news import decision_news, reference_news
+from daq.live.campaign.questions import CLEARED, questions
+from daq.live.campaign.upkeep import Upkeep
+from daq.live.heartbeat import beat_now
+from daq.live.places import places_of
+from daq.live.recording.events import EventLog, Topic
+from daq.live.recording.queue import RecordQueue
+from daq.record.acts import failure_ages, outcome_of
+from daq.record.evidence import stored_visits, visits_of
+from daq.record.record import Record
+from daq.record.revisions import revisions_between
+from daq.record.state import CampaignState, Phase
+from daq.record.status import changes_verdicts
+from daq.rig.clock import CampaignClock, Clock
+from daq.settings.campaign import CampaignFile
+from daq.settings.durations import format_duration
+from db.rows import Action, ActionKind, Condition, Event, Level, Outcome, RoundStart, Visit
+from db.samples import Sweep
+from db.store import Store
+
+BEAT_S = 10.0
+# A round that was interrupted for longer than this, or a quarter of its interval, is closed with what it has.
+LONGEST_INTERRUPTION_H = 0.25
+WIRING_FAULTS = {"open", "reversed", "clipped", "short_of_mpp", "overflow", "shorted"}
+log = logging.getLogger("sunsoak")
+
+
+class CampaignRun:
+    """`state` covers the decided rounds. `open_visits` are those of the round under way."""
+
+    def __init__(self, file: CampaignFile, record: Record, rig_clock: Clock, notifier: Notifier, prefix: str) -> None:
+        store = record.store
+        self.file = file
+        self.notifier = notifier
+        self.clock = CampaignClock(rig_clock)
+        self.records = RecordQueue(store)
+        places = places_of(store, file.path)
+        self.events = EventLog(self.records, self.clock, notifier, record.open_alerts().values(), places, prefix)
+        self.conditions = ConditionLog(self.records, self.clock)
+        self.upkeep = Upkeep(file, self.records, self.events, notifier, rig_clock.is_virtual)
+        self.state = record.state()
+        self.failure_ages = record.failure_ages()
+        self.stage_offset_k = 0.0
+        self.longest_step_s = 0.0  # how long a heartbeat may be held up by one measurement
+        self.rounds_taken = 0
+        self._start = store.last(RoundStart)
+        outcome = record.outcome()
+        self._decided = outcome.round if outcome else -1
+        self.open_visits = store.all(Visit, round=self._decided + 1)
+        self._last_stored = store.last(Condition), store.last(Visit)
+        self._owes_a_round = not self._has_baseline() or self._has_unread_cells()
+        self._inbox: OperatorInbox | None = None
+        self._beaten = -BEAT_S, ""
+
+    @property
+    def last_stamp(self) -> tuple[float, float] | None:
+        """The campaign time and UTC of the last record; None before time zero."""
+        condition, visit = self._last_stored
+        stamps = [(row.time_h, row.utc_s) for row in (self._start, condition) if row]
+        stamps += [(visit.end_h, visit.utc_s + 3600 * (visit.end_h - visit.time_h))] if visit else []
+        return max(stamps) if self._start else None
+
+    @property
+    def phase(self) -> Phase:
+        return self._inbox.phase(self.state.phase, self.state.actions) if self._inbox else self.state.phase
+
+    @property
+    def is_under_way(self) -> bool:
+        return self.phase in (Phase.RUNNING, Phase.PAUSED)
+
+    @property
+    def holds_the_rig(self) -> bool:
+        """Whether it is paused so that someone can reach into the rig, which stops every campaign's sweeps."""
+        pauses = [action for action in self.state.actions if action.kind == ActionKind.PAUSE]
+        return self.phase == Phase.PAUSED and bool(pauses and pauses[-1].value)
+
+    @property
+    def is_told_to_stop(self) -> bool:
+        return bool(self._inbox and self._inbox.is_told_to_stop)
+
+    @property
+    def open_round_number(self) -> int:
+        return self._decided + 1
+
+    @property
+    def has_open_round(self) -> bool:
+        return self._start is not None and self._start.round > self._decided
+
+    @property
+    def due_h(self) -> float:
+        """When the next round is due, in campaign time."""
+        if self._start is None or self.has_open_round or self._owes_a_round:
+            return self.clock.time_h()
+        return self.state.settings.schedule.due_after(self._start.time_h)
+
+    def take_up(self) -> None:
+        """Set the clock and the age from the record."""
+        if stamp := self.last_stamp:
+            self.clock.start(*stamp)
+            self.conditions.take_up(*self._last_stored, self.state, self.failure_ages)
+            away = format_duration(self.clock.time_h() - stamp[0])
+            self.events.tell("start", f"The controller has resumed, {away} after its last record.", notify=True)
+        self._inbox = OperatorInbox(self.records, self.clock)
+
+    def attend(self, activity: str) -> list[Action]:
+        """Catch up on records, the operator and the heartbeat. Returns the operator's new actions."""
+        self.upkeep.watch_storage()
+        heard = self._inbox.poll(len(self.state.actions)) if self._inbox else []
+        if any(action.kind == ActionKind.AMEND for action in heard) and not self._take_amendment(heard):
+            heard = heard[: [action.kind for action in heard].index(ActionKind.AMEND)]
+        if heard:
+            self.state = self.state.having_heard(heard)
+        if any(action.kind == ActionKind.REHEAT for action in heard):
+            self.events.forget(Topic.OVERHEAT)
+        if any(map(changes_verdicts, heard)):
+            self._owes_a_round |= self._has_unread_cells()
+            self._review()
+        activity = Phase.PAUSED if self.phase == Phase.PAUSED else activity
+        if time.monotonic() > self._beaten[0] + BEAT_S or activity != self._beaten[1]:
+            self.beat(activity)
+        return heard
+
+    def beat(self, activity: str, stopped: bool = False) -> None:
+        if len(self.records) and not stopped:
+            return  # it would be stale by the time that it is stored
+        next_round_h = self.due_h if self._start else None
+        beat = beat_now(self.clock.stamp()[1], next_round_h, activity, self.longest_step_s, stopped)
+        self._beaten = time.monotonic(), activity
+        self.records.write(lambda store: store.beat(beat))
+
+    def open_round(self) -> None:
+        due_h, schedule = self.due_h, self.state.settings.schedule
+        if self._start is None:
+            self.clock.start()
+            self._start = RoundStart(0, 0, 0.0, self.clock.utc_s(), 0.0)
+        else:
+            utc_s, time_h = self.clock.stamp()
+            number = self._start.round + 1
+            self._start = RoundStart(number, schedule.slot_at(time_h), time_h, utc_s, self.conditions.age_h())
+            late_h, interval_h = time_h - due_h, schedule.interval_at(due_h)
+            if late_h > interval_h / 4:
+                missed = schedule.slot_at(time_h) - schedule.slot_at(due_h)
+                text = f"The round due at {format_duration(due_h)} comes {format_duration(late_h)} late."
+                self.events.tell("gap", text + f" Rounds missed: {missed}." * bool(missed), notify=bool(missed))
+        self._owes_a_round = False
+        self.records.add(self._start)
+
+    def is_round_stale(self) -> bool:
+        """Whether the open round's readings are too old to go with new ones. At time zero, the cells must not have aged."""
+        if self._start is None or not self.has_open_round:
+            return False
+        limit_h = min(LONGEST_INTERRUPTION_H, self.state.settings.schedule.interval_at(self._start.time_h) / 4)
+        if self._start.round == 0:
+            last = self.open_visits[-1] if self.open_visits else None
+            return self.conditions.age_h() - (last.age_h + last.end_h - last.time_h if last else 0.0) > limit_h
+        return self.clock.time_h() - (self.open_visits[-1].end_h if self.open_visits else self._start.time_h) > limit_h
+
+    def add_visit(self, visit: Visit, sweeps: list[Sweep]) -> None:
+        self.open_visits.append(visit)
+        self.records.write(lambda store: store.add_visits([(visit, sweeps)]))
+
+    def close_round(self, cut_short: bool = False) -> Decision:
+        """Judge, decide and store. The operator hears of an act only once it is stored."""
+        assert self._start is not None
+        before, stamp = self.state, self.clock.stamp()
+        judged = replace(before, visits=before.visits.joined(visits_of(self.open_visits, before.setup)))
+        moment = replace(judged.moment(self._start), cut_short=cut_short)
+        decided = decide(judged.verdicts, judged.acts, judged.settings.first_plan, judged.rules, moment)
+        decision = decided.decision
+        outcome = outcome_of(decided, judged.verdicts, stamp[1], len(judged.actions))
+        revisions = revisions_between(before.verdicts, judged.verdicts, stamp, decision.round)
+        self.state = replace(judged, acts=decided.acts) if decision.eventful else judged
+        self.open_visits = []
+        self._decided = decision.round
+        self._owes_a_round |= cut_short
+        news = reference_news(before, judged) + decision_news(self.state, decision, revisions)
+        events = [Event(*stamp, Level.INFO, topic, text, notify=True) for topic, text in news]
+
+        def write(store: Store) -> None:
+            for rows in ([outcome], revisions, events):
+                store.add(*rows)
+
+        self.records.write(write, self._telling(events, decision))
+        self._review()
+        self._follow_failures(outcome)
+        self.rounds_taken += not cut_short
+        return decision
+
+    def require_baseline(self) -> None:
+        causes = {cell.cause for cell in self.state.verdicts.cells}
+        if not self._has_baseline() and causes <= WIRING_FAULTS:
+            raise RunError(
+                f"{self.file.path}: no cell gives a usable curve ({', '.join(sorted(causes))}); "
+                "sunsoak check shows each channel"
+            )
+
+    def _telling(self, events: list[Event], decision: Decision) -> Callable[[], None]:
+        def tell() -> None:
+            if decision.withdrawn:
+                self.upkeep.backups.note_acts(self.records.store)
+            for event in events:
+                self.events.announce(event)
+            self.notifier.deliver()
+
+        return tell
+
+    def _review(self) -> None:
+        """Raise or clear the alerts that follow from the verdicts."""
+        asked = questions(self.state)
+        for topic, cleared in CLEARED.items():
+            if topic in asked:
+                self.events.alert(asked[topic])
+            else:
+                self.events.clear(topic, cleared)
+
+    def _follow_failures(self, outcome: Outcome) -> None:
+        stress = self.state.settings.stress
+        before = stress.starts(self.failure_ages)
+        self.failure_ages += failure_ages([outcome])[len(self.failure_ages) :]
+        if stress.starts(self.failure_ages) != before and self.is_under_way:
+            self.events.tell("stress", f"The stress steps, at failure {self.state.acts.counted}.", notify=True)
+
+    def _take_amendment(self, heard: list[Action]) -> bool:
+        """False if it has to wait for the database."""
+
+        def read(store: Store) -> CampaignState:
+            setup = Record(store).setup_before(store.all(Action, seq__after=len(self.state.actions) + len(heard)))
+            return replace(self.state, setup=setup, visits=stored_visits(store, setup, self._decided))
+
+        amended = None if len(self.records) else self.records.read(read)
+        if amended:
+            self.state = amended
+            self.file = self.file.with_stored(amended.settings)
+        return amended is not None
+
+    def _has_baseline(self) -> bool:
+        return any(cell.reference is not None for cell in self.state.verdicts.cells)
+
+    def _has_unread_cells(self) -> bool:
+        """A cell that has just been added gets its time zero at once."""
+        visited = set(self.state.visits.cell.tolist())
+        cells = enumerate(self.state.setup.keys)
+        return any(index not in visited and key not in self.state.acts.left for index, key in cells)

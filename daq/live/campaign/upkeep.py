@@ -1,0 +1,96 @@
+"""A campaign's refits, backups and daily summary. None of them may stop or hold up the measurements."""
+
+import logging
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+
+from daq.live.alerts import Notifier
+from daq.live.backups import Backups
+from daq.live.recording.events import Alert, EventLog, Topic
+from daq.live.recording.queue import RecordQueue
+from daq.record.record import Record
+from daq.record.refit import refit
+from daq.record.state import CampaignState
+from daq.record.status import status
+from daq.settings.campaign import CampaignFile
+from daq.views.summary import daily_summary
+from db.errors import StorageError
+from db.rows import Refit
+
+# Survivors that age change the estimates too. They are made anew whenever the test has grown by this share.
+# A simulation, which passes a day in a moment, makes do with fewer until it stops.
+REFIT_GROWTH = 0.02
+SIMULATED_REFIT_GROWTH = 0.5
+STORAGE_PATIENCE_S = 3.0  # a lock that is shorter than this is some command of the operator's
+log = logging.getLogger("sunsoak")
+
+
+class Upkeep:
+    def __init__(
+        self, file: CampaignFile, records: RecordQueue, events: EventLog, notifier: Notifier, is_simulated: bool
+    ) -> None:
+        self._records = records
+        self._events = events
+        self._notifier = notifier
+        self._is_simulated = is_simulated
+        self.backups = Backups(file, is_simulated)
+        self._copier = ThreadPoolExecutor(1, "backup")
+        self._copying: Future[None] | None = None
+        last = records.store.last(Refit)
+        self._fitted_round = last.round if last else -1
+
+    def refit(self, state: CampaignState, round_: int, is_needed: bool) -> None:
+        growth = SIMULATED_REFIT_GROWTH if self._is_simulated else REFIT_GROWTH
+        if round_ <= self._fitted_round or not (is_needed or round_ >= (1 + growth) * self._fitted_round):
+            return
+        try:
+            result = refit(state)
+        except Exception as error:
+            log.debug("The refit failed.", exc_info=True)
+            self._events.alert(Alert(Topic.FIT, f"The refit failed ({error!r}). Measurements go on, and nothing is lost."))
+        else:
+            self._fitted_round = round_
+            self._records.add(Refit(round_, result))
+            self._events.clear(Topic.FIT, "The refit works again.")
+
+    def back_up(self, wait: bool = False) -> None:
+        """In a thread of its own, since a network drive can hang for minutes."""
+        if self.backups.every_h is None:
+            return
+        if wait or self._is_simulated:
+            self._collect_backup(wait=True)
+        if self._copying is None:
+            self._copying = self._copier.submit(self.backups.make)
+        self._collect_backup(wait or self._is_simulated)
+
+    def watch_storage(self) -> None:
+        records = self._records
+        records.flush()
+        self._collect_backup(wait=False)
+        if not records.trouble:
+            self._events.clear(Topic.STORAGE, "The database can be written again. Nothing was lost.")
+        elif time.monotonic() > records.trouble_since_s + STORAGE_PATIENCE_S:
+            text = (
+                f"The database cannot be written ({records.trouble}). Measuring goes on, and the records wait in "
+                "memory, so do not stop the controller. Free the disk, or close the program that locks the file."
+            )
+            self._events.alert(Alert(Topic.STORAGE, text))
+
+    def send_summary(self) -> None:
+        if now := self._records.read(lambda store: status(Record(store))):
+            self._events.tell("summary", f"Daily summary. {daily_summary(now)}", notify=True)
+
+    def close(self) -> None:
+        self._copier.shutdown()
+        self.backups.close()
+
+    def _collect_backup(self, wait: bool) -> None:
+        if self._copying is None or not (wait or self._copying.done()):
+            return
+        copying, self._copying = self._copying, None
+        try:
+            copying.result()
+        except StorageError as error:
+            self._events.alert(Alert(Topic.BACKUP, f"Warning: {error}"))
+        else:
+            self._events.clear(Topic.BACKUP, "The backup works again.")

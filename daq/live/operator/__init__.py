@@ -1,0 +1,1 @@
+"""The commands of the operator. Each appends to the record, whether or not a controller is running."""

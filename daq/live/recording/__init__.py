@@ -1,0 +1,1 @@
+"""Writing to the database without ever waiting for it."""

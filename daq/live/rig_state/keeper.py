@@ -1,0 +1,94 @@
+"""Brings the rig to its wanted state, and reads it back. Start, restart, pause, rounds, ramps and stop all come here."""
+
+from dataclasses import dataclass
+
+from daq.live.recording.events import Alert, RigEvents, Topic
+from daq.live.rig_state.heater import HeaterKeeper
+from daq.live.rig_state.lamp import LampKeeper, Witnesses
+from daq.live.rig_state.wanted import Wanted
+from daq.rig.clock import Clock
+from daq.rig.rig import Rig
+from daq.settings.campaign import CampaignFile
+from drivers.errors import InstrumentError
+from drivers.lamps import ManualLamp
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What the cells have just now. `suns` and `setpoint_c` are as last set, and the rest as found. None is unknown."""
+
+    lit: bool | None
+    suns: float | None
+    light_a: float | None
+    celsius: float | None
+    setpoint_c: float | None
+    is_regulating: bool | None
+    humidity_percent: float | None
+    air_c: float | None
+
+
+class RigKeeper:
+    def __init__(self, file: CampaignFile, rig: Rig, clock: Clock, events: RigEvents) -> None:
+        self._rig = rig
+        self._events = events
+        warmup_h = file.instruments.lamp.warmup
+        self.lamp = LampKeeper(rig, clock, events, rig.wiring.lamp.warmup_s / 3600 if warmup_h is None else warmup_h)
+        self.heater = HeaterKeeper(rig, clock, events, file.settings.stress.cutout)
+        self._humidity_percent: float | None = None
+        self._air_c: float | None = None
+        rig.on_trouble = self._on_trouble
+        rig.on_retry = lambda error: events.tell("fault", f"Recovered from a fault ({error.cause}): {error}")
+
+    @property
+    def surroundings(self) -> Surroundings:
+        lamp, heater = self.lamp, self.heater
+        thermal = heater.celsius, heater.setpoint_c, heater.is_regulating
+        return Surroundings(lamp.lit, lamp.suns, lamp.light_a, *thermal, self._humidity_percent, self._air_c)
+
+    def look(self, witnesses: Witnesses, paused: bool, may_sweep: bool) -> None:
+        self.lamp.look(witnesses, may_sweep)
+        self.heater.look(paused)
+        self._read_climate()
+
+    def bring_to(self, wanted: Wanted) -> bool:
+        """Whether the lamp was changed, and needs another look."""
+        self.heater.bring_to(wanted)
+        return self.lamp.bring_to(wanted)
+
+    def shut_down(self, wanted: Wanted) -> list[str]:
+        """Each step is tried whatever became of the others. Returns the instruments that did not confirm."""
+        self._rig.on_trouble = lambda job, error: None
+        self._rig.on_retry = lambda error: None
+        lamp_off = wanted.suns == 0 and not isinstance(self._rig.wiring.lamp, ManualLamp)
+        unconfirmed = self._rig.make_safe(lamp_off)
+        if lamp_off and "lamp" not in unconfirmed:
+            self.lamp.lit = False
+            self.lamp.suns = 0.0
+            self.lamp.light_a = None
+        if "heater" not in unconfirmed:
+            self.heater.setpoint_c = None
+            self.heater.is_regulating = False
+        return unconfirmed
+
+    def forget_settings(self) -> None:
+        """For new drivers, which have sent nothing yet."""
+        self.lamp.suns = None
+        self.heater.setpoint_c = None
+
+    def _read_climate(self) -> None:
+        self._humidity_percent = self._air_c = None
+        if probe := self._rig.wiring.climate:
+            try:
+                self._humidity_percent, self._air_c = self._rig.ask("climate", probe.read)
+            except InstrumentError as error:
+                if not self._events.is_open("link climate"):
+                    self._events.alert(Alert(Topic.CLIMATE, f"The humidity probe gives no reading: {error}. Check it."))
+            else:
+                self._events.clear(Topic.CLIMATE, "The humidity probe reads again.")
+
+    def _on_trouble(self, job: str, error: InstrumentError | None) -> None:
+        if error:
+            text = f"Fault of the {job} ({error.cause}): {error}. Check its power and cable; it is tried at each poll."
+            self._events.alert(Alert(f"link {job}", text))
+        else:
+            self._events.clear(f"link {job}", f"The {job} answers again.")

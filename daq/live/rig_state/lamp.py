@@ -1,0 +1,143 @@
+"""Keeps the lamp at its wanted setting, and finds out whether the cells are lit."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from math import inf
+
+from analysis.campaign.readings import DARK, FAR_SUNS, PHOTODIODE_FLOOR_A
+from analysis.cell.iv import DARK_MA_CM2
+from daq.live.recording.events import Alert, RigEvents, Topic
+from daq.live.rig_state.wanted import Wanted
+from daq.record.assess import is_cut_off
+from daq.rig.clock import Clock
+from daq.rig.measuring import probe_sweep, read_photodiode, short_circuit_a
+from daq.rig.rig import Rig
+from daq.settings.campaign import Settings
+from daq.settings.rig import Device
+from drivers.errors import InstrumentError
+
+MOST_WITNESSES = 3
+BACK_WITHIN = 0.9  # of the tolerance, so that a lamp at its edge does not alert at every poll
+
+
+@dataclass(frozen=True)
+class Witnesses:
+    """What can tell of the light: the settings with the photodiode, and cells with their last Jsc in mA/cm²."""
+
+    settings: Settings
+    one_sun_a: float | None
+    cells: Sequence[tuple[Device, float]]
+
+
+class LampKeeper:
+    """`suns` is the last setting sent, `says_on` the lamp's own word, and `lit` what all the evidence shows.
+
+    None is unknown. `is_cut_off` means that no witness can be reached through the switch.
+    """
+
+    def __init__(self, rig: Rig, clock: Clock, events: RigEvents, warmup_h: float) -> None:
+        self._rig = rig
+        self._clock = clock
+        self._events = events
+        self._warmup_h = warmup_h
+        self.suns: float | None = None
+        self.says_on: bool | None = None
+        self.lit: bool | None = None
+        self.is_cut_off = False
+        self.light_a: float | None = None
+        self.warm_at_h = -inf
+
+    def look(self, witnesses: Witnesses, may_sweep: bool) -> None:
+        was_lit = self.lit
+        self.says_on = self.light_a = None
+        self.is_cut_off = False
+        with suppress(InstrumentError):
+            self.says_on = self._rig.ask("lamp", self._rig.wiring.lamp.is_on)
+        with suppress(InstrumentError):
+            self.light_a = read_photodiode(self._rig, witnesses.settings)
+        if (self.light_a or 0.0) > (DARK * (witnesses.one_sun_a or 0.0) or PHOTODIODE_FLOOR_A):
+            self.lit = True
+        elif self.says_on is False or (self.says_on and self.light_a is None):
+            self.lit = self.says_on
+        else:
+            self.lit = self._ask_the_cells(witnesses)
+            if self.lit is False and may_sweep and self._are_cut_off(witnesses):
+                # A loose lead gives no current either. Nothing suggests that the light has changed.
+                self.is_cut_off = True
+                self.lit = self.says_on or was_lit
+        if was_lit is False and self.lit:
+            self.warm_at_h = self._clock.time_h() + self._warmup_h
+
+    def bring_to(self, wanted: Wanted) -> bool:
+        """Whether the lamp was sent anything."""
+        suns = wanted.suns
+        is_as_set = self.says_on is None or self.says_on == bool(suns)
+        if suns is None or (suns == self.suns and is_as_set):
+            return False
+        if suns and not wanted.may_switch_on and not (self.says_on and self.suns != 0):
+            return False
+        try:
+            self._rig.ask("lamp", lambda: self._rig.wiring.lamp.set_light(suns))
+        except InstrumentError as error:
+            text = f"The lamp cannot be set to {suns:g} suns: {error}. Check it and its supply; it is tried at each poll."
+            self._events.alert(Alert(Topic.LAMP_SETTING, text))
+            return False
+        self._events.clear(Topic.LAMP_SETTING, "The lamp takes its setting again.")
+        if self.suns not in (None, suns):
+            self.warm_at_h = self._clock.time_h() + self._warmup_h
+        self.suns = suns
+        return True
+
+    def report(self, witnesses: Witnesses) -> None:
+        if not self.suns or self.lit is None or self.is_cut_off:
+            return
+        if not self.lit:
+            text = "The lamp is dark. Check it and its supply. No cell is judged until it is back."
+            self._events.alert(Alert(Topic.LAMP, text, facts=frozenset({"dark"})))
+            return
+        one_sun_a, tolerance = witnesses.one_sun_a, witnesses.settings.failure.light_tolerance
+        reads = self.light_a and one_sun_a and self.light_a > DARK * one_sun_a
+        share = (self.light_a or 0.0) / ((one_sun_a or 1.0) * self.suns) if reads else 1.0
+        if abs(share - 1) > tolerance:
+            self._events.alert(_off_level(share))
+        elif abs(share - 1) < BACK_WITHIN * tolerance:
+            self._events.clear(Topic.LAMP, "The light is back.")
+
+    def _ask_the_cells(self, witnesses: Witnesses) -> bool | None:
+        """Any cell with a photocurrent proves that there is light."""
+        found = None
+        for device, last_jsc in _best(witnesses):
+            try:
+                jsc = 1e3 * abs(short_circuit_a(self._rig, device)) / (device.area_cm2 or 1.0)
+            except InstrumentError:
+                break
+            if jsc > max(DARK * last_jsc, DARK_MA_CM2):
+                return True
+            found = False
+        return found
+
+    def _are_cut_off(self, witnesses: Witnesses) -> bool:
+        """A cell in the dark still conducts in forward bias. One behind a loose lead does not."""
+        try:
+            sweeps = (probe_sweep(self._rig, device) for device, _ in _best(witnesses))
+            return all(is_cut_off(sweep, witnesses.settings) for sweep in sweeps)
+        except InstrumentError:
+            return False
+
+
+def _best(witnesses: Witnesses) -> Sequence[tuple[Device, float]]:
+    known = sorted((each for each in witnesses.cells if each[1]), key=lambda each: -each[1])
+    return known[:MOST_WITNESSES] or witnesses.cells
+
+
+def _off_level(share: float) -> Alert:
+    is_far = not 1 / FAR_SUNS <= share <= FAR_SUNS
+    effect = "That is beyond correction, so no cell is judged." if is_far else "Readings go on, corrected and flagged."
+    text = (
+        f"The photodiode reads {share:.0%} of the light at time zero. {effect} Mend or replace the lamp, or change its "
+        "current in the campaign file and run sunsoak amend {file} --why TEXT. If the light is right and the "
+        "photodiode is wrong, run sunsoak recalibrate {db} --why TEXT."
+    )
+    facts = {"off its level", "beyond correction"} if is_far else {"off its level"}
+    return Alert(Topic.LAMP, text, "sunsoak amend {file} --why TEXT", frozenset(facts))

@@ -1,0 +1,129 @@
+"""What is checked and stored before a campaign is taken up."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from analysis.errors import InputError
+from daq.errors import RunError
+from daq.live.heartbeat import is_elsewhere
+from daq.record.record import SOFTWARE, Record
+from daq.record.state import Phase
+from daq.settings.campaign import CampaignFile
+from daq.settings.changes import differences, is_amendable, is_harmless
+from db.database import Database, first_write
+from db.errors import EmptyError
+from db.rows import Condition, Event, Heartbeat, Level, RoundStart, SettingsVersion
+from db.store import Store
+
+log = logging.getLogger("sunsoak")
+
+
+@dataclass(frozen=True)
+class Start:
+    """`changes` are the harmless edits to the file, in words."""
+
+    file: CampaignFile
+    is_stored: bool = False
+    is_under_way: bool = False
+    is_over: bool = False
+    changes: list[str] = field(default_factory=list)
+
+
+def examine(file: CampaignFile, origin: str) -> Start:
+    """Raises if the file may not run. Nothing is written, so an old database is not even upgraded."""
+    with stored_campaign(file) as record:
+        if record is None:
+            return Start(file)
+        if _is_over(record, origin):
+            return Start(file, is_stored=True, is_over=True)
+        return Start(file, True, record.store.last(RoundStart) is not None, False, _changes(file, record, origin))
+
+
+@contextmanager
+def stored_campaign(file: CampaignFile) -> Iterator[Record | None]:
+    """The campaign that this file has started, if it has. It can only be read."""
+    try:
+        database = Database(file.address) if not file.address.path or file.address.path.exists() else None
+    except EmptyError:
+        database = None
+    if database is None:
+        yield None
+        return
+    with database:
+        every = database.campaigns()
+        if any(campaign.name == file.settings.name for campaign in every):
+            yield Record(Store(database, database.campaign(file.settings.name)))
+        elif every and file.address.path:
+            raise InputError(f"{file.path}: name: {file.address} holds the campaign {every[0].name!r}, not this one")
+        else:
+            yield None
+
+
+def store_settings(start: Start, origin: str, utc_s: float) -> None:
+    if start.is_stored and not start.changes:
+        return
+    name = start.file.settings.name
+    with first_write(start.file.address) as database:
+        store = Store(database, database.campaign(name)) if start.is_stored else Store.create(database, name, origin)
+        store.add(SettingsVersion(utc_s, SOFTWARE, start.file.settings.document()))
+
+
+def setup_events(store: Store, start: Start, identities: dict[str, str], utc_s: float) -> list[Event]:
+    """These come before the clock is set, so they carry the last stored time."""
+    beat = store.last(Heartbeat)
+    notes = [("settings", f"The campaign file has changed: {change}.") for change in start.changes]
+    for job, identity in identities.items():
+        known = store.last(Event, topic=f"instrument {job}")
+        if not known or known.text != f"{job}: {identity}":
+            notes.append((f"instrument {job}", f"{job}: {identity}"))
+    return [Event(utc_s, beat.time_h if beat else 0.0, Level.INFO, *note) for note in notes]
+
+
+def may_be_left_on(record: Record) -> list[str]:
+    """What the last controller did not switch off."""
+    last, instruments = record.store.last(Condition), record.settings.instruments
+    if last is None or instruments is None:
+        return []
+    lamp = ["lamp"] if last.suns and instruments.lamp.model not in ("manual", "none") else []
+    return lamp + (["heater"] if last.setpoint_c is not None else [])
+
+
+def _is_over(record: Record, origin: str) -> bool:
+    phase, campaign = record.phase(), record.store.campaign
+    if phase not in (Phase.FINISHED, Phase.ABORTED):
+        return False
+    beat = record.store.last(Heartbeat)
+    is_safe = not beat or (beat.stopped and not (phase == Phase.ABORTED and may_be_left_on(record)))
+    if not is_safe and campaign.origin == origin:
+        return False  # the rig has yet to be switched off
+    what = "has finished" if phase == Phase.FINISHED else "was aborted"
+    if campaign.origin == origin:
+        way_on = "To go on with it, edit its plan and run sunsoak amend."
+    else:
+        way_on = f"It was {campaign.origin}: name another database for a new one."
+    log.info("The campaign %s %s already. %s", campaign.name, what, way_on)
+    return True
+
+
+def _changes(file: CampaignFile, record: Record, origin: str) -> list[str]:
+    store = record.store
+    if store.campaign.origin != origin:
+        raise InputError(
+            f"{file.address} holds a {store.campaign.origin} campaign, which a {origin} run cannot go on with"
+        )
+    if is_elsewhere(beat := store.last(Heartbeat)) and beat:
+        raise RunError(f"{file.address} is in use: another sunsoak controller is already running on {beat.host}")
+    found = differences(record.settings, file.settings)
+    refused = [key for key in found if not is_harmless(key)]
+    if refused and all(cell.reference is None for cell in record.state().verdicts.cells):
+        refused = [key for key in refused if not key.startswith("sweep.")]
+    if refused and store.last(RoundStart) is not None:
+        if all(map(is_amendable, refused)):
+            advice = f'To record the change, run sunsoak amend {file.path} --why "…". Or undo it'
+        else:
+            advice = "Not even sunsoak amend can record that: undo it, or name a new database"
+        edits = "; ".join(found[key] for key in refused)
+        raise InputError(f"{file.path}: {edits}. That would alter a campaign that is under way. {advice}")
+    return list(found.values())
