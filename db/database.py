@@ -16,7 +16,7 @@ from analysis.errors import InputError, unknown
 from db import files, schema
 from db.address import Address
 from db.engines import engine_for
-from db.errors import DamagedError, StorageError
+from db.errors import DamagedError, EmptyError, StorageError
 from db.files import Mode
 from db.formats import as_stored, format_of
 from db.rows import Campaign, CopyKind
@@ -133,7 +133,7 @@ class Database:
         with self.transaction() as connection:
             found = format_of(connection, self.address)
         if found is None and self.mode != "create":
-            raise InputError(f"{self.address} is empty: it holds no sunsoak campaign")
+            raise EmptyError(f"{self.address} is empty: it holds no sunsoak campaign")
         self.format = found or schema.REVISION
         if self.mode == "read":
             return

@@ -7,6 +7,10 @@ class StorageError(Exception):
     """The database is sound, but cannot be used just now: locked, full, read-only or out of reach."""
 
 
+class EmptyError(InputError):
+    """The database holds nothing of ours yet."""
+
+
 class NewerFormatError(InputError):
     """A later sunsoak has written the database. It must not be taken for a damaged one."""
 

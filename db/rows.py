@@ -1,10 +1,8 @@
 """One value type for each table. `time_h` is elapsed time since time zero, and `utc_s` is POSIX time."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass
 from enum import StrEnum
-from math import inf
 from typing import Any
-
 
 Json = dict[str, Any]
 

@@ -1,7 +1,7 @@
 """Reads and appends the rows of one campaign."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import fields, replace
 from functools import cache

@@ -77,7 +77,9 @@ def _judge_live(evidence: Evidence, rules: Rules, acts: Acts, is_over: bool) -> 
     age_h[rounds == 0] = 0.0  # the first round is time zero, however long it took
     at = rounds, columns
     suns = np.exp(table.light.believed)[rounds]
-    readings = Readings(rounds, columns, table.visit[at], age_h, efficiency[at], suns, table.counts[at], table.cause[at])
+    readings = Readings(
+        rounds, columns, table.visit[at], age_h, efficiency[at], suns, table.counts[at], table.cause[at]
+    )
     blind = not table.counts[-1].any()
     return Verdicts(tuple(cells), readings, table.light.latest, references.repeat_noise, blind, bool(shared_fault[-1]))
 
@@ -93,7 +95,7 @@ def _shared_faults(table: Table) -> Mask:
 def _as_last_seen(
     name: str, index: int, evidence: Evidence, table: Table, references: References, shared_fault: Mask, rules: Rules
 ) -> CellVerdict:
-    cell = CellVerdict(name)
+    cell = CellVerdict(name, zero_h=float(references.zero_h[index]))
     visited = np.flatnonzero(table.visit[:, index] >= 0)
     if not visited.size:
         return cell

@@ -1,4 +1,4 @@
-"""Makes one reading of each cell's visits in a round: corrected for the light, or with the cause why it cannot count."""
+"""Makes one reading of each cell's visits in a round: corrected for the light, or with why it cannot count."""
 
 from dataclasses import dataclass
 

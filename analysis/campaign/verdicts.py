@@ -60,6 +60,7 @@ class CellVerdict:
     state: CellState = CellState.ACTIVE
     reason: str = ""
     doubt: Doubt | None = None
+    zero_h: float = 0.0  # the campaign's age at this cell's time zero
     age_h: float = 0.0
     efficiency: float | None = None
     cause: str = ""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from analysis.campaign.records import DEPARTURES
+from analysis.campaign.acts import DEPARTURES
 from daq.figures.style import (
     BLUE,
     GREEN,

@@ -32,6 +32,7 @@ class Task(Enum):
     STRESS_CHANGES = auto()
     ROUND = auto()
     ROUND_GOES_ON = auto()
+    HOLD = auto()
     BACKUP = auto()
     ALERTS = auto()
     SUMMARY = auto()
@@ -116,6 +117,7 @@ class Controller:
             self.poller.open_the_relays()
             self._poll(measuring=any(run.has_open_round and not self._is_held(run) for run in self.runs))
         self._book_all()
+        self._hold()
 
     def _is_going(self, run: CampaignRun) -> bool:
         return run.is_under_way and run.rounds_taken < self._most_rounds
@@ -151,6 +153,8 @@ class Controller:
         elif job.task == Task.ROUND:
             is_waiting = run in self._due or (self._round is not None and self._round.run is run)
             self._due += [] if is_waiting else [run]
+        elif job.task == Task.HOLD:
+            self._hold()
         elif job.task == Task.BACKUP:
             run.upkeep.back_up()
         elif job.task == Task.ALERTS:
@@ -185,6 +189,15 @@ class Controller:
         if any(run.is_under_way for run in self.runs):
             self.poller.poll(Activity.MEASURING if measuring or self._round else Activity.STRESSING)
             self._book_polls()
+            if not measuring:
+                self._hold()
+
+    def _hold(self) -> None:
+        if self._round is None and self.poller.wanted(Activity.STRESSING).may_hold:
+            if holder := next((run for run in self.runs if run.state.settings.load.holds), None):
+                self._rewire(holder.file, everything=False)
+            if (due_h := self.poller.holding.hold(self.poller.keeper.lamp.lit)) is not None:
+                self._timetable.once(Job(Task.HOLD), due_h)
 
     def _choose_round(self) -> bool:
         """Whether there is a round that can take its next step now."""
@@ -211,6 +224,7 @@ class Controller:
             self._timetable.once(Job(Task.ROUND_GOES_ON), current.run.clock.zero_h + wish.until_h)
 
     def _round_steps(self, run: CampaignRun) -> Iterator[Break]:
+        self.poller.holding.release()
         self._rewire(run.file, everything=False)
         if run.is_round_stale():
             run.close_round(cut_short=True)
@@ -249,9 +263,11 @@ class Controller:
 
     def _rewire(self, file: CampaignFile, everything: bool) -> None:
         if everything:
+            self.poller.holding.start_afresh()
             self._rig.rewire(self._wire(file))
             self.poller.keeper.forget_settings()
         elif file.settings.sweep != self._wired_for.settings.sweep:
+            self.poller.holding.release()
             own = self._wire(file)
             self._rig.rewire(replace(self._rig.wiring, smu=own.smu, load_meters=own.load_meters))
         self._wired_for = file

@@ -10,7 +10,7 @@ import threading
 import time
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -27,11 +27,15 @@ CONSOLE_GRACE_S = 20.0  # Windows itself allows about five
 log = logging.getLogger("sunsoak")
 
 
+class InUse(RunError):
+    """This campaign has a controller already."""
+
+
 @contextmanager
 def database_lock(file: CampaignFile) -> Iterator[None]:
     path = file.address.path
     beside = path.resolve().with_name(path.resolve().name + ".lock") if path else None
-    with _lock(beside or shared_file(f"{file.address} {file.settings.name}"), str(file.address)):
+    with _lock(beside or shared_file(f"{file.address} {file.settings.name}"), str(file.address), InUse):
         yield
 
 
@@ -120,13 +124,13 @@ def awake() -> Iterator[None]:
 
 
 @contextmanager
-def _lock(path: Path, what: str) -> Iterator[None]:
+def _lock(path: Path, what: str, error: type[RunError] = RunError) -> Iterator[None]:
     """The system frees it when the process dies."""
     lock = FileLock(path, timeout=0, mode=0o666)
     try:
         lock.acquire()
     except Timeout:
-        raise RunError(f"{what} is in use: another sunsoak controller is already running on it") from None
+        raise error(f"{what} is in use: another sunsoak controller is already running on it") from None
     try:
         yield
     finally:

@@ -8,6 +8,7 @@ from db.processes import is_at_work_here, process_start_s
 from db.rows import Heartbeat
 
 GRACE_S = 300.0  # generous, since a copy on a server sees only the beats that were synced
+LEAVING_S = 60.0
 
 
 def beat_now(time_h: float, next_round_h: float | None, activity: str, busy_s: float, stopped: bool) -> Heartbeat:
@@ -27,3 +28,9 @@ def liveness(beat: Heartbeat | None) -> str:
 def is_elsewhere(beat: Heartbeat | None) -> bool:
     """Whether a controller is at work on another computer, where no lock file can see it."""
     return beat is not None and beat.host != socket.gethostname() and liveness(beat) == "alive"
+
+
+def is_leaving(beat: Heartbeat) -> bool:
+    """Whether a controller that has stopped is still making its last backup, and so holds its locks."""
+    is_here = beat.host == socket.gethostname() and beat.pid != os.getpid()
+    return beat.stopped and is_here and time.time() < beat.utc_s + LEAVING_S and is_at_work_here(beat)

@@ -6,6 +6,7 @@ from math import ceil, floor, inf
 from analysis.campaign.verdicts import CellState
 from daq.live.campaign.questions import SHARED_LEAD
 from daq.live.campaign.run import CampaignRun
+from daq.live.holding import Holding
 from daq.live.recording.events import RigEvents
 from daq.live.rig_state.keeper import RigKeeper
 from daq.live.rig_state.lamp import Witnesses
@@ -13,6 +14,7 @@ from daq.live.rig_state.wanted import Activity, Moment, Wanted, wanted_state
 from daq.record.state import Phase
 from daq.rig.clock import Clock
 from daq.rig.rig import Rig
+from daq.settings.load import MAIN_METER
 from db.rows import Condition
 from drivers.errors import InstrumentError
 
@@ -30,6 +32,7 @@ class Poller:
         self._clock = clock
         self.events = RigEvents(lambda: [run.events for run in self._concerned()])
         self.keeper = RigKeeper(runs[0].file, rig, clock, self.events)
+        self.holding = Holding(runs, rig)
         self.steady_for_h = inf
         self._utc_offset_s: float | None = None
 
@@ -37,6 +40,7 @@ class Poller:
         keeper, witnesses, paused = self.keeper, self._witnesses(), self._is_paused()
         # A sweep tells a loose lead from darkness. It would start a fresh cell's history, or meet someone's hands.
         may_sweep = self._clock.started and not paused
+        self.holding.release(channels=[] if self.wanted(activity).may_hold else None)
         keeper.look(witnesses, paused, may_sweep)
         before = self._observe()
         if keeper.bring_to(self.wanted(activity)):
@@ -47,7 +51,9 @@ class Poller:
         if keeper.lamp.is_cut_off and len(witnesses.cells) > 1:
             self.events.alert(SHARED_LEAD)
         moment = self._moment()
-        self.steady_for_h = self._lead.state.settings.stress.steady_for(moment.time_h, moment.age_h, moment.failure_ages)
+        self.steady_for_h = self._lead.state.settings.stress.steady_for(
+            moment.time_h, moment.age_h, moment.failure_ages
+        )
         self._notice_clock_step()
         for run in self._concerned():
             run.notifier.ping(measuring=self._is_measuring(run))
@@ -117,6 +123,7 @@ class Poller:
             for run in runs
             for cell in run.state.verdicts.in_state(CellState.ACTIVE, CellState.FAILED)
             if cell.name not in run.state.acts.left and (cell.state == CellState.ACTIVE or cell.efficiency)
+            if not _has_own_meter(run, cell.name)
         ]
         return Witnesses(with_photodiode.state.settings, with_photodiode.state.verdicts.light.one_sun_a, cells)
 
@@ -134,3 +141,14 @@ class Poller:
         before, self._utc_offset_s = self._utc_offset_s, self._clock.utc_s() - 3600 * self._clock.time_h()
         if before is not None and abs(step_s := self._utc_offset_s - before) > CLOCK_STEP_S:
             self.events.tell("clock", f"The computer's clock was moved by {step_s:+.0f} s. Ages are not affected.")
+
+
+def _has_own_meter(run: CampaignRun, key: str) -> bool:
+    """Such a cell stays under its load during a poll, so it cannot be asked about the light."""
+    settings = run.state.settings
+    if not (settings.load.holds and settings.instruments and settings.instruments.load_meters):
+        return False
+    return (
+        settings.load.meters(settings.instruments, settings.devices).get(run.state.setup.name(key), MAIN_METER)
+        != MAIN_METER
+    )

@@ -24,17 +24,13 @@ from daq.rig.clock import Clock
 from daq.rig.rig import Rig
 from daq.rig.wiring import Linker, Wiring, open_trace, setup_warnings, wire
 from daq.settings.campaign import CampaignFile
-from daq.settings.sharing import check_sharing
+from daq.settings.sharing import check_sharing, with_all_meters
 from db.database import Database
 from db.store import Store
 from drivers.errors import InstrumentError, WrongInstrument
 
 LAST_WRITE_ATTEMPTS = 10
 log = logging.getLogger("sunsoak")
-
-
-class Stopped(RunError):
-    """The controller has stopped on an interrupt, and has said so to the operator."""
 
 
 def run_campaign(
@@ -73,11 +69,11 @@ def run_campaigns(
         starts = [start for start in starts if not start.is_over]
         if not starts:
             return
-        first = starts[0].file
+        first = with_all_meters(starts[0].file, files)
         writer = open_trace(trace) if trace else None
 
         def wired(file: CampaignFile) -> Wiring:
-            return wire(file, linker, writer)
+            return wire(with_all_meters(file, files), linker, writer)
 
         rig = stack.enter_context(closing(Rig(wired(first))))
         if not linker:
@@ -119,7 +115,13 @@ def _identify(file: CampaignFile, rig: Rig, patiently: bool) -> dict[str, str]:
 
 
 def _open_run(
-    stack: ExitStack, start: Start, origin: str, clock: Clock, notifier: Notifier, identities: dict[str, str], prefix: str
+    stack: ExitStack,
+    start: Start,
+    origin: str,
+    clock: Clock,
+    notifier: Notifier,
+    identities: dict[str, str],
+    prefix: str,
 ) -> CampaignRun:
     file = start.file
     store_settings(start, origin, clock.utc_s())
@@ -145,7 +147,7 @@ def _supervise(controller: Controller, rounds: int | None, after_round: AfterRou
         why = "The operator has stopped the controller."
     except KeyboardInterrupt:
         why = "The controller was told to stop."
-        raise Stopped("stopped on request; the same command resumes the campaign") from None
+        raise RunError("stopped on request; the same command resumes the campaign") from None
     except Exception as error:
         why = f"The controller stopped on an error: {error}."
         log.debug(why, exc_info=True)
@@ -160,10 +162,14 @@ def _shut_down(controller: Controller, why: str) -> None:
     poller, runs = controller.poller, controller.runs
     is_over = not any(run.is_under_way for run in runs)
     before = poller.keeper.surroundings
-    unconfirmed = poller.keeper.shut_down(poller.wanted(Activity.ENDED if is_over else Activity.STOPPED))
+    was_holding = any(run.state.settings.load.holds for run in runs)
+    unconfirmed = poller.keeper.shut_down(poller.wanted(Activity.ENDED if is_over else Activity.STOPPED), was_holding)
     after = poller.keeper.surroundings
     for run in runs:
         run.records.store.database.close()  # a signal may have cut a transaction short
+    if not unconfirmed:
+        poller.holding.release()  # the outputs are off already; this stores the last tracked points
+    for run in runs:
         told = why or ("The operator has aborted the campaign." if run.phase == Phase.ABORTED else "")
         if unconfirmed:
             text = f"{told} No safe state was confirmed by: {', '.join(unconfirmed)}. Check the rig."

@@ -14,7 +14,7 @@ from daq.settings.campaign import CampaignFile
 from daq.settings.changes import differences, is_amendable, is_harmless
 from db.database import Database, first_write
 from db.errors import EmptyError
-from db.rows import Condition, Event, Heartbeat, Level, RoundStart, SettingsVersion
+from db.rows import Event, Heartbeat, Level, RoundStart, SettingsVersion
 from db.store import Store
 
 log = logging.getLogger("sunsoak")
@@ -81,21 +81,12 @@ def setup_events(store: Store, start: Start, identities: dict[str, str], utc_s: 
     return [Event(utc_s, beat.time_h if beat else 0.0, Level.INFO, *note) for note in notes]
 
 
-def may_be_left_on(record: Record) -> list[str]:
-    """What the last controller did not switch off."""
-    last, instruments = record.store.last(Condition), record.settings.instruments
-    if last is None or instruments is None:
-        return []
-    lamp = ["lamp"] if last.suns and instruments.lamp.model not in ("manual", "none") else []
-    return lamp + (["heater"] if last.setpoint_c is not None else [])
-
-
 def _is_over(record: Record, origin: str) -> bool:
     phase, campaign = record.phase(), record.store.campaign
     if phase not in (Phase.FINISHED, Phase.ABORTED):
         return False
     beat = record.store.last(Heartbeat)
-    is_safe = not beat or (beat.stopped and not (phase == Phase.ABORTED and may_be_left_on(record)))
+    is_safe = not beat or (beat.stopped and not (phase == Phase.ABORTED and record.left_on()))
     if not is_safe and campaign.origin == origin:
         return False  # the rig has yet to be switched off
     what = "has finished" if phase == Phase.FINISHED else "was aborted"

@@ -137,7 +137,9 @@ class RealTimetable(Timetable[Job]):
 
         # By default, a job that is a second late is dropped. The jobs only queue themselves, so they need no pool.
         defaults = {"misfire_grace_time": None, "coalesce": True}
-        self.scheduler = BackgroundScheduler(timezone=UTC, job_defaults=defaults, executors={"default": DebugExecutor()})
+        self.scheduler = BackgroundScheduler(
+            timezone=UTC, job_defaults=defaults, executors={"default": DebugExecutor()}
+        )
         self.scheduler.start()
 
     def _book(self, job: Job) -> None:

@@ -22,7 +22,9 @@ def outcome_of(decided: Decided, verdicts: Verdicts, end_h: float, actions_seen:
         "plan_h": decided.moment.plan_h,
         "waiting": decided.waiting,
         "counted": decided.acts.counted,
-        "lifetimes": {cell.name: [cell.lower_h, cell.upper_h] for cell in verdicts.cells if cell.name in decision.failed},
+        "lifetimes": {
+            cell.name: [cell.lower_h, cell.upper_h] for cell in verdicts.cells if cell.name in decision.failed
+        },
     }
     return Outcome(
         round=decision.round,

@@ -1,5 +1,7 @@
 """A campaign's answer and its cells' forecasts."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from analysis.answer.cells import CellAnswers, CellHistory, answer_from_cells
@@ -13,7 +15,10 @@ def campaign_answer(record: Record) -> Answer:
 
 
 def answers_of(state: CampaignState) -> CellAnswers:
-    return answer_from_cells(histories_of(state), state.rules.level, under_way=state.is_under_way)
+    cells = histories_of(state)
+    if state.settings.stress.steps:  # a path can be taken further only under the stress that made it
+        cells = [replace(cell, age_h=cell.age_h[:0], efficiency=cell.efficiency[:0]) for cell in cells]
+    return answer_from_cells(cells, state.rules.level, under_way=state.is_under_way)
 
 
 def histories(record: Record) -> list[CellHistory]:

@@ -133,7 +133,9 @@ def _flags(record: Record, state: CampaignState) -> NDArray[np.object_]:
     flag = readings.cause.copy()
     for revision in record.store.all(Revision):
         if revision.cell in state.setup.cells:
-            at = np.flatnonzero((readings.round == revision.round) & (readings.cell == state.setup.keys.index(revision.cell)))
+            at = np.flatnonzero(
+                (readings.round == revision.round) & (readings.cell == state.setup.keys.index(revision.cell))
+            )
             flag[at[flag[at] == ""]] = REVISED
     return flag
 

@@ -15,8 +15,8 @@ from db.address import Address
 class StoredCampaign:
     """Each call reads afresh and holds nothing open, so it may be used beside a running controller."""
 
-    def __init__(self, database: str | Path, name: str | None = None) -> None:
-        self._address = Address.parse(database)
+    def __init__(self, database: str | Path | Address, name: str | None = None) -> None:
+        self._address = database if isinstance(database, Address) else Address.parse(database)
         with opened(self._address, name) as record:
             self.name, self._id = record.store.campaign.name, record.store.campaign.uid
 

@@ -19,7 +19,7 @@ from db import schema
 from db.address import Address
 from db.database import Database, Mode
 from db.errors import DamagedError
-from db.rows import Action, ActionKind, Event, Level, Outcome, RoundStart, SettingsVersion
+from db.rows import Action, ActionKind, Condition, Event, Level, Outcome, RoundStart, SettingsVersion
 from db.store import Store
 
 BATCH = 20
@@ -89,6 +89,14 @@ class Record:
         events = self.store.all(Event, level=[Level.ALERT, Level.CLEAR], time_h__upto=until_h)
         latest = {event.topic: event for event in events}
         return {topic: event for topic, event in latest.items() if event.level == Level.ALERT}
+
+    def left_on(self) -> list[str]:
+        """Which of lamp and heater the last controller did not switch off."""
+        last, instruments = self.store.last(Condition), self.settings.instruments
+        if last is None or instruments is None:
+            return []
+        lamp = ["lamp"] if last.suns and instruments.lamp.model not in ("manual", "none") else []
+        return lamp + (["heater"] if last.setpoint_c is not None else [])
 
     def batches(self) -> Iterator[dict[str, int]]:
         """The store's filters for all rounds, a few at a time, so that no reader holds every sweep at once."""

@@ -38,6 +38,10 @@ def refit(state: CampaignState) -> Json:
 def answer_and_forecasts(state: CampaignState) -> Json:
     answers = answers_of(state)
     forecasts = {name: forecast.as_json() for name, forecast in answers.forecasts.items()}
+    if state.settings.stress.steps:
+        forecasts = {
+            name: {"forecast": None, "forecast_reason": "the stress changes during the test"} for name in forecasts
+        }
     return {"answer": answers.answer.as_json(), "forecasts": forecasts}
 
 
@@ -64,5 +68,7 @@ def _predicted_end(state: CampaignState, data: Lifetimes) -> Json | None:
     ages = np.concatenate([np.unique(seen.age_h), ahead])
     plan, on_test = plan_by_age(state, state.plan, seen), len(state.verdicts.active)
     end = predict_end_allowing_for_model(data, plan, state.acts.counted, on_test, age_h, ages)
-    found = {key: age - age_h + time_h if age is not None and age < NEVER_H else None for key, age in asdict(end).items()}
+    found = {
+        key: age - age_h + time_h if age is not None and age < NEVER_H else None for key, age in asdict(end).items()
+    }
     return found if any(found.values()) else None

@@ -70,7 +70,9 @@ def _altered_measurements(record: Record) -> list[str]:
         differences = _compared(place, vars(stored), vars(fresh))
         if differences and len(earlier) > 1:
             ((_, sweeps),) = record.store.swept(round=stored.round, cell=stored.cell, repeat=stored.repeat)
-            differences = min((_compared(place, vars(stored), vars(assessed(stored, sweeps, s))) for s in earlier), key=len)
+            differences = min(
+                (_compared(place, vars(stored), vars(assessed(stored, sweeps, s))) for s in earlier), key=len
+            )
         found += differences
     return found
 

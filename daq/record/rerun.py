@@ -60,7 +60,9 @@ def _odd_cells(whole: CampaignState) -> dict[int, list[int]]:
         odd = excluded + [(c.upper_round, index) for index, c in enumerate(verdicts.cells) if c.upper_round is not None]
     else:
         level = whole.rules.level * np.array([cell.reference or np.inf for cell in verdicts.cells])
-        is_plain = readings.counts & (readings.cause == "") & (readings.efficiency > NEAR_THE_LEVEL * level[readings.cell])
+        is_plain = (
+            readings.counts & (readings.cause == "") & (readings.efficiency > NEAR_THE_LEVEL * level[readings.cell])
+        )
         odd = list(zip(readings.round[~is_plain].tolist(), readings.cell[~is_plain].tolist(), strict=True))
         odd += [(round_ + 1, index) for round_, index in odd]  # the round after may bring the cell back
     return _by_round(odd)

@@ -18,7 +18,9 @@ def revisions_between(
         if was is None:
             continue
         if _is_revised(was, now, by_statement=bool(statement)):
-            found.append(Revision(*stamp, round_, now.name, in_words(was), in_words(now), statement or _reason(was, now)))
+            found.append(
+                Revision(*stamp, round_, now.name, in_words(was), in_words(now), statement or _reason(was, now))
+            )
         elif was.initial and now.initial and abs(now.initial / was.initial - 1) > NOTABLE_SHARE:
             change = (f"initially {cell.initial:.2f} % efficient" for cell in (was, now))
             reason = statement or "later readings show better where its path began"
@@ -42,7 +44,9 @@ def _is_revised(was: CellVerdict, now: CellVerdict, by_statement: bool) -> bool:
     if was.state != CellState.ACTIVE:
         return was.state != now.state
     # Doubts about noise come and go with every reading near the level.
-    return was.doubt not in (None, Doubt.NOISE, Doubt.UNCONFIRMED) and not now.doubt and now.state != CellState.WITHDRAWN
+    return (
+        was.doubt not in (None, Doubt.NOISE, Doubt.UNCONFIRMED) and not now.doubt and now.state != CellState.WITHDRAWN
+    )
 
 
 def _reason(was: CellVerdict, now: CellVerdict) -> str:

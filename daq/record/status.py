@@ -10,6 +10,7 @@ from daq.record.acts import plan_as_json, stored_decision
 from daq.record.record import Record
 from daq.record.state import CampaignState, Phase
 from daq.record.versions import Setup
+from daq.settings.load import LoadMode
 from db import schema
 from db.rows import Action, ActionKind, Condition, Event, Heartbeat, Json, Outcome, Refit, Revision, Visit
 
@@ -75,6 +76,7 @@ def standing(state: CampaignState, decisions: Sequence[Decision], fitted: Json) 
         for key, departure in reversed(state.acts.left.items())
         if departure.why in for_the_operator
     ]
+    loads = state.settings.load.by_cell(state.settings.devices)
     own_keys = ("answer", "forecasts", "actions_seen")
     return {
         "answer": fitted["answer"],
@@ -87,7 +89,7 @@ def standing(state: CampaignState, decisions: Sequence[Decision], fitted: Json) 
         "light_suns": verdicts.light.suns,
         "take_out": take_out,
         "statements": [_named(action, setup) for action in state.actions if action.kind in STATEMENTS],
-        "devices": [_device(cell, state, fitted["forecasts"]) for cell in verdicts.cells],
+        "devices": [_device(cell, state, fitted["forecasts"], loads) for cell in verdicts.cells],
         "decisions": [decision_as_json(decision, setup) for decision in decisions],
         "predicted_end_h": fitted["predicted_end_h"],
         "fit": {key: value for key, value in fitted.items() if key not in own_keys} if fitted["models"] else None,
@@ -104,11 +106,14 @@ def _current_fit(record: Record, state: CampaignState, outcome: Outcome | None, 
     stored = record.store.last(Refit, round__upto=outcome.round) if outcome else None
     if stored and "answer" in stored.result:
         if is_past:
-            is_current = (stored.round, stored.result["actions_seen"]) == (outcome and outcome.round, len(state.actions))
+            is_current = (stored.round, stored.result["actions_seen"]) == (
+                outcome and outcome.round,
+                len(state.actions),
+            )
         else:
             changed = record.store.last(Outcome, eventful=True)
             unseen = state.actions[stored.result["actions_seen"] :]
-            is_current = not (changed and changed.round > stored.round or any(map(changes_verdicts, unseen)))
+            is_current = not ((changed and changed.round > stored.round) or any(map(changes_verdicts, unseen)))
         if is_current:
             return stored.result
     from daq.record.refit import answer_and_forecasts, refit  # these load SciPy, which `status` can mostly do without
@@ -139,13 +144,13 @@ def _named(row: Action | Revision, setup: Setup) -> Json:
     return asdict(row) | {"cell": setup.name(row.cell)}
 
 
-def _device(cell: CellVerdict, state: CampaignState, forecasts: Json) -> Json:
+def _device(cell: CellVerdict, state: CampaignState, forecasts: Json, loads: dict[str, LoadMode]) -> Json:
     device = state.setup.cells[cell.name]
     return {
         "name": device.label,
         "channel": device.channel,
-        "group": device.group,
-        "load": "open",
+        "group": state.groups[device.label],
+        "load": loads[device.label],
         "state": cell.state,
         "reason": cell.reason,
         "doubt": cell.doubt,

@@ -11,6 +11,7 @@ from analysis.campaign.verdicts import CellState
 from daq.record.acts import stored_decision
 from daq.record.lifetimes import counted_cells, ends_of
 from daq.record.record import Record
+from daq.record.tracked import tracking_rows
 from db import schema
 from db.rows import Action, ActionKind, Event, Outcome, Refit, Revision
 
@@ -151,7 +152,7 @@ def _utc(record: Record, utc_s: float) -> str | None:
 TABLES: dict[str, Callable[[Record], Rows]] = {
     table.__name__: table
     for table in (lifetimes, readings, measurements, decisions, revisions, fits, conditions, events, sweeps)
-}
+} | {"tracking": tracking_rows}
 
 
 def as_dicts(record: Record, name: str) -> list[dict[str, Any]]:

@@ -74,7 +74,7 @@ class Rig:
                     instrument.close()
         self.wiring = wiring
 
-    def make_safe(self, lamp_off: bool) -> list[str]:
+    def make_safe(self, lamp_off: bool, was_holding: bool = False) -> list[str]:
         """Each step is tried whatever became of the others. Returns the jobs that did not confirm."""
         wiring, unconfirmed = self.wiring, []
         steps: dict[str, Callable[[], object]] = {"smu": wiring.smu.output_off}
@@ -85,6 +85,9 @@ class Rig:
         self._up.clear()  # an interrupted exchange may have left a reply behind
         for job, step in steps.items():
             if job == "switch" and "smu" in unconfirmed:
+                if was_holding:  # a held output does not drop by itself, and no relay may move under power
+                    unconfirmed.append(job)
+                    continue
                 wiring.smu.link.pause(wiring.smu.longest_s)  # by then the output has dropped by itself
             try:
                 self.ask(job, step)

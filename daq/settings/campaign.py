@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from analysis.campaign.evidence import Rules
 from analysis.campaign.plan import Plan
 from analysis.errors import InputError
+from daq.settings.load import Load
 from daq.settings.plan import Failure, PlanEntry
 from daq.settings.rig import Device, Devices, Instruments, Safety, Sweep
 from daq.settings.schedule import Schedule
@@ -61,6 +62,7 @@ class Settings(Section):
     plan: PlanEntry = Field(default_factory=PlanEntry)
     failure: Failure = Field(default_factory=Failure)
     stress: Stress = Field(default_factory=Stress)
+    load: Load = Field(default_factory=Load)
     alerts: Alerts = Field(default_factory=Alerts)
     backup: Backup | None = None
     isos: Isos = Field(default_factory=Isos)
@@ -69,6 +71,7 @@ class Settings(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         self.safety.check(self.sweep)
+        self.load.check(self.instruments, self.devices, self.sweep)
         try:
             last = self.first_plan.failures
         except InputError as error:
@@ -133,7 +136,9 @@ class CampaignFile:
     def with_stored(self, stored: Settings) -> "CampaignFile":
         """The file as amended. What is never stored stays as it was read."""
         own = {"database": self.settings.database, "alerts": self.settings.alerts, "backup": self.settings.backup}
-        return CampaignFile(self.path, stored.model_copy(update=own), stored.instruments or self.instruments, self.address)
+        return CampaignFile(
+            self.path, stored.model_copy(update=own), stored.instruments or self.instruments, self.address
+        )
 
     def beside(self, name: str) -> Path:
         return self.path.parent / Path(name).expanduser()

@@ -15,6 +15,7 @@ HARMLESS = (
     "instruments.visa_library",
     "instruments.switch.*",
     "instruments.climate.*",
+    "load.every",
     "schedule.every",
     "schedule.poll",
     "schedule.expected_t80",

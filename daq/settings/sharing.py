@@ -1,6 +1,7 @@
 """Whether several campaigns can run on one rig."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations
 
 from analysis.errors import InputError
@@ -8,7 +9,7 @@ from daq.settings.campaign import CampaignFile
 from daq.settings.changes import differences
 
 # Each campaign may have its own of these.
-OWN_INSTRUMENT_KEYS = (".timeout", ".on_stop")
+OWN_INSTRUMENT_KEYS = (".timeout", ".on_stop", ".load_meters")
 
 
 def check_sharing(files: Sequence[CampaignFile]) -> None:
@@ -17,21 +18,42 @@ def check_sharing(files: Sequence[CampaignFile]) -> None:
             raise InputError(f"{one.path} and {other.path} cannot share a rig: {problem}")
 
 
+def with_all_meters(file: CampaignFile, files: Sequence[CampaignFile]) -> CampaignFile:
+    """The file to build the drivers from: further source meters belong to the rig, whichever campaign names them."""
+    owner = next((each for each in files if each.instruments.load_meters and each.path != file.path), None)
+    if owner is None:
+        return file
+    return replace(owner, settings=owner.settings.model_copy(update={"sweep": file.settings.sweep}))
+
+
 def _conflict(one: CampaignFile, other: CampaignFile) -> str | None:
     if _place(one) == _place(other):
         return f"both keep their records in {one.address}; give each its own database"
     first, second = one.settings, other.settings
-    if first.backup and second.backup and one.beside(first.backup.path).resolve() == other.beside(second.backup.path).resolve():
+    if (
+        first.backup
+        and second.backup
+        and one.beside(first.backup.path).resolve() == other.beside(second.backup.path).resolve()
+    ):
         return "both have the same backup.path"
     changed = differences(first, second)
     for key, text in changed.items():
-        difference = text.replace(" changed from ", " is ", 1).replace(" to ", " in one and ", 1).replace(" changed", " differs")
+        difference = (
+            text.replace(" changed from ", " is ", 1).replace(" to ", " in one and ", 1).replace(" changed", " differs")
+        )
         if key.startswith("instruments.") and not key.endswith(OWN_INSTRUMENT_KEYS):
             return f"they must name the same instruments, but {difference}"
         if key.startswith("stress."):
             return f"there is one lamp and one heater, but {difference}"
         if key == "sweep.wires":
             return f"the switch is wired one way, but {difference}"
+    holders = [
+        set(each.settings.load.meters(each.instruments, each.settings.devices).values()) for each in (one, other)
+    ]
+    if one.instruments.load_meters and other.instruments.load_meters:
+        return "instruments.load_meters can be in one of the files only"
+    if holders[0] & holders[1]:
+        return "both want the same source meter to hold a cell between rounds, and it can hold one"
     if first.stress.steps:
         return "stress.steps go by each campaign's own age and failures, so they would contradict each other"
     cells = [{device.channel for device in each.devices.channels} for each in (first, second)]

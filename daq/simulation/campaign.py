@@ -1,17 +1,24 @@
-"""Runs a campaign against the simulated rig, under a virtual clock."""
+"""Runs campaigns against the simulated rig, under a virtual clock."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from math import inf
+from pathlib import Path
 
-from analysis.campaign.records import Decision, State
+from analysis.campaign.acts import Decision
+from analysis.campaign.verdicts import Cause
 from daq.errors import RunError
+from daq.live.backups import check_before_start
+from daq.live.campaign.run import CampaignRun
 from daq.live.controller import AfterRound
-from daq.live.session import run_campaign, stored_campaign
+from daq.live.session import run_campaigns
+from daq.record.state import CampaignState
 from daq.settings.campaign import CampaignFile
+from daq.settings.sharing import check_sharing
 from daq.simulation.bench import Bench
-from daq.simulation.clock import TICKS_PER_H, VirtualClock
-from db.rows import Condition
+from daq.simulation.clock import VirtualClock
+from daq.simulation.history import Past, begin, past_of, relive
+from daq.simulation.world import put_on_rig
 from sim_instruments.aging import MeasuredSeries
 from sim_instruments.world import World
 
@@ -20,11 +27,8 @@ STUCK_ROUNDS = 20
 
 @contextmanager
 def virtual_rig(file: CampaignFile, hours_per_s: float | None = None) -> Iterator[tuple[Bench, VirtualClock]]:
-    clock = VirtualClock(hours_per_s)
-    with Bench(file, clock) as bench:
-        clock.on_start = lambda: _relive(file, bench, clock)
-        clock.calm_until_s = lambda: bench.world.calm_until_s() if clock.started else clock.seconds()
-        yield bench, clock
+    with _virtual_rig([past_of(file)], hours_per_s) as rig:
+        yield rig
 
 
 def simulate_campaign(
@@ -34,48 +38,71 @@ def simulate_campaign(
     hours_per_s: float | None = None,
 ) -> World:
     """Returns the simulator's truth."""
-    with virtual_rig(file, hours_per_s) as (bench, clock):
-        idle = 0
+    return simulate_campaigns([file], rounds, after_round, hours_per_s)
 
-        def watch(state: State, decision: Decision) -> None:
-            nonlocal idle
-            idle = idle + 1 if _is_stuck(bench.world, state, decision) else 0
+
+def simulate_campaigns(
+    files: Sequence[CampaignFile],
+    rounds: int | None = None,
+    after_round: AfterRound | None = None,
+    hours_per_s: float | None = None,
+    trace: Path | None = None,
+    on_running: Callable[[], None] | None = None,
+) -> World:
+    """The oldest campaign's [simulation] describes the rig. Each gives its own cells and faults."""
+    check_sharing(files)
+    for file in files:
+        check_before_start(file, simulated=True)
+    pasts = sorted(map(past_of, files), key=lambda past: (past.is_over, past.zero_utc_s or inf))
+    pasts = [past for past in pasts if not past.is_over] or pasts
+    with _virtual_rig(pasts, hours_per_s) as (bench, clock):
+        idle: dict[str, int] = {}
+
+        def watch(state: CampaignState, decision: Decision) -> None:
+            name = state.settings.name
+            idle[name] = idle.get(name, 0) + 1 if _is_stuck(bench.world, state, decision) else 0
             if after_round:
                 after_round(state, decision)
-            if idle >= STUCK_ROUNDS:
+            if idle[name] >= STUCK_ROUNDS and rounds is None:
                 raise RunError(
                     f"the simulation cannot end: nothing has changed for {STUCK_ROUNDS} rounds, and nothing will. "
-                    "A fault never clears, a decision is held, or the measured series have run out"
+                    "A fault never clears, a question is open, or the measured series have run out"
                 )
 
-        run_campaign(file, clock, bench.link, rounds, watch)
+        def on_time_zero(run: CampaignRun) -> None:
+            for past in pasts[1:]:
+                if past.file.path == run.file.path:
+                    begin(past, bench, is_first=False)
+
+        run_campaigns(files, clock, bench.link, rounds, watch, trace, on_time_zero, on_running)
     return bench.world
 
 
-def _relive(file: CampaignFile, bench: Bench, clock: VirtualClock) -> None:
-    """Age the cells through the light and heat that the stored campaign has asked for so far."""
-    world, now = bench.world, clock.ticks
-    clock.ticks = 0
-    world.restart()
-    if now:
-        with stored_campaign(file) as record:
-            history = record.store.all(Condition, changed=True) if record else []
-        world.celsius = (history[0].temperature_c if history else None) or world.celsius
-        for condition in history:
-            clock.ticks = round(condition.time_h * TICKS_PER_H)
-            world.advance()
-            bench.shine(condition.suns)
-            world.target_c = condition.setpoint_c
-        clock.ticks = now
-        world.advance()
-        world.forget_past_faults()
-        bench.shine(1.0)
+def serve_together(bench: Bench, files: Sequence[CampaignFile]) -> None:
+    """Put further campaigns' cells and photodiode on a bench that was built for the first."""
+    world = bench.world
+    for file in files:
+        put_on_rig(world, file)
+        world.inverted |= {cell.channel for cell in file.settings.cells.values() if cell.inverted}
+        world.photodiode = world.photodiode or file.settings.devices.reference_channel
 
 
-def _is_stuck(world: World, state: State, decision: Decision) -> bool:
+@contextmanager
+def _virtual_rig(pasts: Sequence[Past], hours_per_s: float | None) -> Iterator[tuple[Bench, VirtualClock]]:
+    clock = VirtualClock(hours_per_s)
+    with Bench(pasts[0].file, clock) as bench:
+        serve_together(bench, [past.file for past in pasts[1:]])
+        clock.on_start = lambda: relive(pasts, bench, clock)
+        clock.calm_until_s = lambda: bench.world.calm_until_s() if clock.started else clock.seconds()
+        yield bench, clock
+
+
+def _is_stuck(world: World, state: CampaignState, decision: Decision) -> bool:
     edges = [edge for fault in world.faults for edge in (fault.at_s, fault.until_s) if edge < inf]
     if decision.eventful or world.elapsed_s() < max(edges, default=0.0):
         return False
     played = [cell.health.time_h[-1] for cell in world.cells.values() if isinstance(cell.health, MeasuredSeries)]
-    run_out = bool(played) and world.exposure_h > max(played) and state.plan.stop_time == inf
-    return run_out or state.held or all(cell.cause for cell in state.active)
+    has_run_out = bool(played) and world.exposure_h > max(played) and state.plan.stop_time == inf
+    # A cell that is too good for the compliance will age until it is not.
+    is_blind = all(cell.efficiency is None and cell.cause != Cause.CLIPPED for cell in state.verdicts.active)
+    return has_run_out or is_blind

@@ -4,7 +4,7 @@ import time
 from collections import Counter
 from dataclasses import dataclass
 
-from analysis.campaign.records import DEPARTURES
+from analysis.campaign.acts import DEPARTURES
 from daq.settings.durations import spoken
 from daq.views.blocks import Block, Grid, Heading, Json, Remark, figure_of
 from daq.views.fits import fit_blocks, title

@@ -32,7 +32,7 @@ def rig_figures(record: Record, upto: int | None) -> list[Figure]:
     conditions = record.store.all(Condition, changed=True, time_h__upto=until_h)
     conditions += record.store.all(Condition, 1, time_h__upto=until_h, changed=False)
     conditions.sort(key=lambda condition: condition.time_h)
-    return plots.surroundings(conditions, outcome.state["light"]["initial_a"] if outcome else None)
+    return plots.surroundings(conditions, record.state(outcome.round).verdicts.light.one_sun_a if outcome else None)
 
 
 def event_grid(events: list[Event]) -> Grid:

@@ -1,25 +1,39 @@
-"""The operator's commands. Each is recorded."""
+"""The commands that steer a campaign. Each is recorded."""
 
-from collections.abc import Sequence
-from typing import Annotated
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from daq.cli.confirming import Yes, confirm
 from daq.cli.options import AsJson, DatabaseName, Which, app
 
-Reason = Annotated[str, Option(metavar="TEXT", help="Why, for the record.")]
+if TYPE_CHECKING:
+    from daq.record.record import Record
+
+Reason = Annotated[str, Option("--reason", "--why", metavar="TEXT", help="Why, for the record.")]
 
 
 @app.command()
-def pause(db: DatabaseName, reason: Reason = "", which: Which = None, as_json: AsJson = False) -> None:
+def pause(
+    db: DatabaseName,
+    reason: Reason = "",
+    rig: Annotated[bool, Option("--rig", help="Stop the sweeps of every campaign on the rig too.")] = False,
+    which: Which = None,
+    as_json: AsJson = False,
+) -> None:
     """Stop sweeping. The cells go on aging."""
-    _act(db, which, as_json, "pause", text=reason)
+    from daq.live.operator import steering
+
+    _show("pause", *_steer(db, which, "pause", lambda record: steering.pause(record, reason, rig)), as_json)
 
 
 @app.command()
 def resume(db: DatabaseName, reason: Reason = "", which: Which = None, as_json: AsJson = False) -> None:
-    """End a pause, or release a held decision or heater."""
-    _act(db, which, as_json, "resume", text=reason)
+    """End a pause, release the heater, or vouch for doubted readings."""
+    from daq.live.operator import steering
+
+    _show("resume", *_steer(db, which, "resume", lambda record: steering.resume(record, reason)), as_json)
 
 
 @app.command()
@@ -30,8 +44,10 @@ def withdraw(
     which: Which = None,
     as_json: AsJson = False,
 ) -> None:
-    """Take cells off the test. This cannot be undone."""
-    _act(db, which, as_json, "withdraw", cells, reason)
+    """Take cells off the test."""
+    from daq.live.operator import steering
+
+    _show("withdraw", *_steer(db, which, "withdraw", lambda record: steering.withdraw(record, cells, reason)), as_json)
 
 
 @app.command()
@@ -43,22 +59,67 @@ def note(
     as_json: AsJson = False,
 ) -> None:
     """Add a note to the record."""
-    _act(db, which, as_json, "note", [cell] if cell else [], " ".join(text))
+    from daq.live.operator import steering
+
+    _show("note", *_steer(db, which, "note", lambda record: steering.note(record, " ".join(text), cell)), as_json)
 
 
 @app.command()
-def abort(db: DatabaseName, reason: Reason = "", which: Which = None, as_json: AsJson = False) -> None:
-    """End a campaign for good, keeping its data."""
-    _act(db, which, as_json, "abort", text=reason)
+def abort(
+    db: DatabaseName, reason: Reason = "", yes: Yes = False, which: Which = None, as_json: AsJson = False
+) -> None:
+    """End a campaign, keeping its data."""
+    from daq.live.operator import steering
+
+    confirm(yes, lambda: f"End the campaign in {db}, and switch its lamp and heater off?")
+    _show("abort", *_steer(db, which, "abort", lambda record: steering.abort(record, reason)), as_json)
 
 
-def _act(db: str, which: str | None, as_json: bool, kind: str, cells: Sequence[str] = (), text: str = "") -> None:
-    from daq.cli.terminal import result
-    from daq.live.operator import act
+@app.command()
+def stop(db: DatabaseName, which: Which = None, as_json: AsJson = False) -> None:
+    """Stop the controller in good order, and wait for it."""
+    from daq.live.operator import steering
     from daq.record.record import opened
+
+    with opened(db, which) as record:
+        record.store.database.refuse_if_copy(record.store.campaign)
+        address, uid, is_running = record.store.database.address, record.store.campaign.uid, steering.is_running(record)
+        state, told = record.phase(), "No controller is running."
+    if is_running:
+        _steer(db, which, "stop", steering.ask_to_stop)
+        told = steering.wait_for_stop(address, uid)
+    _show("stop", state, told, as_json)
+
+
+def _steer(db: str, which: str | None, kind: str, act: "Callable[[Record], str]") -> tuple[str, str]:
+    """Returns the campaign's state, and what to tell the operator."""
+    from daq.live.backups import note_acts
+    from daq.live.operator.notes import KINDS, leave_note
+    from daq.record.record import opened
+    from db.errors import StorageError
+    from db.rows import ActionKind
+
+    try:
+        with opened(db, which, "write") as record:
+            record.store.database.refuse_if_copy(record.store.campaign)
+            told = act(record)
+            state = record.phase()
+    except StorageError as error:
+        if kind not in KINDS:
+            raise
+        with opened(db, which) as record:
+            record.store.database.refuse_if_copy(record.store.campaign)
+            if not leave_note(record.store.database.address, record.store.campaign.name, ActionKind(kind)):
+                raise
+        told = f"The database cannot be written ({error}), so the controller has been left a note to {kind}."
+        return ("paused" if kind == "pause" else "running"), told
+    with opened(db, which) as record:
+        note_acts(record.store)
+    return state, told
+
+
+def _show(kind: str, state: str, told: str, as_json: bool) -> None:
+    from daq.cli.terminal import result
     from daq.views.blocks import Remark
 
-    with opened(db, which, "write") as record:
-        told = act(record, kind, cells, text.encode(errors="replace").decode())
-        state = record.phase()
     result({"action": kind, "state": state, "message": told}, as_json, lambda: [Remark(told)])

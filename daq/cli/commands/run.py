@@ -1,15 +1,17 @@
 """The `run` and `demo` commands."""
 
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Argument, Option
 
-from daq.cli.options import AsJson, CampaignPath, Simulate, app
+from daq.cli.options import AsJson, Simulate, app
 
 if TYPE_CHECKING:
-    from analysis.campaign.records import Decision, State
+    from analysis.campaign.acts import Decision
+    from daq.record.state import CampaignState
     from daq.settings.campaign import CampaignFile
 
 SETTINGS = Path(__file__).parents[2] / "settings"
@@ -46,7 +48,7 @@ def demo(
             page = stack.enter_context(subprocess.Popen(command))
             stack.callback(page.terminate)
         simulate_campaign(file, after_round=_progress, hours_per_s=WATCHABLE_H_PER_S if monitor else None)
-        _summary(file, as_json)
+        _summary([file], as_json)
         say(f"Next: sunsoak report {file.address} -o demo.html" if db else "To keep the campaign, add --db demo.db")
         if monitor:
             from daq.live.guards import interruptible
@@ -58,43 +60,57 @@ def demo(
 
 @app.command()
 def run(
-    campaign: CampaignPath,
+    campaigns: Annotated[list[Path], Argument(metavar="CAMPAIGN...", help="The file, or several that share a rig.")],
     simulate: Simulate = False,
     rounds: Annotated[int | None, Option(min=1, metavar="N", help="Stop in good order after N more rounds.")] = None,
+    trace: Annotated[
+        Path | None, Option(metavar="FILE", help="Write every exchange with the instruments here.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Run a campaign, or resume it."""
     from daq.cli.terminal import echo_log
-    from daq.live.session import run_campaign
+    from daq.live.alerts import alert_failed_start
+    from daq.live.guards import InUse
+    from daq.live.session import run_campaigns
     from daq.rig.clock import RealClock
     from daq.settings.campaign import CampaignFile
 
     echo_log()
-    file = CampaignFile.read(campaign)
-    if simulate:
-        from daq.simulation.campaign import simulate_campaign
+    started: list[bool] = []
+    progress = partial(_progress, with_name=len(campaigns) > 1)
+    try:
+        files = [CampaignFile.read(path) for path in campaigns]
+        if simulate:
+            from daq.simulation.campaign import simulate_campaigns
 
-        simulate_campaign(file, rounds, _progress)
-    else:
-        with closing(RealClock()) as clock:
-            run_campaign(file, clock, None, rounds, _progress)
-    _summary(file, as_json)
+            simulate_campaigns(files, rounds, progress, trace=trace, on_running=lambda: started.append(True))
+        else:
+            run_campaigns(files, RealClock(), None, rounds, progress, trace, on_running=lambda: started.append(True))
+    except Exception as error:
+        # Nobody may be watching, and the heater may be on. A second controller for one campaign is no trouble.
+        if not started and not isinstance(error, InUse):
+            for path in campaigns:
+                alert_failed_start(path, str(error) or type(error).__name__)
+        raise
+    _summary(files, as_json)
 
 
-def _progress(state: "State", decision: "Decision") -> None:
+def _progress(state: "CampaignState", decision: "Decision", with_name: bool = False) -> None:
     import logging
 
-    failed = sum(cell.state == "failed" for cell in state.cells)
-    told = decision.round, decision.time_h, len(state.active), failed
-    logging.getLogger("sunsoak").info("Round %d, begun at %.2f h, is done: %d on test, %d failed.", *told)
+    failed = sum(cell.state == "failed" for cell in state.verdicts.cells)
+    name = f"{state.settings.name}: " if with_name else ""
+    told = name, decision.round, decision.time_h, len(state.verdicts.active), failed
+    logging.getLogger("sunsoak").info("%sRound %d, begun at %.2f h, is done: %d on test, %d failed.", *told)
 
 
-def _summary(file: "CampaignFile", as_json: bool) -> None:
+def _summary(files: "list[CampaignFile]", as_json: bool) -> None:
+    """The JSON of one campaign is its status, and that of several is a list of them under "campaigns"."""
     from daq.cli.terminal import result
-    from daq.record.record import opened
-    from daq.record.status import status
+    from daq.record.notebook import StoredCampaign
     from daq.views.campaign import status_blocks
 
-    with opened(file.address, file.settings.name) as record:
-        now = status(record)
-    result(now, as_json, lambda: status_blocks(now))
+    each = [StoredCampaign(file.address, file.settings.name).status() for file in files]
+    value = each[0] if len(each) == 1 else {"campaigns": each}
+    result(value, as_json, lambda: [block for now in each for block in status_blocks(now)])

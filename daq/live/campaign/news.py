@@ -21,7 +21,9 @@ def decision_news(state: CampaignState, decision: Decision, revisions: Sequence[
         plan = state.plan
         news.append(("plan", f"The plan is trimmed to {plan.describe()}, with the removals {list(plan.removals)}."))
     if decision.withdrawn:
-        news.append(("take out", f"Withdrawn by the plan. Take out: {', '.join(state.setup.names(decision.withdrawn))}."))
+        news.append(
+            ("take out", f"Withdrawn by the plan. Take out: {', '.join(state.setup.names(decision.withdrawn))}.")
+        )
     if decision.finished:
         counts = Counter(cell.state for cell in state.verdicts.cells)
         tally = ", ".join(f"{count} {kind}" for kind, count in counts.items())

@@ -48,7 +48,9 @@ def can_be_vouched_for(state: CampaignState) -> bool:
     light = state.verdicts.light
     in_doubt = any(cell.doubt in (Doubt.LIGHT, Doubt.CONTACT, Doubt.TOGETHER) for cell in state.verdicts.cells)
     last_cell_is_dark = [cell.cause for cell in state.verdicts.active] == [Cause.LAMP_DARK] and not light.one_sun_a
-    return in_doubt or last_cell_is_dark or light.cells_stepped_since_h is not None or light.disputed_since_h is not None
+    return (
+        in_doubt or last_cell_is_dark or light.cells_stepped_since_h is not None or light.disputed_since_h is not None
+    )
 
 
 def _about_the_light(state: CampaignState) -> Iterator[Alert]:
@@ -122,7 +124,7 @@ def _about_contacts(state: CampaignState) -> Iterator[Alert]:
         yield Alert(
             Topic.CONTACT,
             f"The series resistance has jumped, as a bad contact makes it do: {_listed(state, cells)}. Check the pins. "
-            f"No failure is counted meanwhile. If the contacts are sound, and it is the cells' own doing, run {RESUME}.",
+            f"No failure is counted meanwhile. If the contacts are sound, and the cells are at fault, run {RESUME}.",
             RESUME,
             frozenset(cell.name for cell in cells),
         )

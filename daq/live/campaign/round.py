@@ -99,6 +99,7 @@ class RoundTaker:
         swept: Swept | None = None
         while swept is None:
             fault = (yield from self._await_conditions()) or self._outage
+            fault = fault or ("held" if self._setup.name(cell.name) in self._run.still_held else "")
             if cell.name in self._run.state.acts.left:  # the operator has withdrawn it meanwhile
                 return
             blank = self._blank_visit(cell, purpose)
@@ -108,9 +109,9 @@ class RoundTaker:
                 self._outage = "" if (yield from self._bide()) else outage.cause
         visit = replace(swept[0], cell=cell.name)
         self._run.add_visit(visit, swept[1])
-        one_sun_a = self._run.state.verdicts.light.one_sun_a or 0.0
-        went_dark = visit.status == "dark" if visit.light_after_a is None else visit.light_after_a < DARK * one_sun_a
-        if went_dark and self._keeper.lamp.lit and visit.status == "dark":
+        one_sun_a = self._run.state.verdicts.light.one_sun_a or inf
+        may_be_dark = visit.status in ("dark", Cause.UNSTEADY) and (visit.light_after_a or 0.0) < DARK * one_sun_a
+        if may_be_dark and self._keeper.lamp.lit and cell.state == CellState.ACTIVE:
             yield Break(poll=True)
 
     def _blank_visit(self, cell: CellVerdict, purpose: str) -> Visit:

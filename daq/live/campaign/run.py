@@ -26,7 +26,7 @@ from daq.record.state import CampaignState, Phase
 from daq.record.status import changes_verdicts
 from daq.rig.clock import CampaignClock, Clock
 from daq.settings.campaign import CampaignFile
-from daq.settings.durations import format_duration
+from daq.settings.durations import spoken
 from db.rows import Action, ActionKind, Condition, Event, Level, Outcome, RoundStart, Visit
 from db.samples import Sweep
 from db.store import Store
@@ -54,6 +54,7 @@ class CampaignRun:
         self.state = record.state()
         self.failure_ages = record.failure_ages()
         self.stage_offset_k = 0.0
+        self.still_held: list[str] = []  # cells whose own source meter has not confirmed that it is off
         self.longest_step_s = 0.0  # how long a heartbeat may be held up by one measurement
         self.rounds_taken = 0
         self._start = store.last(RoundStart)
@@ -111,7 +112,7 @@ class CampaignRun:
         if stamp := self.last_stamp:
             self.clock.start(*stamp)
             self.conditions.take_up(*self._last_stored, self.state, self.failure_ages)
-            away = format_duration(self.clock.time_h() - stamp[0])
+            away = spoken(self.clock.time_h() - stamp[0])
             self.events.tell("start", f"The controller has resumed, {away} after its last record.", notify=True)
         self._inbox = OperatorInbox(self.records, self.clock)
 
@@ -128,6 +129,7 @@ class CampaignRun:
         if any(map(changes_verdicts, heard)):
             self._owes_a_round |= self._has_unread_cells()
             self._review()
+            self.upkeep.refit(self.state, self._decided, is_needed=True)
         activity = Phase.PAUSED if self.phase == Phase.PAUSED else activity
         if time.monotonic() > self._beaten[0] + BEAT_S or activity != self._beaten[1]:
             self.beat(activity)
@@ -153,13 +155,13 @@ class CampaignRun:
             late_h, interval_h = time_h - due_h, schedule.interval_at(due_h)
             if late_h > interval_h / 4:
                 missed = schedule.slot_at(time_h) - schedule.slot_at(due_h)
-                text = f"The round due at {format_duration(due_h)} comes {format_duration(late_h)} late."
+                text = f"The round due at {spoken(due_h)} comes {spoken(late_h)} late."
                 self.events.tell("gap", text + f" Rounds missed: {missed}." * bool(missed), notify=bool(missed))
         self._owes_a_round = False
         self.records.add(self._start)
 
     def is_round_stale(self) -> bool:
-        """Whether the open round's readings are too old to go with new ones. At time zero, the cells must not have aged."""
+        """Whether the open round's readings are too old to go with new ones. In the first, age is what counts."""
         if self._start is None or not self.has_open_round:
             return False
         limit_h = min(LONGEST_INTERRUPTION_H, self.state.settings.schedule.interval_at(self._start.time_h) / 4)

@@ -37,19 +37,22 @@ class Upkeep:
         self._copier = ThreadPoolExecutor(1, "backup")
         self._copying: Future[None] | None = None
         last = records.store.last(Refit)
-        self._fitted_round = last.round if last else -1
+        self._fitted = (last.round, last.result.get("actions_seen")) if last else (-1, None)
 
     def refit(self, state: CampaignState, round_: int, is_needed: bool) -> None:
         growth = SIMULATED_REFIT_GROWTH if self._is_simulated else REFIT_GROWTH
-        if round_ <= self._fitted_round or not (is_needed or round_ >= (1 + growth) * self._fitted_round):
+        is_due = is_needed or round_ >= (1 + growth) * self._fitted[0]
+        if round_ < 0 or not is_due or self._fitted == (round_, len(state.actions)):
             return
         try:
             result = refit(state)
         except Exception as error:
             log.debug("The refit failed.", exc_info=True)
-            self._events.alert(Alert(Topic.FIT, f"The refit failed ({error!r}). Measurements go on, and nothing is lost."))
+            self._events.alert(
+                Alert(Topic.FIT, f"The refit failed ({error!r}). Measurements go on, and nothing is lost.")
+            )
         else:
-            self._fitted_round = round_
+            self._fitted = round_, len(state.actions)
             self._records.add(Refit(round_, result))
             self._events.clear(Topic.FIT, "The refit works again.")
 

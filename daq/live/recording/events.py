@@ -34,6 +34,7 @@ class Topic(StrEnum):
     HEATER_SETTING = "heater setting"
     TEMPERATURE = "temperature"
     CLIMATE = "climate"
+    LOAD = "load"
     STORAGE = "storage"
     BACKUP = "backup"
     FIT = "fit"
@@ -53,7 +54,9 @@ class Alert:
     facts: frozenset[str] = frozenset()
 
     def as_event(self, stamp: tuple[float, float], places: dict[str, str]) -> Event:
-        text, remedy = (re.sub(r"\{(db|file)\}", lambda name: places[name[1]], each) for each in (self.text, self.remedy))
+        text, remedy = (
+            re.sub(r"\{(db|file)\}", lambda name: places[name[1]], each) for each in (self.text, self.remedy)
+        )
         return Event(*stamp, Level.ALERT, self.topic, text, remedy, notify=True)
 
 

@@ -1,4 +1,4 @@
-"""Brings the rig to its wanted state, and reads it back. Start, restart, pause, rounds, ramps and stop all come here."""
+"""Brings the rig to its wanted state, and reads it back. Start, pause, rounds, ramps and stop all come here."""
 
 from dataclasses import dataclass
 
@@ -55,12 +55,12 @@ class RigKeeper:
         self.heater.bring_to(wanted)
         return self.lamp.bring_to(wanted)
 
-    def shut_down(self, wanted: Wanted) -> list[str]:
+    def shut_down(self, wanted: Wanted, was_holding: bool) -> list[str]:
         """Each step is tried whatever became of the others. Returns the instruments that did not confirm."""
         self._rig.on_trouble = lambda job, error: None
         self._rig.on_retry = lambda error: None
         lamp_off = wanted.suns == 0 and not isinstance(self._rig.wiring.lamp, ManualLamp)
-        unconfirmed = self._rig.make_safe(lamp_off)
+        unconfirmed = self._rig.make_safe(lamp_off, was_holding)
         if lamp_off and "lamp" not in unconfirmed:
             self.lamp.lit = False
             self.lamp.suns = 0.0

@@ -80,7 +80,9 @@ class LampKeeper:
         try:
             self._rig.ask("lamp", lambda: self._rig.wiring.lamp.set_light(suns))
         except InstrumentError as error:
-            text = f"The lamp cannot be set to {suns:g} suns: {error}. Check it and its supply; it is tried at each poll."
+            text = (
+                f"The lamp cannot be set to {suns:g} suns: {error}. Check it and its supply; it is tried at each poll."
+            )
             self._events.alert(Alert(Topic.LAMP_SETTING, text))
             return False
         self._events.clear(Topic.LAMP_SETTING, "The lamp takes its setting again.")

@@ -1,0 +1,120 @@
+"""The commands that mend a mistake: amend, recalibrate, void and reinstate."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from daq.cli.confirming import Yes, confirm
+from daq.cli.options import AsJson, CampaignPath, DatabaseName, Which, app
+
+if TYPE_CHECKING:
+    from daq.live.operator.statements import Statement
+    from daq.record.record import Record
+    from db.address import Address
+
+Why = Annotated[str, Option("--why", metavar="TEXT", help="The reason, for the record.")]
+
+
+@app.command()
+def amend(campaign: CampaignPath, why: Why, yes: Yes = False, as_json: AsJson = False) -> None:
+    """Record the edits to a campaign file that run refuses."""
+    from daq.live.operator import amending
+    from daq.settings.campaign import CampaignFile
+
+    file = CampaignFile.read(campaign)
+    _mend("amend", file.address, file.settings.name, lambda record: amending.amend(record, file, why), yes, as_json)
+
+
+@app.command()
+def recalibrate(
+    db: DatabaseName,
+    why: Why,
+    suns: Annotated[float, Option(metavar="X", help="The light that the cells have now.")] = 1.0,
+    yes: Yes = False,
+    which: Which = None,
+    as_json: AsJson = False,
+) -> None:
+    """State the light, as after a new lamp or photodiode."""
+    from daq.live.operator import mending
+
+    _mend("recalibrate", db, which, lambda record: mending.recalibrate(record, suns, why), yes, as_json)
+
+
+@app.command()
+def void(
+    db: DatabaseName,
+    why: Why,
+    start: Annotated[str, Option("--from", metavar="T", help="In campaign time, such as 48h.")],
+    cells: Annotated[list[str] | None, Argument(metavar="[CELL]...", help="By default, every cell.")] = None,
+    photodiode: Annotated[bool, Option("--photodiode", help="The photodiode's readings.")] = False,
+    end: Annotated[str | None, Option("--to", metavar="T", help="By default, now.")] = None,
+    yes: Yes = False,
+    which: Which = None,
+    as_json: AsJson = False,
+) -> None:
+    """State that some readings mean nothing."""
+    from daq.live.operator import mending
+
+    from_h, to_h = _hours("--from", start), None if end is None else _hours("--to", end)
+    _mend(
+        "void", db, which, lambda record: mending.void(record, cells or [], photodiode, from_h, to_h, why), yes, as_json
+    )
+
+
+@app.command()
+def reinstate(
+    db: DatabaseName,
+    cells: Annotated[list[str], Argument(metavar="CELL...", help="Names or channels.")],
+    why: Why,
+    yes: Yes = False,
+    which: Which = None,
+    as_json: AsJson = False,
+) -> None:
+    """Undo a withdraw."""
+    from daq.live.operator import mending
+
+    _mend("reinstate", db, which, lambda record: mending.reinstate(record, cells, why), yes, as_json)
+
+
+def _hours(option: str, text: str) -> float:
+    from analysis.errors import InputError
+    from daq.settings.durations import hours
+
+    try:
+        return 0.0 if text.strip() == "0" else hours(text)
+    except InputError as error:
+        raise InputError(f"{option}: {error}") from None
+
+
+def _mend(
+    kind: str, db: "str | Address", which: str | None, state: "Callable[[Record], Statement]", yes: bool, as_json: bool
+) -> None:
+    from dataclasses import asdict
+
+    from daq.cli.terminal import result
+    from daq.live.backups import note_acts
+    from daq.live.operator.statements import effect_of, store_statement
+    from daq.record.record import opened
+    from daq.views.blocks import Remark
+
+    # First as a reader: a bad argument then upgrades no old database, and no lock is held while a person thinks.
+    with opened(db, which) as record:
+        record.store.database.refuse_if_copy(record.store.campaign)
+        preview = effect_of(record, state(record)).sentences
+    confirm(yes, lambda: "\n".join(["This will change verdicts:", *preview]) if preview else None)
+    with opened(db, which, "write") as record:
+        statement = state(record)
+        effect = store_statement(record, statement)
+    with opened(db, which) as record:
+        note_acts(record.store)
+        phase = record.phase()
+    found = {
+        "action": kind,
+        "state": phase,
+        "message": statement.message,
+        "revisions": [asdict(each) | {"cell": effect.state.setup.name(each.cell)} for each in effect.revisions],
+        "warnings": statement.warnings,
+    }
+    remarks = [Remark(text) for text in [statement.message, *(effect.sentences or ["No verdict changes."])]]
+    result(found, as_json, lambda: [*remarks, *(Remark(text, warning=True) for text in statement.warnings)])

@@ -1,0 +1,63 @@
+"""Joins every campaign's loads to the controller: who is held, and when the source meters must let go."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from daq.live.campaign.run import CampaignRun
+from daq.live.loads import Loads
+from daq.live.recording.events import Alert, Topic
+from daq.rig.rig import Rig
+from db.rows import TrackedPoint
+
+
+class Holding:
+    def __init__(self, runs: Sequence[CampaignRun], rig: Rig) -> None:
+        self._runs = runs
+        self._rig = rig
+        self._loads: dict[CampaignRun, Loads] = {}
+
+    def hold(self, lit: bool | None) -> float | None:
+        """Take one step. Returns the rig's time of the next, or None if no cell is held."""
+        due_h = []
+        for run in (run for run in self._runs if run.state.settings.load.holds and run.clock.started):
+            loads, state = self._loads_of(run), run.state
+            # A cell that has failed keeps its load, so that its readings keep their meaning.
+            on_rig = [cell for cell in state.verdicts.cells if run.is_under_way and cell.name not in state.acts.left]
+            cells = {state.setup.name(cell.name): cell for cell in on_rig}
+            age_h = run.conditions.age_h()
+            next_h = loads.hold(
+                {name: age_h - cell.zero_h for name, cell in cells.items()},
+                {name: cell.vmp_v for name, cell in cells.items() if cell.vmp_v},
+                {name: cell.voc_v for name, cell in cells.items() if cell.voc_v},
+                lit,
+            )
+            due_h += [] if next_h is None else [run.clock.zero_h + next_h]
+            _report(run, loads.problems)
+        return min(due_h, default=None)
+
+    def release(self, channels: Sequence[str] | None = None) -> None:
+        """With `channels`, only as far as it takes to read those through the switch."""
+        for run, loads in self._loads.items():
+            run.still_held = loads.release(channels)
+
+    def start_afresh(self) -> None:
+        """For new settings or drivers."""
+        self.release()
+        self._loads.clear()
+
+    def _loads_of(self, run: CampaignRun) -> Loads:
+        def store(points: Sequence[TrackedPoint]) -> None:
+            run.records.add(*(replace(point, cell=run.state.setup.key(point.cell) or point.cell) for point in points))
+
+        if run not in self._loads:
+            self._loads[run] = Loads(run.state.settings, self._rig, run.clock, store)
+        return self._loads[run]
+
+
+def _report(run: CampaignRun, problems: dict[str, str]) -> None:
+    if problems:
+        cells = "; ".join(f"{name} ({error})" for name, error in problems.items())
+        text = f"Not held at its load: {cells}. Check that source meter's power and cable; it is tried again by itself."
+        run.events.alert(Alert(Topic.LOAD, text, facts=frozenset(problems)))
+    else:
+        run.events.clear(Topic.LOAD, "Every cell is held at its load again.")

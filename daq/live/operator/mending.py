@@ -1,0 +1,84 @@
+"""Recalibrate, void and reinstate. Each checks its arguments, and returns a statement that is not yet stored."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import isfinite
+
+from analysis.campaign.acts import Why
+from analysis.campaign.readings import FAR_SUNS
+from analysis.errors import InputError
+from daq.live.operator.statements import Statement, action_now, with_reopening
+from daq.live.operator.steering import cell_keys
+from daq.record.record import Record
+from db.rows import ActionKind, RoundStart, Visit
+
+# People name a round by its time on the grid, though it begins a moment later. This is a share of the interval.
+ROUND_SLACK = 0.01
+
+
+def recalibrate(record: Record, suns: float, why: str) -> Statement:
+    require_reason(why)
+    if record.settings.rules.imported:
+        raise InputError(f"{record.store.database.address}: an imported campaign has no light to recalibrate")
+    if not (isfinite(suns) and 1 / FAR_SUNS <= suns <= FAR_SUNS):
+        raise InputError(f"--suns {suns:g}: readings can be corrected from {1 / FAR_SUNS:g} to {FAR_SUNS:g} suns only")
+    action = replace(action_now(record, ActionKind.RECALIBRATE, why), value=suns)
+    told = (
+        f"Recorded: the cells have {suns:g} suns now. Any difference from what the rig believed is shared out over "
+        "the time since it was last told."
+    )
+    return Statement([action], told)
+
+
+def void(
+    record: Record, cells: Sequence[str], photodiode: bool, from_h: float, to_h: float | None, why: str
+) -> Statement:
+    """Without cells and without the photodiode, it is of every cell."""
+    require_reason(why)
+    place, keys = record.store.database.address, cell_keys(record, cells)
+    action = action_now(record, ActionKind.VOID, why)
+    if photodiode and not record.settings.devices.reference_channel:
+        raise InputError(f"{place}: the campaign has no photodiode")
+    if to_h is not None and to_h < from_h:
+        raise InputError(f"--to {to_h:g}h lies before --from {from_h:g}h")
+    # What the operator states never covers the future.
+    until_h = action.time_h if to_h is None else min(_end_of_round_at(record, to_h), action.time_h)
+    visits = record.store.all(Visit, cell=keys or None, time_h__upto=until_h, time_h__after=from_h - 1e-9)
+    if not visits:
+        raise InputError(
+            f"{place}: there is no such reading from {from_h:g} h on; the record ends at {action.time_h:.6g} h"
+        )
+    action = replace(action, from_h=from_h, to_h=until_h)
+    actions = [replace(action, cell=key) for key in keys or ([] if photodiode else [""])]
+    actions += [replace(action, kind=ActionKind.VOID_PHOTODIODE)] if photodiode else []
+    whose = record.setup.names(keys) + ["the photodiode"] * photodiode or ["every cell"]
+    rounds = len({visit.round for visit in visits})
+    told = f"Void: the readings of {', '.join(whose)} from {from_h:g} to {until_h:.6g} h, in {rounds} rounds."
+    return Statement(actions, told)
+
+
+def reinstate(record: Record, cells: Sequence[str], why: str) -> Statement:
+    require_reason(why)
+    keys, left = cell_keys(record, cells), record.state().acts.left
+    for key in keys:
+        if key not in left or left[key].why != Why.BY_OPERATOR:
+            because = f"it was {left[key].why}, and that stands" if key in left else "it has not been withdrawn"
+            raise InputError(f"cell {record.setup.name(key)} cannot be reinstated: {because}")
+    action = action_now(record, ActionKind.REINSTATE, why)
+    told = f"Back on test: {', '.join(record.setup.names(keys))}. The time meanwhile counts as age, as if on the rig."
+    return with_reopening(record, Statement([replace(action, cell=key) for key in keys], told))
+
+
+def require_reason(why: str) -> None:
+    if not why.strip():
+        raise InputError("--why is empty: the record needs a reason")
+
+
+def _end_of_round_at(record: Record, time_h: float) -> float:
+    """A stretch that ends at a round's time takes in the whole of that round."""
+    slack_h = ROUND_SLACK * record.settings.schedule.interval_at(time_h)
+    start = record.store.last(RoundStart, time_h__upto=time_h + slack_h)
+    if start is None or start.time_h < time_h - slack_h or record.settings.rules.imported:
+        return time_h
+    last = record.store.last(Visit, round=start.round)
+    return max(time_h, last.time_h if last else time_h)
