@@ -48,6 +48,8 @@ class Instrument:
         """Raise unless this is the name of an instrument that the driver is for."""
         if self.recognises(identity):
             return
+        if identity == "DCL":  # how a Keithley acknowledges that its serial line was cleared
+            raise InstrumentError("timeout", f"{self.link.resource} did not answer {self.identity_query}")
         if not identity.isprintable() or not identity.isascii():
             raise self.garbled(identity)
         name = type(self).__name__

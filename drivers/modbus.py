@@ -32,7 +32,7 @@ def with_crc(frame: bytes) -> bytes:
 class ModbusDevice(Instrument):
     """A device that cannot say its name. It is known by answering the one request that only its kind takes."""
 
-    framing = Framing(quiet_s=FRAME_GAP_S)
+    framing = Framing(serial_end="", other_end="", quiet_s=FRAME_GAP_S)
     link_family = "modbus"
     kind = ""
 

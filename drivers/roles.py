@@ -63,6 +63,13 @@ class Trace:
         The instrument's own status word for each point.
     clipped : numpy.ndarray
         True where the current limit acted.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> point = Trace(np.array([0.9]), np.array([-0.003]), np.zeros(1), np.zeros(1, np.uint32), np.zeros(1, bool))
+    >>> float(-1e3 * point.voltage_v[0] * point.current_a[0])  # mW
+    2.7
     """
 
     voltage_v: NDArray[np.float64]
@@ -80,6 +87,13 @@ class SourceMeter(Instrument, ABC):
     link : Link
     settings : SweepSettings
         Read `self.settings` anew in each method: it is replaced for an inverted cell, and for quick checks.
+
+    Examples
+    --------
+    What a driver must provide:
+
+    >>> sorted(SourceMeter.__abstractmethods__)
+    ['hold', 'output_off', 'short_circuit_a', 'sweep', 'sweep_seconds']
     """
 
     def __init__(self, link: Link, settings: SweepSettings) -> None:
@@ -112,6 +126,19 @@ class HoldingSourceMeter(SourceMeter, ABC):
 
     `apply` leaves the output on, and `read` leaves it as it is. Every other method leaves it off, as does connecting.
     If the program is killed meanwhile, the cell stays at the last voltage, within the instrument's current limit.
+
+    Parameters
+    ----------
+    link : Link
+    settings : SweepSettings
+
+    Examples
+    --------
+    What a driver must provide beyond a `SourceMeter`'s methods:
+
+    >>> from drivers import SourceMeter
+    >>> sorted(HoldingSourceMeter.__abstractmethods__ - SourceMeter.__abstractmethods__)
+    ['apply', 'read']
     """
 
     @abstractmethod
@@ -137,6 +164,25 @@ class Switch(Instrument, ABC):
     link : Link
     four_wire : bool
         Whether each channel also switches a pair of sense leads.
+
+    Examples
+    --------
+    >>> from drivers import Link
+    >>> class TwoWay(Switch):
+    ...     def relays(self, channel):
+    ...         if channel not in ("1", "2"):
+    ...             raise ValueError(f"there is no channel {channel}")
+    ...         return frozenset({channel})
+    ...     def select(self, channel):
+    ...         self.open_all()
+    ...         self._move(channel)
+    ...     def open_all(self):
+    ...         self._move("0")
+    ...     def _move(self, position):
+    ...         if self.ask(f":POS {position}", ":POS?") != [position]:
+    ...             raise self.lost("the switch did not move")
+    >>> TwoWay(Link("ASRL4::INSTR")).relays("2")
+    frozenset({'2'})
     """
 
     def __init__(self, link: Link, four_wire: bool = False) -> None:
@@ -159,12 +205,30 @@ class Switch(Instrument, ABC):
 class Lamp(Instrument, ABC):
     """Lights the cells. Connecting must leave the light as it is.
 
+    Parameters
+    ----------
+    link : Link
+
     Attributes
     ----------
     warmup_s : float
         How long the light takes to become steady, in s.
     lowest_suns, highest_suns : float
         What it can give when it is on.
+
+    Examples
+    --------
+    >>> from drivers import Link
+    >>> class Shutter(Lamp):
+    ...     lowest_suns = 1.0
+    ...     def set_light(self, suns):
+    ...         self.ask(f":OPEN {int(suns)}")
+    ...         if self.is_on() != bool(suns):
+    ...             raise self.lost("the shutter did not move")
+    ...     def is_on(self):
+    ...         return self.ask("", ":OPEN?") == ["1"]
+    >>> Shutter(Link("ASRL4::INSTR")).highest_suns
+    1.0
     """
 
     warmup_s = 300.0
@@ -183,7 +247,19 @@ class Lamp(Instrument, ABC):
 
 
 class Heater(Instrument, ABC):
-    """Keeps the cells at a temperature."""
+    """Keeps the cells at a temperature.
+
+    Parameters
+    ----------
+    link : Link
+
+    Examples
+    --------
+    What a driver must provide:
+
+    >>> sorted(Heater.__abstractmethods__)
+    ['off', 'read', 'set_temperature']
+    """
 
     @abstractmethod
     def set_temperature(self, celsius: float, cutout_c: float) -> None:
@@ -205,7 +281,22 @@ class Heater(Instrument, ABC):
 
 
 class Climate(Instrument, ABC):
-    """A probe in the air around the cells."""
+    """A probe in the air around the cells.
+
+    Parameters
+    ----------
+    link : Link
+
+    Examples
+    --------
+    >>> from drivers import Link
+    >>> class Hygrometer(Climate):
+    ...     def read(self):
+    ...         humidity_percent, air_c = map(self.number, self.ask("", ":HUM?", ":TEMP?"))
+    ...         return humidity_percent, air_c
+    >>> Hygrometer(Link("ASRL5::INSTR")).link.is_serial
+    True
+    """
 
     @abstractmethod
     def read(self) -> tuple[float, float]:

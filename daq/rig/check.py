@@ -2,21 +2,27 @@
 
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from statistics import median
 
+from analysis.cell.iv import DARK_MA_CM2
 from analysis.errors import InputError
+from daq.rig.check_wiring import bridge_warnings, isolation_problems, lamp_problems, load_meter_problems
 from daq.rig.clock import Clock
-from daq.rig.measuring import PHOTODIODE_FLOOR_A, blank_visit, measure
+from daq.rig.first_contact import explain
+from daq.rig.measuring import PHOTODIODE_FLOOR_A, blank_visit, measure, read_photodiode, short_circuit_a
 from daq.rig.rig import Rig
-from daq.rig.wiring import Linker, wire
+from daq.rig.wiring import Linker, Wiring, setup_warnings, wire
 from daq.settings.campaign import CampaignFile, Settings
 from daq.settings.durations import spoken
 from db.rows import Visit
 from drivers.errors import InstrumentError, WrongInstrument
+from drivers.switches import Keithley2700
 
 QUICK_NPLC = 0.1
+GAIN = 0.3  # what a cell's current may gain in its first days
+AT_LIMIT = 0.99  # of the compliance
 ADVICE = {
-    "reversed": "has swapped polarity: exchange its leads",
     "open": "is dead: no current flows, so check its contacts",
     "shorted": "is shorted",
     "dark": "conducts, but gives no photocurrent: is the lamp on?",
@@ -37,24 +43,27 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
 
 
-def check_rig(file: CampaignFile, clock: Clock, linker: Linker | None = None) -> Findings:
-    """The lamp is left as it was found, and the heater off."""
-    found = Findings(warnings=_cadence(file.settings))
-    with closing(Rig(wire(file, linker))) as rig:
-        try:
-            found.instruments = rig.identify()
-        except WrongInstrument as error:
-            raise InputError(f"{file.path}: {error}") from None
-        except InstrumentError as error:
-            found.problems.append(str(error))
+def check_rig(file: CampaignFile, clock: Clock, linker: Linker | None = None, trace: Path | None = None) -> Findings:
+    """The lamp is left on or off as it was found, and the heater off. InputError for a wrong instrument."""
+    found = Findings(warnings=setup_warnings(file) + _cadence(file.settings))
+    with closing(Rig(wire(file, linker, trace))) as rig:
+        _contact(file, rig.wiring, found)
+        switch = rig.wiring.switch
+        if isinstance(switch, Keithley2700) and switch.sense_is_unproven:
+            found.problems.append("no cell is measured with four wires before instruments.switch.pole_relay is set")
+        if found.problems:
             return found
         was_on = None
         try:
+            rig.identify()
             was_on = rig.ask("lamp", rig.wiring.lamp.is_on)
             rig.ask("lamp", lambda: rig.wiring.lamp.set_light(1.0))
-            _try_channels(file.settings, rig, clock, found)
-            if rig.wiring.heater:
-                rig.ask("heater", rig.wiring.heater.read)
+            found.problems += lamp_problems(rig)
+            if shared := isolation_problems(rig, file.settings):
+                found.problems += shared  # no sweep: it would drive two cells at once
+            else:
+                _try_channels(file, rig, clock, found)
+            _try_probes(rig, found)
         except InstrumentError as error:
             found.problems.append(str(error))
         finally:
@@ -63,31 +72,105 @@ def check_rig(file: CampaignFile, clock: Clock, linker: Linker | None = None) ->
     return found
 
 
-def _try_channels(settings: Settings, rig: Rig, clock: Clock, found: Findings) -> None:
+def _contact(file: CampaignFile, wiring: Wiring, found: Findings) -> None:
+    """Every instrument is tried, so that one run shows all that is wrong. No relay moves and no output goes on."""
+    wrong = []
+    for job, instrument in wiring.jobs.items():
+        try:
+            try:
+                instrument.connect()
+            except InstrumentError as error:
+                if error.cause not in ("timeout", "garbled_reply"):
+                    raise
+                # The first message may have run into the remains of someone else's.
+                longest_s, instrument.longest_s = instrument.longest_s, 0.0
+                instrument.connect()
+                instrument.longest_s = longest_s
+            found.instruments[job] = instrument.identity
+        except InstrumentError as error:
+            found.problems.append(explain(file, job, instrument, error))
+            wrong.append(isinstance(error, WrongInstrument))
+            instrument.close()  # another job may name the same port by mistake
+    if any(wrong):
+        raise InputError(f"{file.path}: " + ". ".join(found.problems))
+
+
+def _try_channels(file: CampaignFile, rig: Rig, clock: Clock, found: Findings) -> None:
     """The first cell is measured in full, which times a round. One quick sweep is enough for the others."""
     clock.start()
-    smu, sweep = rig.wiring.smu, settings.sweep
-    quick = {"directions": sweep.kinds[0], "efficiency": "mean", "hold": 0.0}
-    for name in settings.cells:
-        visit, _ = measure(rig, settings, clock, blank_visit(settings, clock, (0, name, 0, "scan"), 0.0))
-        if not found.channels:
-            settings = settings.model_copy(update={"sweep": sweep.model_copy(update=quick)})
-            smu.settings = replace(smu.settings, nplc=min(sweep.nplc, QUICK_NPLC), delay_s=0.0)
+    settings, smu = file.settings, rig.wiring.smu
+    quick = {"directions": settings.sweep.kinds[0], "efficiency": "mean", "hold": 0.0}
+    currents_a: dict[str, float] = {}
+    for name, device in settings.cells.items():
+        visit = blank_visit(settings, clock, (0, name, 0, "scan"), 0.0)
+        # At 0 V first: a sweep would put a cell that is the wrong way round under reverse bias.
+        currents_a[name] = short_circuit_a(rig, device)
+        if 1e3 * currents_a[name] < -DARK_MA_CM2 * (device.area_cm2 or 1.0):
+            visit = replace(visit, status="reversed")
+        else:
+            visit, _ = measure(rig, settings, clock, visit)
+            if found.round_s is None:
+                found.round_s = 3600 * len(settings.cells) * (visit.end_h - visit.time_h)
+                settings = settings.model_copy(update={"sweep": settings.sweep.model_copy(update=quick)})
+                smu.settings = replace(smu.settings, nplc=min(settings.sweep.nplc, QUICK_NPLC), delay_s=0.0)
         found.channels.append(visit)
-        if visit.status == "short_of_voc":
-            found.warnings.append(f"cell {name} does not reach Voc, so Voc and FF stay unknown: raise sweep.stop_v")
-        elif visit.status != "ok":
-            found.problems.append(f"cell {name} {ADVICE.get(visit.status, f'cannot be read ({visit.status})')}")
+        _judge_cell(settings, visit, currents_a[name], found)
+    found.warnings += _headroom(settings, currents_a) + bridge_warnings(found.channels)
+    found.problems += load_meter_problems(rig, file, currents_a)
     reference = settings.devices.reference_channel
-    if reference and max(visit.light_after_a or 0.0 for visit in found.channels) < PHOTODIODE_FLOOR_A:
+    if reference and (read_photodiode(rig, settings) or 0.0) < PHOTODIODE_FLOOR_A:
         found.problems.append(f"the photodiode on channel {reference} gives no current")
-    first, shortest_h = found.channels[0], min(stage.every for stage in settings.schedule.every)
-    round_h = len(found.channels) * (first.end_h - first.time_h)
-    found.round_s = 3600 * round_h
-    if round_h > shortest_h:
+    shortest_h = min(stage.every for stage in settings.schedule.every)
+    if (round_h := (found.round_s or 0.0) / 3600) > shortest_h:
         found.problems.append(
             f"a round takes {spoken(round_h)}, which is longer than its interval of {spoken(shortest_h)}"
         )
+
+
+def _judge_cell(settings: Settings, visit: Visit, current_a: float, found: Findings) -> None:
+    name, compliance_a = visit.cell, settings.sweep.compliance_a
+    if visit.status == "reversed":
+        polarity = "normal" if settings.cells[name].inverted else "inverted"
+        found.problems.append(
+            f"cell {name} has swapped polarity: exchange its leads, "
+            f'or set polarity = "{polarity}" for it or in [devices]'
+        )
+    elif current_a >= AT_LIMIT * compliance_a:
+        found.problems.append(
+            f"cell {name} reaches the current limit of {1e3 * compliance_a:g} mA at 0 V: raise sweep.compliance_a"
+        )
+    elif visit.status == "short_of_voc":
+        found.warnings.append(f"cell {name} does not reach Voc, so Voc and FF stay unknown: raise sweep.stop_v")
+    elif visit.status != "ok":
+        found.problems.append(f"cell {name} {ADVICE.get(visit.status, f'cannot be read ({visit.status})')}")
+
+
+def _headroom(settings: Settings, currents_a: dict[str, float]) -> list[str]:
+    compliance_a = settings.sweep.compliance_a
+    tight = {
+        name: current_a
+        for name, current_a in currents_a.items()
+        if compliance_a / (1 + GAIN) < current_a < AT_LIMIT * compliance_a
+    }
+    if not tight:
+        return []
+    highest_a = max(tight.values())
+    enough_a = float(f"{1.5 * highest_a:.2g}")
+    also = ", and safety.max_current_a with it" if enough_a > settings.safety.max_current_a else ""
+    return [
+        f"the compliance of {1e3 * compliance_a:g} mA leaves too little headroom for {', '.join(tight)}, with up to "
+        f"{1e3 * highest_a:.3g} mA now: a cell may gain {100 * GAIN:g} % in its first days, and could then not be "
+        f"read. Raise sweep.compliance_a to {enough_a:g}{also}"
+    ]
+
+
+def _try_probes(rig: Rig, found: Findings) -> None:
+    for job, probe in (("heater", rig.wiring.heater), ("climate", rig.wiring.climate)):
+        try:
+            if probe:
+                rig.ask(job, probe.read)
+        except InstrumentError as error:
+            found.problems.append(str(error))
 
 
 def _cadence(settings: Settings) -> list[str]:

@@ -1,0 +1,110 @@
+"""Tests of what lies between the instruments and the cells. Each returns its problems, without full stops."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import combinations
+from math import isclose
+from statistics import median
+
+from daq.rig.polarity import CellMeter
+from daq.rig.rig import Rig
+from daq.rig.wiring import key_of
+from daq.settings.campaign import CampaignFile, Settings
+from db.rows import Visit
+from drivers.supply import BenchSupply
+
+LEAK_A = 1e-6  # far above a relay's leakage, and far below what a lit cell gives
+LEAK_SHARE = 1e-3  # of the compliance, for a reading on the sweep's fixed range, whose offset is larger
+LEAK_TEST_V = 0.1  # harmless to a cell either way round
+BRIDGED_RATIO = 1.6  # two cells in parallel give about twice the usual current
+
+
+def isolation_problems(rig: Rig, settings: Settings) -> list[str]:
+    """With every relay open no current may flow: neither a lit cell's at 0 V, nor a leak's at a small voltage."""
+    smu, switch = rig.wiring.smu, rig.wiring.switch
+    if switch is None:
+        return []
+    with _two_wires(rig):
+        rig.ask("switch", switch.open_all)
+        stray_a = rig.ask("smu", smu.short_circuit_a)
+        if abs(stray_a) > LEAK_A:
+            # Closing the relay that is stuck adds nothing, and closing any other adds a second cell.
+            channels = [cell.channel for cell in settings.cells.values()] + [settings.devices.reference_channel or ""]
+            alike = [
+                channel
+                for channel in filter(None, channels)
+                if isclose(rig.on_channel(channel, smu.short_circuit_a), stray_a, rel_tol=0.02)
+            ]
+            suspect = f"the relay of channel {' or '.join(alike)} is stuck" if alike else "a relay is stuck"
+            return [
+                f"the channels are not isolated: {1e3 * abs(stray_a):.3g} mA flow with every relay open, so {suspect}, "
+                "or a cell is wired past the switch or to a normally closed contact"
+            ]
+        volts = min(LEAK_TEST_V, settings.sweep.stop_v)
+        leak_a = abs(float(rig.ask("smu", lambda: smu.hold(volts, 0.1)).current_a[-1]))
+    if leak_a > max(LEAK_A, LEAK_SHARE * settings.sweep.compliance_a):
+        return [
+            f"the channels are not isolated: {1e3 * leak_a:.3g} mA leak at {volts:g} V with every relay open, "
+            "so look for a stuck relay, or a short between the source meter's leads"
+        ]
+    return []
+
+
+def bridge_warnings(visits: list[Visit]) -> list[str]:
+    """Two channels that are joined behind the switch both show the sum of their cells."""
+    currents = {visit.cell: visit.jsc_ma_cm2 for visit in visits if visit.jsc_ma_cm2 and visit.status == "ok"}
+    found = []
+    for one, other in combinations(currents, 2):
+        rest = [jsc for name, jsc in currents.items() if name not in (one, other)]
+        twins = isclose(currents[one], currents[other], rel_tol=0.02)
+        if rest and twins and currents[one] > BRIDGED_RATIO * median(rest):
+            found.append(
+                f"cells {one} and {other} give the same current, far above the others': "
+                "check that their channels are isolated from each other, and their areas"
+            )
+    return found
+
+
+def lamp_problems(rig: Rig) -> list[str]:
+    """For a lamp that has just been set to one sun."""
+    lamp = rig.wiring.lamp
+    if isinstance(lamp, BenchSupply) and (flowing_a := rig.ask("lamp", lamp.flowing_a)) < 0.95 * lamp.current_a:
+        return [
+            f"the lamp takes {flowing_a:.3g} A of its {lamp.current_a:g} A: "
+            "check its leads, and raise instruments.lamp.voltage_v if the LEDs need more"
+        ]
+    return ["the lamp reports that it gives no light"] if rig.ask("lamp", lamp.is_on) is False else []
+
+
+def load_meter_problems(rig: Rig, file: CampaignFile, currents_a: dict[str, float]) -> list[str]:
+    """Each further meter must find the short-circuit current that its cell gave through the switch."""
+    found = []
+    for job, meter in rig.wiring.load_meters.items():
+        device = file.settings.devices.find(file.instruments.load_jobs[job].cell)
+        if device is None:
+            continue
+        own_a = rig.ask(job, CellMeter(meter, device.inverted).short_circuit_a)
+        if not isclose(own_a, currents_a[device.label], rel_tol=0.1, abs_tol=LEAK_A):
+            found.append(
+                f"{key_of(job)} finds {1e3 * own_a:.3g} mA where cell {device.label} gives "
+                f"{1e3 * currents_a[device.label]:.3g} mA: wire it across that cell, the same way round as the switch"
+            )
+    return found
+
+
+@contextmanager
+def _two_wires(rig: Rig) -> Iterator[None]:
+    """A source meter whose sense leads are open raises its output, and with every relay open they are."""
+    smu = rig.wiring.smu
+    settings = smu.settings
+    if not settings.four_wire:
+        yield
+        return
+    smu.settings = replace(settings, four_wire=False)
+    try:
+        rig.ask("smu", smu.connect)
+        yield
+    finally:
+        smu.settings = settings
+    rig.ask("smu", smu.connect)
