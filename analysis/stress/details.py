@@ -67,5 +67,5 @@ def _warnings(result: Fit, law: Law, applied: Applied, factors: list[float]) -> 
     if (result.params or {})[applied.stress.names[0]] < 0:
         warnings.append("Life grows with stress in these data. Check the stress column.")
     if applied.stress.proportional:
-        warnings.append("PHC has no scale of time, so its line in log λ is no law of life. Go by the answer for use.")
+        warnings.append("Its straight line in log λ is no law of life, since it has no scale. Go by the answer.")
     return warnings
