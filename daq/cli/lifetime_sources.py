@@ -54,6 +54,7 @@ def plain_sample(source: str, which: str | None, hints: Hints, lost_as_failed: b
     if not is_database(source):
         read = read_lifetimes(Path(source), hints)
         return Sample(source, read.data, read.notes)
+    from daq.record.answer import campaign_answer
     from daq.record.lifetimes import campaign_lifetimes
     from daq.record.record import opened
     from daq.record.refit import VARYING
@@ -61,7 +62,9 @@ def plain_sample(source: str, which: str | None, hints: Hints, lost_as_failed: b
     with opened(source, which) as record:
         data = campaign_lifetimes(record, lost_as_failed=lost_as_failed)
         notes = [VARYING] if record.settings.stress.steps else []
-        return Sample(record.store.campaign.name, data, notes, under_way=_under_way(record))
+        # The campaign's own answer is that of status, in which a lost cell has not failed.
+        answer = None if lost_as_failed else campaign_answer(record)
+        return Sample(record.store.campaign.name, data, notes, answer=answer, under_way=record.state().is_under_way)
 
 
 def stressed_sample(sources: list[str], names: list[str], hints: Hints, kind: str) -> Sample:
@@ -71,10 +74,6 @@ def stressed_sample(sources: list[str], names: list[str], hints: Hints, kind: st
         raise InputError("give one table, or any number of campaigns")
     read = read_lifetimes(Path(sources[0]), hints, with_stress=kind not in ("group", "step"))
     return Sample(sources[0], read.data, read.notes, temperature_unit=read.temperature_unit)
-
-
-def _under_way(record: "Record") -> bool:
-    return not record.current_state().finished
 
 
 def _campaigns(sources: list[str], names: list[str], kind: str) -> Sample:
@@ -89,7 +88,7 @@ def _campaigns(sources: list[str], names: list[str], kind: str) -> Sample:
                 found[uid] = stressed(record, kind)
                 recipes[uid] = _recipes(record, found[uid].data)
                 second[uid] = mean_stress(record, SECOND_LAW[kind][0]) if kind in SECOND_LAW else None
-                under_way |= _under_way(record)
+                under_way |= record.state().is_under_way
     campaigns = list(found.values())
     if kind == "step" and len(campaigns) > 1:
         raise InputError("--law step takes one campaign; --law arrhenius or power joins several, steps and all")

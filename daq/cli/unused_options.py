@@ -6,11 +6,12 @@ import typer
 
 from db.address import Address, is_database
 
-SERIES_OPTIONS = ("level", "value", "device", "dates", "restart", "irradiance")
+SERIES_OPTIONS = ("level", "value", "device", "dates", "restart", "irradiance", "keep_implausible")
 MODEL_OPTIONS = ("model", "at", "intervals", "confidence", "bayes", "prior", "entropy_c")
 RESAMPLING_OPTIONS = ("bootstrap", "gof", "gof_runs", "seed", "plan")
 COLUMN_OPTIONS = ("time", "unit", "event", "failed_value", "group", "covariate", "stress", "value", "device")
-TABLE_OPTIONS = (*COLUMN_OPTIONS, "sheet", "encoding", "decimal", "table", "skip_bad", "dates", "restart", "irradiance")
+FILE_OPTIONS = ("sheet", "encoding", "decimal", "table", "skip_bad", "temperature_unit")
+TABLE_OPTIONS = (*COLUMN_OPTIONS, *FILE_OPTIONS, "dates", "restart", "irradiance", "keep_implausible")
 
 
 def unused_options(context: typer.Context, sources: list[str]) -> list[str]:
@@ -52,6 +53,6 @@ def _idle(given: dict, sources: list[str]) -> Iterator[tuple[tuple[str, ...], st
     if not given.get("levels"):
         yield ("relation",), "it is the law of --levels"
     if given.get("law") in ("group", "step"):
-        yield ("stress",), f"--law {given['law']} takes no stress column; name it with --covariate"
+        yield ("stress", "temperature_unit"), f"--law {given['law']} takes no stress column, but may take --covariate"
     if given.get("event") == "none":
         yield ("failed_value",), "with --event none, every row is a failure"

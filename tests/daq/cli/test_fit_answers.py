@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from benchmarks.campaigns import HEATER, campaign
+from daq.simulation.campaign import simulate_campaign
 from tests.commands import answer, refusal, sunsoak
 from tests.support import measured
 
@@ -128,6 +130,8 @@ def test_what_cannot_follow_the_usual_law_is_said(tmp_path, conditions, words):
         ("fit", ["--entropy-c", 2]),
         ("fit", ["--gof-runs", 99]),
         ("fit", ["--seed", 0]),
+        ("fit", ["--level", 0.9]),
+        ("alt", ["--level", 0.9]),
         ("alt", ["--relation", "power"]),
         ("alt", ["--campaign", "first"]),
     ],
@@ -136,3 +140,36 @@ def test_an_option_with_nothing_to_act_on_is_named(command, option):
     arguments = command, TABLES / "alt_phc_wins.csv", "--model", "weibull"
     assert "ignored" not in sunsoak(*arguments).err
     assert f"{option[0]} is ignored" in sunsoak(*arguments, *option).err
+
+
+def test_a_campaigns_fit_gives_the_answer_of_its_status(tmp_path):
+    file = campaign(
+        tmp_path,
+        devices={"channels": [{"channel": "101:104", "group": "a"}, {"channel": "105:108", "group": "b"}]},
+        plan={"scheme": "type1", "ideal_time": "400h"},
+        simulation={"t80": [f"{hours}h" for hours in (150, 200, 230, 280, 700, 800, 900, 1000)]},
+    )
+    simulate_campaign(file)
+    found = answer("fit", file.address.path, "--model", "phc", "--group", "recipe")
+    assert found["answer"] == answer("status", file.address.path)["answer"]
+    assert found["answer"]["groups"][1]["basis"] == "paths" and "--group is ignored" in found["notes"][-1]
+    stretched = answer("fit", file.address.path, "--stretched", "--model", "lognormal")["by_group"][1]
+    assert stretched["failures"] == 4 and stretched["models"][0]["median"] == approx(843, rel=0.1)
+
+
+def test_campaigns_at_several_temperatures_and_lights_keep_their_recipes(tmp_path):
+    databases = []
+    for place, (celsius, suns) in enumerate([(65, 1), (85, 1), (65, 2)]):
+        file = campaign(
+            tmp_path / str(place),
+            instruments={"heater": HEATER, "lamp": {"current_a": 0.35, "max_current_a": 1.0}},
+            devices={"channels": [{"channel": "101:103", "group": "a"}, {"channel": "104:106", "group": "b"}]},
+            stress={"temperature_c": celsius, "suns": suns},
+            simulation={"t80": [f"{hours}h" for hours in (100, 120, 144, 200, 240, 288)]},
+        )
+        simulate_campaign(file)
+        databases.append(file.address.path)
+    found = answer("alt", *databases, "--model", "lognormal", "--use", "65C,1sun")
+    first, second = found["answer"]["groups"]
+    assert holds(first["median"], 120) and holds(second["median"], 240) and holds(found["answer"]["ea_ev"], 0.6)
+    assert found["models"][0]["params"]["exponent"] == approx(1, abs=0.15)
