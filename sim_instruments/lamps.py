@@ -31,6 +31,8 @@ class LedArray:
         self.one_sun_a = one_sun_a
         self.wired = wired
         self.forward_v = forward_v
+        self.rated_v = RATED_V
+        self.rated_a = RATED_A
         self.outputs = {number: SupplyOutput() for number in range(1, wired + 1)}
 
     def reset(self) -> None:
@@ -74,8 +76,8 @@ class Supply(ScpiDevice):
         self.selected = 1
         self._deaf_until_s = 0.0
         self.commands |= {
-            f"[:SOURce]:VOLTage{LEVEL}": lambda text: leds.change(self.selected, volts=number(text, 0, RATED_V)),
-            f"[:SOURce]:CURRent{LEVEL}": lambda text: leds.change(self.selected, amps=number(text, 0, RATED_A)),
+            f"[:SOURce]:VOLTage{LEVEL}": lambda text: leds.change(self.selected, volts=number(text, 0, leds.rated_v)),
+            f"[:SOURce]:CURRent{LEVEL}": lambda text: leds.change(self.selected, amps=number(text, 0, leds.rated_a)),
             ":OUTPut[:STATe]": self._switch,
             f"[:SOURce]:VOLTage{LEVEL}?": lambda _: f"{leds.outputs[self.selected].volts:+.8E}",
             f"[:SOURce]:CURRent{LEVEL}?": lambda _: f"{leds.outputs[self.selected].amps:+.8E}",

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 
 from sim_instruments.device import Device
-from sim_instruments.lamps import LED_V, RATED_A, RATED_V, LedArray
+from sim_instruments.lamps import LED_V, LedArray
 from sim_instruments.world import World
 
 VALUE = r"(\d+\.?\d*)"
@@ -38,11 +38,11 @@ class OwnCommandsSupply(Device):
         return None
 
     def _set_volts(self, output: int, value: str) -> None:
-        if float(value) <= RATED_V:
+        if float(value) <= self.leds.rated_v:
             self.leds.change(output, volts=float(value))
 
     def _set_amps(self, output: int, value: str) -> None:
-        if float(value) <= RATED_A:
+        if float(value) <= self.leds.rated_a:
             self.leds.change(output, amps=float(value))
 
 

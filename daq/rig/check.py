@@ -5,12 +5,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from statistics import median
 
+from analysis.campaign.readings import PHOTODIODE_FLOOR_A
 from analysis.cell.iv import DARK_MA_CM2
 from analysis.errors import InputError
 from daq.rig.check_wiring import bridge_warnings, isolation_problems, lamp_problems, load_meter_problems
 from daq.rig.clock import Clock
 from daq.rig.first_contact import explain
-from daq.rig.measuring import PHOTODIODE_FLOOR_A, blank_visit, measure, read_photodiode, short_circuit_a
+from daq.rig.measuring import blank_visit, measure, read_photodiode, short_circuit_a
 from daq.rig.rig import Rig
 from daq.rig.wiring import Linker, Wiring, setup_warnings, wire
 from daq.settings.campaign import CampaignFile, Settings
@@ -97,7 +98,8 @@ def _contact(file: CampaignFile, wiring: Wiring, found: Findings) -> None:
 
 def _try_channels(file: CampaignFile, rig: Rig, clock: Clock, found: Findings) -> None:
     """The first cell is measured in full, which times a round. One quick sweep is enough for the others."""
-    clock.start()
+    if not clock.started:
+        clock.start()
     settings, smu = file.settings, rig.wiring.smu
     quick = {"directions": settings.sweep.kinds[0], "efficiency": "mean", "hold": 0.0}
     currents_a: dict[str, float] = {}
@@ -120,11 +122,16 @@ def _try_channels(file: CampaignFile, rig: Rig, clock: Clock, found: Findings) -
     reference = settings.devices.reference_channel
     if reference and (read_photodiode(rig, settings) or 0.0) < PHOTODIODE_FLOOR_A:
         found.problems.append(f"the photodiode on channel {reference} gives no current")
-    shortest_h = min(stage.every for stage in settings.schedule.every)
-    if (round_h := (found.round_s or 0.0) / 3600) > shortest_h:
-        found.problems.append(
-            f"a round takes {spoken(round_h)}, which is longer than its interval of {spoken(shortest_h)}"
-        )
+    found.problems += too_slow("a round takes", found.round_s, [settings])
+
+
+def too_slow(what: str, round_s: float | None, campaigns: list[Settings]) -> list[str]:
+    """The problem, if so many seconds do not fit into the shortest interval of these campaigns."""
+    shortest_h = min(stage.every for settings in campaigns for stage in settings.schedule.every)
+    if round_s is None or round_s / 3600 <= shortest_h:
+        return []
+    interval = "its interval" if len(campaigns) == 1 else "the shortest interval"
+    return [f"{what} {spoken(round_s / 3600)}, which is longer than {interval} of {spoken(shortest_h)}"]
 
 
 def _judge_cell(settings: Settings, visit: Visit, current_a: float, found: Findings) -> None:

@@ -13,8 +13,6 @@ from db.samples import Sweep
 from db.store import Swept
 from drivers.errors import InstrumentError
 
-PHOTODIODE_FLOOR_A = 1e-7  # less than this is the noise of a photodiode that is dark or not connected
-
 
 def blank_visit(settings: Settings, clock: Clock, key: tuple[int, str, int, str], age_h: float) -> Visit:
     """`key` is the round, the cell, the repeat and the purpose."""

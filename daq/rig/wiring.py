@@ -53,7 +53,7 @@ def wire(file: CampaignFile, linker: Linker | None = None, trace: TraceWriter | 
     wiring = Wiring(**built, load_meters=load_meters)
     try:
         _check_channels(file, wiring.switch)
-        _check_load_meters(file)
+        _check_loads(file, wiring.smu)
         _check_stress(file, wiring)
     except ValueError as error:
         raise InputError(f"{file.path}: {error}") from None
@@ -143,7 +143,13 @@ def _check_resource(resource: str, library: str) -> None:
         raise ValueError(f"resource {resource!r} is no VISA address, such as {examples}") from None
 
 
-def _check_load_meters(file: CampaignFile) -> None:
+def _check_loads(file: CampaignFile, smu: SourceMeter) -> None:
+    holders = file.settings.load.meters(file.instruments, file.settings.devices)
+    if "smu" in holders.values() and not isinstance(smu, HoldingSourceMeter):
+        raise ValueError(
+            "load: the driver of instruments.smu cannot hold a cell between rounds. "
+            'Use mode = "open", or derive it from drivers.HoldingSourceMeter'
+        )
     held: set[str] = set()
     for job, entry in file.instruments.load_jobs.items():
         device = file.settings.devices.find(entry.cell)

@@ -74,14 +74,21 @@ def _device(file: CampaignFile, world: World, drivers: dict[str, Instrument]) ->
         case ModbusDevice():
             return modbus.ModbusLine(world, {int(each.link_unit): _unit(world, each) for each in drivers.values()})
         case BenchSupply():
-            # An array that suits the limit in the file, whatever that is.
-            forward_v = min(lamps.LED_V, 0.9 * (driver.voltage_v or lamps.RATED_V))
-            return SUPPLIES[type(driver)](world, driver.current_a, driver.output or 1, forward_v)
+            return _supply(world, driver)
         case Ossila():
             return lamps.Ossila(world)
         case LakeShore():
             return lakeshore.LakeShore(world, number)
     return None
+
+
+def _supply(world: World, driver: BenchSupply) -> Device:
+    """A supply and an array that suit the limits in the file, whatever those are."""
+    limit_v = driver.voltage_v or lamps.RATED_V
+    supply = SUPPLIES[type(driver)](world, driver.current_a, driver.output or 1, min(lamps.LED_V, 0.9 * limit_v))
+    supply.leds.rated_v = max(lamps.RATED_V, limit_v)
+    supply.leds.rated_a = max(lamps.RATED_A, 1.01 * driver.current_a * driver.highest_suns)
+    return supply
 
 
 def _unit(world: World, driver: Instrument) -> modbus.Unit:

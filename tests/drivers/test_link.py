@@ -1,17 +1,16 @@
 """The traps of pyvisa-py, against a scripted peer."""
 
 import socket
-import sys
 import threading
 from contextlib import contextmanager
 
 import pytest
 
-from drivers import InstrumentError, Link
+from drivers import Framing, InstrumentError, Link
 from drivers.instrument import Instrument
 from drivers.lakeshore import LakeShore
 from sim_instruments import lakeshore
-from tests.instruments import lit_world, served
+from tests.instruments import lit_world, needs_pty, served
 
 
 @contextmanager
@@ -73,8 +72,20 @@ def test_closing_one_link_leaves_the_others_open():
         assert kept.query("A?") == "still here"
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs a pty")
+@needs_pty
 def test_a_seven_bit_instrument_works_on_a_pty(tmp_path):
     with served(lakeshore.LakeShore(lit_world()), resource=f"ASRL{tmp_path}/heater::INSTR") as (link, _):
         (heater := LakeShore(link)).connect()
         assert heater.read() == (pytest.approx(25), False)
+
+
+@needs_pty
+@pytest.mark.parametrize(("handshake", "flag"), [("none", None), ("xon-xoff", "xonxoff"), ("dtr-dsr", "dsrdtr")])
+def test_the_settings_for_a_real_port_reach_pyserial(tmp_path, handshake, flag):
+    with served(lakeshore.LakeShore(lit_world()), resource=f"ASRL{tmp_path}/port::INSTR") as (link, _):
+        link.framing, link._is_pty = Framing(baud=19200, stop_bits=2, handshake=handshake), lambda: False
+        link.open()
+        assert link.query("*OPC?") == "1"
+        port = link._session.visalib.sessions[link._session.session].interface.get_settings()
+    assert (port["baudrate"], port["stopbits"], port["bytesize"], port["parity"]) == (19200, 2, 8, "N")
+    assert [name for name in ("xonxoff", "rtscts", "dsrdtr") if port[name]] == [flag] * bool(flag)

@@ -5,8 +5,11 @@ from typing import Annotated
 
 import typer
 
-from daq.cli.options import AsJson, CampaignPath, Simulate, app
+from daq.cli.options import AsJson, Simulate, app
 
+CampaignPaths = Annotated[
+    list[Path], typer.Argument(metavar="CAMPAIGN...", help="The file, or several that share a rig.")
+]
 TracePath = Annotated[
     Path | None, typer.Option("--trace", metavar="FILE", help="Add every exchange with the instruments to this file.")
 ]
@@ -14,7 +17,7 @@ TracePath = Annotated[
 
 @app.command()
 def check(
-    campaign: CampaignPath,
+    campaigns: CampaignPaths,
     simulate: Simulate = False,
     trace: TracePath = None,
     test_alert: Annotated[bool, typer.Option("--test-alert", help="Also send a test alert to each address.")] = False,
@@ -26,31 +29,37 @@ def check(
     from daq.live.alerts import Notifier, send_test_alert
     from daq.live.backups import backup_warnings, check_before_start
     from daq.live.guards import instrument_locks, interruptible
-    from daq.rig.check import check_rig
+    from daq.rig.check_shared import check_campaigns
     from daq.rig.clock import RealClock
     from daq.settings.campaign import CampaignFile
-    from daq.simulation.bench import Bench
+    from daq.settings.sharing import check_sharing
     from daq.simulation.clock import VirtualClock
+    from daq.simulation.shared_bench import shared_bench
     from daq.views.cells import IV_COLUMNS, check_blocks
 
-    file = CampaignFile.read(campaign)
-    Notifier(file).close()  # refuses an address that it cannot read
-    problems = []
-    if test_alert:  # first, and told at once, so that it also works while a controller has the instruments
-        problems += send_test_alert(file)
-        say(*problems or ["The test alert was taken by every address. See that it arrives."])
-    try:
-        check_before_start(file, simulate)
-    except InputError as error:
-        problems.append(str(error))
+    files = [CampaignFile.read(path) for path in campaigns]
+    check_sharing(files)
+    problems, warnings = [], []
+    for file in files:
+        Notifier(file).close()  # refuses an address that it cannot read
+        if test_alert:  # first, and told at once, so that it also works while a controller has the instruments
+            undelivered = send_test_alert(file)
+            say(*undelivered or [f"Every address of {file.path} took the test alert. See that it arrives."])
+            problems += undelivered
+        try:
+            check_before_start(file, simulate)
+        except InputError as error:
+            problems.append(str(error))
+        warnings += backup_warnings(file)
     if simulate:
-        with Bench(file, clock := VirtualClock()) as bench:
-            found = check_rig(file, clock, bench.link, trace)
+        with shared_bench(files, clock := VirtualClock()) as bench:
+            found = check_campaigns(files, clock, bench.link, trace)
     else:
-        with instrument_locks(entry.resource for entry in file.instruments.jobs.values()), interruptible():
-            found = check_rig(file, RealClock(), trace=trace)
+        resources = [entry.resource for file in files for entry in file.instruments.jobs.values()]
+        with instrument_locks(resources), interruptible():
+            found = check_campaigns(files, RealClock(), trace=trace)
     found.problems += [text.removesuffix(".") for text in problems]
-    found.warnings += [text.removesuffix(".") for text in backup_warnings(file)]
+    found.warnings += [text.removesuffix(".") for text in warnings]
     channels = [
         {"name": visit.cell, "status": visit.status}
         | {key: vars(visit).get(key, visit.efficiency) for key in IV_COLUMNS}

@@ -2,20 +2,24 @@
 
 from contextlib import suppress
 
-from daq.cli.options import CampaignPath, app
+from daq.cli.commands.check import CampaignPaths
+from daq.cli.options import app
 
 
 @app.command()
-def sim(campaign: CampaignPath) -> None:
+def sim(campaigns: CampaignPaths) -> None:
     """Serve the simulated rig in real time."""
     import time
 
     from daq.cli.terminal import say
     from daq.live.guards import interruptible
     from daq.settings.campaign import CampaignFile
-    from daq.simulation.bench import Bench
+    from daq.settings.sharing import check_sharing
+    from daq.simulation.shared_bench import shared_bench
 
-    with Bench(CampaignFile.read(campaign)) as bench, suppress(KeyboardInterrupt), interruptible():
+    files = [CampaignFile.read(path) for path in campaigns]
+    check_sharing(files)
+    with shared_bench(files) as bench, suppress(KeyboardInterrupt), interruptible():
         say(*(f"{job}: {server.port.resource}" for job, server in bench.servers.items()))
         say("The simulated rig is ready. Its cells start to age at the first sweep. Ctrl-C stops it.")
         while True:

@@ -1,5 +1,6 @@
 """`check` as the guide to first contact: the rig is as one file says, and the user's file says something else."""
 
+import json
 import socket
 from contextlib import contextmanager
 
@@ -164,11 +165,7 @@ def test_a_sound_rig_with_four_wires_and_everything_on_it_is_ready(tmp_path):
         "climate": {"model": "modbus-climate", "resource": socket_at(5026), "address": 2},
     }
     changes["devices"]["reference_channel"] = "16"
-    changes |= (
-        {"load": {"mode": "mppt", "cells": ["c2"]}}
-        if "load" in campaign(tmp_path).settings.model_fields_set | set(type(campaign(tmp_path).settings).model_fields)
-        else {}
-    )
+    changes["load"] = {"mode": "mppt", "cells": ["c2"]}
     with simulated(tmp_path, **changes, sweep={"wires": 4}) as (bench, check):
         found = check()
         assert not found.problems and not bench.world.violations and len(set(bench.servers.values())) == 3
@@ -191,3 +188,19 @@ def test_four_wires_on_an_unproven_card_are_not_tried(tmp_path):
 def test_a_test_alert_without_an_address_is_a_problem(tmp_path):
     ran = sunsoak("check", write_campaign(tmp_path), "--simulate", "--test-alert")
     assert ran.code == 1 and "names no address" in ran.out
+
+
+def test_campaigns_that_share_a_rig_must_fit_into_the_shortest_interval_together(tmp_path):
+    def batch(name, channels, every, **changes):
+        return write_campaign(
+            tmp_path / name, name=name, devices={"channels": [channels]}, schedule={"every": every}, **changes
+        )
+
+    first = batch("a", "101:103", "25s")
+    alone_s = answer("check", first, "--simulate")["round_s"]
+    dead = {"faults": [{"kind": "open_contact", "at": "0h", "channel": "106"}]}
+    ran = sunsoak("check", first, batch("b", "104:106", "12h", simulation=dead), "--simulate", "--json")
+    found = json.loads(ran.out)
+    assert ran.code == 1 and len(found["channels"]) == 6 and found["round_s"] == pytest.approx(2 * alone_s)
+    assert "b: cell 106 is dead" in found["problems"][0] and "rounds together take" in found["problems"][1]
+    assert "both use the channel 103" in refusal("check", first, batch("b", "103:104", "12h"), "--simulate")

@@ -88,3 +88,6 @@ def test_a_users_own_driver_keeps_its_name_and_its_options(tmp_path, monkeypatch
     monkeypatch.setattr(registry, "entry_points", lambda group, name: [theirs] if name == "keithley2450" else [])
     smu = wire(campaign(tmp_path, instruments={"smu": {"model": "keithley2450", "parity": 5}})).smu
     assert isinstance(smu, TheirMeter) and smu.parity == 5
+    loaded = campaign(tmp_path, instruments={"smu": {"model": "keithley2450"}}, load={"mode": "mppt", "cells": ["101"]})
+    with pytest.raises(InputError, match="cannot hold a cell"):
+        wire(loaded)
