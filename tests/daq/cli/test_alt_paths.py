@@ -113,6 +113,7 @@ def test_campaigns_without_a_failure_give_the_simulators_activation_energy(tmp_p
     assert [(round(batch["stress"]), batch["failures"]) for batch in found["batches"]] == [(338, 0), (358, 0)]
     assert holds(found["answer"]["ea_ev"], 0.6) and holds(found["answer"]["groups"][0]["median"], 1750)
     sooner = answer("alt", *databases, "--paths", "--use", "65C", "--level", 0.9)
-    assert sooner["batches"][1]["failures"] == 6 and "T90" in sooner["answer"]["text"]
+    # At 85 °C the true T90s are 276, 294, 313, 331, 349 and 368 h, and the last round is at 348 h.
+    assert sooner["batches"][1]["failures"] in (4, 5) and "T90" in sooner["answer"]["text"]
     assert "two stresses" in refusal("alt", databases[0], "--paths")
     assert answer("fit", databases[1], "--stretched", "--model", "weibull")["failures"] == 6
