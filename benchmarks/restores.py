@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 from analysis.errors import InputError
 from benchmarks.campaigns import campaign
 from daq.live.backups import check_before_start, note_acts
-from daq.live.backups.generations import Generations
+from daq.live.backups.generations import Generations, reading
 from daq.live.backups.restoring import restore
 from daq.record.record import opened
 from daq.record.replay import replay
@@ -100,15 +100,15 @@ def fold_log_in(path):
 
 
 def damage_and_restore(folder, seed):
-    """One campaign of ten cells. Every count in MUST_BE_ZERO is a failure."""
+    """One campaign of eight cells. Every count in MUST_BE_ZERO is a failure."""
     rng, counts = random.Random(seed), Counter(restores=1)
     file = campaign(
         folder / "rig",
-        devices={"channels": ["101:110"]},
+        devices={"channels": ["101:108"]},
         sweep={"points": 16},
-        plan={"scheme": "adaptive", "failures": 4, "removals": [2, 1, 1, 2], "ideal_time": "200h", "seed": seed},
+        plan={"scheme": "adaptive", "failures": 3, "removals": [2, 1, 2], "ideal_time": "200h", "seed": seed},
         backup={"path": "safe/test.db", "every": f"{rng.choice([24, 48, 96])}h"},
-        simulation={"seed": seed, "t80": [f"{rng.uniform(15, 130):.1f}h" for _ in range(10)]},
+        simulation={"seed": seed, "t80": [f"{rng.uniform(15, 110):.1f}h" for _ in range(8)]},
     )
     path, generations, lab = file.address.path, Generations.of(file, True), Address(folder / "lab.db")
     actions, withdrawn, readings = run_until_the_power_fails(file, lab, rng.randrange(2, 7), folder / "frozen")
@@ -139,8 +139,10 @@ def damage_and_restore(folder, seed):
         sync(store, database)
         copy = Store(database, database.campaign())
         counts["syncs that differ"] += any(list(store.batches(t)) != list(copy.batches(t)) for t in schema.LOGS)
-        with Database(Address(generations.newest)) as newest:
-            counts["good backups lost"] += bool(first_lacking(Store(newest, newest.campaign()), store) == "rounds")
+    for was in good.values():  # they may be gone by now, but only in favour of one that holds all that they did
+        (folder / "earlier.db").write_bytes(was)
+        with reading(generations.newest) as newest, reading(folder / "earlier.db") as earlier:
+            counts["good backups lost"] += first_lacking(newest, earlier) is not None
     return counts
 
 

@@ -67,6 +67,11 @@ class Database:
             with suppress(DBAPIError):  # a server that is gone cannot be told
                 connection.close()
 
+    def roll_back(self) -> None:
+        """End a transaction that a signal has cut short. A sound connection stays: its file may have been renamed."""
+        if self._connection is not None and (self._connection.in_transaction() or self._connection.invalidated):
+            self.close()
+
     @contextmanager
     def transaction(self, write: bool = False) -> Iterator[Connection]:
         """All or nothing. One that is opened inside another is part of it."""
@@ -123,9 +128,8 @@ class Database:
             assert isinstance(source, sqlite3.Connection)
             self.campaigns()  # takes the read lock, for which the copying would otherwise wait without end
             try:
-                target.parent.mkdir(exist_ok=True)
                 files.copy_database(source, target, *marks)
-            except (OSError, sqlite3.OperationalError) as error:
+            except sqlite3.OperationalError as error:
                 raise StorageError(f"{target}: {error}") from None
 
     def _open(self) -> None:

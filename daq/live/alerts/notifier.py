@@ -59,9 +59,7 @@ class Notifier:
             sender.unstored.append(Message(text))
         self._woken.set()
 
-    send = send_now
-
-    def ping(self, measuring: bool = True) -> None:
+    def ping(self, measuring: bool) -> None:
         """Tell the dead-man service that all is well, at most once a minute, and only if it is."""
         if not self._ping_url or not measuring or self._is_stuck():
             return

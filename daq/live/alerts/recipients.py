@@ -7,7 +7,7 @@ from analysis.errors import InputError
 from daq.settings.campaign import CampaignFile
 
 PING_PATIENCE_S = 10.0
-log = logging.getLogger("sunsoak")
+ANSWER_PATIENCE_S = 30.0  # with apprise's 4 s, a slow service would be sent the same message again and again
 
 
 class Recipient:
@@ -22,6 +22,7 @@ class Recipient:
         self._service = apprise.Apprise()
         self.is_known = bool(self._service.add(url))
         for server in self._service:
+            server.socket_read_timeout = max(server.socket_read_timeout, ANSWER_PATIENCE_S)
             # A service would refuse a text that is too long for it at every try, and all later ones would wait.
             if server.overflow_mode == apprise.OverflowMode.UPSTREAM:
                 server.overflow_mode = apprise.OverflowMode.SPLIT

@@ -1,4 +1,4 @@
-"""What cannot be measured again: what the operator was told to do, and what they stated.
+"""What cannot be measured again: what the operator was told to do, what they stated, and a trip of the heater.
 
 It is repeated at once in a small file beside the backups, one JSON line for each fact. Lines are only appended, so
 neither a second writer, another campaign nor a cut in the power can spoil the earlier ones.
@@ -12,9 +12,10 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from analysis.errors import InputError
+from daq.live.recording.events import Topic
 from db import files
 from db.errors import StorageError
-from db.rows import Action, ActionKind, Outcome, SettingsVersion
+from db.rows import Action, ActionKind, Event, Outcome, SettingsVersion
 from db.store import Store
 
 log = logging.getLogger("sunsoak")
@@ -29,8 +30,8 @@ class Withdrawal:
     counted: int
 
 
-Act = SettingsVersion | Action | Withdrawal
-KINDS: dict[str, type[Act]] = {"settings": SettingsVersion, "action": Action, "withdrawal": Withdrawal}
+Act = SettingsVersion | Action | Withdrawal | Event
+KINDS: dict[str, type[Act]] = {"settings": SettingsVersion, "action": Action, "withdrawal": Withdrawal, "event": Event}
 
 
 def note_acts(store: Store) -> None:
@@ -94,7 +95,9 @@ def read_acts(paths: Iterable[Path], uid: str) -> list[Act]:
 
 def stored_acts(store: Store) -> list[Act]:
     with store.database.transaction():
-        return acts_among(store.all(SettingsVersion), store.all(Action), store.all(Outcome, eventful=True))
+        acts = acts_among(store.all(SettingsVersion), store.all(Action), store.all(Outcome, eventful=True))
+        # Only the open alert keeps an overheated stage switched off.
+        return [*acts, *store.all(Event, topic=Topic.OVERHEAT.value)]
 
 
 def acts_among(settings: list[SettingsVersion], actions: list[Action], outcomes: list[Outcome]) -> list[Act]:

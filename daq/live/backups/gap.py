@@ -44,7 +44,8 @@ def record_gap(store: Store, lost: list[Act], source: Address | None, salvaged_r
     present_h = _present_h(store, visit, now_s)
     to_h = max([present_h, *(act.time_h for act in lost if not isinstance(act, SettingsVersion))])
     taken_out = tuple(filter(None, map(withdrawn_by, lost)))
-    gap = Gap(from_h, to_h, salvaged_rows, bare_readings, taken_out, len(lost) - len(taken_out))
+    statements = sum(isinstance(act, Action | SettingsVersion) and not withdrawn_by(act) for act in lost)
+    gap = Gap(from_h, to_h, salvaged_rows, bare_readings, taken_out, statements)
     for act in lost:
         store.add(_as_action(act, now_s) if isinstance(act, Withdrawal) else act)
     text = f"The database was restored {f'from {source}' if source else 'without a backup'}. {gap.text}"

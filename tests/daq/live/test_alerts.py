@@ -9,6 +9,7 @@ import pytest
 
 from benchmarks.campaigns import campaign, write_campaign
 from daq.live.alerts import Notifier, alert_failed_start, failed_start, notifier, send_test_alert, sending
+from daq.simulation.campaign import simulate_campaign
 from db.database import Database
 from db.rows import Delivery, Event
 from db.store import Store
@@ -198,3 +199,22 @@ def test_a_service_that_restarts_every_minute_causes_no_flood(file, inbox, monke
     assert heard == [1, 61, 181, 421]
     assert is_heard_at(480, "Something else.") and is_heard_at(600, "Process 600 was refused.")
     assert b"s3cret" not in file.path.with_suffix(".toml.alerted").read_bytes()
+
+
+def test_a_run_whose_file_was_edited_says_that_it_has_not_started(tmp_path, inbox):
+    assert sunsoak("run", write_campaign(tmp_path), "--simulate", "--rounds", 1).code == 0
+    for edit, words in (({"failure": {"level": 0.9}}, "failure.level"), ({"sweep": {"pionts": 9}}, "pionts")):
+        assert sunsoak("run", write_campaign(tmp_path, alerts=inbox.settings, **edit), "--simulate").code == 2
+        assert words in inbox.messages[-1] and "not running" in inbox.messages[-1]
+
+
+def test_a_run_repeats_a_lasting_fault_and_sends_what_an_earlier_run_could_not(tmp_path, inbox):
+    simulation = {"t80": ["1000h"] * 6, "faults": [{"kind": "lamp_out", "at": "5h"}]}
+    file = campaign(tmp_path, alerts={"urls": inbox.settings["urls"]}, simulation=simulation)
+    inbox.down.add("/s3cret")
+    simulate_campaign(file, rounds=2)
+    assert "lamp is dark" in inbox.refused[-1] and not inbox.messages
+    inbox.down.clear()
+    simulate_campaign(file, 2, lambda *_: eventually(lambda: inbox.messages))
+    first, *_, last = (line for message in inbox.messages for line in message.splitlines() if "lamp is dark" in line)
+    assert not first.startswith("Still open") and last.startswith("Still open")

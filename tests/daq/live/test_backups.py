@@ -215,6 +215,16 @@ def test_a_lost_database_comes_back_with_its_acts_and_sync_goes_on(file, newest,
     assert len(superseded) + len(rows_of(path, schema.measurements)[0]) == readings
 
 
+def test_a_heater_that_tripped_in_the_gap_stays_off(file):
+    with Database(file.address, "write") as database:
+        store = Store(database, database.campaign())
+        store.add(Event(0.0, 61.0, "alert", "overheat", "The stage has overheated.", notify=True))
+        note_acts(store)
+    files.remove(file.address.path)
+    answer("restore", file.path)
+    assert "overheat" in [alert["topic"] for alert in answer("status", file.address)["alerts"]]
+
+
 def test_a_repeating_sync_waits_for_the_restore(file, tmp_path, monkeypatch):
     steps = [
         lambda: files.remove(file.address.path),
@@ -337,3 +347,36 @@ def test_a_restore_that_cannot_be_done_changes_nothing(file, newest, finished, t
     assert "nothing was restored" in refusal("restore", file.path, "--from", newest)
     assert "no such database" in refusal("restore", file.path, "--from", tmp_path / "typo.db")
     assert files_in(tmp_path) == before
+
+
+def test_a_run_leaves_the_backup_alone_and_its_advice_works(tmp_path):
+    file, backup = campaign(tmp_path, backup={"path": "safe/copy.db"}, **SETTINGS), tmp_path / "safe" / "copy.db"
+    simulate_campaign(file, rounds=2)
+    before = backup.read_bytes()
+    for spoil in (lambda path: restores.overwrite(path, 0, bytes(100)), files.remove):
+        spoil(file.address.path)
+        assert f"sunsoak restore {file.path}" in refusal("run", file.path, "--simulate")
+        assert backup.read_bytes() == before
+    answer("restore", file.path)
+    status = answer("run", file.path, "--simulate", "--rounds", 1)
+    assert status["rounds"] == 3 and not status["alerts"] and status["statements"][-1]["kind"] == "restore"
+    assert rows_of(backup, schema.sweeps) == rows_of(file.address.path, schema.sweeps)
+
+
+def test_a_run_alerts_when_its_folder_is_renamed(tmp_path):
+    backup = tmp_path / "safe.db"
+    file = campaign(tmp_path / "rig", backup={"path": str(backup), "every": "12h"}, **SETTINGS)
+
+    def rename(state, decision):
+        if decision.round == 1:
+            file.path.parent.rename(tmp_path / "renamed")
+
+    simulate_campaign(file, 3, rename)
+    renamed = tmp_path / "renamed" / "test.db"
+    assert "rename it back" in answer("status", renamed)["alerts"][0]["text"] and not file.path.parent.exists()
+    assert rows_of(backup, schema.sweeps) == rows_of(renamed, schema.sweeps)
+
+
+def test_cells_that_were_taken_out_stay_out_when_a_backup_was_copied_over_the_database(tmp_path):
+    counts = restores.damage_and_restore(tmp_path, seed=restores.MISHAPS.index(restores.copy_the_backup_over_it))
+    assert counts["acts"] and not any(counts[name] for name in restores.MUST_BE_ZERO)
