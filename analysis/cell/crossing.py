@@ -21,6 +21,7 @@ LASTING_H = 120.0
 STEEP = 5.0  # a path that falls this much between readings leaves no doubt about the round
 SUDDEN = 8.0  # a single step this large is no noise
 NEAR = 3.0  # a reading this close to the level may lie on either side of it
+NEAR_ON_STEEP_PATH = 2.0  # where being on the wrong side costs only a fraction of a round
 SURE = 3.5  # the evidence that settles a failure; high, because it is looked at after every round
 FITTED_FALL = 4.0  # the line through a noisy crossing spans this fall on either side
 READINGS_PER_LOOK = 3  # wander is correlated, so it takes about three readings to learn as much as from a fresh one
@@ -149,9 +150,11 @@ def _widened(t: Array, m: Array, lower: int, at_h: float, noise: float, slope: f
     """If the path meets the level within the noise of a reading, the interval takes in both sides of that reading."""
     upper = lower + 1
     nearest = lower if at_h - t[lower] < t[upper] - at_h else upper
-    distance = m[nearest] if slope is None else slope * (t[nearest] - at_h)
-    # The reference is as noisy as a reading.
-    if abs(distance) >= NEAR * noise * sqrt(2):
+    if slope is None:
+        is_near = abs(m[nearest]) < NEAR_ON_STEEP_PATH * noise
+    else:
+        is_near = abs(slope * (t[nearest] - at_h)) < NEAR * noise * sqrt(2)  # the reference is noisy too
+    if not is_near:
         return lower, upper
     return max(nearest - 1, 0), min(nearest + 1, t.size - 1)
 

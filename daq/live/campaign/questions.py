@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from analysis.campaign.decide import is_out_of_reach
+from analysis.campaign.readings import FAR_SUNS
 from analysis.campaign.verdicts import LAMP_CAUSES, Cause, CellState, CellVerdict, Doubt
 from daq.live.recording.events import Alert, Topic
 from daq.record.state import CampaignState
@@ -24,7 +25,7 @@ CLEARED = {
     Topic.SWEEP_RANGE: "Every cell's maximum power lies within the sweep again.",
     Topic.HELD: "No verdict waits for word of the light any more.",
     Topic.PHOTODIODE: "The photodiode is in question no longer.",
-    Topic.LAMP_FADING: "The light is back near one sun, or the test is over.",
+    Topic.LAMP_FADING: "The warning that the lamp fades is withdrawn.",
     Topic.UNREACHABLE: "The plan's failures are within reach again, or the test is over.",
     Topic.NOISE: "The test is over; mind the noise when you quote its lifetimes.",
 }
@@ -97,7 +98,7 @@ def _about_the_light(state: CampaignState) -> Iterator[Alert]:
     elif state.is_under_way and _photodiode_is_silent(state):
         text = "The photodiode gives no current, though the cells do. Check its leads: the lamp's drift goes unseen."
         yield Alert(Topic.PHOTODIODE, text, facts=frozenset({"silent"}))
-    has_faded = 1 - state.rules.light_tolerance <= light.suns < 1 - FADED * state.rules.light_tolerance
+    has_faded = 1 / FAR_SUNS <= light.suns < 1 - FADED * state.rules.light_tolerance
     if has_faded and state.is_under_way and light.disputed_since_h is None:
         yield Alert(
             Topic.LAMP_FADING,

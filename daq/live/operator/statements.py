@@ -8,6 +8,7 @@ from analysis.campaign.decide import decide
 from daq.live.campaign.news import revision_in_words
 from daq.live.campaign.questions import CLEARED, questions
 from daq.live.heartbeat import liveness
+from daq.live.recording.events import Topic
 from daq.record.evidence import stored_visits
 from daq.record.record import SOFTWARE, Record
 from daq.record.revisions import revisions_between
@@ -89,7 +90,7 @@ def reopening(statement: Statement) -> Statement:
 
 def store_statement(record: Record, statement: Statement) -> Effect:
     """In the record's transaction. A running controller sees to the alerts and the refit itself."""
-    store, effect = record.store, effect_of(record, statement)
+    store, before, effect = record.store, record.state(), effect_of(record, statement)
     first = statement.actions[0]
     stamp = first.utc_s, first.time_h
     if statement.settings:
@@ -101,6 +102,10 @@ def store_statement(record: Record, statement: Statement) -> Effect:
     if liveness(store.last(Heartbeat)) != "alive":
         answered = (record.open_alerts().keys() & CLEARED.keys()) - questions(effect.state).keys()
         store.add(*(Event(*stamp, Level.CLEAR, topic, text) for topic, text in CLEARED.items() if topic in answered))
+        suns, tolerance = effect.state.verdicts.light.suns, effect.state.rules.light_tolerance
+        was_off_level = abs(before.verdicts.light.suns - 1) > tolerance
+        if Topic.LAMP in record.open_alerts() and was_off_level and abs(suns - 1) < tolerance:
+            store.add(Event(*stamp, Level.CLEAR, Topic.LAMP, "The light is right after all."))
         if outcome := record.outcome():
             from daq.record.refit import refit  # it loads SciPy, which `pause` and `stop` should not wait for
 
