@@ -5,7 +5,8 @@ from math import isfinite
 from typing import ClassVar
 
 from drivers.errors import InstrumentError, WrongInstrument
-from drivers.link import Framing, Link
+from drivers.framing import Framing
+from drivers.link import Link
 
 
 class Instrument:

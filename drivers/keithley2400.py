@@ -3,9 +3,10 @@
 from math import ceil
 from typing import ClassVar
 
-from drivers.link import Framing
+from drivers.framing import Framing
 from drivers.roles import Trace
-from drivers.source_meter import BYTES_PER_POINT, RELAY_SETTLING_S, Guard, Model, Run, ScpiMeter
+from drivers.scpi_meter import ScpiMeter
+from drivers.source_meter import BYTES_PER_POINT, RELAY_SETTLING_S, Guard, Model, Run
 
 CLIPPED = 1 << 3 | 1 << 16  # compliance, and range compliance
 SOURCING_V = 1 << 14

@@ -4,8 +4,8 @@ import struct
 from abc import abstractmethod
 
 from drivers.errors import InstrumentError, WrongInstrument
+from drivers.framing import Framing
 from drivers.instrument import Instrument
-from drivers.link import Framing
 
 READ_COILS, READ_HOLDING, READ_INPUT, WRITE_COIL, WRITE_COILS = 1, 3, 4, 5, 15
 EXCEPTION = 0x80  # added to the function in a refusal

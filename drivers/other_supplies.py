@@ -2,7 +2,8 @@
 
 import re
 
-from drivers.link import Framing, Link
+from drivers.framing import Framing
+from drivers.link import Link
 from drivers.supply import BenchSupply
 
 KORAD_SILENCE_S = 0.1  # the only thing that ends one of its replies
