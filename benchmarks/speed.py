@@ -7,6 +7,7 @@ os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MPLBACKEND"
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import emcee
@@ -19,10 +20,13 @@ from reliability.Fitters import Fit_Weibull_2P
 from scipy.stats import CensoredData, weibull_min
 
 from analysis import Lifetimes, Plan, bootstrap, fit, iv_metrics, posterior, run_study
+from benchmarks import timing
 from benchmarks.campaigns import SUNSOAK
-from benchmarks.timing import at_least, at_most, seconds
+from benchmarks.pages import pages
+from benchmarks.timing import at_least, at_most
 from daq.settings.study import read_study
 
+seconds = partial(timing.seconds, clock=timing.cpu_s)
 QUIET = {"show_probability_plot": False, "print_results": False}
 
 
@@ -136,7 +140,9 @@ if __name__ == "__main__":
     fastest_s = right_censored(60, 20)
     interval_censored(60, 10)
     right_censored(100_000, 10)
+    interval_censored(100_000, 10)
     resampling(fastest_s)
     six_schemes(phc_posterior())
     curve_metrics()
     start_up()
+    pages()

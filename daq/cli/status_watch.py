@@ -26,7 +26,7 @@ def watch_until_ended(campaign: StoredCampaign) -> None:
                 if now["state"] in ("finished", "aborted"):
                     return
                 blocks = rendered(overview_blocks(now))
-                news = [now[key] for key in ("rounds", "state", "controller", "alerts")]
+                news = [now[key] for key in ("rounds", "state", "controller", "alerts", "answer")]
             if live.console.is_terminal:
                 live.update(blocks, refresh=True)
             elif news != seen:

@@ -2,128 +2,95 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
+from analysis.arrays import Array
 from analysis.campaign.acts import DEPARTURES
-from daq.figures.style import (
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    RED,
-    SERIES,
-    STATES,
-    band,
-    dots,
-    figure,
-    label,
-    line,
-    logarithmic,
-    rule,
-)
+from daq.figures.cells import iv_plot, power_quadrant
+from daq.figures.geometry import log_axis
+from daq.figures.looks import look_at
+from daq.figures.plot import Axis, Line, Plot, ends_of
 from daq.record.cells import Course
-from daq.views.blocks import Figure, Json
-from daq.views.cells import life_name
-from daq.views.fits import title
-from db.rows import Condition, Refit
+from daq.record.record import Record
+from daq.views.blocks import Json
+from daq.views.fits import TITLES
+from daq.views.groups import Group
+from db.rows import Refit
 
-MOST_POINTS = 2000
-
-
-def efficiency(status: Json, courses: dict[str, Course]) -> Figure:
-    """Thin lines coloured by state keep many cells legible; hovering names one."""
-    traces = []
-    for state in ("withdrawn", "lost", "failed", "active"):
-        own = [
-            (d["name"], courses[d["name"]]) for d in status["devices"] if d["state"] == state and d["name"] in courses
-        ]
-        shared: Json = {"legendgroup": state, "showlegend": False}
-        curves = [(name, c.age_h, 100 * c.efficiency / (c.efficiency[0] or np.nan)) for name, c in own]
-        traces += [line(*curve, STATES[state], 1.1, opacity=0.75, **shared) for curve in curves]
-        if curves:
-            ends = [age_h[-1] for _, age_h, _ in curves], [share[-1] for *_, share in curves]
-            symbol = {"failed": "x", "withdrawn": "circle-open", "lost": "diamond"}.get(state, "circle")
-            names = [label(name) for name, _ in own]
-            traces.append(
-                dots(f"{state} ({len(own)})", *ends, STATES[state], symbol, legendgroup=state, hovertext=names)
-            )
-    level = rule("y", 100 * status["level"], f"{100 * status['level']:g} %")
-    return figure(
-        "Normalised efficiency", traces, "age (h)", "efficiency (% of initial)", True, shapes=[level], showlegend=True
-    )
+TIME = Axis("time (h)", "time_h")
 
 
-def on_test(status: Json) -> Figure:
-    times, left, failed = [0.0], [len(status["devices"])], [0]
-    for decision in status["decisions"]:
-        times.append(decision["time_h"])
-        left.append(left[-1] - sum(len(decision[kind]) for kind in DEPARTURES))
-        failed.append(failed[-1] + len(decision["failed"]))
-    times.append(max(status["last_reading_h"] or 0.0, times[-1]))
-    traces = [
-        line("on test", times, [*left, left[-1]], BLUE, shape="hv"),
-        line("failed", times, [*failed, failed[-1]], RED, dash="dash", shape="hv"),
-    ]
-    ideal_h = status["plan"]["ideal_time"] if status["origin"] != "imported" else None
-    marks = [rule("x", ideal_h, "T")] if ideal_h else []
-    return figure("Cells on test", traces, "time (h)", "cells", shapes=marks, y={"rangemode": "tozero"})
+def on_test_plots(status: Json, groups: Sequence[Group]) -> list[Plot]:
+    """None until a cell has left the test."""
+    left_at = {name: each["time_h"] for each in status["decisions"] for kind in DEPARTURES for name in each[kind]}
+    lines = []
+    for group in groups:
+        gone = [device["name"] for device in group.devices if device["state"] != "active"]
+        times = [0.0, *sorted(left_at.get(name, status["time_h"]) for name in gone)]
+        counts = [len(group.devices) - place for place in range(len(times))]
+        end_h = max(status["last_reading_h"] or 0.0, times[-1])
+        lines.append(Line(group.name, [*times, end_h], [*counts, counts[-1]], group.look, group=group.name, steps=True))
+    y = Axis("cells on test", "cells", limits=(0, 1.05 * max(len(group.devices) for group in groups)))
+    return [Plot("on_test", "Cells on test", TIME, y, lines)] if left_at else []
 
 
-def estimates(refits: Sequence[Refit]) -> list[Figure]:
-    traces = []
-    for name, colour, dash in (("phc", BLUE, "solid"), ("weibull", ORANGE, "dash")):
-        models = [
-            (r.result["failures"], m) for r in refits for m in r.result["models"] if m["name"] == name and m["params"]
-        ]
-        counts, medians = [count for count, _ in models], [model["intervals"]["median"] for _, model in models]
-        if models and name == "phc":
-            traces += band("95 % (PHC)", counts, [m["lower"] for m in medians], [m["upper"] for m in medians], colour)
-        if models:
-            traces.append(
-                line(
-                    title(models[0][1]), counts, [m["value"] for m in medians], colour, dash=dash, mode="lines+markers"
-                )
-            )
-    return (
-        [figure("Median life as failures accrued", traces, "failures", "median life (h)", y=logarithmic(traces, "y"))]
-        if traces and len(refits) > 1
-        else []
-    )
-
-
-def surroundings(conditions: Sequence[Condition], initial_a: float | None) -> list[Figure]:
-    rows = [*conditions[:: 1 + len(conditions) // MOST_POINTS], *conditions[-1:]]
-    if not rows:
+def accrual_plots(refits: Sequence[Refit]) -> list[Plot]:
+    """The stored fits pool all cells, so this suits a campaign of one group only."""
+    lines = []
+    for place, name in enumerate(("phc", "weibull")):
+        medians = {
+            refit.result["failures"]: model["intervals"]["median"]
+            for refit in refits
+            for model in refit.result["models"]
+            if model["name"] == name and model["params"]
+        }
+        lower, upper = ends_of(list(medians.values())) if name == "phc" else (None, None)
+        values = [median["value"] for median in medians.values()]
+        if len(medians) > 1:
+            lines.append(Line(TITLES[name], list(medians), values, look_at(place), lower=lower, upper=upper))
+    if not lines:
         return []
-    times, found = [row.time_h for row in rows], []
-    lit = [None if row.lit is None else row.suns * row.lit for row in rows]
-    traces = [line("lamp", times, lit, GREY if initial_a else ORANGE, 4 if initial_a else 2)]
-    if initial_a:
-        traces.append(
-            line("photodiode", times, [None if r.light_a is None else r.light_a / initial_a for r in rows], ORANGE)
-        )
-    found.append(figure("Light", traces, "time (h)", "light (suns)", y={"rangemode": "tozero"}))
-    if any(row.temperature_c is not None for row in rows):
-        traces = [
-            line("set", times, [row.setpoint_c for row in rows], GREY, 1, shape="hv"),
-            line("measured", times, [row.temperature_c for row in rows], GREEN),
-        ]
-        found.append(figure("Temperature", traces, "time (h)", "temperature (°C)"))
-    return found
+    values = [value for line in lines for value in line.y if value]
+    y = log_axis("median life (h)", "median_life_h", [min(values) / 2, max(values) * 2])
+    caption = "The band is PHC's 95 % interval."
+    return [Plot("accrual", "Median life as failures accrued", Axis("failures", "failures"), y, lines, (), caption)]
 
 
-def distribution(status: Json) -> list[Figure]:
-    groups: dict[str, list[float]] = {}
-    for device in status["devices"]:
-        if device["t80_h"] is not None:
-            groups.setdefault(device["group"] or "failed cells", []).append(device["t80_h"])
-    bars = [
-        {"type": "histogram", "name": label(name), "x": values, "marker": {"color": SERIES[n % len(SERIES)]}}
-        for n, (name, values) in enumerate(groups.items())
-    ]
-    life = life_name(status["level"])
-    return (
-        [figure(f"{life} of the failed cells", bars, f"{life} (h)", "cells", barmode="stack", bargap=0.06)]
-        if bars
-        else []
+def first_and_last_curves(record: Record, groups: Sequence[Group], courses: dict[str, Course]) -> list[Plot]:
+    """Of one cell of each group, as all of them would hide each other."""
+    lines, directions = [], []
+    for group in groups:
+        name = _typical_cell(group, courses)
+        if name is None:
+            continue
+        course = courses[name]
+        for index in dict.fromkeys((0, course.round.size - 1)):
+            if found := _curve(record, name, int(course.round[index])):
+                direction, voltage_v, density = found
+                label = f"{group.name}, {course.age_h[index]:,.0f} h"
+                lines.append(Line(label, voltage_v, density, group.look, group=group.name, cell=name, thin=index == 0))
+                directions.append(direction)
+    caption = (
+        f"The {' or '.join(dict.fromkeys(directions))} sweep, as measured. Of each group it shows the cell with the "
+        f"median loss among those aged longest: {', '.join(dict.fromkeys(line.cell for line in lines))}."
     )
+    return [iv_plot("iv_first_last", "First and last I–V curves", lines, caption)] if lines else []
+
+
+def _typical_cell(group: Group, courses: dict[str, Course]) -> str | None:
+    own = {d["name"]: c for d in group.devices if (c := courses.get(d["name"])) and c.age_h.size and c.efficiency[0]}
+    if not own:
+        return None
+    last_round = max(course.round[-1] for course in own.values())
+    longest = [name for name, course in own.items() if course.round[-1] == last_round]
+    longest.sort(key=lambda name: own[name].efficiency[-1] / own[name].efficiency[0])
+    return longest[(len(longest) - 1) // 2]
+
+
+def _curve(record: Record, name: str, round_: int) -> tuple[str, Array, Array] | None:
+    """Direction, voltage and current density of a cell's last sweep in a round."""
+    area_cm2 = record.settings.cells[name].area_cm2  # an amendment may have corrected the stored one
+    for visit, sweeps in reversed(record.store.swept(cell=record.setup.key(name), round=round_)):
+        curves = [sweep for sweep in sweeps if sweep.kind != "hold" and sweep.voltage_v.size]
+        if curves and visit.efficiency is not None:
+            density = 1e3 * curves[-1].current_a / (area_cm2 or visit.area_cm2 or 1)
+            return curves[-1].kind, *power_quadrant(curves[-1].voltage_v, density)
+    return None

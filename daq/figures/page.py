@@ -115,8 +115,11 @@ def _axis(axis: Axis) -> Json:
 def _rule(rule: Rule) -> Json:
     own, other = ("x", "y") if rule.upright else ("y", "x")
     ends = {f"{own}0": rule.at, f"{own}1": rule.at, f"{other}0": 0, f"{other}1": 1, f"{other}ref": "paper"}
-    words = {"text": _text(rule.text), "textposition": "end", "textangle": 0, "xanchor": "right", "font": {"size": 11}}
-    words |= {"yanchor": "top" if rule.upright else "bottom", "padding": 3}
+    words = {"text": _text(rule.text), "textangle": 0, "font": {"size": 11}, "padding": 3}
+    if rule.upright:
+        words |= {"textposition": "end", "xanchor": "right", "yanchor": "top"}
+    else:
+        words |= {"textposition": "start", "xanchor": "left", "yanchor": "bottom"}
     return {"type": "line", "line": {"color": INK, "width": 1, "dash": "dash"}, "label": words, **ends}
 
 

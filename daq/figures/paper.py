@@ -117,13 +117,13 @@ def _point_style(points: Points) -> dict[str, Any]:
 
 def _rule(axes: Axes, rule: Rule) -> None:
     stroke: dict[str, Any] = {"color": INK, "linewidth": 0.5, "linestyle": DASHES[Dash.DASH], "zorder": 1}
-    words: dict[str, Any] = {"textcoords": "offset points", "ha": "right"}
+    words: dict[str, Any] = {"textcoords": "offset points"}
     if rule.upright:
         axes.axvline(rule.at, **stroke)
-        axes.annotate(rule.text, (rule.at, 1), (-2, -2), ("data", "axes fraction"), va="top", **words)
+        axes.annotate(rule.text, (rule.at, 1), (-2, -2), ("data", "axes fraction"), ha="right", va="top", **words)
     else:
         axes.axhline(rule.at, **stroke)
-        axes.annotate(rule.text, (1, rule.at), (-1, 1), ("axes fraction", "data"), va="bottom", **words)
+        axes.annotate(rule.text, (0, rule.at), (2, 1), ("axes fraction", "data"), va="bottom", **words)
 
 
 def _scales(axes: Axes, plot: Plot, width_mm: float) -> None:

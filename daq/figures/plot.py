@@ -98,12 +98,14 @@ class Plot:
 
     @property
     def legend(self) -> list[Line | Points]:
-        """The first series of each name. Points alone, or a line alone, need no legend."""
+        """The first series of each name. One name alone needs no legend, unless it tells of a part of a group."""
         first: dict[str, Line | Points] = {}
         for series in self.series:
             if series.in_legend:
                 first.setdefault(series.name, series)
-        return list(first.values()) if len({series.name for series in self.series}) > 1 else []
+        names = {series.name for series in self.series}
+        needed = len(names) > 1 or any(series.group not in ("", series.name) for series in self.series)
+        return list(first.values()) if needed else []
 
 
 def ends_of(estimates: Sequence[Mapping[str, Any]]) -> tuple[list[float], list[float]]:

@@ -94,7 +94,7 @@ def _estimates(name: str, levels: Sequence[Level], look: Look) -> Points:
 def _by_condition(lives: list[tuple[str, float]], unit: str) -> Plot:
     names = [name for name, _ in lives]
     series = [
-        Points("median", [place], [life], look_at(place), size=1.5, group=name)
+        Points("median", [place], [life], look_at(place), size=1.5, group=name, in_legend=False)
         for place, (name, life) in enumerate(lives)
     ]
     x = Axis("", "place", limits=(-0.5, len(lives) - 0.5), categories=names)

@@ -122,7 +122,7 @@ def _hazard_curve(model: Fit | StoredModel, line: Line, banded: bool) -> Line:
 
 def _band(model: Fit, quantity: str, times: Array) -> tuple[Array, Array]:
     """The bounds at every few times, and NaN between."""
-    places = np.unique([*range(0, times.size, BAND_EVERY), times.size - 1])
+    places = np.unique([*range(BAND_EVERY - 1, times.size, BAND_EVERY), times.size - 1])
     wanted = [getattr(quantities_of(model), quantity)(time) for time in times[places]]
     lower, upper = np.full((2, times.size), np.nan)
     lower[places], upper[places] = ends_of([asdict(each) for each in estimates(model, wanted, "profile", 0.95)])

@@ -1,7 +1,10 @@
 """The answer: in words, and as a table by group."""
 
+from typing import TypeGuard
+
+from analysis.notebook import format_number
 from daq.figures.looks import look_at
-from daq.views.blocks import Block, Details, Grid, Json, Lead, Remark, figure_of, with_bounds
+from daq.views.blocks import Block, Details, Grid, Json, Lead, Remark, figure_of
 from daq.views.groups import EVERY_CELL
 
 BASES = {"lifetimes": "failures", "paths": "degradation paths", "bound": "a bound"}
@@ -24,9 +27,14 @@ def answer_blocks(answer: Json) -> list[Block]:
     return [Lead(answer["text"]), *years, Details([table, *comparison_blocks(answer)] if groups else [])]
 
 
+def has_median(group: Json | None) -> TypeGuard[Json]:
+    """Whether a group's answer gives any number."""
+    return group is not None and any(group["median"].values())
+
+
 def median_columns(group: Json | None) -> list[str]:
     """A group's median, and what it rests on."""
-    return [estimate_in_words(group["median"]), BASES[group["basis"]]] if group else ["–", "–"]
+    return [estimate_in_words(group["median"]), BASES[group["basis"]]] if has_median(group) else ["–", "–"]
 
 
 def comparison_blocks(answer: Json) -> list[Block]:
@@ -38,14 +46,17 @@ def comparison_blocks(answer: Json) -> list[Block]:
 
 
 def estimate_in_words(estimate: Json | None) -> str:
-    """Also for one that has a bound, but no value."""
+    """Rounded as the answer's own words are. It may have a bound, but no value."""
     if estimate is None:
         return "–"
-    if estimate["value"] is not None:
-        return with_bounds(estimate)
-    lower, upper = estimate["lower"], estimate["upper"]
+    numbers = estimate["value"], estimate["lower"] or None, estimate["upper"]
+    # Three digits, or as many more as it takes to tell the value from its limits.
+    digits = next((n for n in range(3, 7) if len({format_number(x, n) for x in numbers}) == len(set(numbers))), 3)
+    value, lower, upper = (None if number is None else format_number(number, digits) for number in numbers)
     if lower and upper:
-        return f"{figure_of(lower)} to {figure_of(upper)}"
-    if lower:
-        return f"over {figure_of(lower)}"
-    return f"under {figure_of(upper)}" if upper else "–"
+        span = f"{lower} to {upper}"
+    elif lower or upper:
+        span = f"over {lower}" if lower else f"under {upper}"
+    else:
+        span = ""
+    return f"{value} ({span or 'no limits'})" if value else span or "–"

@@ -47,16 +47,7 @@ class Details:
     blocks: Sequence["Block"]
 
 
-@dataclass(frozen=True)
-class Figure:
-    """Plotly's data and layout. The terminal leaves it out."""
-
-    title: str
-    plot: Json
-    wide: bool = False
-
-
-Block = Heading | Lead | Remark | Grid | Details | Figure | Plot
+Block = Heading | Lead | Remark | Grid | Details | Plot
 
 
 def unfolded(blocks: Iterable[Block], with_details: bool = True) -> Iterator[Block]:

@@ -1,7 +1,11 @@
 """Tables with a row for each curve, channel or cell."""
 
+from collections import defaultdict
+
+from daq.figures.looks import looks_of
 from daq.settings.durations import spoken
-from daq.views.blocks import Block, Grid, Heading, Json, Remark, bounds, figure_of
+from daq.views.answer import estimate_in_words
+from daq.views.blocks import Block, Details, Grid, Heading, Json, Remark, bounds, figure_of
 
 IV_COLUMNS = {"voc_v": "Voc (V)", "jsc_ma_cm2": "Jsc (mA/cm²)", "ff": "FF", "pce_percent": "PCE (%)"}
 
@@ -25,57 +29,81 @@ def check_blocks(found: Json) -> list[Block]:
 
 
 def decay_blocks(devices: list[Json], level: float) -> list[Block]:
-    life = life_name(level)
-    rows, notes = [], []
-    for device in devices:
-        fitted = device["stretched"] or {}
-        seen = (
-            bounds(device, "lower_h", "upper_h")
-            if device["upper_h"] is not None
-            else f"over {figure_of(device['lower_h'])}"
-        )
-        curve = (
-            f"{figure_of(fitted['t80_h'])} ({bounds(fitted, 't80_lower_h', 't80_upper_h')})"
-            if fitted.get("t80_h")
-            else "–"
-        )
-        rows.append(
-            [
-                device["name"],
-                figure_of(device["t80_h"]),
-                seen,
-                figure_of(device["ts80_h"]),
-                curve,
-                figure_of(fitted.get("beta"), 3),
-            ]
-        )
-        notes += [Remark(f"{device['name']}: {fitted['note']}")] if fitted.get("note") else []
-    header = ["device", f"{life} (h)", "between (h)", f"Ts{life[1:]} (h)", f"fitted {life} (h)", "β"]
-    return [Heading(f"{life} of each device"), Grid(header, rows), *notes]
+    life, grouped = life_name(level), any(device["group"] for device in devices)
+    rows = [
+        [device["name"], *[device["group"] or ""] * grouped, *_lifetime_columns(device, device["ts80_h"])]
+        for device in devices
+    ]
+    notes = [Remark(f"{device['name']}: {note}") for device in devices for note in device["notes"]]
+    return [
+        Heading(f"{life} of each device"),
+        Grid(["device", *["group"] * grouped, *_lifetime_header(level)], rows, _colours(devices) if grouped else ()),
+        *notes,
+        *_without_forecast(devices),
+        Details(_stretched_blocks(devices, life)),
+    ]
 
 
-def lifetime_blocks(status: Json, decays: dict[str, Json]) -> list[Block]:
-    """`decays` holds, by cell, what its whole series gives."""
-    life, grouped = life_name(status["level"]), any(device["group"] for device in status["devices"])
-    rows = []
-    for device in status["devices"]:
-        decay = decays.get(device["name"], {})
-        forecast = (decay.get("stretched") or {}).get("t80_h") if device["state"] != "failed" else None
-        figures = (
-            device["initial_percent"],
-            device["lower_h"],
-            device["upper_h"],
-            device["t80_h"],
-            decay.get("ts80_h"),
-            forecast,
-        )
-        rows.append([device["name"], *[device["group"] or ""] * grouped, device["state"], *map(figure_of, figures)])
-    header = "initial PCE (%)", "last good (h)", "first bad (h)", f"{life} (h)", f"Ts{life[1:]} (h)", "forecast (h)"
+def lifetime_blocks(status: Json, ts80_h: dict[str, float | None] | None = None) -> list[Block]:
+    """`ts80_h` is by cell. A status does not hold it."""
+    devices, life = status["devices"], life_name(status["level"])
+    grouped, loaded = any(each["group"] for each in devices), any(each["load"] != "open" for each in devices)
+    header = ["cell", *["group"] * grouped, "state", *["load"] * loaded, "initial PCE (%)"]
+    header += _lifetime_header(status["level"])
+    rows = [
+        [
+            device["name"],
+            *[device["group"] or ""] * grouped,
+            device["state"] + (", in doubt" if device["doubt"] else ""),
+            *[device["load"]] * loaded,
+            figure_of(device["initial_percent"]),
+            *_lifetime_columns(device, (ts80_h or {}).get(device["name"])),
+        ]
+        for device in devices
+    ]
+    explained = f"Fits use the interval in which a cell failed; {life} is interpolated in it."
+    if ts80_h and any(ts80_h.values()):
+        explained += f" Ts{life[1:]} counts the loss from the peak of a cell that first improved."
+    else:
+        header, rows = header[:-1], [row[:-1] for row in rows]
     return [
         Heading(f"{life} of each cell"),
-        Remark(
-            f"Fits use the interval from the last good to the first bad reading; {life} is interpolated in it. "
-            f"Ts{life[1:]} counts the loss from the peak of a cell that first improved. A forecast is an extrapolation."
-        ),
-        Grid(["cell", *["group"] * grouped, "state", *header], rows),
+        Remark(f"{explained} A forecast is an extrapolation."),
+        Grid(header, rows, _colours(devices)),
+        *_without_forecast(devices),
     ]
+
+
+def _lifetime_header(level: float) -> list[str]:
+    life = life_name(level)
+    return [f"{life} (h)", "between (h)", "forecast (h), 95 %", f"Ts{life[1:]} (h)"]
+
+
+def _lifetime_columns(device: Json, ts80_h: float | None) -> list[str]:
+    failed = device["upper_h"] is not None
+    seen = bounds(device, "lower_h", "upper_h") if failed else f"over {figure_of(device['lower_h'])}"
+    forecast = "–" if failed else estimate_in_words(device["forecast"])
+    return [figure_of(device["t80_h"]), seen, forecast, figure_of(ts80_h)]
+
+
+def _without_forecast(devices: list[Json]) -> list[Block]:
+    by_reason = defaultdict(list)
+    for device in devices:
+        if device["upper_h"] is None and device["forecast_reason"]:
+            by_reason[device["forecast_reason"].rstrip(".")].append(device["name"])
+    return [Remark(f"No forecast for {', '.join(names)}: {reason}.") for reason, names in by_reason.items()]
+
+
+def _stretched_blocks(devices: list[Json], life: str) -> list[Block]:
+    fitted = [(device["name"], device["stretched"]) for device in devices if device["stretched"]]
+    rows = [
+        [name, *(figure_of(each[key]) for key in ("a", "b", "beta", "t80_h")), each["note"] or ""]
+        for name, each in fitted
+    ]
+    header = ["device", "A", "B (1/h)", "β", f"its {life} (h)", "note"]
+    return [Heading("Stretched exponentials"), Grid(header, rows)] if rows else []
+
+
+def _colours(devices: list[Json]) -> list[str]:
+    looks = looks_of(device["group"] or "" for device in devices)
+    return [looks[device["group"] or ""].colour for device in devices]

@@ -23,7 +23,7 @@ def parameters_in_words(params: dict[str, float]) -> str:
 def phc_in_brief(fit: Json) -> str:
     model = next(model for model in fit["models"] if model["name"] == "phc")
     if not model["params"]:
-        return f"PHC has no estimate: {model['reason']}."
+        return f"PHC: {model['reason']}."
     pooled = ", all groups pooled" if fit.get("groups") else ""
     median = f"{with_bounds(model['intervals']['median'])} {fit['unit']}"
     return f"PHC{pooled}: {parameters_in_words(model['params'])}; median {median}."

@@ -1,6 +1,5 @@
 """Templates, and the files that a page needs beside them."""
 
-import json
 from collections.abc import Iterable
 from functools import cache
 from importlib.util import find_spec
@@ -37,7 +36,6 @@ def _templates() -> Environment:
     templates.filters |= {
         "runs": _runs,
         "plotly": plotly_json,
-        "compact": lambda value: json.dumps(value, separators=(",", ":")),
     }
     return templates
 

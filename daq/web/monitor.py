@@ -9,31 +9,32 @@ from analysis.errors import InputError
 from daq.record.cells import cell_history, courses
 from daq.record.record import SOFTWARE, Record
 from daq.record.status import Json, status
-from daq.record.tidy import as_dicts, event_log
-from daq.views.blocks import Block, Figure, Heading, Remark, strict
-from daq.views.campaign import facts, take_out, verdict
-from daq.views.fits import fit_blocks
+from daq.record.tidy import as_dicts
+from daq.views.blocks import strict
+from daq.views.campaign import Tone, facts, group_grid, health
+from daq.views.groups import groups_of
+from daq.views.operator import operator_remarks
+from daq.views.prepared import Prepared
 from daq.web.access import gate
+from daq.web.catalogue import Catalogue, NotFound
+from daq.web.cell import cell_blocks
 from daq.web.html import assets, render
-from daq.web.sections import cell_blocks, course_figures, event_grid, model_figures, rig_figures
-from daq.web.shelf import NotFound, Shelf
+from daq.web.overview import overview_body
 from db import schema
 from db.address import Address
 from db.errors import StorageError
-from db.rows import Refit
 
 Round = Annotated[int | None, Query(alias="round", ge=0, lt=2**31)]
-LOGGED = 60
 MARKS = {"active": "●", "failed": "✕", "withdrawn": "○", "lost": "?", "excluded": "–"}
 
 
 def monitor_app(addresses: list[Address], token: str | None = None) -> FastAPI:
-    app, shelf = FastAPI(openapi_url=None), Shelf(addresses)
+    app, catalogue = FastAPI(openapi_url=None), Catalogue(addresses)
     app.middleware("http")(gate(token))
     for kind in (NotFound, InputError, StorageError):
         app.add_exception_handler(kind, _refusal)
-    _add_pages(app, shelf)
-    _add_api(app, shelf)
+    _add_pages(app, catalogue)
+    _add_api(app, catalogue)
     return app
 
 
@@ -41,9 +42,8 @@ def _refusal(request: Request, error: Exception) -> Response:
     return JSONResponse({"error": str(error)}, 404 if isinstance(error, NotFound) else 503)
 
 
-def _add_pages(app: FastAPI, shelf: Shelf) -> None:
+def _add_pages(app: FastAPI, catalogue: Catalogue) -> None:
     """A page is a shell. Its script asks for the "head" every few seconds, and for the "body" when that has changed."""
-    drawn: dict[tuple[str, int], list[Figure]] = {}
 
     @app.get("/static/{name}")
     def static(name: str) -> Response:
@@ -55,50 +55,41 @@ def _add_pages(app: FastAPI, shelf: Shelf) -> None:
     @app.get("/")
     def index(part: str = "") -> Response:
         if not part:
-            every, problems = shelf.survey(with_status=False)
+            every, problems = catalogue.survey(with_status=False)
             if len(every) == 1 and not problems:
                 return campaign(every[0]["id"])
-        every, problems = shelf.survey()
-        cards = [(each, verdict(each), facts(each)) for each in every]
+        every, problems = catalogue.survey()
+        cards = [(each, health(each), facts(each)) for each in every]
         return HTMLResponse(render("index.html", part=part, cards=cards, problems=problems))
 
     @app.get("/campaigns/{uid}")
     def campaign(uid: str, part: str = "", cell: str | None = None, upto: Round = None) -> Response:
-        with shelf.record(uid) as record:
+        with catalogue.record(uid) as record:
             now = status(record, upto)
             values = _head(record, now, upto) | {"part": part, "cell": cell, "marks": MARKS}
             if part != "head" and cell is not None:
-                values["blocks"] = cell_blocks(record, _device(now, cell), upto)
+                values["blocks"] = cell_blocks(Prepared(record, now, upto, every_round=True), _device(now, cell))
             elif part != "head":
-                values["blocks"] = _overview(record, now, upto, drawn)
+                values["blocks"] = overview_body(Prepared(record, now, upto))
         return HTMLResponse(render("campaign.html", **values))
 
 
 def _head(record: Record, now: Json, upto: int | None) -> dict[str, Any]:
-    """The verdict is always today's, so that looking at the past hides no dead controller."""
+    """The rig's health is always today's, so that looking at the past hides no dead controller."""
     latest = now if upto is None else status(record)
-    tables = schema.decisions, schema.fits, schema.events, schema.actions
+    tables = schema.decisions, schema.fits, schema.events, schema.actions, schema.revisions
     version = f"round {upto}" if upto is not None else "-".join(str(record.store.length(table)) for table in tables)
-    shown = {"verdict": verdict(latest), "facts": facts(now, live=upto is None), "take_out": take_out(now)}
-    return shown | {"status": now, "upto": upto, "rounds": latest["rounds"], "version": version}
-
-
-def _overview(record: Record, now: Json, upto: int | None, drawn: dict[tuple[str, int], list[Figure]]) -> list[Block]:
-    blocks = course_figures(now, courses(record, now["rounds"] - 1) if now["rounds"] else {})
-    if refit := record.store.last(Refit, round__upto=upto):
-        if len(drawn) > 200:
-            drawn.clear()
-        key = now["id"], refit.round
-        blocks += drawn.get(key) or drawn.setdefault(key, model_figures(record, refit.round))
-    blocks += rig_figures(record, upto)
-    if now["fit"]:
-        blocks += fit_blocks(now["fit"])
-    else:
-        blocks.append(
-            Remark("The lifetime model is not yet estimable." if now["rounds"] else "No round has ended yet.")
-        )
-    events = event_log(record, LOGGED, None if upto is None else now["time_h"])
-    return blocks + ([Heading("Event log, newest first"), event_grid(events[::-1])] if events else [])
+    return {
+        "status": now,
+        "upto": upto,
+        "rounds": latest["rounds"],
+        "version": version,
+        "health": health(latest),
+        "facts": facts(now, live=upto is None),
+        "groups": groups_of(now["devices"], now["answer"]),
+        "group_grid": group_grid(now),
+        "remarks": operator_remarks(now),
+    }
 
 
 def _device(now: Json, name: str) -> Json:
@@ -108,33 +99,33 @@ def _device(now: Json, name: str) -> Json:
     raise NotFound("there is no such cell")
 
 
-def _add_api(app: FastAPI, shelf: Shelf) -> None:
+def _add_api(app: FastAPI, catalogue: Catalogue) -> None:
     @app.get("/api/health")
-    def health() -> Response:
-        every, problems = shelf.survey()
+    def rig_health() -> Response:
+        every, problems = catalogue.survey()
         keys = "id", "name", "state", "controller"
         listed = [{key: each[key] for key in keys} | {"alerts": len(each["alerts"])} for each in every]
-        well = not problems and all(verdict(each).tone != "bad" for each in every)
+        well = not problems and all(health(each).tone != Tone.BAD for each in every)
         return JSONResponse({"ok": well, "software": SOFTWARE, "campaigns": listed, "problems": problems})
 
     @app.get("/api/campaigns")
     def campaigns() -> Response:
-        return JSONResponse(strict(shelf.survey()[0]))
+        return JSONResponse(strict(catalogue.survey()[0]))
 
     @app.get("/api/campaigns/{uid}")
     def one(uid: str, upto: Round = None) -> Response:
-        with shelf.record(uid) as record:
+        with catalogue.record(uid) as record:
             return JSONResponse(strict(status(record, upto)))
 
     @app.get("/api/campaigns/{uid}/cell")
     def cell(uid: str, name: str, upto: Round = None) -> Response:
-        with shelf.record(uid) as record:
+        with catalogue.record(uid) as record:
             device = _device(status(record, upto), name)
             return JSONResponse(strict(cell_history(record, name, upto) | device))
 
     @app.get("/api/campaigns/{uid}/efficiency")
     def efficiency(uid: str, upto: Round = None) -> Response:
-        with shelf.record(uid) as record:
+        with catalogue.record(uid) as record:
             outcome = record.outcome(upto)
             found = courses(record, outcome.round, every_round=True) if outcome else {}
         return JSONResponse(
@@ -145,5 +136,5 @@ def _add_api(app: FastAPI, shelf: Shelf) -> None:
     def tidy(uid: str, table: str) -> Response:
         if table not in ("fits", "conditions", "events"):
             raise NotFound("there is no such route")
-        with shelf.record(uid) as record:
+        with catalogue.record(uid) as record:
             return JSONResponse(strict(as_dicts(record, table)))

@@ -3,29 +3,45 @@
 from datetime import UTC, datetime
 from pathlib import Path
 
+from analysis.answer.of import answer_of
 from analysis.bayes.posterior import posterior
-from analysis.lifetime.families import FAMILIES
-from analysis.lifetime.fitting import fit
+from analysis.cell.t80 import find_t80
+from analysis.errors import InputError
+from analysis.stress.law import Law
 from analysis.summary import Options, compare_groups, posterior_summary, summarise
-from daq.figures.campaign import distribution
-from daq.figures.lifetimes import posterior_plots, probability_plots
-from daq.record.cells import courses, decay
+from daq.figures.lifetimes import posterior_plots, sample_plots
+from daq.figures.stress import stress_plots
+from daq.record.cells import courses
 from daq.record.export import whole
 from daq.record.lifetimes import campaign_lifetimes
-from daq.record.record import SOFTWARE, Record
+from daq.record.record import SOFTWARE
 from daq.record.refit import LIVE_MODELS, VARYING
-from daq.record.status import status
+from daq.record.stressed import joined, stressed
 from daq.record.tidy import event_log
-from daq.views.blocks import Block, Grid, Heading, Json, Remark
+from daq.views.answer import comparison_blocks
+from daq.views.blocks import Block, Grid, Heading, Remark
 from daq.views.campaign import decision_blocks, overview_blocks
 from daq.views.cells import lifetime_blocks
 from daq.views.fits import fit_blocks
+from daq.views.history import caution_blocks, revision_blocks, statement_blocks
+from daq.views.interruptions import interruption_blocks
 from daq.views.isos import isos_blocks
+from daq.views.methods import methods_paragraph
+from daq.views.prepared import Prepared
+from daq.views.protocol import age_rule
 from daq.web.html import assets, render
-from daq.web.sections import course_figures, event_grid, model_figures, rig_figures
-from db.rows import Event, Refit
+from daq.web.sections import (
+    cause_section,
+    condition_section,
+    event_grid,
+    life_section,
+    load_section,
+    progress_plots,
+    section,
+)
+from db.rows import Event
 
-ROUTINE = ("failure", "take out", "finish")
+ROUTINE = ("failure", "take out", "finish", "revision", "caution", "summary")
 ORIGINS = {
     "simulated": "This campaign was simulated: no cell was measured.",
     "imported": "These readings were imported from another rig's files.",
@@ -39,64 +55,118 @@ def write_report(path: Path, title: str, blocks: list[Block]) -> None:
         draft.write_text(render("report.html", title=title, blocks=blocks, assets=text, made=made), encoding="utf-8")
 
 
-def campaign_blocks(record: Record) -> list[Block]:
-    now, settings = status(record), record.settings
-    every = courses(record, now["rounds"] - 1, every_round=True) if now["rounds"] else {}
-    failure = settings.failure
-    decays = {name: decay(c.age_h, c.efficiency, failure.level, failure.confirm_rounds) for name, c in every.items()}
-    refit = record.store.last(Refit)
+def campaign_blocks(campaign: Prepared) -> list[Block]:
+    status, origin = campaign.status, campaign.status["origin"]
+    answer, *overview = overview_blocks(status)
     events = [
-        event for event in event_log(record) if event.topic not in ROUTINE and not event.topic.startswith("instrument ")
+        event
+        for event in event_log(campaign.record)
+        if event.topic not in ROUTINE and not event.topic.startswith("instrument ")
     ]
     return [
-        *([Remark(ORIGINS[now["origin"]], warning=now["origin"] == "simulated")] if now["origin"] in ORIGINS else []),
-        *overview_blocks(now),
-        *course_figures(now, courses(record, now["rounds"] - 1) if every else {}),
-        *distribution(now),
-        *(model_figures(record, refit.round) if refit else []),
-        *rig_figures(record, None),
-        *(
-            _models(record, now)
-            if now["failures"]
-            else [Remark("No cell has failed, so no lifetime model is estimable.")]
-        ),
-        *lifetime_blocks(now, decays),
-        *isos_blocks(record, now, every),
-        *_setup(record, now),
-        *decision_blocks(now),
+        answer,
+        *([Remark(ORIGINS[origin], warning=origin == "simulated")] if origin in ORIGINS else []),
+        *caution_blocks(campaign.cautions),
+        *overview,
+        *comparison_blocks(status["answer"]),
+        *plotted_sections(campaign),
+        Heading("Methods"),
+        Remark(methods_paragraph(campaign)),
+        *lifetime_blocks(status, _ts80_by_cell(campaign)),
+        *revision_blocks(status),
+        *statement_blocks(status),
+        *interruption_blocks(campaign),
+        *isos_blocks(campaign),
+        *_setup(campaign),
+        *decision_blocks(status),
         Heading("Gaps, faults and the operator's actions"),
         event_grid(events) if events else Remark("None were recorded."),
     ]
 
 
-def _models(record: Record, now: Json) -> list[Block]:
-    data = campaign_lifetimes(record)
-    summary, belief = summarise(data, list(FAMILIES)), posterior(fit(data, "phc"))
-    next(model for model in summary["models"] if model["name"] == "phc").update(posterior_summary(belief, Options()))
-    summary |= {
+def plotted_sections(campaign: Prepared) -> list[Block]:
+    """Every plot of the report, among the tables that belong to them. The `figures` command writes these."""
+    samples = campaign.fitted_samples
+    survival = [*sample_plots(samples), *progress_plots(campaign)] if samples else []
+    return [
+        *life_section(campaign),
+        *cause_section(campaign, each_cell=True),
+        *load_section(campaign),
+        *section("Survival", survival),
+        *_under_stress(campaign),
+        *_models(campaign),
+        *condition_section(campaign),
+    ]
+
+
+def _models(campaign: Prepared) -> list[Block]:
+    data, analysis = campaign.lifetimes, campaign.analysis
+    if data is None or analysis is None:
+        return [Remark("No cell has failed, so no lifetime model is estimable.")]
+    belief = posterior(next(fit for fit in analysis.fits if fit.name == "phc"))
+    models = [
+        model | posterior_summary(belief, Options()) if model["name"] == "phc" else model
+        for model in analysis.summary["models"]
+    ]
+    colours = {group.name: group.look.colour for group in campaign.groups}
+    summary = analysis.summary | {
+        "models": models,
+        "by_group": [
+            {"name": name, "colour": colours[name]} | each.summary for name, each in campaign.by_group.items()
+        ],
         "groups": compare_groups(data) if data.groups else None,
-        "note": record.settings.stress.steps and VARYING,
+        "note": campaign.record.settings.stress.steps and VARYING,
     }
-    fits = [fit(data, model["name"]) for model in summary["models"]]
-    blocks = [*fit_blocks(summary), *probability_plots(data, fits), *posterior_plots("phc", belief)]
-    if lost := sum(device["state"] == "lost" for device in now["devices"]):
-        cautious = fit_blocks(summarise(campaign_lifetimes(record, lost_as_failed=True), LIVE_MODELS))
+    blocks = [*fit_blocks(summary), *posterior_plots("phc", belief)]
+    if lost := sum(device["state"] == "lost" for device in campaign.status["devices"]):
+        cautious = fit_blocks(summarise(campaign_lifetimes(campaign.record, lost_as_failed=True), LIVE_MODELS))
         why = Remark(f"A corroded contact may be a real failure, so here the {lost} lost cells are counted as failed.")
         blocks += [Heading("With lost cells counted as failed"), why, *cautious[1:]]
     return blocks
 
 
-def _setup(record: Record, now: Json) -> list[Block]:
+def _under_stress(campaign: Prepared) -> list[Block]:
+    """Life against the stress, where that changed during the test."""
+    steps = campaign.record.settings.stress.steps
+    if not steps or not campaign.status["failures"]:
+        return []
+    kind = "arrhenius" if any(step.temperature_c is not None for step in steps) else "power"
+    try:
+        data, histories = joined([stressed(campaign.record, kind)], kind)
+        law = Law(kind, histories=histories)
+        summary, answer = summarise(data, ["weibull"], law=law), answer_of(data, law=law)
+    except InputError as error:
+        return section("Life against the stress", [Remark(f"Not estimable: {error}.")])
+    summary |= {"stress_unit": "K" if kind == "arrhenius" else None, "answer": answer.as_json()}
+    more = Remark("This is for all cells together. The alt command compares the models, and gives life at any stress.")
+    return section(
+        "Life against the stress", [Remark(answer.text), *stress_plots(summary), more, *fit_blocks(summary)[1:]]
+    )
+
+
+def _ts80_by_cell(campaign: Prepared) -> dict[str, float | None]:
+    status, failure = campaign.status, campaign.record.settings.failure
+    found = {}
+    for name, course in (
+        courses(campaign.record, status["rounds"] - 1, every_round=True).items() if status["rounds"] else ()
+    ):
+        if course.age_h.size and course.efficiency[0] > 0:
+            from_peak = find_t80(course.age_h, course.efficiency, failure.level, failure.confirm_rounds).ts80
+            found[name] = from_peak.time_h if from_peak else None
+    return found
+
+
+def _setup(campaign: Prepared) -> list[Block]:
+    record, now = campaign.record, campaign.status
     instruments, plan, rows = record.settings.instruments, now["plan"], []
     for job, entry in instruments.jobs.items() if instruments else ():
         said = record.store.last(Event, topic=f"instrument {job}")
         rows.append([job, entry.model, entry.resource, said.text.partition(": ")[2] if said else "unknown"])
-    counted = "elapsed time" if record.settings.ages_in_dark or not instruments else "time under light"
     described = [
         ("Plan", plan["text"]),
         ("Planned removals", ", ".join(map(str, plan["removals"]))),
         ("Seed of the draws", str(plan["seed"])),
-        ("Age", counted),
+        ("Age", age_rule(campaign)),
         ("Scatter of repeated readings", f"{now['noise']:.2%}"),
         ("Recorded by", record.software),
     ]

@@ -18,10 +18,17 @@ def report(
     """Write one self-contained HTML report."""
     from daq.cli.terminal import check_output, result
     from daq.record.record import opened
-    from daq.views.blocks import Remark
+    from daq.record.status import status
+    from daq.views.blocks import Lead, Remark
+    from daq.views.methods import methods_paragraph
+    from daq.views.prepared import Prepared
     from daq.web.report import campaign_blocks, write_report
 
     check_output(output)
     with opened(db, which) as record:
-        write_report(output, f"Aging test: {record.store.campaign.name}", campaign_blocks(record))
-    result({"file": str(output)}, as_json, lambda: [Remark(f"Wrote {output}.")])
+        campaign = Prepared(record, status(record))
+        blocks, methods = campaign_blocks(campaign), methods_paragraph(campaign)
+    write_report(output, f"Aging test: {campaign.status['name']}", blocks)
+    answer = campaign.status["answer"]
+    value = {"file": str(output), "answer": answer, "methods": methods}
+    result(value, as_json, lambda: [Lead(answer["text"]), Remark(f"Wrote {output}.")])

@@ -16,8 +16,11 @@ class NotFound(Exception):
     pass
 
 
-class Shelf:
-    """It only ever reads, and holds no connection between requests. A campaign that was synced is shown once."""
+class Catalogue:
+    """It only ever reads, and holds no connection between requests.
+
+    A campaign that is in several databases is shown once: from the rig's own if that is among them, and not a copy.
+    """
 
     def __init__(self, addresses: list[Address]) -> None:
         self._addresses = addresses
@@ -26,14 +29,17 @@ class Shelf:
     def survey(self, with_status: bool = True) -> tuple[list[Json], list[str]]:
         """Every campaign, and what is wrong with the databases that cannot be read."""
         found: dict[str, Json] = {}
-        problems = []
+        problems, copies = [], set()
         for address in self._addresses:
             try:
                 with Database(address) as database, database.transaction():
-                    for campaign in (each for each in database.campaigns() if each.uid not in found):
+                    for campaign in database.campaigns():
+                        if campaign.uid in found and (campaign.copy_kind or campaign.uid not in copies):
+                            continue
                         brief = {"id": campaign.uid, "name": campaign.name}
                         found[campaign.uid] = status(Record(Store(database, campaign))) if with_status else brief
                         self._homes[campaign.uid] = address
+                        copies = copies | {campaign.uid} if campaign.copy_kind else copies - {campaign.uid}
             except (InputError, StorageError) as error:
                 problems.append(str(error))
         return list(found.values()), problems

@@ -1,0 +1,47 @@
+"""The `figures` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from daq.cli.options import AsJson, DatabaseName, Which, app
+
+
+@app.command()
+def figures(
+    db: DatabaseName,
+    output: Annotated[Path, Option("-o", "--output", metavar="DIR")] = Path("figures"),
+    width_mm: Annotated[
+        int, Option(min=50, max=400, metavar="MM", help="85 is a journal's column, and 178 its page.")
+    ] = 85,
+    which: Which = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write each figure as PDF, PNG and the CSV of its points."""
+    from analysis.errors import InputError
+    from daq.cli.terminal import result, say
+    from daq.figures.files import write_figures, write_text
+    from daq.record.record import opened
+    from daq.record.status import status
+    from daq.views.blocks import Details, Lead, Remark
+    from daq.views.methods import methods_paragraph
+    from daq.views.prepared import Prepared
+    from daq.web.report import plotted_sections
+
+    with opened(db, which) as record:
+        campaign = Prepared(record, status(record), every_round=True)
+        if not campaign.status["rounds"]:
+            raise InputError(f"{record.store.database.address}: no round has ended yet, so there is nothing to draw")
+        blocks, methods = plotted_sections(campaign), methods_paragraph(campaign)
+    files, notes = write_figures(output, blocks, width_mm)
+    files.append(write_text(output / "methods.txt", methods))
+    say(*notes)
+    answer, count = campaign.status["answer"], sum(file.suffix == ".pdf" for file in files)
+    shown = [
+        Lead(answer["text"]),
+        Remark(f"Wrote {count} figures to {output}, with captions.txt and methods.txt."),
+        Details([Remark(str(file)) for file in files]),
+    ]
+    value = {"files": [str(file) for file in files], "answer": answer, "methods": methods, "notes": notes}
+    result(value, as_json, lambda: shown)
