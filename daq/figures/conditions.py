@@ -32,7 +32,7 @@ def condition_plots(conditions: Sequence[Condition], state: CampaignState) -> li
         return [Line(name, times[kept], numbers[kept], look, steps=steps, thin=look == MEASURED)]
 
     light = line("lamp, nominal", [None if row.lit is None else row.suns * row.lit for row in conditions], SET)
-    one_sun_a = state.verdicts.light.one_sun_a
+    one_sun_a = next((row.light_a / row.suns for row in conditions if row.lit and row.light_a and row.suns), None)
     if one_sun_a:
         light += line("photodiode", [row.light_a and row.light_a / one_sun_a for row in conditions], MEASURED)
     light += _estimated_light(state)
@@ -45,7 +45,9 @@ def condition_plots(conditions: Sequence[Condition], state: CampaignState) -> li
     brightest = max([1.0, *(np.nanmax(np.asarray(each.y)) for each in light)])
     suns = Axis("light (suns)", "suns", limits=(-0.03 * brightest, 1.1 * brightest))
     caption = "Readings are corrected for the estimate of their round."
-    caption += "" if one_sun_a else " No photodiode measured the light."
+    caption += (
+        " The photodiode is relative to its first reading." if one_sun_a else " No photodiode measured the light."
+    )
     plots = [
         Plot("light", "Light", TIME, suns, light, caption=caption),
         Plot("temperature", "Temperature", TIME, Axis("temperature (°C)", "temperature_c"), heat),

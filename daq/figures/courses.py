@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.arrays import Array
 from daq.figures.cells import AGE
-from daq.figures.looks import GREY, INK, Look, Marker
+from daq.figures.looks import INK, Look, Marker
 from daq.figures.plot import Axis, Line, Plot, Points, Rule
 from daq.record.cells import Course
 from daq.views.blocks import Json
@@ -53,8 +53,8 @@ NOT_COUNTED = "not counted"
 READING_MARKS = {
     DOUBTED: Look(INK, marker=Marker.CIRCLE),
     REVISED: Look(INK, marker=Marker.DIAMOND),
-    VOIDED: Look(GREY, marker=Marker.CROSS),
-    NOT_COUNTED: Look(GREY, marker=Marker.PLUS),
+    VOIDED: Look(INK, marker=Marker.CROSS),
+    NOT_COUNTED: Look(INK, marker=Marker.PLUS),
 }
 
 
@@ -113,7 +113,7 @@ def reading_marks(device: Json, course: Course, field: str, factor: float = 1.0,
             group=group,
             cells=[device["name"]] * int(chosen.sum()),
             hollow=True,
-            size=0.7,
+            size=0.8,
         )
         for name, source, chosen in parts
         if chosen.any()
@@ -170,7 +170,7 @@ def _with_marks(plot: Plot, marks: list[Points]) -> Plot:
     """Readings that do not count may be wild, and must not set the scale."""
     if not marks:
         return plot
-    caption = "Open marks are readings in doubt or revised. Grey crosses do not count, and may lie off the scale."
+    caption = "Open marks are readings in doubt or revised. Crosses do not count, and may lie off the scale."
     marks = sorted(marks, key=lambda each: list(READING_MARKS).index(each.name))
     limits = _room_for([np.asarray(line.y) for line in plot.series])
     return replace(plot, series=[*plot.series, *marks], y=replace(plot.y, limits=limits), caption=caption)

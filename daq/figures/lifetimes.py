@@ -39,7 +39,7 @@ def stress_figures(summary: Json, fits: Sequence[Fit]) -> list[Plot]:
     return [*stress_plots(summary), *plots_in_use(fits)]
 
 
-def posterior_plots(name: str, belief: Posterior) -> list[Plot]:
+def posterior_plots(name: str, belief: Posterior, look: Look = NEUTRAL) -> list[Plot]:
     """For each parameter, the draws in order and their density."""
     found = []
     for parameter, draws in belief.draws.items() if not belief.reason else ():
@@ -50,11 +50,11 @@ def posterior_plots(name: str, belief: Posterior) -> list[Plot]:
         # Only a Markov chain has an R-hat. Its draws are stored step by step, with the chains side by side.
         shown = (draws[::CHAINS] if belief.r_hat else draws)[:TRACE_DRAWS]
         kind = f"The first of {CHAINS} chains" if belief.r_hat else "The first draws, which are independent"
-        trace = Line(parameter, np.arange(1.0, shown.size + 1), shown, NEUTRAL, thin=True)
+        trace = Line(parameter, np.arange(1.0, shown.size + 1), shown, look, thin=True)
         rules = [Rule(end, "") for end in ends]
         found.append(Plot(f"trace_{stem}", f"Trace of {title}", DRAW, axis, [trace], rules, f"{kind}. {INTERVAL}"))
         counts, edges = np.histogram(draws, DENSITY_BINS, tuple(np.quantile(draws, [0.001, 0.999])))
-        density = Line(parameter, (edges[1:] + edges[:-1]) / 2, counts / draws.size / np.diff(edges), NEUTRAL)
+        density = Line(parameter, (edges[1:] + edges[:-1]) / 2, counts / draws.size / np.diff(edges), look)
         rules = [Rule(end, "", upright=True) for end in ends]
         found.append(Plot(f"posterior_{stem}", f"Posterior of {title}", axis, DENSITY, [density], rules, INTERVAL))
     return found

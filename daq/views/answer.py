@@ -7,7 +7,7 @@ from daq.figures.looks import look_at
 from daq.views.blocks import Block, Details, Grid, Json, Lead, Remark, figure_of
 from daq.views.groups import EVERY_CELL
 
-BASES = {"lifetimes": "failures", "paths": "degradation paths", "bound": "a bound"}
+BASES = {"lifetimes": "failures", "paths": "paths", "bound": "a bound"}
 
 
 def answer_blocks(answer: Json) -> list[Block]:

@@ -112,14 +112,19 @@ def _initial_efficiency(group: Group) -> str:
     return f"{median(known):.2f}" if known else "–"
 
 
+def caveats(status: Json) -> list[Remark]:
+    """What must be read with the answer."""
+    note = status["fit"] and status["fit"].get("note")
+    return [Remark(note, warning=True)] if note else []
+
+
 def overview_blocks(status: Json) -> list[Block]:
     """The answer, what needs the operator, and the groups."""
     state = health(status)
     rig = [] if state.tone == Tone.PLAIN else [Remark(f"{state.text}.", warning=state.tone != Tone.GOOD)]
-    note = status["fit"] and status["fit"].get("note")
     return [
         Lead(status["answer"]["text"]),
-        *([Remark(note, warning=True)] if note else []),
+        *caveats(status),
         *rig,
         *operator_remarks(status),
         Heading(f"{status['name']} ({status['origin']}): {status['state']}"),

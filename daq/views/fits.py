@@ -30,7 +30,7 @@ def phc_in_brief(fit: Json) -> str:
 
 
 def fit_blocks(fit: Json, thorough: bool = False) -> list[Block]:
-    """One table of the models, and whatever was asked for beyond it. `thorough` adds a posterior's rarer summaries."""
+    """One table of the models, and whatever was asked for beyond it. `thorough` adds the rarer summaries."""
     by_group = fit.get("by_group")
     if not by_group:
         return [*_models(fit, [fit], thorough), *_groups(fit.get("groups"))]
@@ -54,7 +54,7 @@ def _models(fit: Json, parts: list[Json], thorough: bool) -> list[Block]:
                 own = _details(model, part)
                 blocks += own if _was_asked_for(model, rank, part) else [Details(own)]
                 blocks.append(Details(_more_belief(model, part) if thorough else []))
-        blocks += [*_at_times(part), *_fit_tests(part)]
+        blocks += [*(_at_times(part) if thorough else []), *_fit_tests(part)]
     return blocks
 
 

@@ -3,11 +3,14 @@
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
+from daq.settings.stress import Setting
 from daq.views.blocks import Block, Grid, Heading
 from daq.views.prepared import Prepared
 from db.rows import Action, ActionKind, Condition, RoundStart
 
 SHORTEST_H = 1 / 60  # less than this is the rig switching, and no interruption
+LONGEST_CHANGE_H = 2.0  # to cool for a round, measure, and heat again
+FAR_OFF_K = 5.0
 NO_LIGHT = "the light was off"
 UNKNOWN_LIGHT = "the light was not recorded"
 OFF_TEMPERATURE = "the temperature was off its setpoint"
@@ -29,7 +32,8 @@ def interruptions(campaign: Prepared) -> list[Interruption]:
         return []
     pauses = _pauses(campaign)
     missed = [gap for gap in _missed_rounds(campaign) if not any(_overlap(gap, pause) for pause in pauses)]
-    return sorted([*_off_stress(campaign.conditions), *pauses, *missed], key=lambda each: each.from_h)
+    found = [each for each in (*_off_stress(campaign), *pauses, *missed) if each.to_h - each.from_h >= SHORTEST_H]
+    return sorted(found, key=lambda each: each.from_h)
 
 
 def interruption_blocks(campaign: Prepared) -> list[Block]:
@@ -37,25 +41,34 @@ def interruption_blocks(campaign: Prepared) -> list[Block]:
     return [Heading("Interruptions"), Grid(["from (h)", "to (h)", "what"], rows)] if rows else []
 
 
-def _off_stress(conditions: list[Condition]) -> list[Interruption]:
+def _off_stress(campaign: Prepared) -> list[Interruption]:
+    stress, failure_ages = campaign.record.settings.stress, campaign.record.failure_ages()
     found: list[Interruption] = []
-    for before, after in pairwise(conditions):
-        what = _cause(before, after)
-        if what and found and (found[-1].what, found[-1].to_h) == (what, before.time_h):
+    for before, after in pairwise(campaign.conditions):
+        middle_h, middle_age_h = (before.time_h + after.time_h) / 2, (before.age_h + after.age_h) / 2
+        what = _cause(before, after, stress.setting(middle_h, middle_age_h, failure_ages))
+        if what and found and found[-1].what == what and before.time_h - found[-1].to_h < SHORTEST_H:
             found[-1] = replace(found[-1], to_h=after.time_h)
         elif what:
             found.append(Interruption(before.time_h, after.time_h, what))
-    return [each for each in found if each.to_h - each.from_h >= SHORTEST_H]
+    if len(set(stress.temperatures)) > 1:  # the stage is then brought to another temperature for each round
+        return [each for each in found if each.what != OFF_TEMPERATURE or each.to_h - each.from_h > LONGEST_CHANGE_H]
+    return found
 
 
-def _cause(before: Condition, after: Condition) -> str:
-    """Why the stretch between two polls was not at the stress. Planned darkness is part of that."""
+def _cause(before: Condition, after: Condition, planned: Setting) -> str:
+    """Why the stretch between two polls was not at the stress, if it was not."""
     half_h = (after.time_h - before.time_h) / 2
-    if before.lit is False and before.suns:
-        return NO_LIGHT
-    if after.unknown_h - before.unknown_h > half_h and after.lit is not False:
+    if planned.suns and after.unknown_h - before.unknown_h > half_h:
         return UNKNOWN_LIGHT
-    if before.setpoint_c is not None and before.lit and after.lit and after.age_h - before.age_h < half_h:
+    if planned.suns and before.lit is False:
+        return NO_LIGHT
+    if planned.celsius is None:
+        return ""
+    # Without a reading of the stage, it is the age that tells: that stands still off the setpoint.
+    if before.temperature_c is None:
+        return OFF_TEMPERATURE if planned.suns and after.age_h - before.age_h < half_h else ""
+    if abs(before.temperature_c - planned.celsius) > FAR_OFF_K:
         return OFF_TEMPERATURE
     return ""
 

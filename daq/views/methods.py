@@ -172,6 +172,8 @@ def _model(campaign: Prepared) -> list[str]:
         found.append(f"The median {life}{whose} was {BASES[basis]}.")
     if found:
         found.append("Intervals are at 95 %.")
+    if found and campaign.record.settings.stress.steps:
+        found.append("These medians hold for the programme of stress as it was run, and for no single stress.")
     if status["fit"] and any(model["name"] == "phc" and model["params"] for model in status["fit"]["models"]):
         found.append("The proportional-hazard Chen (PHC) model was also fitted, by maximum likelihood.")
     return found

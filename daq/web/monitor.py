@@ -11,7 +11,7 @@ from daq.record.record import SOFTWARE, Record
 from daq.record.status import Json, status
 from daq.record.tidy import as_dicts
 from daq.views.blocks import strict
-from daq.views.campaign import Tone, facts, group_grid, health
+from daq.views.campaign import Tone, caveats, facts, group_grid, health
 from daq.views.groups import groups_of
 from daq.views.operator import operator_remarks
 from daq.views.prepared import Prepared
@@ -88,7 +88,7 @@ def _head(record: Record, now: Json, upto: int | None) -> dict[str, Any]:
         "facts": facts(now, live=upto is None),
         "groups": groups_of(now["devices"], now["answer"]),
         "group_grid": group_grid(now),
-        "remarks": operator_remarks(now),
+        "remarks": [*caveats(now), *operator_remarks(now)],
     }
 
 

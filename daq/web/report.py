@@ -3,26 +3,16 @@
 from datetime import UTC, datetime
 from pathlib import Path
 
-from analysis.answer.of import answer_of
-from analysis.bayes.posterior import posterior
 from analysis.cell.t80 import find_t80
-from analysis.errors import InputError
-from analysis.stress.law import Law
-from analysis.summary import Options, compare_groups, posterior_summary, summarise
-from daq.figures.lifetimes import posterior_plots, sample_plots
-from daq.figures.stress import stress_plots
+from daq.figures.lifetimes import sample_plots
 from daq.record.cells import courses
 from daq.record.export import whole
-from daq.record.lifetimes import campaign_lifetimes
 from daq.record.record import SOFTWARE
-from daq.record.refit import LIVE_MODELS, VARYING
-from daq.record.stressed import joined, stressed
 from daq.record.tidy import event_log
 from daq.views.answer import comparison_blocks
 from daq.views.blocks import Block, Grid, Heading, Remark
 from daq.views.campaign import decision_blocks, overview_blocks
 from daq.views.cells import lifetime_blocks
-from daq.views.fits import fit_blocks
 from daq.views.history import caution_blocks, revision_blocks, statement_blocks
 from daq.views.interruptions import interruption_blocks
 from daq.views.isos import isos_blocks
@@ -30,6 +20,7 @@ from daq.views.methods import methods_paragraph
 from daq.views.prepared import Prepared
 from daq.views.protocol import age_rule
 from daq.web.html import assets, render
+from daq.web.models import model_blocks, stress_section
 from daq.web.sections import (
     cause_section,
     condition_section,
@@ -69,7 +60,7 @@ def campaign_blocks(campaign: Prepared) -> list[Block]:
         *caution_blocks(campaign.cautions),
         *overview,
         *comparison_blocks(status["answer"]),
-        *plotted_sections(campaign),
+        *_main_sections(campaign),
         Heading("Methods"),
         Remark(methods_paragraph(campaign)),
         *lifetime_blocks(status, _ts80_by_cell(campaign)),
@@ -77,6 +68,7 @@ def campaign_blocks(campaign: Prepared) -> list[Block]:
         *statement_blocks(status),
         *interruption_blocks(campaign),
         *isos_blocks(campaign),
+        *model_blocks(campaign),
         *_setup(campaign),
         *decision_blocks(status),
         Heading("Gaps, faults and the operator's actions"),
@@ -84,64 +76,21 @@ def campaign_blocks(campaign: Prepared) -> list[Block]:
     ]
 
 
-def plotted_sections(campaign: Prepared) -> list[Block]:
-    """Every plot of the report, among the tables that belong to them. The `figures` command writes these."""
+def campaign_figures(campaign: Prepared) -> list[Block]:
+    """The parts of the report that have plots. The `figures` command writes those."""
+    return [*_main_sections(campaign), *model_blocks(campaign)]
+
+
+def _main_sections(campaign: Prepared) -> list[Block]:
     samples = campaign.fitted_samples
-    survival = [*sample_plots(samples), *progress_plots(campaign)] if samples else []
     return [
         *life_section(campaign),
         *cause_section(campaign, each_cell=True),
         *load_section(campaign),
-        *section("Survival", survival),
-        *_under_stress(campaign),
-        *_models(campaign),
+        *section("Survival", [*sample_plots(samples), *progress_plots(campaign)] if samples else []),
+        *stress_section(campaign),
         *condition_section(campaign),
     ]
-
-
-def _models(campaign: Prepared) -> list[Block]:
-    data, analysis = campaign.lifetimes, campaign.analysis
-    if data is None or analysis is None:
-        return [Remark("No cell has failed, so no lifetime model is estimable.")]
-    belief = posterior(next(fit for fit in analysis.fits if fit.name == "phc"))
-    models = [
-        model | posterior_summary(belief, Options()) if model["name"] == "phc" else model
-        for model in analysis.summary["models"]
-    ]
-    colours = {group.name: group.look.colour for group in campaign.groups}
-    summary = analysis.summary | {
-        "models": models,
-        "by_group": [
-            {"name": name, "colour": colours[name]} | each.summary for name, each in campaign.by_group.items()
-        ],
-        "groups": compare_groups(data) if data.groups else None,
-        "note": campaign.record.settings.stress.steps and VARYING,
-    }
-    blocks = [*fit_blocks(summary), *posterior_plots("phc", belief)]
-    if lost := sum(device["state"] == "lost" for device in campaign.status["devices"]):
-        cautious = fit_blocks(summarise(campaign_lifetimes(campaign.record, lost_as_failed=True), LIVE_MODELS))
-        why = Remark(f"A corroded contact may be a real failure, so here the {lost} lost cells are counted as failed.")
-        blocks += [Heading("With lost cells counted as failed"), why, *cautious[1:]]
-    return blocks
-
-
-def _under_stress(campaign: Prepared) -> list[Block]:
-    """Life against the stress, where that changed during the test."""
-    steps = campaign.record.settings.stress.steps
-    if not steps or not campaign.status["failures"]:
-        return []
-    kind = "arrhenius" if any(step.temperature_c is not None for step in steps) else "power"
-    try:
-        data, histories = joined([stressed(campaign.record, kind)], kind)
-        law = Law(kind, histories=histories)
-        summary, answer = summarise(data, ["weibull"], law=law), answer_of(data, law=law)
-    except InputError as error:
-        return section("Life against the stress", [Remark(f"Not estimable: {error}.")])
-    summary |= {"stress_unit": "K" if kind == "arrhenius" else None, "answer": answer.as_json()}
-    more = Remark("This is for all cells together. The alt command compares the models, and gives life at any stress.")
-    return section(
-        "Life against the stress", [Remark(answer.text), *stress_plots(summary), more, *fit_blocks(summary)[1:]]
-    )
 
 
 def _ts80_by_cell(campaign: Prepared) -> dict[str, float | None]:

@@ -27,13 +27,13 @@ def figures(
     from daq.views.blocks import Details, Lead, Remark
     from daq.views.methods import methods_paragraph
     from daq.views.prepared import Prepared
-    from daq.web.report import plotted_sections
+    from daq.web.report import campaign_figures
 
     with opened(db, which) as record:
         campaign = Prepared(record, status(record), every_round=True)
         if not campaign.status["rounds"]:
             raise InputError(f"{record.store.database.address}: no round has ended yet, so there is nothing to draw")
-        blocks, methods = plotted_sections(campaign), methods_paragraph(campaign)
+        blocks, methods = campaign_figures(campaign), methods_paragraph(campaign)
     files, notes = write_figures(output, blocks, width_mm)
     files.append(write_text(output / "methods.txt", methods))
     say(*notes)
