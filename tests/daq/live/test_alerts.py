@@ -218,3 +218,12 @@ def test_a_run_repeats_a_lasting_fault_and_sends_what_an_earlier_run_could_not(t
     simulate_campaign(file, 2, lambda *_: eventually(lambda: inbox.messages))
     first, *_, last = (line for message in inbox.messages for line in message.splitlines() if "lamp is dark" in line)
     assert not first.startswith("Still open") and last.startswith("Still open")
+
+
+def test_a_lamp_that_dims_and_then_dies_alerts_twice(tmp_path, inbox):
+    faults = [{"kind": "lamp_dim", "at": "5h", "level": 0.6}, {"kind": "lamp_out", "at": "17h"}]
+    simulation = {"t80": ["1000h"] * 6, "faults": faults}
+    simulate_campaign(campaign(tmp_path, alerts={"urls": inbox.settings["urls"]}, simulation=simulation), rounds=3)
+    heard = [line for message in inbox.messages for line in message.splitlines() if not line.startswith("Still open")]
+    dim, dark = (next(n for n, line in enumerate(heard) if words in line) for words in ("reads 60%", "lamp is dark"))
+    assert dim < dark
