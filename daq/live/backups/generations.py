@@ -101,9 +101,11 @@ def describe(campaign: Campaign) -> str:
 
 
 def set_aside(path: Path, why: str) -> Path:
-    """Give a database, and the files that belong to it, a dated name. Nothing ever deletes such a file."""
+    """Give a database, and the files that belong to it, a dated name. Nothing ever deletes such a file.
+
+    Returns the first new name: that of the -wal file, if the database itself was gone.
+    """
     kept = files.unused(files.beside(path, f".{why}-{datetime.now(UTC):%Y%m%d-%H%M%S}"))
-    for suffix in files.PARTS:
-        if files.beside(path, suffix).exists():
-            files.beside(path, suffix).rename(files.beside(kept, suffix))
-    return kept
+    present = [suffix for suffix in files.PARTS if files.beside(path, suffix).exists()]
+    renamed = [files.beside(path, suffix).rename(files.beside(kept, suffix)) for suffix in present]
+    return renamed[0]
