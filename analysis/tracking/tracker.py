@@ -63,7 +63,7 @@ class Tracker:
 
 
 def start(
-    vmp_v: float, voc_v: float, now_s: float, longest_dwell_s: float = 300.0, before: Tracker | None = None
+    vmp_v: float, voc_v: float, now_s: float, longest_dwell_s: float = 600.0, before: Tracker | None = None
 ) -> Tracker:
     """Begin to track, after a sweep or any other long spell at open circuit.
 

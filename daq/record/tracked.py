@@ -8,18 +8,17 @@ import numpy as np
 
 from analysis.arrays import Array
 from daq.record.record import Record
+from daq.record.tracked_light import suns_during
 from daq.settings.campaign import Settings
 from daq.settings.load import LoadMode
 from db import schema
-from db.rows import Visit
 
 COLUMNS = ("time_h", "age_h", "held_h", "voltage_v", "current_a")
-SETTLING_H = 5 / 60  # after its first hold begins, a cell reads high for some minutes
 
 
 @dataclass(frozen=True, eq=False)
 class TrackedCourse:
-    """A held cell's stored points. `efficiency` is in %, and NaN where the cell was not lit throughout the point."""
+    """A held cell's stored points. `efficiency` is in % and corrected for the lamp; NaN in dark or unknown light."""
 
     time_h: Array
     age_h: Array
@@ -40,20 +39,20 @@ class CellLoad:
 
 def tracked_course(record: Record, name: str, until_h: float | None = None) -> TrackedCourse:
     """Every stored point of one cell, up to a campaign time. Empty for a cell that was never held."""
-    rows = record.store.columns(schema.tracking, COLUMNS, cell=name, time_h__upto=until_h)
+    key = record.setup.key(name) or name
+    rows = record.store.columns(schema.tracking, COLUMNS, cell=key, time_h__upto=until_h)
     time_h, age_h, held_h, voltage_v, current_a = np.array([tuple(row) for row in rows]).reshape(-1, len(COLUMNS)).T
     settings = record.settings
     one_sun_w = 1e-3 * settings.sweep.irradiance_mw_cm2 * (settings.cells[name].area_cm2 or np.nan)
-    efficiency = -100 * voltage_v * current_a / (one_sun_w * _suns(record, time_h, held_h))
+    suns = suns_during(record, key, time_h, held_h) if rows else time_h
+    efficiency = -100 * voltage_v * current_a / (one_sun_w * suns)
     return TrackedCourse(time_h, age_h, held_h, voltage_v, current_a, efficiency)
 
 
 def tracked_series(record: Record, name: str, until_h: float | None = None) -> tuple[Array, Array]:
-    """Age in h and efficiency in %, fit for `find_t80`: lit points only, at rising ages, once the cell has settled."""
+    """Age in h and efficiency in %, fit for `find_t80`: points in known light only, at rising ages."""
     course = tracked_course(record, name, until_h)
     kept = np.isfinite(course.efficiency)
-    if kept.any() and (settled := kept & (course.time_h > course.time_h[0] + SETTLING_H)).any():
-        kept = settled
     age_h, first = np.unique(course.age_h[kept], return_index=True)
     return age_h, np.maximum(course.efficiency[kept][first], 0.0)
 
@@ -88,33 +87,12 @@ def load_text(settings: Settings, mode: LoadMode) -> str:
     return "maximum-power tracking" if mode == LoadMode.MPPT else "open circuit"
 
 
-def groups_by_load(settings: Settings) -> dict[str, str | None]:
-    """The group in which each cell is to be analysed. If loads differ, they split the groups of the campaign file."""
-    modes = settings.load.by_cell(settings.devices)
-    if len(set(modes.values())) == 1:
-        return {name: cell.group for name, cell in settings.cells.items()}
-    return {
-        name: f"{cell.group} ({modes[name]})" if cell.group else str(modes[name])
-        for name, cell in settings.cells.items()
-    }
-
-
 def _share_held(record: Record, name: str) -> float:
     """Of the time from the cell's first sweep to its last sweep or point. Pauses and outages count as not held."""
-    points = record.store.columns(schema.tracking, ("time_h", "held_h"), cell=name)
-    first, last = record.store.all(Visit, cell=name)[:1], record.store.last(Visit, cell=name)
-    if not (points and last):
+    key = record.setup.key(name)
+    points = record.store.columns(schema.tracking, ("time_h", "held_h"), cell=key)
+    visits = record.store.columns(schema.measurements, ("time_h",), cell=key)
+    if not (points and visits):
         return 0.0
     held_h = sum(point.held_h for point in points)
-    return float(held_h / max(max(last.time_h, points[-1].time_h) - first[0].time_h, held_h))
-
-
-def _suns(record: Record, time_h: Array, held_h: Array) -> Array:
-    """The light that was asked for at each point. NaN if it was dark, or changed, while the point was gathered."""
-    rows = record.store.columns(schema.conditions, ("time_h", "suns", "lit"), changed=True)
-    if not rows or not time_h.size:
-        return np.ones(time_h.size)
-    since_h = np.array([row.time_h for row in rows])
-    suns = np.array([row.suns if row.suns and row.lit is not False else np.nan for row in rows])
-    before, after = (suns[np.maximum(np.searchsorted(since_h, at_h) - 1, 0)] for at_h in (time_h - held_h, time_h))
-    return np.where(np.isclose(before, after, rtol=0.02), after, np.nan)
+    return float(held_h / max(max(visits[-1].time_h, points[-1].time_h) - visits[0].time_h, held_h))

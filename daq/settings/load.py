@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from analysis.errors import unknown
 from daq.settings.rig import Devices, Instruments, Sweep
-from daq.settings.sections import Channel, PositiveHours, Section
+from daq.settings.sections import Channel, Hours, PositiveHours, Section
 
 MAIN_METER = "smu"
 
@@ -22,14 +22,16 @@ class LoadMode(StrEnum):
 class Load(Section):
     """`cells` are held by source meters, and the rest are at open circuit. A resistor is across every cell.
 
-    `every` is the time between the readings of a held cell, once nothing changes fast.
+    `every` is the time between the readings of a held cell, once nothing changes fast. `rest` is its time at open
+    circuit before a sweep.
     """
 
     mode: Literal["open", "mppt", "fixed", "resistor"] = "open"
     cells: list[Channel] | None = Field(default=None, min_length=1)
     voltage_v: float | None = None
     ohm: float | None = Field(default=None, gt=0)
-    every: PositiveHours = Field(default=5 / 60, ge=1 / 3600, le=1)
+    every: PositiveHours = Field(default=10 / 60, ge=1 / 3600, le=1)
+    rest: Hours = Field(default=2 / 60, le=1)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -44,7 +44,8 @@ def put_on_rig(
     `late` are all the channels that were added to the file's campaign after its start.
     """
     cells = cells_of(file, late)
-    world.add_cells({channel: cells[channel] for channel in (cells if channels is None else channels)})
+    chosen = {channel: cells[channel] for channel in (cells if channels is None else channels)}
+    world.add_cells(chosen, idle_ohm=file.settings.load.ohm)
 
 
 def faults_of(file: CampaignFile, zero_s: float = 0.0) -> list[Fault]:

@@ -28,7 +28,7 @@ def run(tracker, current_a, until_s, lit=None):
 @pytest.mark.parametrize("time_s", [0.1, 10.0, 60.0])
 def test_it_takes_99_percent_through_decay_and_darkness_with_few_readings(ion_ohm, time_s):
     share, readings_a_minute = score(Trial(ion_ohm, time_s, decay=True, dark=True), Ours())
-    assert share > 0.99 and readings_a_minute < 0.3
+    assert share > 0.99 and readings_a_minute < 0.2
 
 
 def test_the_hard_cell_defeats_plain_perturb_and_observe():

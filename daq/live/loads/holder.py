@@ -2,8 +2,9 @@
 
 from math import inf
 
-from daq.live.loads_points import PointAverager
-from daq.live.loads_voltage import Fixed, LastSweep, Tracked, VoltageRule
+from analysis.tracking.tracker import BRIEF_S
+from daq.live.loads.points import PointAverager
+from daq.live.loads.voltage import Fixed, LastSweep, Tracked, VoltageRule
 from daq.rig.clock import Clock
 from daq.rig.polarity import CellMeter
 from daq.rig.rig import Outage, Rig
@@ -11,6 +12,7 @@ from daq.settings.campaign import Settings
 from daq.settings.load import MAIN_METER, LoadMode
 from db.rows import TrackedPoint
 from drivers.errors import InstrumentError
+from drivers.roles import Switch
 
 RETRY_S = (1.0, 600.0)  # the wait after a failure: at first, and at most. A dead instrument's timeouts hold up the rig.
 FAILURES_TO_REPORT = 3
@@ -31,8 +33,8 @@ class Holder:
         self._rig = rig
         self._clock = clock
         self._bounds = settings.sweep
-        self._meter = CellMeter(rig.wiring.smu if job == MAIN_METER else rig.wiring.load_meters[job], device.inverted)
-        self._switch = rig.wiring.switch if job == MAIN_METER else None
+        self._inverted = device.inverted
+        self._every_h = load.every
         every_s = 3600 * load.every
         self._rule: VoltageRule = Tracked(every_s) if load.mode == LoadMode.MPPT else Fixed(every_s, load.voltage_v)
         self._cell = cell
@@ -41,10 +43,20 @@ class Holder:
         self._age_h = 0.0
         self._holding = False
         self._may_be_on = False  # from the first command of a hold until its release has been confirmed
-        self._let_go_h = -inf
+        self.let_go_h = -inf
         self._reclosed_h = -inf
         self._retry_h = -inf
         self._failures = 0
+
+    @property
+    def _meter(self) -> CellMeter:
+        """Looked up each time: a rig that campaigns share changes its drivers between their rounds."""
+        wiring = self._rig.wiring
+        return CellMeter(wiring.smu if self.job == MAIN_METER else wiring.load_meters[self.job], self._inverted)
+
+    @property
+    def _switch(self) -> Switch | None:
+        return self._rig.wiring.switch if self.job == MAIN_METER else None
 
     def step(self, age_h: float, sweep: LastSweep, lit: bool | None) -> float:
         """Take hold of the cell, or read it if that is due. Returns the campaign time of the next step."""
@@ -63,11 +75,14 @@ class Holder:
             return self._retry_h
         return self._rule.due_s / 3600
 
-    def release(self) -> bool:
+    def release(self, briefly: bool = False) -> bool:
         """Output off, and then relays open. False if the meter did not confirm, in which case no relay has moved."""
+        now_h = self._clock.time_h()
         if self._holding and self._averager:
-            self._let_go_h = self._clock.time_h()
-            self.points += self._averager.end(self._let_go_h, self._age_h)
+            self.let_go_h = now_h
+            self._averager.interrupt(now_h)
+        if self._averager and not briefly:
+            self.points += self._averager.close(now_h, self._age_h)
         self._holding = False
         try:
             if self._may_be_on:
@@ -85,10 +100,11 @@ class Holder:
             self._rig.ask(self.job, self._meter.smu.output_off)
             self._rig.ask("switch", lambda: switch.select(self.channel))
         now_h = self._clock.time_h()
-        self._rule.begin(sweep, 3600 * now_h, 3600 * (now_h - self._let_go_h))
+        open_s = 3600 * (now_h - self.let_go_h)
+        self._rule.begin(sweep, 3600 * now_h, open_s)
         self._apply()
-        self._averager = self._averager or PointAverager(self._cell, now_h)
-        self._averager.begin(now_h)
+        self._averager = self._averager or PointAverager(self._cell, now_h, self._every_h)
+        self._averager.begin(now_h, has_rested=open_s > BRIEF_S)
         self._sweep = sweep
         self._holding = True
 
@@ -103,7 +119,7 @@ class Holder:
         if nothing_there and self._switch and now_h >= self._reclosed_h + RECLOSE_EVERY_H:
             # A switch that has lost its power has dropped the relay, and says nothing.
             self._reclosed_h = now_h
-            self.release()
+            self.release(briefly=True)
             self._take_hold(sweep)
         elif self._rule.voltage_v != applied_v:
             self._apply()
@@ -115,7 +131,7 @@ class Holder:
     def _give_up(self, error: InstrumentError) -> None:
         """The time since the last reading does not count as held: the output may have dropped at any point in it."""
         self._holding = False
-        self._let_go_h = -inf
+        self.let_go_h = -inf
         if not isinstance(error, Outage):
             self.release()
         self._failures += 1

@@ -1,14 +1,17 @@
-"""Holds cells under their load between rounds."""
+"""The source meters of one campaign, as the controller sees them."""
 
 from collections.abc import Callable, Mapping, Sequence
+from math import inf
 
-from daq.live.loads_holder import Holder
-from daq.live.loads_voltage import LastSweep
+from daq.live.loads.holder import Holder
+from daq.live.loads.voltage import LastSweep
 from daq.rig.clock import Clock
 from daq.rig.rig import Rig
 from daq.settings.campaign import Settings
 from daq.settings.load import MAIN_METER
 from db.rows import TrackedPoint
+
+LONGEST_REST = 0.05  # of the interval between rounds
 
 
 class Loads:
@@ -22,6 +25,8 @@ class Loads:
     ) -> None:
         meters = settings.load.meters(settings.instruments, settings.devices) if settings.instruments else {}
         self._holders = {cell: Holder(settings, rig, clock, cell, job) for cell, job in meters.items()}
+        self._schedule = settings.schedule
+        self._rest_h = settings.load.rest
         self._stop_v = settings.sweep.stop_v
         self._store_points = store_points
 
@@ -57,10 +62,20 @@ class Loads:
         unconfirmed = [
             cell
             for cell, holder in self._holders.items()
-            if (channels is None or holder.job == MAIN_METER or holder.channel in channels) and not holder.release()
+            if (channels is None or holder.job == MAIN_METER or holder.channel in channels)
+            and not holder.release(briefly=channels is not None)
         ]
         self._store()
         return unconfirmed
+
+    def rested_at_h(self, cell: str) -> float:
+        """The campaign time from which a released cell may be swept.
+
+        Its first sweep came after open circuit. One taken straight from the load would find its ions elsewhere, and
+        differ by some percent that look like aging.
+        """
+        let_go_h = self._holders[cell].let_go_h if cell in self._holders else -inf
+        return let_go_h + min(self._rest_h, LONGEST_REST * self._schedule.interval_at(let_go_h))
 
     def _store(self) -> None:
         """Last of all, so that a full disk cannot leave an output on."""
