@@ -13,8 +13,8 @@ from daq.live.alerts import Notifier
 from daq.live.backups import check_before_start
 from daq.live.campaign.run import CampaignRun
 from daq.live.controller import AfterRound, Controller, ToldToStop
-from daq.live.recording.events import Alert, Topic
 from daq.live.recording.queue import LOCK_WAIT_S
+from daq.live.recording.topics import Alert, Topic
 from daq.live.rig_state.wanted import Activity
 from daq.live.start import Start, examine, setup_events, store_settings
 from daq.live.timetable import timetable_for

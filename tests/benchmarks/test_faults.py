@@ -1,13 +1,26 @@
 """A short, seeded cut of the fault benchmark."""
 
+from functools import partial
+
 import pytest
 
-from benchmarks.faults import HARMS, fault_mix, kill_in_real_time, kill_simulation
+from benchmarks.faults import HARMS
+from benchmarks.kills import kill_in_real_time, kill_simulation
+from benchmarks.lab import score_campaign
+
+
+def counts_of_campaign(folder, seed):
+    return score_campaign(folder, seed, hours=400).counts
 
 
 @pytest.mark.parametrize(
-    "job", [*((fault_mix, seed) for seed in range(6)), (kill_in_real_time, 3, 0), (kill_simulation, 3, 0)]
+    "job",
+    [
+        *(partial(counts_of_campaign, seed=seed) for seed in range(4)),
+        partial(kill_in_real_time, kills=3, seed=0),
+        partial(kill_simulation, kills=3, seed=0),
+    ],
 )
 def test_no_harm_is_done(tmp_path, job):
-    found = job[0](tmp_path, *job[1:])
+    found = job(tmp_path)
     assert found["sweeps"] > 0 and {harm: found[harm] for harm in HARMS} == dict.fromkeys(HARMS, 0)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from analysis.campaign.decide import is_out_of_reach
 from analysis.campaign.readings import FAR_SUNS
 from analysis.campaign.verdicts import LAMP_CAUSES, Cause, CellState, CellVerdict, Doubt
-from daq.live.recording.events import Alert, Topic
+from daq.live.recording.topics import Alert, Topic
 from daq.record.state import CampaignState
 
 NOISY = 0.1  # of the loss that counts as failure

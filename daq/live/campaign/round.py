@@ -9,7 +9,7 @@ from analysis.campaign.readings import DARK, OFF_TEMPERATURE_K
 from analysis.campaign.reference import BASELINE_REPEATS
 from analysis.campaign.verdicts import Cause, CellState, CellVerdict
 from daq.live.campaign.run import CampaignRun
-from daq.live.recording.events import Alert, Topic
+from daq.live.recording.topics import Alert, Topic
 from daq.live.rig_state.keeper import RigKeeper
 from daq.rig.measuring import blank_visit, measure
 from daq.rig.rig import Outage, Rig

@@ -16,8 +16,9 @@ from daq.live.campaign.questions import CLEARED, questions
 from daq.live.campaign.upkeep import Upkeep
 from daq.live.heartbeat import beat_now
 from daq.live.places import places_of
-from daq.live.recording.events import EventLog, Topic
+from daq.live.recording.events import EventLog
 from daq.live.recording.queue import RecordQueue
+from daq.live.recording.topics import Topic
 from daq.record.acts import failure_ages, outcome_of
 from daq.record.evidence import stored_visits, visits_of
 from daq.record.record import Record

@@ -6,8 +6,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 from daq.live.alerts import Notifier
 from daq.live.backups import Backups
-from daq.live.recording.events import Alert, EventLog, Topic
+from daq.live.recording.events import EventLog
 from daq.live.recording.queue import RecordQueue
+from daq.live.recording.topics import Alert, Topic
 from daq.record.record import Record
 from daq.record.refit import refit
 from daq.record.state import CampaignState

@@ -8,7 +8,7 @@ from analysis.campaign.decide import decide
 from daq.live.campaign.news import revision_in_words
 from daq.live.campaign.questions import CLEARED, questions
 from daq.live.heartbeat import liveness
-from daq.live.recording.events import Topic
+from daq.live.recording.topics import Topic
 from daq.record.evidence import stored_visits
 from daq.record.record import SOFTWARE, Record
 from daq.record.revisions import revisions_between

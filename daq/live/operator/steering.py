@@ -10,7 +10,7 @@ from daq.errors import RunError
 from daq.live.campaign.questions import can_be_vouched_for
 from daq.live.heartbeat import is_leaving, liveness
 from daq.live.operator.statements import Statement, action_now, store_statement
-from daq.live.recording.events import Topic
+from daq.live.recording.topics import Topic
 from daq.record.record import Record, opened
 from daq.record.state import Phase
 from db.address import Address

@@ -3,61 +3,16 @@
 import logging
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
-from enum import StrEnum
+from dataclasses import replace
 
 from daq.live.alerts import Notifier
+from daq.live.backups import note_acts
 from daq.live.recording.queue import RecordQueue
+from daq.live.recording.topics import Alert, Topic
 from daq.rig.clock import Clock
 from db.rows import Event, Level
 
 log = logging.getLogger("sunsoak")
-
-
-class Topic(StrEnum):
-    """What an alert is about. An instrument that does not answer has the topic "link JOB"."""
-
-    LAMP = "lamp"
-    LAMP_SETTING = "lamp setting"
-    LAMP_FADING = "lamp fading"
-    PHOTODIODE = "photodiode"
-    HELD = "held"
-    SHARED_LEAD = "shared lead"
-    CONTACT = "contact"
-    READINGS = "readings"
-    COMPLIANCE = "compliance"
-    SWEEP_RANGE = "sweep range"
-    NOISE = "noise"
-    UNREACHABLE = "unreachable"
-    SENSOR = "sensor"
-    OVERHEAT = "overheat"
-    HEATER_SETTING = "heater setting"
-    TEMPERATURE = "temperature"
-    CLIMATE = "climate"
-    LOAD = "load"
-    STORAGE = "storage"
-    BACKUP = "backup"
-    FIT = "fit"
-    UNSAFE = "unsafe"
-
-
-@dataclass(frozen=True)
-class Alert:
-    """An open alert is given again only if it has a new one of these `facts`, which makes it a worse fault.
-
-    In `text` and `remedy`, {db} and {file} stand for the campaign's database and file.
-    """
-
-    topic: str
-    text: str
-    remedy: str = ""
-    facts: frozenset[str] = frozenset()
-
-    def as_event(self, stamp: tuple[float, float], places: dict[str, str]) -> Event:
-        text, remedy = (
-            re.sub(r"\{(db|file)\}", lambda name: places[name[1]], each) for each in (self.text, self.remedy)
-        )
-        return Event(*stamp, Level.ALERT, self.topic, text, remedy, notify=True)
 
 
 class EventLog:
@@ -121,7 +76,13 @@ class EventLog:
         if event.notify and self._records.trouble:
             self._notifier.send_now(event.text)  # the outbox is in the database, and that is out of reach
             event = replace(event, notify=False)
-        self._records.add(event, then=self._notifier.deliver if event.notify else None)
+        self._records.add(event, then=lambda: self._after_storing(event))
+
+    def _after_storing(self, event: Event) -> None:
+        if event.topic == Topic.OVERHEAT:  # the open alert is the heater's latch, which must outlive the database
+            note_acts(self._records.store)
+        if event.notify:
+            self._notifier.deliver()
 
 
 class RigEvents:

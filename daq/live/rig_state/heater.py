@@ -3,7 +3,8 @@
 from contextlib import suppress
 from math import inf
 
-from daq.live.recording.events import Alert, RigEvents, Topic
+from daq.live.recording.events import RigEvents
+from daq.live.recording.topics import Alert, Topic
 from daq.live.rig_state.wanted import Wanted
 from daq.rig.clock import Clock
 from daq.rig.rig import Rig

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from daq.live.recording.events import Alert, RigEvents, Topic
+from daq.live.recording.events import RigEvents
+from daq.live.recording.topics import Alert, Topic
 from daq.live.rig_state.heater import HeaterKeeper
 from daq.live.rig_state.lamp import LampKeeper, Witnesses
 from daq.live.rig_state.wanted import Wanted

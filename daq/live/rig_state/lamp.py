@@ -7,7 +7,8 @@ from math import inf
 
 from analysis.campaign.readings import DARK, FAR_SUNS, PHOTODIODE_FLOOR_A
 from analysis.cell.iv import DARK_MA_CM2
-from daq.live.recording.events import Alert, RigEvents, Topic
+from daq.live.recording.events import RigEvents
+from daq.live.recording.topics import Alert, Topic
 from daq.live.rig_state.wanted import Wanted
 from daq.record.assess import is_cut_off
 from daq.rig.clock import Clock

@@ -5,9 +5,7 @@ import pytest
 
 from benchmarks.campaigns import HEATER, campaign
 from daq import open_campaign
-from daq.live.operator import act
-from daq.live.rounds import RoundTaker
-from daq.record.record import opened
+from daq.live.campaign.run import CampaignRun
 from daq.simulation.campaign import simulate_campaign
 from tests.commands import answer, refusal, states
 from tests.support import EXAMPLES
@@ -92,15 +90,13 @@ def test_overheating_keeps_the_heater_off_until_the_operator_releases_it(tmp_pat
 
 
 def test_a_release_that_comes_just_as_a_round_ends_is_not_lost(tmp_path, monkeypatch):
-    take = RoundTaker.take
+    close_round = CampaignRun.close_round
 
-    def take_and_release(self, state, start):
-        visits = take(self, state, start)
-        if start.round == 1:
-            with opened(tmp_path / "test.db", mode="write") as record:
-                assert "released" in act(record, "resume")
-        return visits
+    def release_and_close(self):
+        if self.open_round_number == 1:
+            assert "released" in answer("resume", tmp_path / "test.db")["message"]
+        return close_round(self)
 
-    monkeypatch.setattr(RoundTaker, "take", take_and_release)
+    monkeypatch.setattr(CampaignRun, "close_round", release_and_close)
     stored = heated(tmp_path, {"temperature_c": 65}, 3, [{"kind": "overheat", "at": "5h", "for": "2h"}])
     assert [row["cause"] for row in stored.table("readings") if row["cell"] == "101"] == ["", "temperature", ""]

@@ -3,27 +3,26 @@
 import sqlite3
 import subprocess
 import sys
-import threading
 import time
 from contextlib import closing
 from itertools import pairwise
 
 import pytest
 
-import db.engines
-from benchmarks.campaigns import campaign, real_time, write_campaign
+from benchmarks.campaigns import HEATER, campaign, free_sockets, real_time, write_campaign
 from daq import open_campaign
 from daq.errors import RunError
-from daq.live import journal
+from daq.live.campaign.age import AgeCounter
 from daq.live.guards import instrument_locks
-from daq.live.ledger import Ledger
 from daq.live.session import run_campaign
+from daq.live.timetable import RealTimetable
 from daq.record.record import opened
 from daq.rig.clock import RealClock
 from daq.simulation.bench import Bench
 from daq.simulation.campaign import simulate_campaign, virtual_rig
+from db.database import Database
 from db.errors import StorageError
-from db.rows import RoundStart
+from db.rows import Condition, RoundStart
 from db.store import Store
 from tests.commands import answer, eventually, line_with, process, refusal, states, sunsoak
 
@@ -46,15 +45,15 @@ def starts(file):
 
 
 def test_age_counts_light_fully_darkness_not_and_doubt_half():
-    ledger = Ledger(False, lit=True)
-    assert [ledger.observe(*look) for look in ((2, True), (4, False), (9, False), (11, None), (13, True))] == [
+    counter = AgeCounter(at_stress=True)
+    assert [counter.observe(*look) for look in ((2, True), (4, False), (9, False), (11, None), (13, True))] == [
         2,
         3,
         3,
         4,
         5,
     ]
-    assert ledger.unknown_h == 6
+    assert counter.unknown_h == 6
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot deliver these signals to a child")
@@ -151,20 +150,27 @@ def test_setting_the_computers_clock_changes_no_age(tmp_path, step_s):
     def set_clock(state, decision):
         clock.utc_s = lambda: time.time() + step_s
 
-    with Bench(file), closing(clock):
+    with Bench(file):
         run_campaign(file, clock, None, 3, set_clock)
     assert 0.7 < 3600 * answer("status", file.address)["devices"][0]["lower_h"] < 60
     assert [event["topic"] for event in events(file)].count("clock") == 1
 
 
-def test_a_dead_scheduler_is_replaced():
-    with closing(RealClock()) as clock:
-        clock.wait(clock.time_h() + 0.05 / 3600)
-        clock.close()
-        until_h = clock.time_h() + 0.05 / 3600
-        while clock.time_h() < until_h:
-            clock.wait(until_h)
-        assert clock._scheduler._thread.is_alive()
+def next_job(timetable):
+    return eventually(lambda: timetable.take(wait=True))
+
+
+def test_the_scheduler_gives_out_the_jobs_and_is_replaced_if_it_dies(monkeypatch):
+    monkeypatch.setattr("daq.live.timetable.OVERDUE_S", 0.1)
+    clock = RealClock()
+    with closing(RealTimetable(clock)) as timetable:
+        timetable.every("poll", 0.05 / 3600)
+        timetable.once("late", clock.time_h() - 37)
+        assert [job.id for job in timetable.scheduler.get_jobs()][-1] == "'poll'"
+        assert [next_job(timetable) for _ in range(3)].count("late") == 1
+        dead = timetable.scheduler
+        dead.pause()
+        assert [next_job(timetable) for _ in range(3)] == ["poll"] * 3 and timetable.scheduler is not dead
 
 
 def test_a_changed_file_is_recorded_or_refused_by_name(tmp_path):
@@ -178,38 +184,163 @@ def test_a_changed_file_is_recorded_or_refused_by_name(tmp_path):
 
 
 @pytest.mark.parametrize("trouble", ["locked", "full"])
-def test_a_database_in_trouble_means_an_alert_and_a_safe_wait(tmp_path, monkeypatch, trouble):
-    monkeypatch.setattr(db.engines, "LOCK_WAIT_S", 0.05)
-    monkeypatch.setattr(journal, "STORAGE_RETRY_S", 0.01)
-    file, stores, seen = campaign(tmp_path, simulation=LONG), [], []
+def test_a_database_in_trouble_delays_records_and_nothing_else(tmp_path, monkeypatch, trouble):
+    monkeypatch.setattr("daq.live.session.LOCK_WAIT_S", 0.01)
+    monkeypatch.setattr("daq.live.campaign.upkeep.STORAGE_PATIENCE_S", 0)
+    overheat = {"faults": [{"kind": "overheat", "at": "5h", "for": "2h"}]}
+    file = campaign(tmp_path, instruments={"heater": HEATER}, stress={"temperature_c": 65}, simulation=LONG | overheat)
+    stores, heater = [], []
     monkeypatch.setattr(Store, "beat", lambda store, beat: stores.append(store))
-    rival = sqlite3.connect(file.address.path, check_same_thread=False, isolation_level=None)
 
     def limit(pages):
         with stores[0].database.transaction() as connection:
             connection.exec_driver_sql(f"PRAGMA max_page_count = {pages}")
 
-    def spoil(state, decision):
+    def spoil_and_mend(state, decision):
         if decision.round == 0:
-            rival.execute("BEGIN IMMEDIATE") if trouble == "locked" else limit(1)
+            rivals.append(sqlite3.connect(file.address.path, isolation_level=None))
+            rivals[0].execute("BEGIN IMMEDIATE") if trouble == "locked" else limit(1)
+        elif decision.round == 2:
+            heater.append(bench.world.target_c)
+            assert answer("status", file.address)["rounds"] == 1
+            rivals[0].close() if trouble == "locked" else limit(10**6)
 
-    def mend(seconds):
-        if threading.current_thread() is threading.main_thread():
-            seen.append(bench.world.powered or bench.world.connected)
-            rival.rollback() if trouble == "locked" else limit(10**6)
-
-    monkeypatch.setattr(journal.time, "sleep", mend)
-    with closing(rival), virtual_rig(file) as (bench, clock):
-        run_campaign(file, clock, bench.link, 4, spoil)
-    assert seen and not any(seen) and answer("replay", file.address)["sweeps"] == 6 * 2 * (3 + 3)
+    rivals = []
+    with virtual_rig(file) as (bench, clock):
+        run_campaign(file, clock, bench.link, 4, spoil_and_mend)
+    rivals[0].close()
+    replayed = answer("replay", file.address)
+    assert heater == [None] and [alert["topic"] for alert in replayed["alerts"]] == ["overheat"]
+    assert replayed["sweeps"] == 6 * 2 * (3 + 3) and starts(file) == [0, 12, 24, 36]
     assert trouble in next(event["text"] for event in events(file) if event["topic"] == "storage")
+
+
+def heated_in_real_time(folder, stress, every="0.5s", **lamp):
+    instruments = {"heater": HEATER | free_sockets("heater")["heater"], "lamp": lamp}
+    two = {"devices": {"channels": ["101:102"]}, "simulation": {"t80": ["1000h"] * 2}}
+    changes = real_time(every, instruments=instruments, schedule={"poll": "0.1s"}, stress=stress, **two)
+    return campaign(folder, **changes)
+
+
+def is_on(world):
+    return world.lamp_suns > 0, world.target_c is not None
+
+
+def polls(file):
+    with opened(file.address) as record:
+        return len(record.store.all(Condition))
+
+
+def wait_for_polls(file, count=5):
+    enough = polls(file) + count
+    eventually(lambda: polls(file) > enough)
+
+
+def test_a_restart_during_a_pause_switches_nothing_on(tmp_path):
+    file = heated_in_real_time(tmp_path, {"temperature_c": 25})
+    with Bench(file) as bench:
+        with process("run", file.path) as run:
+            line_with(run, "Round 0")
+            answer("pause", file.address)
+            assert "has stopped" in answer("stop", file.address)["message"]
+            assert run.wait(5) == 0 and is_on(bench.world) == (False, False)
+        assert "No controller" in answer("stop", file.address)["message"]
+        with process("run", file.path) as run:
+            line_with(run, "resumed")
+            wait_for_polls(file)
+            assert is_on(bench.world) == (False, False)
+            answer("resume", file.address)
+            eventually(lambda: is_on(bench.world) == (True, True))
+
+
+def test_neither_a_ramp_nor_a_light_cycle_switches_anything_on_during_a_pause(tmp_path):
+    ramp = {"at": "0s", "temperature_c": 26, "over": "20s"}
+    stress = {"temperature_c": 25, "steps": [ramp], "cycle": {"light": "0.2s", "dark": "0.2s"}}
+    file = heated_in_real_time(tmp_path, stress, "1h")
+    with Bench(file) as bench, process("run", file.path) as run:
+        line_with(run, "Round 0")
+        answer("pause", file.address)
+        eventually(lambda: answer("status", file.address)["activity"] == "paused" and not bench.world.lamp_suns)
+        bench.servers["heater"].device.power_cycle()
+        wait_for_polls(file, 2)
+        for _ in range(12):
+            assert is_on(bench.world) == (False, False)
+            wait_for_polls(file, 0)
+
+
+def test_an_abort_without_a_controller_says_that_the_lamp_is_on_and_run_switches_it_off(tmp_path):
+    file = heated_in_real_time(tmp_path, {}, on_stop="keep")
+    with Bench(file) as bench:
+        answer("run", file.path, "--rounds", 1)
+        assert "lamp is still on" in answer("abort", file.address)["message"] and bench.world.lamp_suns == 1
+        assert answer("run", file.path)["state"] == "aborted" and bench.world.lamp_suns == 0
+        assert "was aborted" in sunsoak("run", file.path).err
+
+
+def test_pause_and_stop_reach_a_controller_whose_database_is_locked(tmp_path, monkeypatch):
+    file = heated_in_real_time(tmp_path, {})
+    monkeypatch.setattr(Database.__init__, "__defaults__", ("read", 0.05))
+    with Bench(file) as bench, process("run", file.path) as run:
+        line_with(run, "Round 0")
+        with closing(sqlite3.connect(file.address.path, isolation_level=None, timeout=30)) as rival:
+            rival.execute("BEGIN IMMEDIATE")
+            assert "left a note" in answer("pause", file.address)["message"]
+            eventually(lambda: not list(tmp_path.glob("*.pause")))
+            line_with(run, "cannot be written")
+            bench.shine(0.0)
+            line_with(run, "lamp is dark")
+            assert bench.world.lamp_suns == 0
+        eventually(lambda: answer("status", file.address)["state"] == "paused")
+
+
+def test_an_amendment_reaches_a_running_controller(tmp_path):
+    file = heated_in_real_time(tmp_path, {}, max_current_a=1.0)
+    with Bench(file) as bench, process("run", file.path) as run:
+        line_with(run, "Round 0")
+        file.path.write_text(file.path.read_text().replace('"current_a" = 0.7', '"current_a" = 0.77'))
+        answer("amend", file.path, "--why", "the lamp has faded")
+        eventually(lambda: answer("status", file.address)["light_suns"] == pytest.approx(1.1, abs=0.01))
+        assert bench.world.lamp_suns == pytest.approx(1.1)
+    assert answer("replay", file.address)["agrees"]
+
+
+@pytest.mark.parametrize("lives", [[100, 100, 100, 100], [150, 200, 70, 110]])
+@pytest.mark.parametrize("visits_taken", [0, 6])
+def test_a_kill_in_the_first_round_leaves_no_aged_reference(tmp_path, monkeypatch, lives, visits_taken):
+    file = campaign(tmp_path, devices={"channels": ["101:104"]}, simulation={"t80": [f"{life}h" for life in lives]})
+    add_visits, taken = Store.add_visits, []
+
+    def die(store, swept):
+        if len(taken) == visits_taken:
+            raise SystemExit
+        taken.append(add_visits(store, swept))
+
+    with virtual_rig(file) as (bench, clock):
+        with monkeypatch.context() as dying, pytest.raises(SystemExit):
+            dying.setattr(Store, "add_visits", die)
+            dying.setattr("daq.live.session._shut_down", lambda *_: None)
+            run_campaign(file, clock, bench.link)
+        clock.wait(30)  # under the lamp, which a kill leaves on
+        clock.start = lambda *_: None
+        clock.started = True
+        run_campaign(file, clock, bench.link)
+    found = [device["t80_h"] for device in answer("replay", file.address)["devices"]]
+    assert found == pytest.approx(lives, rel=0.12 if visits_taken == 0 else 0.04)
+    assert "reference" in [event["topic"] for event in events(file)]
+
+
+def test_rounds_a_few_seconds_apart_are_not_called_missed(tmp_path):
+    simulate_campaign(
+        file := campaign(tmp_path, devices={"channels": ["101"]}, schedule={"every": "7s"}, sweep={"nplc": 0.01}), 12
+    )
+    assert "gap" not in [event["topic"] for event in events(file)]
 
 
 def test_a_broken_refit_or_backup_stops_nothing(tmp_path, monkeypatch):
     def fail(*_):
         raise StorageError("no")
 
-    monkeypatch.setattr("daq.live.controller.refit", fail)
+    monkeypatch.setattr("daq.live.campaign.upkeep.refit", fail)
     (tmp_path / "taken").write_text("")
     status = answer("run", write_campaign(tmp_path, backup={"path": "taken/copy.db"}), "--simulate")
     assert status["state"] == "finished" and {alert["topic"] for alert in status["alerts"]} == {"fit", "backup"}

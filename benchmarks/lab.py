@@ -1,0 +1,175 @@
+"""One seeded campaign in the realistic lab, with faults, scored against the simulator's truth."""
+
+import random
+from collections import Counter
+from dataclasses import dataclass, field
+from math import inf, log
+
+import numpy as np
+
+from analysis import Lifetimes, fit
+from benchmarks.campaigns import HEATER, campaign
+from benchmarks.kills import audit_record
+from benchmarks.models import RIGS, rig_changes
+from daq.live.session import run_campaign
+from daq.record.lifetimes import counted_cells, lifetimes_of
+from daq.record.record import opened
+from daq.simulation.campaign import virtual_rig
+from db.rows import RoundStart, Visit
+from sim_instruments.faults import LINK_KINDS
+
+HOURS = 1000
+LEVEL = 0.8
+LAMP_DRIFT = -0.03  # in 1,000 h
+# A cell's reference is one reading, which wanders like any other. So no rule can place the level more finely than that.
+WANDERS_ALLOWED = 3
+KINDS = ("lamp_out", "lamp_dim", "open_contact", "bad_contact", "shared lead", "link", "photodiode", "short")
+
+
+@dataclass
+class Score:
+    """`waits` are the rounds for which each counted failure had been in doubt. `shares` are its true share then."""
+
+    counts: Counter = field(default_factory=Counter)
+    waits: list = field(default_factory=list)
+    shares: list = field(default_factory=list)
+    has_photodiode: bool = True
+    wander: float = 0.0
+    log_median_ratio: float | None = None
+
+
+def lab_file(folder, seed, hours=HOURS):
+    """Odd seeds have no photodiode. A third of the cells outlive the test, so that every plan runs its full time."""
+    rng = random.Random(seed)
+    meter, switch = RIGS[seed // 2 % len(RIGS)]
+    most = 15 if switch in ("modbus16", "numato") else 24
+    cells = min(rng.choice([6, 6, 6, 8, 8, 12, 12, 24]), most)
+    changes = rig_changes(meter, switch, cells)
+    photodiode = None if seed % 2 else changes["devices"]["reference_channel"]
+    every_h = rng.choice([12, 24, 24, 24])
+    lasting = cells // 3
+    lives = [hours * rng.lognormvariate(log(0.65), 0.3) for _ in range(cells - lasting)]
+    lives += [hours * rng.uniform(1.6, 4) for _ in range(lasting)]
+    rng.shuffle(lives)
+    plan = {"scheme": "type1", "ideal_time": f"{hours}h"}
+    if rng.random() < 0.6:
+        plan |= {"scheme": "hybrid", "failures": cells - lasting + 1, "seed": seed}
+    heated = rng.random() < 0.2
+    names = [cell["name"] for cell in changes["devices"]["channels"]]
+    for cell in changes["devices"]["channels"][::2]:
+        cell["group"] = "B"
+    return campaign(
+        folder,
+        instruments=changes["instruments"] | ({"heater": HEATER} if heated else {}),
+        devices=changes["devices"] | {"reference_channel": photodiode},
+        schedule={"every": f"{every_h}h"},
+        sweep={"directions": "forward", "points": 40},
+        stress={"temperature_c": 65} if heated else {},
+        plan=plan,
+        simulation={
+            "lab": "realistic",
+            "seed": seed,
+            "t80": [f"{life:.1f}h" for life in lives],
+            "wander": rng.choice([0.01, 0.015, 0.02, 0.02]),
+            "lamp_drift_per_1000h": LAMP_DRIFT,
+            "faults": [_fault(rng, names, photodiode, heated, every_h, hours) for _ in range(rng.randint(2, 6))],
+        },
+    )
+
+
+def _fault(rng, names, photodiode, heated, every_h, hours):
+    """Each clears within four days. Half of them begin within the minutes that a round takes."""
+    kind = rng.choice([*KINDS, *(["sensor_fault"] if heated else [])])
+    in_a_round = every_h * rng.randint(0, hours // every_h) + rng.uniform(0, 0.01)
+    at_h = rng.uniform(1, hours) if rng.random() < 0.5 else in_a_round
+    lasts_h = 10 ** rng.uniform(-2.5, 0) if rng.random() < 0.3 else rng.uniform(1, 96)
+    fault = {"kind": kind, "at": f"{at_h:.5f}h", "for": f"{lasts_h:.5f}h"}
+    ohm = {"ohm": round(10 ** rng.uniform(1, 5.5))}
+    if kind == "lamp_dim":
+        return fault | {"level": round(rng.uniform(0.3, 0.95), 2)}
+    if kind == "shared lead":
+        return fault | rng.choice([{"kind": "open_contact"}, {"kind": "bad_contact"} | ohm])
+    if kind == "link":
+        return fault | {"kind": rng.choice(LINK_KINDS), "instrument": rng.choice(["smu", "switch", "lamp"])}
+    if kind == "photodiode":
+        unplugged = {"kind": "open_contact", "channel": photodiode}
+        dropped = {"kind": "photodiode_drop", "level": round(rng.uniform(0.5, 1.2), 2)}
+        return fault | (rng.choice([unplugged, dropped]) if photodiode else {"kind": "lamp_out"})
+    if kind == "short":  # the cell's own failure, which lasts
+        return {"kind": kind, "at": fault["at"], "channel": rng.choice(names)}
+    if kind.endswith("contact"):
+        return fault | {"channel": rng.choice(names)} | (ohm if kind == "bad_contact" else {})
+    return fault
+
+
+def score_campaign(folder, seed, hours=HOURS):
+    file = lab_file(folder, seed, hours)
+    settings = file.settings
+    score = Score(has_photodiode=bool(settings.devices.reference_channel), wander=settings.simulation.wander)
+    doubted_for = Counter()
+    with virtual_rig(file) as (bench, clock):
+        world = bench.world
+
+        def audit(state, decision):
+            for name in decision.failed:
+                channel = settings.cells[name].channel
+                score.waits.append(doubted_for[name])
+                if not world.active("short", channel):
+                    score.shares.append(_true_share(world, channel, score.has_photodiode))
+                    score.counts["false failures"] += score.shares[-1] > LEVEL * (1 + WANDERS_ALLOWED * score.wander)
+            for name in settings.cells:
+                doubted_for[name] = doubted_for[name] + 1 if name in decision.held else 0
+            last_fault_s = max(
+                (f.until_s for f in world.faults if f.at_s <= world.elapsed_s() and f.until_s < inf), default=0
+            )
+            if last_fault_s < 3600 * decision.time_h:
+                unread = state.verdicts.in_state("lost", "excluded")
+                stay = [cell for cell in unread if not world.active("short", settings.cells[cell.name].channel)]
+                score.counts["sound cells still lost"] += len(stay)
+
+        run_campaign(file, clock, bench.link, 3 * hours // 12, audit)
+    with opened(file.address) as record:
+        state = record.state()
+        score.counts["campaigns that did not end"] += state.is_under_way
+        score.counts["readings skipped"] += _skipped(record, world)
+        score.log_median_ratio = _log_median_ratio(state, world)
+    score.counts["violations"] += len(world.violations)
+    score.counts += audit_record(file, [])
+    return score
+
+
+def _true_share(world, channel, has_photodiode):
+    """Without a photodiode, nothing can tell the lamp's slow fading from aging, so it counts as aging."""
+    truth = world.truth(channel)
+    faded = 1.0 if has_photodiode else (1 + LAMP_DRIFT) ** (world.elapsed_s() / 3.6e6)
+    return faded * min(truth.share, world.cells[channel].health(truth.exposure_h))
+
+
+def _skipped(record, world):
+    """Rounds that are missing, and cells on the rig without a sweep in a round that no fault touched."""
+    starts, left = record.store.all(RoundStart), record.state().acts.left
+    skipped = starts[-1].slot + 1 - len({start.slot for start in starts})
+    for start in starts:
+        visits = record.store.all(Visit, round=start.round)
+        began_s, ended_s = 3600 * start.time_h, 3600 * max((visit.end_h for visit in visits), default=start.time_h)
+        if not any(fault.at_s <= ended_s and began_s <= fault.until_s < inf for fault in world.faults):
+            due = {name for name in record.settings.cells if name not in left or left[name].round >= start.round}
+            skipped += len(due - {visit.cell for visit in visits if not visit.fault})
+    return skipped
+
+
+def _log_median_ratio(state, world):
+    """The Weibull median of the judged lifetimes, over that of the true ones with the same censoring."""
+    cells = [cell for cell in counted_cells(state)]
+    channels = [state.setup.cells[cell.name].channel for cell in cells]
+    if any(world.active("short", channel) for channel in channels):
+        return None
+    true_h = np.array([world.truth(channel).t80_h for channel in channels])
+    seen_h = np.array([cell.age_h for cell in cells])
+    truth = Lifetimes.intervals(np.minimum(true_h, seen_h), np.where(true_h <= seen_h, true_h, inf))
+    judged = lifetimes_of(state)
+    fits = [fit(Lifetimes.intervals(data.lower, data.upper), "weibull") for data in (judged, truth)]
+    if not all(each.params for each in fits):
+        return None
+    ours, true = (each.params["scale"] * log(2) ** (1 / each.params["shape"]) for each in fits)
+    return log(ours / true)

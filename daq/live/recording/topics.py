@@ -1,0 +1,53 @@
+"""What an alert is, and what it can be about."""
+
+import re
+from dataclasses import dataclass
+from enum import StrEnum
+
+from db.rows import Event, Level
+
+
+class Topic(StrEnum):
+    """What an alert is about. An instrument that does not answer has the topic "link JOB"."""
+
+    LAMP = "lamp"
+    LAMP_SETTING = "lamp setting"
+    LAMP_FADING = "lamp fading"
+    PHOTODIODE = "photodiode"
+    HELD = "held"
+    SHARED_LEAD = "shared lead"
+    CONTACT = "contact"
+    READINGS = "readings"
+    COMPLIANCE = "compliance"
+    SWEEP_RANGE = "sweep range"
+    NOISE = "noise"
+    UNREACHABLE = "unreachable"
+    SENSOR = "sensor"
+    OVERHEAT = "overheat"
+    HEATER_SETTING = "heater setting"
+    TEMPERATURE = "temperature"
+    CLIMATE = "climate"
+    LOAD = "load"
+    STORAGE = "storage"
+    BACKUP = "backup"
+    FIT = "fit"
+    UNSAFE = "unsafe"
+
+
+@dataclass(frozen=True)
+class Alert:
+    """An open alert is given again only if it has a new one of these `facts`, which makes it a worse fault.
+
+    In `text` and `remedy`, {db} and {file} stand for the campaign's database and file.
+    """
+
+    topic: str
+    text: str
+    remedy: str = ""
+    facts: frozenset[str] = frozenset()
+
+    def as_event(self, stamp: tuple[float, float], places: dict[str, str]) -> Event:
+        text, remedy = (
+            re.sub(r"\{(db|file)\}", lambda name: places[name[1]], each) for each in (self.text, self.remedy)
+        )
+        return Event(*stamp, Level.ALERT, self.topic, text, remedy, notify=True)
