@@ -41,12 +41,9 @@ def report_verdicts(scores):
     """Returns the bias of the fitted median with a photodiode and 2 % wander."""
     waits = np.array([wait for score in scores for wait in score.waits])
     shares = np.array([share for score in scores for share in score.shares])
-    print(f"{waits.size} failures counted; {np.mean(waits > 0):.0%} had waited in doubt,", end=" ")
-    print(
-        "for a median of {:.0f} rounds, 95 % for {:.0f} at most, and {:.0f} at the longest".format(
-            *np.percentile(waits[waits > 0], [50, 95, 100])
-        )
-    )
+    usual, most, longest = np.percentile(waits[waits > 0], [50, 95, 100])
+    print(f"{waits.size} failures counted, of which {np.mean(waits > 0):.0%} had waited in doubt")
+    print(f"rounds waited: median {usual:.0f}, 95th percentile {most:.0f}, longest {longest:.0f}")
     print(f"true share when counted: above 0.80 in {np.mean(shares > 0.8):.1%}, and {shares.max():.3f} at the highest")
     biases = {}
     for has_photodiode in (True, False):

@@ -10,7 +10,7 @@ from analysis.errors import InputError
 from daq.errors import RunError
 from daq.live import guards
 from daq.live.alerts import Notifier
-from daq.live.backups import check_before_start
+from daq.live.backups import check_before_start, note_acts
 from daq.live.campaign.run import CampaignRun
 from daq.live.controller import AfterRound, Controller, ToldToStop
 from daq.live.recording.queue import LOCK_WAIT_S
@@ -104,13 +104,14 @@ def _admit(stack: ExitStack, file: CampaignFile, origin: str) -> Start:
 
 def _identify(file: CampaignFile, rig: Rig, patiently: bool) -> dict[str, str]:
     """A campaign under way waits for an instrument that is not back yet. A new one does not start without it."""
+    advice = f"Run sunsoak check {file.path}, which finds the cause"
     try:
         return rig.identify()
     except WrongInstrument as error:
-        raise InputError(f"{file.path}: {error}") from None
+        raise InputError(f"{file.path}: {error}. {advice}") from None
     except InstrumentError as error:
         if not patiently:
-            raise RunError(f"{file.path}: {error}") from None
+            raise RunError(f"{file.path}: {error}. {advice}") from None
     return {}
 
 
@@ -133,7 +134,7 @@ def _open_run(
         run = CampaignRun(file, record, clock, notifier, prefix)
         events = setup_events(record.store, start, identities, clock.utc_s())
     stack.callback(run.upkeep.close)
-    run.records.add(*events)
+    run.records.add(*events, then=lambda: note_acts(run.records.store))
     for event in events:
         run.events.announce(event)
     return run
@@ -166,7 +167,7 @@ def _shut_down(controller: Controller, why: str) -> None:
     unconfirmed = poller.keeper.shut_down(poller.wanted(Activity.ENDED if is_over else Activity.STOPPED), was_holding)
     after = poller.keeper.surroundings
     for run in runs:
-        run.records.store.database.close()  # a signal may have cut a transaction short
+        run.records.store.database.roll_back()  # a signal may have cut a transaction short
     if not unconfirmed:
         poller.holding.release()  # the outputs are off already; this stores the last tracked points
     for run in runs:
@@ -193,5 +194,4 @@ def _write_what_waits(run: CampaignRun) -> None:
         text = f"{len(run.records)} records could not be stored, and are lost: {run.records.trouble}"
         log.error("%s", text)
         run.notifier.send_now(text)
-    else:
-        run.upkeep.back_up(wait=True)
+    run.upkeep.back_up(wait=True)

@@ -12,6 +12,7 @@ from drivers.errors import InstrumentError
 
 # A power cut and the controller's own cut-out look alike. A heater that is found off twice in this time has tripped.
 TRIPS_APART_H = 6.0
+RESUME = "sunsoak resume {db}"
 
 
 class HeaterKeeper:
@@ -42,7 +43,9 @@ class HeaterKeeper:
         except InstrumentError as error:
             if error.cause == "sensor":
                 self.is_regulating = False
-                self._events.alert(Alert(Topic.SENSOR, f"{error}. The heater is off until this clears."))
+                # A fault of the heating element is latched, and says so. A loose sensor clears by itself.
+                text = f"{error}. The heater is off until this clears.".replace("sunsoak resume", RESUME)
+                self._events.alert(Alert(Topic.SENSOR, text, RESUME if RESUME in text else ""))
             return
         self._events.clear(Topic.SENSOR, "The temperature sensor reads again.")
         if self.celsius >= self._cutout_c:
@@ -89,8 +92,8 @@ class HeaterKeeper:
         self._found_off_h = now_h
 
     def _trip(self, what: str) -> None:
-        text = f"Overheating: the heater {what}. It stays off until you have checked it and run sunsoak resume {{db}}."
-        self._events.alert(Alert(Topic.OVERHEAT, text, "sunsoak resume {db}"))
+        text = f"Overheating: the heater {what}. It stays off until you have checked it and run {RESUME}."
+        self._events.alert(Alert(Topic.OVERHEAT, text, RESUME))
 
     def _switch_off(self) -> None:
         self.setpoint_c = None

@@ -83,7 +83,7 @@ class RigKeeper:
                 self._humidity_percent, self._air_c = self._rig.ask("climate", probe.read)
             except InstrumentError as error:
                 if not self._events.is_open("link climate"):
-                    self._events.alert(Alert(Topic.CLIMATE, f"The humidity probe gives no reading: {error}. Check it."))
+                    self._events.alert(Alert(Topic.CLIMATE, f"Check the humidity probe: {error}."))
             else:
                 self._events.clear(Topic.CLIMATE, "The humidity probe reads again.")
 

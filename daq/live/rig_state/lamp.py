@@ -48,6 +48,7 @@ class LampKeeper:
         self.is_cut_off = False
         self.light_a: float | None = None
         self.warm_at_h = -inf
+        self._was_dark = False
 
     def look(self, witnesses: Witnesses, may_sweep: bool) -> None:
         was_lit = self.lit
@@ -96,6 +97,7 @@ class LampKeeper:
         if not self.suns or self.lit is None or self.is_cut_off:
             return
         if not self.lit:
+            self._was_dark = True
             text = "The lamp is dark. Check it and its supply. No cell is judged until it is back."
             self._events.alert(Alert(Topic.LAMP, text, facts=frozenset({"dark"})))
             return
@@ -103,9 +105,13 @@ class LampKeeper:
         reads = self.light_a and one_sun_a and self.light_a > DARK * one_sun_a
         share = (self.light_a or 0.0) / ((one_sun_a or 1.0) * self.suns) if reads else 1.0
         if abs(share - 1) > tolerance:
+            if self._was_dark:  # it is no longer what the open alert says
+                self._events.clear(Topic.LAMP, "The light is back.")
+                self._was_dark = False
             self._events.alert(_off_level(share))
         elif abs(share - 1) < BACK_WITHIN * tolerance:
-            self._events.clear(Topic.LAMP, "The light is back.")
+            self._events.clear(Topic.LAMP, "The light is back." if self._was_dark else "The light reads as it should.")
+            self._was_dark = False
 
     def _ask_the_cells(self, witnesses: Witnesses) -> bool | None:
         """Any cell with a photocurrent proves that there is light."""
@@ -142,5 +148,7 @@ def _off_level(share: float) -> Alert:
         "current in the campaign file and run sunsoak amend {file} --why TEXT. If the light is right and the "
         "photodiode is wrong, run sunsoak recalibrate {db} --why TEXT."
     )
+    if share > 1:
+        text += " A relay that is stuck adds a cell's current to the photodiode's: stop, and run sunsoak check {file}."
     facts = {"off its level", "beyond correction"} if is_far else {"off its level"}
     return Alert(Topic.LAMP, text, "sunsoak amend {file} --why TEXT", frozenset(facts))
