@@ -19,15 +19,46 @@ SHORT_VOC_V = 0.1
 
 @dataclass(frozen=True)
 class IVMetrics:
-    """Positive for a working cell, whatever the signs of the sweep. What the curve does not show is None.
+    """The figures of merit of one I–V curve.
 
-    `status` is one of:
+    They are positive for a working cell, whatever the signs of the sweep. What the curve does not show is None.
 
-    - ok;
-    - short_of_voc: the sweep ends before Voc, so Voc and FF are unknown, but the maximum is inside it;
-    - short_of_mpp: the maximum-power point lies outside the sweep;
-    - clipped: the current limit acted between short circuit and the maximum-power point;
-    - dark, open, shorted, reversed (swapped leads), overflow.
+    Attributes
+    ----------
+    status : str
+        One of:
+
+        - "ok";
+        - "short_of_voc": the sweep ends before Voc, so Voc and FF are unknown, but the maximum is inside it;
+        - "short_of_mpp": the maximum-power point lies outside the sweep;
+        - "clipped": the current limit acted between short circuit and the maximum-power point;
+        - "dark", "open", "shorted", "reversed" (swapped leads) or "overflow".
+    voc_v : float or None
+        Open-circuit voltage, in V.
+    isc_a : float or None
+        Short-circuit current, in A.
+    jsc_ma_cm2 : float or None
+        Short-circuit current density, in mA/cm². It needs the area.
+    ff : float or None
+        Fill factor, as a fraction.
+    pce_percent : float or None
+        Power conversion efficiency, in %. It needs the area.
+    vmp_v : float or None
+        Voltage at the maximum-power point, in V.
+    imp_a : float or None
+        Current at the maximum-power point, in A.
+    pmp_w : float or None
+        Maximum power, in W.
+    series_ohm : float or None
+        The curve's slope resistance at open circuit, in Ω. It is an upper bound on the series resistance.
+    shunt_ohm : float or None
+        The curve's slope resistance at short circuit, in Ω.
+
+    Examples
+    --------
+    >>> unlit = IVMetrics("dark", pce_percent=0.0)
+    >>> unlit.status, unlit.voc_v
+    ('dark', None)
     """
 
     status: str
@@ -53,12 +84,52 @@ def iv_metrics(
     clipped: ArrayLike | None = None,
     floor_a: float = 1e-8,
 ) -> IVMetrics:
-    """Measure one sweep, taken in either direction. Nothing is extrapolated by more than a step.
+    """Find Voc, Jsc, FF, efficiency and resistances of one sweep, taken in either direction.
 
-    With `sign="load"` a working cell gives negative current at positive voltage, as on a source meter;
-    "auto" reads the convention off the curve. `clipped` marks points at the current limit; without it, a flat
-    run at the largest current is taken as clipped. Currents below `floor_a` are the meter's noise.
-    Resistances are the curve's slopes at open and short circuit.
+    Isc is interpolated along a line, Voc along a parabola, and the maximum power along a cubic through the nearest
+    points. Nothing is extrapolated by more than a step. A wrong unit or area cannot be seen here: the status is
+    about the curve's shape, and not about the size of its figures.
+
+    Parameters
+    ----------
+    voltage_v : array_like
+        Four or more voltages, in V.
+    current_a : array_like
+        The current at each voltage, in A.
+    area_cm2 : float, optional
+        The cell's lit area, in cm². Without it, Jsc and the efficiency are None.
+    irradiance_mw_cm2 : float
+        The light, in mW/cm². One sun is 100.
+    sign : {"auto", "load"}
+        With "load", a working cell gives negative current at positive voltage, as on a source meter.
+        "auto" reads the convention off the curve.
+    clipped : array_like of bool, optional
+        The points at the current limit. Without it, a flat run at the largest current is taken as clipped.
+    floor_a : float
+        Currents below this, in A, are the meter's noise.
+
+    Returns
+    -------
+    IVMetrics
+        The figures, and a status that says why any is missing.
+
+    Raises
+    ------
+    InputError
+        If there are too few points, or the area or irradiance is not positive.
+
+    References
+    ----------
+    The figures are those of ASTM E1036, which also fits the points near each one. The tests compare them with the
+    exact values of the single-diode equation, from pvlib.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> volts = np.linspace(0, 1.15, 60)
+    >>> found = iv_metrics(volts, 0.0032 - 2e-15 * np.expm1(volts / 0.04), area_cm2=0.16)
+    >>> found.status, round(found.voc_v, 2), round(found.jsc_ma_cm2, 1), round(found.pce_percent, 1)
+    ('ok', 1.12, 20.0, 19.1)
     """
     v, i = np.asarray(voltage_v, dtype=float), np.asarray(current_a, dtype=float)
     if v.ndim != 1 or v.shape != i.shape or v.size < MIN_POINTS:

@@ -1,4 +1,4 @@
-"""What a series' columns say of the efficiency: which to take, its sign, the light to divide by, and the nights."""
+"""What a series' columns say of the efficiency: which to take, its sign, and when to divide it by the light."""
 
 import re
 from dataclasses import dataclass
@@ -7,8 +7,9 @@ import numpy as np
 
 from analysis.arrays import Array, Mask
 from analysis.cell.iv import OVERFLOW
-from analysis.cell.plausible import MOST_PERCENT, MOST_SUNS, ONE_SUN_MW_CM2
+from analysis.cell.plausible import MOST_PERCENT, ONE_SUN_MW_CM2
 from daq.tables import headers
+from daq.tables.light import Light
 from daq.tables.quantities import (
     EFFICIENCY,
     FORWARD,
@@ -30,7 +31,6 @@ OTHER = (
 )
 ROW_COUNTERS = {("no",), ("nr",), ("n",), ("point",), ("step",), ("cycle",)}
 SAME_SHAPE = 0.02  # columns whose ratio stays within this differ by a factor only
-NIGHT = 0.2  # of the usual light; below it a cell's efficiency is not the one that it has by day
 RELATIVE_PERCENT = (85, 115)  # an "efficiency" that starts here is a share of the first reading
 
 
@@ -43,42 +43,6 @@ class Measure:
     numbers: Array
 
 
-@dataclass(frozen=True, eq=False)
-class Light:
-    """In mW/cm² if the unit is `known`."""
-
-    column: int
-    numbers: Array
-    known: bool
-
-
-def read_light(table: Table) -> Light | None:
-    """The irradiance that was measured with each reading, unless the user says that it was steady."""
-    columns = [c for c in table.where(names_light) if table.is_numeric(c)]
-    if table.hints.irradiance or not columns:
-        return None
-    column = min(
-        columns, key=lambda c: (headers.has(table.header[c], "set setpoint"), not headers.mw_cm2_per(table.title(c)))
-    )
-    name, factor = table.header[column], headers.mw_cm2_per(table.title(column))
-    numbers = table.numbers(column, headers.mw_cm2_per) * (factor or 1.0)
-    if np.nansum(np.sign(numbers) * np.sqrt(np.abs(numbers).clip(max=1e6))) < 0:
-        numbers = -numbers  # a photodiode's current
-    lit = numbers[np.isfinite(numbers) & (numbers > 0)]
-    if not lit.size:
-        table.notes.append(f"{name!r} never shows any light, and is ignored.")
-        return None
-    if factor and np.median(lit) > MOST_SUNS * ONE_SUN_MW_CM2 and not table.hints.keep_implausible:
-        raise table.question(
-            0,
-            column,
-            f"{np.median(lit) / ONE_SUN_MW_CM2:,.0f} suns is not plausible; is its unit another than the header says?",
-            Way("--keep-implausible", "to divide by it all the same, since its scale does not change a lifetime"),
-            Way("--irradiance 100", "if the light was steady at one sun"),
-        )
-    return Light(column, np.where(np.abs(numbers) < OVERFLOW, numbers, np.nan), factor is not None)
-
-
 def read_measures(table: Table, taken: list[int], long: bool, light: Light | None) -> list[Measure]:
     """Positive for a working cell, and for steady light. In a `long` table, a column names the devices."""
     measures = [Measure(table.header[c], c, _cleaned(table, c)) for c in _value_columns(table, taken, long)]
@@ -88,18 +52,6 @@ def read_measures(table: Table, taken: list[int], long: bool, light: Light | Non
         table.notes.append(f"Efficiency is {table.listed([measure.column for measure in measures])}.")
     measures = [_in_steady_light(table, _positive(table, measure), light) for measure in measures]
     return _directions_averaged(table, measures)
-
-
-def in_daylight(light: Light, rows: np.ndarray, value: Array) -> Mask:
-    """Of one device's rows. A device that never has any light is stored in the dark, and measured all the same."""
-    own = light.numbers[rows]
-    lit = own[own > 0]
-    if not lit.size:
-        return np.ones(rows.size, bool)
-    usual = float(np.quantile(lit, 0.95))
-    day = own >= NIGHT * (min(usual, ONE_SUN_MW_CM2) if light.known else usual)
-    # Where the light was not noted, a value that needs none still counts.
-    return day | (np.isnan(own) & ~np.isnan(value))
 
 
 def _value_columns(table: Table, taken: list[int], long: bool) -> list[int]:

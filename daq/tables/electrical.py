@@ -81,7 +81,7 @@ def _stepped_columns(table: Table) -> list[int]:
     """Those that could be a swept voltage, the most even first."""
     unevenness = {}
     for column in table.numeric_columns()[:50]:
-        numbers = table.numbers(column)
+        numbers = table.readable_numbers(column)
         counts_rows = np.array_equal(np.diff(numbers), np.ones(numbers.size - 1))
         if is_swept(numbers) and not counts_rows:
             steps = np.abs(np.diff(numbers[np.abs(numbers) < 1e30]))

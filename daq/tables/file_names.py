@@ -103,7 +103,7 @@ def without_counters(curves: Sequence[tuple[Path, Curve]], notes: list[str]) -> 
                 notes.append(
                     f"The {len(cells):,} numbered files from {cells[0]!r} on are one cell, {name!r}, over time."
                 )
-    return [(path, replace(curve, cell=renamed.get(curve.cell, curve.cell))) for path, curve in curves]
+    return [(path, replace(c, cell=renamed[c.cell]) if c.cell in renamed else c) for path, c in curves]
 
 
 def _one_after_another(files: list[list[Curve]], called_a_sweep: bool) -> bool:

@@ -40,20 +40,21 @@ def find_header(grid: Grid, run: Run, above: Sequence[int]) -> Header | None:
             continue
         higher = _cells(grid, above[place + 1], run) if place + 1 < len(above) else []
         # "V, mA" are units if there are names above them, and else names.
-        if all(map(_is_unit, cells)) and _heads(higher, run) and not any(map(values.is_value, higher)):
+        has_names = _heads(higher, run) and (_is_known(higher, run) or not _is_known(cells, run))
+        if all(map(_is_unit, cells)) and has_names and not any(map(values.is_value, higher[:1])):
             units.append((row, cells))
         elif _heads(cells, run) and _is_known(cells, run):
             if passed_a_remark and (is_statement(cells) or any(map(values.is_value, cells[:2]))):
                 continue  # one setting among others
             # Names of samples may stand under the quantities. Where each row starts with a name, it is a damaged row.
             under = [line for line in labels if line[0] - row <= len(units) + len(labels) and not run.starts_with_name]
-            return _joined(grid, run, (row, cells), under, units)
+            return _joined(grid, run, (row, cells), under, units, row - 1 in above)
         elif _heads(cells, run) and not passed_a_remark and not any(map(values.is_value, cells)):
             labels.append((row, cells))
         else:
             passed_a_remark = True
     if labels:
-        return _joined(grid, run, labels[0], [], [line for line in units if line[0] > labels[0][0]])
+        return _joined(grid, run, labels[0], [], [line for line in units if line[0] > labels[0][0]], False)
     return None
 
 
@@ -63,12 +64,12 @@ def _joined(
     main: tuple[int, list[str]],
     labels: list[tuple[int, list[str]]],
     units: list[tuple[int, list[str]]],
+    has_line_above: bool,
 ) -> Header:
     """One name for each column, from the row of names, the rows under it, and devices' names over it."""
     row, names = main[0], list(main[1])
     rows = [row, *(at for at, _ in labels + units)]
-    filled = [name for name in names if name]
-    if row and len(set(filled)) < len(filled) and _spans_columns(over := grid.rows[row - 1]):
+    if has_line_above and _spans_columns(over := grid.rows[row - 1], names):
         rows.append(row - 1)
         names = [f"{name} {label}".strip() if name else "" for name, label in zip(names, _spread(over), strict=False)]
     for _, cells in reversed(labels):
@@ -83,8 +84,15 @@ def _joined(
     return Header(names, tuple(sorted(rows)), _is_known(names, run))
 
 
-def _spans_columns(cells: list[str]) -> bool:
-    return sum(map(bool, cells)) > 1 and not is_statement(cells) and not any(map(values.is_value, cells[1:2]))
+def _spans_columns(cells: list[str], names: list[str]) -> bool:
+    """Whether a row has a label over each repeat of the names, as "A, , B" has over "V, J, V, J"."""
+    repeated = [name for name in names if name and names.count(name) > 1]
+    if not repeated or is_statement(cells):
+        return False
+    starts = [column for column, name in enumerate(names) if name == repeated[0]]
+    labelled = [column for column, cell in enumerate(cells) if cell and column >= starts[0]]
+    everywhere = [column for column, name in enumerate(names) if name and column >= starts[0]]
+    return labelled in (starts, everywhere) and not names_quantity(cells[starts[0]])
 
 
 def _spread(cells: list[str]) -> Iterator[str]:

@@ -45,6 +45,7 @@ def bracketed(header: str) -> str | None:
     return found[-1].strip() if found else None
 
 
+@lru_cache(maxsize=4096)
 def time_unit(header: str) -> str | None:
     """The last word that is one, so that the "min" of "min_time_h" does not count."""
     return next(
@@ -52,11 +53,13 @@ def time_unit(header: str) -> str | None:
     )
 
 
+@lru_cache(maxsize=4096)
 def volts_per(header: str) -> float | None:
     match = re.search(r"(?:[(\[/]\s*|[_ ]|^(?=mv))(m?)v(?:olts?)?(?![a-z0-9])", plain(header))
     return PREFIXES[match[1]] if match else None
 
 
+@lru_cache(maxsize=4096)
 def amperes_per(header: str) -> tuple[float, bool] | None:
     """The factor to A or to A/cm², and whether it is the latter."""
     text = re.sub(r"(?<![a-z])([mun])[ _-]a(?![a-z])", r"\1a", plain(header))
@@ -72,17 +75,20 @@ def amperes_per(header: str) -> tuple[float, bool] | None:
     return (PREFIXES[match[1]], False) if match else None
 
 
+@lru_cache(maxsize=4096)
 def cm2_per(text: str) -> float | None:
     match = re.search(r"(?<![a-z/])(?:sq\.? ?)?(cm|mm|m(?= ?â?2))(?![a-z])", plain(text))
     return CM2_PER[match[1]] if match else None
 
 
+@lru_cache(maxsize=4096)
 def mw_cm2_per(text: str) -> float | None:
     if match := re.search(rf"(?<![a-z])(m?)w{_PER_AREA}", plain(text)):
         return 1e3 * PREFIXES[match[1]] / CM2_PER[match[2]]
     return (1.0 if "%" in text else 100.0) if has(text, "sun suns") else None
 
 
+@lru_cache(maxsize=4096)
 def names_device(header: str) -> bool:
     return has(header, DEVICE_WORDS) and set(words(header)) <= DEVICE_WORDS | {"no", "nr", "number", "label", "solar"}
 

@@ -93,7 +93,7 @@ class OpenFile:
 
     def explain(self, question: Question) -> None:
         question.file = str(self.path)
-        question.understood = list(self.notes)
+        question.understood = [*question.understood, *self.notes]
         if self.table:
             lines = self.table.lines
             span = named_lines(range(lines[0], lines[-1] + 1))
@@ -148,6 +148,7 @@ class OpenFile:
             after.above = [sheet.grid.rows[row] for row in sheet.filled(last.run.stop, section.top)]
             if kind.goes_on(before, after):
                 groups[-1].append(section)
+                after.above = before.above
             else:
                 groups.append([section])
             before = after
@@ -159,7 +160,7 @@ class OpenFile:
         too_few = len(names) <= run.value_columns[-1] and bool(sheet.grid.lines)
         too_many = sheet.grid.separator == " " and len(names) > max(map(len, sheet.patterns[run.start : run.stop]))
         if names and (too_few or too_many):
-            table.header, table.headed = numbered(len(run.pattern)), False
+            table.header, table.headed = numbered(min(len(run.pattern), len(table.header))), False
             if not (given and given.isdecimal()):
                 cause = (
                     f"line {run.start + 1} has {'more' if too_few else 'fewer'} cells than the header's {len(names)}"

@@ -170,6 +170,9 @@ def _sample(
     if kinds is not None:
         table.require((kinds == SURVIVED) | (upper < inf), ends[-1], "a failure needs a finite time")
         lower, upper = np.where(kinds == LEFT, 0.0, lower), np.where(kinds == SURVIVED, inf, upper)
+    table.require(upper > 0, None, "a failure at time zero has no lifetime")
+    if "count" in counts:
+        table.require(counts["count"] >= 0, None, "the count is negative or missing")
     data = Lifetimes.intervals(lower, upper, counts.get("count"), **more)
     rounds = table.where(lambda name: headers.words(name) in (("lower", "round"), ("upper", "round")))
     if len(rounds) == 2:

@@ -16,7 +16,7 @@ GROUP_WORDS = "group recipe batch treatment condition"
 FORWARD = {"for", "forward", "fwd", "fw"}
 REVERSE = {"rev", "reverse", "backward", "bwd", "rv", "bw"}
 # Figures that were worked out from a sweep, or belong to the rig: no column of the curve itself.
-NOT_SWEPT = "voc jsc isc oc sc mpp mp vmp vmpp imp jmp jmpp limit compliance photodiode reference"
+NOT_SWEPT = "voc jsc isc oc sc mpp mp vmp vmpp imp jmp jmpp limit range step compliance photodiode reference"
 
 
 @lru_cache(maxsize=4096)
@@ -49,6 +49,7 @@ def names_current(header: str) -> bool:
     return named and not headers.has(header, NOT_SWEPT + " before after")
 
 
+@lru_cache(maxsize=4096)
 def names_light(header: str) -> bool:
     if headers.has(header, EFFICIENCY | {"voc", "jsc", "pl", "mpp", "pmax", "pmpp"}):
         return False
@@ -59,6 +60,7 @@ def names_light(header: str) -> bool:
     return headers.has(header, LIGHT) or switch or (with_unit and not numbered)
 
 
+@lru_cache(maxsize=4096)
 def names_power(header: str) -> bool:
     lettered = "p" in headers.words(header) and (headers.has(header, "mpp mppt max out mw w uw") or len(header) == 1)
     return (headers.has(header, POWER) or lettered) and not names_light(header) and not headers.has(header, "lamp in")

@@ -75,7 +75,7 @@ def from_files(paths: list[Path], hints: Hints) -> tuple[list[Reading], list[str
         curves = [(path, replace(curve, hours=(curve.hours or 0.0) - first_h)) for path, curve in curves]
     readings += _paired(lit_only(curves, notes), notes)
     if not readings:
-        raise Question(f"no sweep in these files is of a lit cell. {' '.join(notes[-1:])}".strip("."))
+        raise Question(f"{paths[0]}: no sweep in these files is of a lit cell. {' '.join(notes[-1:])}".strip("."))
     if curves and len({reading.cell for reading in readings}) == len(readings) > 1:
         notes.append("Every cell has one reading. If the files are all of one cell, give its name with --cell.")
     return readings, notes_by_file(said) + notes

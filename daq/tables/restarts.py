@@ -17,6 +17,8 @@ def restarts(hours: Array, of_day: bool) -> Indices:
     back = np.flatnonzero(np.diff(hours) < 0) + 1
     if not back.size or of_day:
         return back
+    if 2 * np.count_nonzero(np.diff(hours)) < hours.size:
+        return back[:0]  # every time comes several times over: the devices are side by side
     starts, stops = np.r_[0, back], np.r_[back, hours.size]
     lengths = stops - starts
     # Of each stretch and the next: how much time they share, against the span of the shorter.

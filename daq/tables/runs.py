@@ -17,6 +17,7 @@ from daq.tables.quantities import names_quantity
 # With every digit made a 1, a million rows have only a few hundred spellings, and each is looked at once.
 ALL_ONES = str.maketrans("023456789", "111111111")
 SUMMARY_ROWS = {"total", "totals", "sum", "mean", "average", "avg", "median", "std", "stdev", "sd", "count"}
+MOST_NAME_COLUMNS = 4
 ROW_COUNTERS = "index no nr n point pt step row line"
 # Settings ("Area, 0.1") have a name in front, and may outnumber the rows of a short table right under them.
 NUMBER_FIRST_WEIGHT = 4
@@ -42,7 +43,7 @@ class Run:
 def patterns_of(rows: list[list[str]]) -> list[str]:
     spellings = "\n".join(map("\0".join, rows)).translate(ALL_ONES).split("\n")
     known = {spelling: _pattern(spelling.split("\0")) for spelling in set(spellings)}
-    return list(map(known.__getitem__, spellings)) if rows else []
+    return _with_names_as_text(rows, list(map(known.__getitem__, spellings))) if rows else []
 
 
 @lru_cache(maxsize=4096)
@@ -103,13 +104,10 @@ def _runs_in(stretch: list[Run], rows: list[list[str]]) -> Iterator[Run]:
         weight = 1 if piece.pattern.lstrip().startswith("T") else NUMBER_FIRST_WEIGHT
         weights[piece.pattern] += weight * (piece.stop - piece.start) * len(piece.value_columns)
     usual = weights.most_common(1)[0][0]
-    if len(weights) > 1 and stretch[0].start:
-        usual = _with_names_first(usual, rows[stretch[0].start - 1])
     fitting = [n for n, piece in enumerate(stretch) if fits(piece.pattern, usual)]
     inner = range(fitting[0], fitting[-1] + 1) if fitting else range(0)
     belongs = [
-        fits(piece.pattern, usual) or (n in inner and _is_odd_row(piece, usual, rows))
-        for n, piece in enumerate(stretch)
+        fits(piece.pattern, usual) or _is_odd_row(piece, usual, rows, n in inner) for n, piece in enumerate(stretch)
     ]
     for belong, group in groupby(zip(belongs, stretch, strict=True), key=lambda pair: pair[0]):
         pieces = [piece for _, piece in group]
@@ -117,14 +115,36 @@ def _runs_in(stretch: list[Run], rows: list[list[str]]) -> Iterator[Run]:
             yield Run(pieces[0].start, pieces[-1].stop, usual)
 
 
-def _with_names_first(usual: str, heading: list[str]) -> str:
-    """Numbers under a header such as "cell" are names, and other rows may have words there."""
-    first, *others = value_columns(usual)
-    if len(heading) < len(usual) or not any(names_quantity(heading[column]) for column in others):
-        return usual
-    name = heading[first]
-    counts = not headers.words(name) or (headers.has(name, ROW_COUNTERS) and not headers.names_device(name))
-    return usual if counts or names_quantity(name) else f"{usual[:first]}T{usual[first + 1 :]}"
+def _with_names_as_text(rows: list[list[str]], patterns: list[str]) -> list[str]:
+    """Cells may be called 1, 2 and "ref". Where a column of names holds numbers and words, all count as words."""
+    valued = {pattern for pattern in set(patterns) if value_columns(pattern)}
+    for column in range(MOST_NAME_COLUMNS):
+        lengths = {letter: {len(p) for p in valued if p[column : column + 1] == letter} for letter in "TN"}
+        if lengths["T"].isdisjoint(lengths["N"]):
+            continue
+        changed = list(patterns)
+        in_names, at = False, 0
+        for pattern, alike in groupby(patterns):
+            start, at = at, at + len(list(alike))
+            if pattern not in valued:
+                told = [_heads_names(rows[row], column) for row in range(start, at) if len(pattern) > column + 1]
+                in_names = next((each for each in reversed(told) if each is not None), in_names)
+            elif in_names and pattern[column : column + 1] == "N" and value_columns(pattern[column + 1 :]):
+                changed[start:at] = [f"{pattern[:column]}T{pattern[column + 1 :]}"] * (at - start)
+        patterns = changed
+        valued = {pattern for pattern in set(patterns) if value_columns(pattern)}
+    return patterns
+
+
+def _heads_names(cells: list[str], column: int) -> bool | None:
+    """Whether this header has a word such as "cell" there, before all its quantities. None if it is no header."""
+    first = next((place for place, cell in enumerate(cells) if names_quantity(cell)), None)
+    if first is None or is_statement(cells):
+        return None
+    name = cells[column]
+    counts = not headers.words(name) or headers.has(name, ROW_COUNTERS)
+    # Two words may be a setting, as in "Test, voltage sweep".
+    return first > column and (headers.names_device(name) or (not counts and sum(map(bool, cells)) > 2))
 
 
 @lru_cache(maxsize=4096)
@@ -138,11 +158,12 @@ def fits(pattern: str, usual: str) -> bool:
     if not agreeing:
         return "T" not in letters and bool(value_columns(pattern)) and columns[0] > 0
     # "47 points measured" starts like a row of a table that is separated by spaces.
-    return "T" not in letters or len(pattern) <= len(usual) or agreeing > letters.count("T")
+    return agreeing > letters.count("T") or (letters.count("T") == 1 and len(pattern) <= len(usual))
 
 
-def _is_odd_row(piece: Run, usual: str, rows: list[list[str]]) -> bool:
+def _is_odd_row(piece: Run, usual: str, rows: list[list[str]], among_rows: bool) -> bool:
     """Such as the cell named "ref" among numbered ones, as opposed to a setting or header between two tables."""
     cells = rows[piece.start]
     alike = len(piece.pattern) == len(usual) and len(piece.value_columns) > 1
-    return alike and not is_statement(cells) and not any(map(names_quantity, cells))
+    repeated = piece.stop - piece.start > 2 and rows[piece.start + 1][0] == rows[piece.start + 2][0] == cells[0]
+    return alike and (among_rows or repeated) and not is_statement(cells) and not any(map(names_quantity, cells))

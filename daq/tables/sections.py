@@ -12,9 +12,11 @@ from daq.tables.grid import Grid
 from daq.tables.header_rows import SEARCHED_LINES, Header, find_header
 from daq.tables.hints import Hints
 from daq.tables.quantities import names_quantity
-from daq.tables.questions import SKIP_ROWS, Question, rows_left_out
+from daq.tables.questions import SKIP_ROWS, Question, rows_left_out, shortened
 from daq.tables.runs import SUMMARY_ROWS, Run, find_runs, fits, is_blank, is_statement, patterns_of, value_columns
 from daq.tables.table import Table
+
+REMARK_MARKS = "#", "%", "//", "!", "*"
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,7 @@ class Sheet:
             notes.append(rows_left_out([row + 1 for row in passed], "remarks, sums or rows without a value"))
         names, usual = sections[0].names, sections[0].run.pattern
         if names and self.grid.lines and len(names) >= len(usual):
-            rows = self._within_header(rows, len(names), hints, notes)
+            rows = self._within_header(rows, names, hints, notes)
         width = max(len(names), *map(len, {self.patterns[row] for row in rows}))
         cells = [self.grid.rows[row] for row in rows]
         if min(map(len, cells)) < width:
@@ -84,7 +86,12 @@ class Sheet:
             return False
         if last.header is None and last.size == 1:
             return False
-        return header is None or (not header.known and run.start == last.run.stop + 1 and last.size > 1)
+        if header is None or header.known:
+            return header is None
+        # Between spaces, any sentence may have a word over each column.
+        remark = self.grid.separator == " " or self.grid.rows[header.rows[0]][0].startswith(REMARK_MARKS)
+        tight = run.start == last.run.stop + 1
+        return last.size > 1 and (remark or tight or (run.starts_with_name and section.size > 2))
 
     def _rows(self, sections: Sequence[Section]) -> tuple[list[int], list[int]]:
         """The rows of the table, and those that were passed over."""
@@ -118,11 +125,7 @@ class Sheet:
         cells, pattern = self.grid.rows[row], self.patterns[row]
         if is_blank(pattern):
             return len(run.pattern) == 1 and not values.is_missing(cells[0])
-        if (
-            is_statement(cells)
-            or cells[0].startswith(("#", "%", "//", "!", "*"))
-            or not re.search(r"\w", "".join(cells))
-        ):
+        if is_statement(cells) or cells[0].startswith(REMARK_MARKS) or not re.search(r"\w", "".join(cells)):
             return False
         if len(cells) < len(run.pattern) or len(pattern) > len(self.grid.rows[run.start]):
             return False
@@ -137,7 +140,7 @@ class Sheet:
             return sum(map(bool, cells)) > 1 and len(self.patterns[row]) >= len(run.pattern)
         key = cells[run.value_columns[0]]
         mistyped = bool(re.search(r"\d", key)) and " " not in key and sum(map(str.isalpha, key)) < 2
-        return mistyped or values.is_error(key)
+        return (mistyped and not values.is_value(key)) or values.is_error(key)
 
     def _sums(self, rows: list[int], column: int) -> set[int]:
         """Rows such as "Mean" among the devices, and statements at the end."""
@@ -154,8 +157,9 @@ class Sheet:
             sums.add(row)
         return sums - {rows[0]}
 
-    def _within_header(self, rows: list[int], width: int, hints: Hints, notes: list[str]) -> list[int]:
+    def _within_header(self, rows: list[int], names: list[str], hints: Hints, notes: list[str]) -> list[int]:
         """A number beyond the last name may be half of another, cut at its decimal comma. Words there are remarks."""
+        width = len(names)
         patterns = {self.patterns[row] for row in rows}
         wide = {pattern for pattern in patterns if pattern[width : width + 1] == "N"}
         bad = [row + 1 for row in rows if self.patterns[row] in wide] if wide else []
@@ -163,7 +167,9 @@ class Sheet:
             return rows
         if not hints.skip_bad:
             cause = f"line {bad[0]} has more cells than the header's {width}; is a separator part of a value?"
-            raise Question(cause, SKIP_ROWS, line=bad[0])
+            question = Question(cause, SKIP_ROWS, line=bad[0])
+            question.understood = [f"The header is {shortened(', '.join(map(repr, names)))}."]
+            raise question
         notes.append(rows_left_out(bad, "more cells than the header has"))
         return [row for row in rows if self.patterns[row] not in wide]
 

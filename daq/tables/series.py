@@ -1,58 +1,22 @@
-"""Efficiency against time, in long or wide layout."""
+"""Efficiency against time: the devices in all of a file's tables."""
 
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from analysis.arrays import Array, Indices
 from analysis.errors import InputError
-from daq.tables import headers, values
-from daq.tables.devices import (
-    device_columns,
-    direction_column,
-    filled_down,
-    group_column,
-    naming_columns,
-    rows_by_label,
-)
-from daq.tables.efficiency import Light, Measure, in_daylight, read_light, read_measures
+from daq.tables import headers
 from daq.tables.hints import NO_HINTS, Hints
 from daq.tables.layout import Kind, OpenFile, opened
-from daq.tables.quantities import names_quantity, names_time
-from daq.tables.questions import MissingColumn, Question, Way, rows_left_out
-from daq.tables.restarts import RESTART_WAYS, restarts, resumed
+from daq.tables.quantities import names_time
+from daq.tables.questions import MissingColumn, rows_left_out
+from daq.tables.series_table import Series, SeriesFile, SeriesTable, column_ways
 from daq.tables.sideways import turned_upright
 from daq.tables.statements import Lines
-from daq.tables.stress import Covariates, read_covariates
 from daq.tables.table import RowsRejected, Table
-from daq.tables.times import Times, best_time_column, read_times
+from daq.tables.times import best_time_column, read_times
 
 INTERRUPTIONS = "restart restarted resumed continued pause paused page"
-STEADY_STRESS = 0.02  # a device's stress that strays by more than this share is noted
-
-
-@dataclass(frozen=True, eq=False)
-class Series:
-    """In time order. `start_utc_s` is known where the file has timestamps. Each covariate is the device's median."""
-
-    name: str
-    time_h: Array
-    value: Array
-    group: str | None = None
-    start_utc_s: float | None = None
-    covariates: dict[str, float] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class SeriesFile:
-    """`temperature_unit` is "C" or "K", where a temperature column was read."""
-
-    devices: list[Series]
-    notes: list[str]
-    temperature_unit: str | None = None
 
 
 def read_series(path: Path, hints: Hints = NO_HINTS, with_stress: bool = False) -> SeriesFile:
@@ -62,19 +26,14 @@ def read_series(path: Path, hints: Hints = NO_HINTS, with_stress: bool = False) 
 
 
 def series_in(file: OpenFile, with_stress: bool = False) -> SeriesFile:
-    if (
-        not file.has(SERIES)
-        and not file.hints.time
-        and (upright := list(filter(None, map(turned_upright, file.sheets))))
-    ):
-        file.sheets = upright
-        file.notes.append("The times run along the top row, so the table was turned: its columns count as lines.")
+    if not file.has(SERIES) and not file.hints.time:
+        _turn_if_sideways(file)
     tables = file.tables(SERIES)
     found: list[tuple[str, SeriesFile]] = []
     for table, title in zip(tables, file.surroundings.titles(), strict=True):
         said = len(file.notes)
         try:
-            found.append((title, file.read(table, lambda own: _Reader(own, with_stress).read(len(tables) > 1))))
+            found.append((title, file.read(table, lambda own: SeriesTable(own, with_stress).read(len(tables) > 1))))
         except MissingColumn:
             if table is tables[-1] and not found:
                 raise
@@ -89,6 +48,12 @@ def series_in(file: OpenFile, with_stress: bool = False) -> SeriesFile:
     return SeriesFile(_distinct(named), list(dict.fromkeys(file.notes)), found[0][1].temperature_unit)
 
 
+def _turn_if_sideways(file: OpenFile) -> None:
+    if upright := list(filter(None, map(turned_upright, file.sheets))):
+        file.sheets = upright
+        file.notes.append("The times run along the top row, so the table was turned: its columns count as lines.")
+
+
 def _distinct(devices: list[Series]) -> list[Series]:
     seen: Counter[str] = Counter()
     found = []
@@ -96,15 +61,6 @@ def _distinct(devices: list[Series]) -> list[Series]:
         seen[device.name] += 1
         found.append(replace(device, name=f"{device.name} ({seen[device.name]})") if seen[device.name] > 1 else device)
     return found
-
-
-def _ways(table: Table) -> list[Way]:
-    columns = range(len(table.header))
-    clock = next((c for c in columns if values.is_value(table.first(c))), 0)
-    return [
-        Way(f"--time {table.reference(clock)} {way.options}", f"{way.when}, and {table.header[clock]!r} the time")
-        for way in table.ways(table.numeric_columns([clock]), "the efficiency", "--value")
-    ]
 
 
 def _goes_on(before: Table, after: Table) -> bool:
@@ -117,8 +73,7 @@ def _goes_on(before: Table, after: Table) -> bool:
         return lines.sample() == earlier.sample()
     try:
         clock = best_time_column(after)
-        both = replace(after, rows=[before.rows[-1], after.rows[0]], lines=after.lines[:1].repeat(2))
-        times = None if clock is None else read_times(both, clock)
+        times = None if clock is None else read_times(before.followed_by(after, 1), clock)
     except (InputError, RowsRejected):  # whatever is wrong with these rows is asked about when they are read
         return True
     if times is None or not earlier.title():
@@ -127,181 +82,4 @@ def _goes_on(before: Table, after: Table) -> bool:
     return not (times.hours[1] < times.hours[0] or (times.dated and names_cell))
 
 
-SERIES = Kind("a time", names_time, lambda hints: hints.time, _ways, _goes_on)
-
-
-class _Reader:
-    """Reads one table."""
-
-    def __init__(self, table: Table, with_stress: bool) -> None:
-        self.table = table
-        clock = best_time_column(table)
-        if clock is None:
-            raise MissingColumn("no column is a time", *_ways(table))
-        self.clock = clock
-        self.labels = device_columns(table)
-        self.direction = direction_column(table)
-        self.group = group_column(table, [clock])
-        if not self.labels and self.group is not None and table.hints.group:
-            self.labels = [self.group]
-        self.light: Light | None = read_light(table)
-        self.stress: Covariates | None = None
-        if with_stress:
-            self.stress = read_covariates(table, True, "stress suns irradiance intensity humidity")
-        self.times: dict[int, Times] = {}
-        self.nights = np.zeros(len(table.rows), bool)
-
-    def read(self, among_others: bool) -> SeriesFile:
-        """`among_others` in its file, a table's one column may be what names the device."""
-        table = self.table
-        taken = [self.clock, *self.labels, *([self.group] if self.group is not None else [])]
-        taken += self.stress.sources.values() if self.stress else ()
-        measures = read_measures(table, taken, bool(self.labels), self.light)
-        rows_of = self._rows_by_device()
-        devices: list[Series] = []
-        for measure, clock in zip(measures, self._clocks(measures), strict=True):
-            wide_name = measure.name or f"column {measure.column + 1}"
-            wide_name += f" ({measure.column + 1})" if table.header.count(measure.name) > 1 else ""
-            several = len(measures) > 1 or (among_others and table.headed and not names_quantity(measure.name))
-            own = self._readings(measure, clock, rows_of)
-            for label, rows in own.items():
-                name = " ".join(filter(None, [label, wide_name if several else ""]))
-                devices += self._series(name, rows, measure, clock)
-        if self.light and self.nights.any():
-            table.notes.append(
-                table.left_out(self.nights, f"{table.header[self.light.column]!r} shows little or no light")
-            )
-        if not devices:
-            raise Question(f"{table.listed([measure.column for measure in measures])} holds no reading")
-        return SeriesFile(devices, table.notes, self.stress.temperature_unit if self.stress else None)
-
-    def _clocks(self, measures: list[Measure]) -> list[int]:
-        """Where each device has a time column of its own, it stands to the left."""
-        table = self.table
-        timed = [] if table.hints.time else [c for c in table.where(names_time) if values.is_value(table.first(c))]
-        own = [max((c for c in timed if c < measure.column), default=-1) for measure in measures]
-        paired = len(set(own)) > 1 and min(own) >= 0
-        clocks = own if paired else [self.clock] * len(measures)
-        self.times = {column: read_times(table, column) for column in dict.fromkeys(clocks)}
-        return clocks
-
-    def _rows_by_device(self) -> dict[str, Indices]:
-        table, size = self.table, len(self.table.rows)
-        names = [filled_down(table.texts(column)) for column in self.labels]
-        if names and not any(own[0] for own in names):
-            named = np.array([any(own) for own in zip(*names, strict=True)])
-            table.require(named, self.labels[0], "the device's name is missing")
-        rows_of = rows_by_label(names, size)
-        if names and self.group is not None and self.group not in self.labels:
-            # Cells may be numbered within each group. Then one name is in two groups at one time.
-            groups, clock = filled_down(table.texts(self.group)), table.texts(self.clock)
-            grouped = rows_by_label([groups, *names], size)
-            if len(grouped) > len(rows_of) and len({(key[1:], clock[rows[0]]) for key, rows in grouped.items()}) < len(
-                grouped
-            ):
-                rows_of = grouped
-        return {" ".join(key).strip(): rows for key, rows in rows_of.items()}
-
-    def _readings(self, measure: Measure, clock: int, rows_of: dict[str, Indices]) -> dict[str, Indices]:
-        """Each device's rows that have a value, a time, and light."""
-        table, hours = self.table, self.times[clock].hours
-        valued = ~np.isnan(measure.numbers)
-        if (errors := table.errors(clock) & valued).any():
-            table.notes.append(table.left_out(errors, f"{table.header[clock]!r} holds a spreadsheet's error"))
-            valued &= ~errors
-        table.require(~(valued & np.isnan(hours)), clock, "the time is missing")
-        table.require(~(valued & (hours < 0)), clock, "the time is negative")
-        table.require(~(valued & (hours > 1e12)), clock, "the time is infinite")
-        found = {}
-        for label, rows in rows_of.items():
-            rows = rows[valued[rows]]
-            if self.light and rows.size:
-                day = in_daylight(self.light, rows, measure.numbers[rows])
-                self.nights[rows[~day]] = True
-                rows = rows[day]
-            if rows.size:
-                found[label] = rows
-        return found
-
-    def _series(self, name: str, rows: Indices, measure: Measure, clock: int) -> Iterator[Series]:
-        times, value = self.times[clock], measure.numbers
-        if self.direction is not None:
-            rows, value = self._both_directions(rows, value, times.hours)
-        hours, choice = times.hours[rows], self.table.hints.restart
-        places = restarts(hours, times.of_day)
-        # Where every time comes several times over, the devices are side by side, and none starts over.
-        places = places if 2 * np.count_nonzero(np.diff(hours)) >= hours.size else places[:0]
-        if places.size and not choice:
-            ways = [*self._device_ways(clock, measure), *RESTART_WAYS]
-            cause = f"the time {'of day ' * times.of_day}starts over{f' for {name}' * bool(name)}"
-            raise self.table.question(int(rows[places[0]]), clock, cause, *ways)
-        if places.size:
-            what = "the same device resumes" if choice == "resume" else "another device begins"
-            lines = ", ".join(map(str, self.table.lines[rows[places[:6]]])) + " …" * (places.size > 6)
-            self.table.notes.append(f"The time starts over in line {lines}, where {what}.")
-        if choice == "resume":
-            hours, places = resumed(hours, places, times.of_day), places[:0]
-        parts = list(zip(np.split(rows, places), np.split(hours, places), strict=True))
-        for number, (own_rows, own_hours) in enumerate(parts, 1):
-            order = np.argsort(own_hours, kind="stable")
-            own_rows, own_hours = own_rows[order], own_hours[order]
-            self._require_distinct(name, own_rows, own_hours, clock, measure)
-            zero_h = float(own_hours[0]) if times.dated or times.of_day else 0.0
-            yield Series(
-                f"{name} ({number})".strip() if len(parts) > 1 else name,
-                own_hours - zero_h,
-                value[own_rows],
-                self._group_of(name, own_rows),
-                3600 * zero_h if times.dated else None,
-                self._covariates(name, own_rows),
-            )
-
-    def _both_directions(self, rows: Indices, value: Array, hours: Array) -> tuple[Indices, Array]:
-        """The rows of the direction that comes first, each with the mean of its own value and the other's then."""
-        assert self.direction is not None
-        labels = self.table.texts(self.direction)
-        first = np.array([labels[row] == labels[rows[0]] for row in rows.tolist()])
-        own, other = rows[first], rows[~first][np.argsort(hours[rows[~first]])]
-        if not other.size or (np.diff(hours[other]) == 0).any():
-            return rows, value
-        self.table.notes.append(f"The two directions in {self.table.header[self.direction]!r} were averaged.")
-        mean = value.copy()
-        mean[own] = (value[own] + np.interp(hours[own], hours[other], value[other])) / 2
-        return own, mean
-
-    def _require_distinct(self, name: str, rows: Indices, hours: Array, clock: int, measure: Measure) -> None:
-        twice = np.flatnonzero(np.diff(hours) == 0)
-        if twice.size:
-            holds = np.ones(len(self.table.rows), bool)
-            holds[rows[twice + 1]] = False
-            earlier = self.table.lines[rows[twice[rows[twice + 1].argmin()]]]
-            cause = f"duplicate timestamp: {name or 'the device'} has a reading at this time in line {earlier} too"
-            ways = [] if self.table.hints.skip_bad else self._device_ways(clock, measure)
-            self.table.require(holds, clock, cause, *ways)
-
-    def _device_ways(self, clock: int, measure: Measure) -> list[Way]:
-        table = self.table
-        columns = naming_columns(table, clock, self.labels, [measure.column])
-        if columns == self.labels:
-            return []
-        options = " ".join(f"--device {table.reference(column)}" for column in columns)
-        return [Way(options, f"if {table.listed(columns)} tells the devices apart")]
-
-    def _group_of(self, name: str, rows: Indices) -> str | None:
-        if self.group is None or not self.labels:
-            return None
-        cells = self.table.texts(self.group)
-        first, *others = dict.fromkeys(filter(None, (cells[row] for row in rows.tolist()))) or [None]
-        if others:
-            self.table.notes.append(f"{name} is in the group {first!r} and also in {others[0]!r}; the first is taken.")
-        return first
-
-    def _covariates(self, name: str, rows: Indices) -> dict[str, float]:
-        found = {}
-        for key, numbers in self.stress.numbers.items() if self.stress else ():
-            own = numbers[rows][np.isfinite(numbers[rows])]
-            if own.size:
-                found[key] = float(np.median(own))
-                if np.ptp(np.quantile(own, [0.05, 0.95])) > STEADY_STRESS * abs(found[key]):
-                    self.table.notes.append(f"The {key} of {name or 'the device'} varies, and its median is taken.")
-        return found
+SERIES = Kind("a time", names_time, lambda hints: hints.time, column_ways, _goes_on)

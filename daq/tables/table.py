@@ -66,7 +66,8 @@ class Table:
             ways = [Way(f"{option} {column + 1}", f"for column {column + 1}") for column in found[:4]]
             raise Question(f"several columns are called {given!r}", *ways)
         if not found and not (given.isdecimal() and len(given) < 9 and 1 <= int(given) <= len(self.header)):
-            raise unknown("column", given, filter(None, self.header))
+            cause = str(unknown("column", given, filter(None, self.header)))
+            raise Question(cause, *self.ways(range(len(self.header)), "meant", option))
         return found[0] if found else int(given) - 1
 
     def reference(self, column: int) -> str:
@@ -147,6 +148,21 @@ class Table:
             return values.number(match["number"], decimal) * (factor / own if factor and own else 1.0)
 
         return self.parsed(column, parse, "a number", cells)
+
+    def readable_numbers(self, column: int) -> Array:
+        """For a first look, which asks nothing: NaN wherever a cell is not plainly a number."""
+        found = np.full(len(self.rows), nan)
+        for row, cell in enumerate(self.texts(column)):
+            match = values.QUANTITY.fullmatch(cell[: values.LONGEST_VALUE])
+            with suppress(ValueError):
+                found[row] = values.number(match["number"] if match else cell, "," if "." not in cell else ".")
+        return found
+
+    def followed_by(self, other: "Table", count: int) -> "Table":
+        """The last few rows of this table and the first few of the other, which has the same header."""
+        width = len(other.header)
+        rows = [cells + [""] * width for cells in (*self.rows[-count:], *other.rows[:count])]
+        return replace(other, rows=rows, lines=np.r_[self.lines[-count:], other.lines[:count]], notes=[])
 
     def parsed(self, column: int, parse: Callable[[str], float], what: str, cells: list[str] | None = None) -> Array:
         cells = self.texts(column) if cells is None else cells

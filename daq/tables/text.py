@@ -14,6 +14,8 @@ WORD = re.compile(
     re.IGNORECASE,
 )
 NEEDS_CARE = re.compile(r'["(\[:]|density', re.IGNORECASE)
+HAS_NUMBER = re.compile(r"(?:^|[\s,;|])[-+−<>]?[.,]?\d")
+HAS_WORD = re.compile(r"[^\W\d]{2}")
 ONE_NUMBER = r"[-+−]?(?:\d+(?:[.,]\d+)?|\d{1,3}(?:,\d{3})+\.\d+|\d{1,3}(?:\.\d{3})+,\d+)(?:[eE][-+]?\d+)?"
 
 
@@ -97,8 +99,8 @@ def _separator(lines: list[str], decimal: str | None) -> str:
 
 def _rows_of_numbers(sample: list[str]) -> list[str]:
     """Some of the lines that most look like data: those that start with a number, unless rows start with a name."""
-    numeric = [line for line in sample if re.search(r"(?:^|[\s,;|])[-+−<>]?[.,]?\d", line) and line[0] != "#"]
-    bare = [line for line in numeric if not re.search(r"[^\W\d]{2}", line)]
+    numeric = [line for line in sample if HAS_NUMBER.search(line) and line[0] != "#"]
+    bare = [line for line in numeric if not HAS_WORD.search(line)]
     if len(bare) >= max(4, len(numeric) / 8):
         numeric = bare
     return numeric[len(numeric) // 2 :][:60]

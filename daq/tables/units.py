@@ -177,9 +177,10 @@ def require_area_unit(curve: Curve, stated: Stated, hints: Hints) -> None:
     """An area without a unit is taken as cm², unless the cell would then give next to nothing, and in mm² would not."""
     if hints.area_cm2 or not stated.areas or headers.cm2_per(stated.areas[0].label) or not curve.area_cm2:
         return
-    if curve.area_cm2 > 1 and WEAK_MA_CM2 / 20 < (curve.metrics.jsc_ma_cm2 or 0.0) < WEAK_MA_CM2:
+    jsc = curve.metrics.jsc_ma_cm2 or 0.0
+    if curve.area_cm2 > 1 and WEAK_MA_CM2 / 20 < jsc < WEAK_MA_CM2:
         raise Question(
-            f"{stated.areas[0].line!r} names no unit, and in cm² Jsc would be only {curve.metrics.jsc_ma_cm2:.2g} mA/cm²",
+            f"{stated.areas[0].line!r} names no unit, and in cm² Jsc would be only {jsc:.2g} mA/cm²",
             Way(f"--area-cm2 {curve.area_cm2 / 100:g}", "if it is in mm²"),
             Way(f"--area-cm2 {curve.area_cm2:g}", "if it is in cm²"),
         )
