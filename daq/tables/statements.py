@@ -19,6 +19,7 @@ FIGURES = re.compile(rf"(?P<figures>(?:{FIGURE}[,;\s]*)+)\]? ?(?P<unit>[(\[]?[a-
 SPECTRUM = re.compile(r"\bam ?1[._]5 ?[gd]?|\d+ ?suns?\.\w+")
 DAY = re.compile(r"(?<![\d.])(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d{4}|\d\d))(?![\d.])")
 CLOCK = re.compile(r"(?<![\d:])\d+(?::\d\d?){1,3}(?:\.\d+)?(?: ?[AP]M\b)?")
+DARK_OR_ONE_SUN = 0, 1, 100, 1000  # in whatever unit
 Found = TypeVar("Found")
 
 
@@ -70,7 +71,8 @@ class Lines:
     def unclear_lights(self) -> list[Setting]:
         """Those that are about the light and name no unit that it could be worked out from."""
         named = [s for s in self.settings if headers.has(s.name, "irradiance intensity illumination")]
-        return [s for s in named if not headers.mw_cm2_per(s.label) and s.figures[0] not in (0, 1, 100, 1000)]
+        named = [s for s in named if not headers.has(s.label, "time delay s min h nm wavelength area factor angle")]
+        return [s for s in named if not headers.mw_cm2_per(s.label) and s.figures[0] not in DARK_OR_ONE_SUN]
 
     def results(self, names: str) -> list[float]:
         """The figures of each setting whose name, without unit and direction, is one of `names`."""

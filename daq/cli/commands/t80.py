@@ -22,6 +22,9 @@ def t80(
         str | None, Option(metavar="TIME", help="Time zero, such as 5.5d; earlier readings are left out.")
     ] = None,
     window: Annotated[int | None, Option(min=1, help="How many readings a crossing must last.")] = None,
+    tracked: Annotated[
+        bool, Option("--tracked", help="FILE is a campaign's database: use the power of its held cells.")
+    ] = False,
     time: shared.TimeColumn = None,
     unit: shared.Unit = None,
     value: shared.ValueColumns = None,
@@ -50,7 +53,13 @@ def t80(
     from daq.views.cells import decay_blocks
 
     check_output(report)
-    read = read_histories(file, hints_of(context), level, hours(t0) if t0 else 0.0, window)
+    zero_h = hours(t0) if t0 else 0.0
+    if tracked:
+        from daq.record.tracked_lifetimes import tracked_histories
+
+        read = tracked_histories(file, level, zero_h, window)
+    else:
+        read = read_histories(file, hints_of(context), level, zero_h, window)
     answers = answer_from_cells(read.cells, level)
     devices = [
         {"name": cell.name, "group": cell.group, **decay, **answers.forecasts[cell.name].as_json()}
