@@ -85,6 +85,14 @@ def test_a_missing_visa_library_is_named(tmp_path):
     assert "VISA library" in (said := problems(tmp_path, **changes)) and "Install it" in said
 
 
+def test_an_address_that_needs_a_vendors_library_says_so(tmp_path, monkeypatch):
+    def without_a_backend(*_, **__):
+        raise ValueError("Please install linux-gpib (Linux) or gpib-ctypes (Windows, Linux) to use this resource type.")
+
+    monkeypatch.setattr("pyvisa.ResourceManager.open_resource", without_a_backend)
+    assert 'set instruments.visa_library = "@ivi"' in problems(tmp_path, **single({"resource": "GPIB0::24::INSTR"}))
+
+
 def test_wrong_instruments_are_named_before_any_output_goes_on(tmp_path):
     at = free_sockets("smu", "switch", "lamp")
     real = at | {"smu": at["smu"] | {"model": "keithley2450"}}
