@@ -118,9 +118,18 @@ def compare_groups(data: Lifetimes, options: Options | None = None, model: str =
         return found | {"reason": result.reason}
     wanted = quantities_of(result).parameters()[-len(labels) :]
     ratios = estimates(result, wanted, options.method_for(data), options.confidence)
-    test = checks.no_effect(result)
     named = [{"name": label, **asdict(ratio)} for label, ratio in zip(labels, ratios, strict=True)]
-    return found | {"ratios": named, "test": asdict(test) if test else None}
+    return found | {"ratios": named, "test": group_test(result, law)}
+
+
+def group_test(result: Fit, law: Law) -> Json | None:
+    """The ratio test of this family or of the lognormal, whichever finds less. `model` says which.
+
+    Alone, PHC's test takes one long life for a difference: under a lognormal truth it rejects twice too often.
+    """
+    fits = [result] if result.name == "lognormal" else [result, fit_accelerated(result.data, "lognormal", law)]
+    tests = [asdict(test) | {"model": each.name} for each in fits if (test := checks.no_effect(each))]
+    return max(tests, key=lambda test: test["p_value"], default=None)
 
 
 def _plain(named: dict[str, Any]) -> Json:

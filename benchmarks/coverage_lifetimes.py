@@ -14,7 +14,7 @@ from scipy.special import ndtri
 from analysis import Law, Lifetimes, Plan, answer_of, fit, fit_accelerated, goodness_of_fit
 from analysis.lifetime.fitting import estimates, quantities_of
 from analysis.resampling.forecast import predict_end_allowing_for_model
-from analysis.stress.checks import no_effect
+from analysis.summary import group_test as ratio_test
 from benchmarks.coverage_figure import Figure
 
 EVERY_H = 12.0
@@ -129,17 +129,17 @@ def accelerated(truth, cells, runs):
 
 
 def single_model(truth, cells, runs):
-    """The true family's own calibrated interval for the median, and PHC's ratio test of two such groups."""
+    """The true family's own calibrated interval for the median, and the likelihood-ratio test of two such groups."""
     rng, medians, p_values = np.random.default_rng([5, cells, len(truth)]), [], []
     for _ in range(runs):
         data = inspected(TRUTHS[truth](rng.random(2 * cells)), group=["a"] * cells + ["b"] * cells)
         result = fit(data.take(np.arange(cells)), truth)
         if result.params:
             medians += estimates(result, [quantities_of(result).quantile(0.5)], "calibrated", 0.95)
-        test = no_effect(fit_accelerated(data, "phc", Law("group")))
-        p_values.append(test.p_value if test else 1.0)
+        test = ratio_test(fit_accelerated(data, "phc", Law("group")), Law("group"))
+        p_values.append(test["p_value"] if test else 1.0)
     yield Figure.coverage(f"{truth}'s own median, {cells} cells", medians, TRUTHS[truth](0.5))
-    name = f"equal groups rejected by PHC's ratio test, {truth}, {cells} cells a group"
+    name = f"equal groups rejected by the likelihood-ratio test, {truth}, {cells} cells a group"
     yield Figure(name, float(np.mean(np.less(p_values, 0.05))), runs, (0.02, 0.07))
 
 
