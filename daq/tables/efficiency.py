@@ -113,9 +113,8 @@ def _device_in(header: str) -> str:
 def _spread(a: Array, b: Array) -> float:
     """How far the ratio of two columns strays from its median, in all but a tenth of the rows."""
     both = np.isfinite(a) & np.isfinite(b) & (a != 0) & (b != 0)
-    with np.errstate(all="ignore"):
-        ratio = a[both] / b[both]
-        return float(np.quantile(np.abs(ratio / np.median(ratio) - 1), 0.9)) if both.any() else np.inf
+    ratio = a[both] / b[both]
+    return float(np.quantile(np.abs(ratio / np.median(ratio) - 1), 0.9)) if both.any() else np.inf
 
 
 def _tracked(table: Table, taken: list[int]) -> tuple[int, int] | None:
@@ -206,8 +205,7 @@ def _in_steady_light(table: Table, measure: Measure, light: Light | None) -> Mea
         return measure
     table.notes.append(f"{name!r} was divided by the light, {table.header[light.column]!r}.")
     reference = ONE_SUN_MW_CM2 if light.known else float(np.nanmedian(light.numbers[light.numbers > 0]))
-    with np.errstate(all="ignore"):
-        scaled = np.where(light.numbers > 0, measure.numbers * reference / light.numbers, measure.numbers)
+    scaled = np.where(light.numbers > 0, measure.numbers * reference / light.numbers, measure.numbers)
     if light.known and (factor := headers.mw_cm2_per(name)) and not table.hints.keep_implausible:
         scaled *= factor  # a power per area at one sun is the efficiency in percent
         _require_possible(table, measure.column, scaled[light.numbers > 0])

@@ -48,6 +48,7 @@ def find_header(grid: Grid, run: Run, above: Sequence[int]) -> Header | None:
                 continue  # one setting among others
             # Names of samples may stand under the quantities. Where each row starts with a name, it is a damaged row.
             under = [line for line in labels if line[0] - row <= len(units) + len(labels) and not run.starts_with_name]
+            under = [line for line in under if not COMMENT_MARK.match(grid.text(line[0]))]
             return _joined(grid, run, (row, cells), under, units, row - 1 in above)
         elif _heads(cells, run) and not passed_a_remark and not any(map(values.is_value, cells)):
             labels.append((row, cells))

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+
 from analysis.errors import InputError
 from daq.tables import headers
 from daq.tables.grid import read_grids
@@ -197,7 +199,8 @@ def opened(path: Path, hints: Hints) -> Iterator[OpenFile]:
     gc.disable()  # rows hold no cycles, and searching millions of them again and again would take longer than reading
     try:
         file.sheets = [Sheet(grid) for grid in read_grids(path, hints, file.notes)]
-        yield file
+        with np.errstate(all="ignore"):  # a file may hold any numbers at all, and the readers check what comes of them
+            yield file
     except InputError as error:
         question = error if isinstance(error, Question) else Question(str(error))
         file.explain(question)
