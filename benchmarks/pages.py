@@ -5,11 +5,13 @@ SUNSOAK_RELEASE. That release then records 60 cells for 10,000 h, which takes mi
 database of its making.
 """
 
+import json
 import os
 import shutil
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
+from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from urllib.request import ProxyHandler, build_opener
@@ -19,8 +21,8 @@ import psutil
 from benchmarks.campaigns import SUNSOAK, write_campaign
 from benchmarks.timing import at_most, cpu_s, seconds
 
-# What `status` cannot do without: the database, the settings, the numbers, the controller's process and the terminal.
-LIBRARIES = "import numpy, psutil, pydantic.main, rich.console, rich.table, scipy.special, sqlalchemy, typer"
+# What `status` cannot do without: the numbers, the controller's process, the terminal, the database and the settings.
+LIBRARIES = "import numpy, psutil, rich.table, typer, sqlalchemy.dialects.sqlite; from pydantic import BaseModel, Field"
 TWO_RECIPES = [{"channels": "101:130", "group": "A"}, {"channels": "201:230", "group": "B"}]
 ROUNDS = 834  # 10,000 h
 fetch = build_opener(ProxyHandler({})).open
@@ -68,7 +70,9 @@ def serving(*command):
     words = [*command, "--port", "0"]
     with subprocess.Popen(words, stderr=subprocess.PIPE, text=True, env=environment_for(command)) as server:
         try:
-            yield psutil.Process(server.pid), server.stderr.readline().split()[-1]
+            url = server.stderr.readline().split()[-1]
+            (campaign,) = json.load(fetch(f"{url}api/campaigns"))
+            yield psutil.Process(server.pid), f"{url}campaigns/{campaign['id']}"
         finally:
             server.kill()
 
@@ -90,10 +94,16 @@ def against_release(folder, release):
         def servers_cpu_s():
             return sum(sum(process.cpu_times()[:2]) for process, _ in servers)
 
-        for what, query in (("overview", ""), ("poll for news", "?part=head")):
-            own_s, their_s = seconds(
-                *(lambda url=url + query: fetch(url).read() for _, url in servers), clock=servers_cpu_s
-            )
+        # A monitor keeps what it has drawn. A round that it has not drawn yet shows the cost of the first time.
+        rounds = count(ROUNDS - 2, -1)
+        queries = {
+            "poll": lambda: "?part=head",
+            "overview": lambda: "",
+            "first overview of a round": lambda: f"?round={next(rounds)}",
+        }
+        for what, query in queries.items():
+            works = (lambda url=url, query=query: fetch(url + query()).read() for _, url in servers)
+            own_s, their_s = seconds(*works, rounds=3, clock=servers_cpu_s)
             at_most(f"the monitor's {what}, against the release", own_s / their_s, 1)
 
 

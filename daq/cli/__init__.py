@@ -2,6 +2,7 @@
 
 import os
 import sys
+from copy import copy
 from typing import Annotated, NoReturn
 
 import typer
@@ -37,11 +38,21 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a Windows code page lacks γ and the like
     try:
-        app(prog_name="sunsoak")
+        _narrowed_to(sys.argv[1:2])(prog_name="sunsoak")
     except Exception as error:
         if os.environ.get("SUNSOAK_DEBUG"):
             raise
         _fail(error)
+
+
+def _narrowed_to(first_word: list[str]) -> typer.Typer:
+    """Typer builds the options of every command before it runs one, and that takes as long as some commands do."""
+    chosen = [
+        each for each in app.registered_commands if [each.name or getattr(each.callback, "__name__", "")] == first_word
+    ]
+    narrowed = copy(app)
+    narrowed.registered_commands = chosen or app.registered_commands
+    return narrowed
 
 
 def _fail(error: Exception) -> NoReturn:

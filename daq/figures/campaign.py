@@ -87,8 +87,9 @@ def _typical_cell(group: Group, courses: dict[str, Course]) -> str | None:
 
 def _curve(record: Record, name: str, round_: int) -> tuple[str, Array, Array] | None:
     """Direction, voltage and current density of a cell's last sweep in a round."""
+    key = record.setup.key(name)
     area_cm2 = record.settings.cells[name].area_cm2  # an amendment may have corrected the stored one
-    for visit, sweeps in reversed(record.store.swept(cell=record.setup.key(name), round=round_)):
+    for visit, sweeps in reversed(record.store.swept(cell=key, round__after=round_ - 1, round__upto=round_)):
         curves = [sweep for sweep in sweeps if sweep.kind != "hold" and sweep.voltage_v.size]
         if curves and visit.efficiency is not None:
             density = 1e3 * curves[-1].current_a / (area_cm2 or visit.area_cm2 or 1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 from analysis.stress.law import ZERO_C_K
 from daq.figures.geometry import log_axis
@@ -10,6 +11,7 @@ from daq.figures.plot import Axis, Line, Plot, Points, ends_of
 from daq.views.blocks import Json
 from daq.views.fits import title
 
+CLOSEST_LABELS = 0.05  # of the axis
 Level = tuple[float, Json]  # a stress, and the estimate of the median life under it
 
 
@@ -43,20 +45,18 @@ def arrhenius_plot(
     """Stresses are in kelvin. `fitted` are the law's medians at some stresses, and `law` names their line."""
     kelvins = sorted({kelvin for kelvin, _ in (*tested, *fitted, *([use] if use else []))})
     series = [replace(each, x=[1000 / (k or 1) for k in each.x]) for each in _series(tested, use, fitted, law)]
-    # Each temperature is named once, beside the highest of its points.
-    heights = {
-        kelvin: max(y or 0 for each in series for x, y in zip(each.x, each.y, strict=True) if x == 1000 / kelvin)
-        for kelvin in kelvins
-    }
-    places = [1000 / kelvin for kelvin in kelvins]
-    names = [f"{kelvin - ZERO_C_K:.3g} °C" for kelvin in kelvins]
-    series.append(Points("temperature", places, list(heights.values()), size=0, labels=names, in_legend=False))
-    span = max(places[0] - places[-1], 0.05)
-    x = Axis(
-        "1000 / temperature (1/K)",
-        "inverse_temperature_per_kk",
-        limits=(places[-1] - 0.3 * span, places[0] + 0.08 * span),
-    )
+    coolest, hottest = 1000 / kelvins[0], 1000 / kelvins[-1]
+    span = max(coolest - hottest, 0.05)
+    # Each temperature is named once, beside the highest of its points. Of two that lie close, the cooler is.
+    named = [kelvins[0], *(b for a, b in pairwise(kelvins) if 1000 / a - 1000 / b > CLOSEST_LABELS * span)]
+    places = [1000 / kelvin for kelvin in named]
+    heights = [
+        max(y or 0 for each in series for x, y in zip(each.x, each.y, strict=True) if x == place) for place in places
+    ]
+    labels = [f"{kelvin - ZERO_C_K:.0f} °C" for kelvin in named]
+    series.append(Points("temperature", places, heights, size=0, labels=labels, in_legend=False))
+    limits = hottest - 0.25 * span, coolest + 0.08 * span
+    x = Axis("1000 / temperature (1/K)", "inverse_temperature_per_kk", limits=limits)
     caption = "Under the Arrhenius law the medians lie on a straight line. Bars are 95 % intervals."
     return Plot("arrhenius", "Arrhenius plot", x, _life_axis(series, unit), series, caption=caption)
 

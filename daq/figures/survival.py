@@ -15,7 +15,7 @@ from daq.views.fits import TITLES
 from daq.views.samples import GroupSample, StoredModel
 
 CURVE_POINTS = 96
-BAND_EVERY = 4  # each point of a band costs a profile of the likelihood
+BAND_EVERY = 6  # each point of a band costs a profile of the likelihood
 MOST_STEPS = 1000
 MOST_MODELS = 3
 FARTHEST = 1.5  # times the length of the test: a median beyond that would squeeze the data into a corner

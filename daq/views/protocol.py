@@ -50,11 +50,9 @@ def measured_range(campaign: Prepared, column: str, unit: str) -> str:
 
 def scan(campaign: Prepared) -> str:
     sweep = campaign.record.settings.sweep
-    record, first = campaign.record, next(iter(campaign.courses), None)
-    # The latest sweep, since that was taken with the present settings.
-    visits = (
-        record.store.swept(cell=record.setup.key(first), round=int(campaign.courses[first].round[-1])) if first else []
-    )
+    record, last = campaign.record, campaign.status["rounds"] - 1
+    # The latest sweeps, since those were taken with the present settings.
+    visits = record.store.swept(round__after=last - 1, round__upto=last)
     taken = next((sweeps[0] for _, sweeps in visits if sweeps and np.ptp(sweeps[0].time_s)), None)
     speed = f" at {np.ptp(taken.voltage_v) / np.ptp(taken.time_s):.3g} V/s" if taken else ""
     timing = f"NPLC {sweep.nplc:g}, dwell {3600 * sweep.delay:g} s, {sweep.wires}-wire"

@@ -5,7 +5,7 @@ from dataclasses import replace
 from analysis.answer.of import answer_of
 from analysis.bayes.posterior import Posterior, posterior
 from analysis.errors import InputError
-from analysis.stress.law import Law
+from analysis.stress.law import ZERO_C_K, Law
 from analysis.summary import Analysis, Options, compare_groups, posterior_summary, summarise
 from daq.figures.lifetimes import posterior_plots
 from daq.figures.looks import Dash
@@ -19,6 +19,8 @@ from daq.views.prepared import Prepared
 from daq.web.sections import (
     section,
 )
+
+DRAWS = 5000  # enough for a density and an interval; `fit --bayes` takes more
 
 
 def model_blocks(campaign: Prepared) -> list[Block]:
@@ -41,7 +43,7 @@ def model_blocks(campaign: Prepared) -> list[Block]:
 
 
 def _with_phc_posterior(analysis: Analysis) -> tuple[Json, Posterior]:
-    belief = posterior(next(fit for fit in analysis.fits if fit.name == "phc"))
+    belief = posterior(next(fit for fit in analysis.fits if fit.name == "phc"), draws=DRAWS)
     added = posterior_summary(belief, Options())
     models = [model | added if model["name"] == "phc" else model for model in analysis.summary["models"]]
     return analysis.summary | {"models": models}, belief
@@ -58,14 +60,16 @@ def _with_lost_as_failed(campaign: Prepared) -> list[Block]:
 
 
 def stress_section(campaign: Prepared) -> list[Block]:
-    """Life against the stress, where that changed during the test."""
-    steps = campaign.record.settings.stress.steps
-    if not steps or not campaign.status["failures"]:
+    """Life against the stress, where that changed during the test. Results hold at the first stress."""
+    stress = campaign.record.settings.stress
+    if not stress.steps or not campaign.status["failures"]:
         return []
-    kind = "arrhenius" if any(step.temperature_c is not None for step in steps) else "power"
+    kind, first = "power", stress.suns or None
+    if stress.temperature_c is not None and any(step.temperature_c is not None for step in stress.steps):
+        kind, first = "arrhenius", stress.temperature_c + ZERO_C_K
     try:
         data, histories = joined([stressed(campaign.record, kind)], kind)
-        law = Law(kind, histories=histories)
+        law = Law(kind, use=first, histories=histories)
         summary, answer = summarise(data, ["weibull"], law=law), answer_of(data, law=law)
     except InputError as error:
         return section("Life against the stress", [Remark(f"Not estimable: {error}.")])

@@ -25,6 +25,8 @@ from db.address import Address
 from db.errors import StorageError
 
 Round = Annotated[int | None, Query(alias="round", ge=0, lt=2**31)]
+MOST_KEPT = 16
+POLLED = schema.conditions, schema.tracking  # these grow between rounds, and are drawn anew only on a reload
 MARKS = {"active": "●", "failed": "✕", "withdrawn": "○", "lost": "?", "excluded": "–"}
 
 
@@ -44,6 +46,7 @@ def _refusal(request: Request, error: Exception) -> Response:
 
 def _add_pages(app: FastAPI, catalogue: Catalogue) -> None:
     """A page is a shell. Its script asks for the "head" every few seconds, and for the "body" when that has changed."""
+    kept: dict[tuple[object, ...], str] = {}
 
     @app.get("/static/{name}")
     def static(name: str) -> Response:
@@ -67,11 +70,24 @@ def _add_pages(app: FastAPI, catalogue: Catalogue) -> None:
         with catalogue.record(uid) as record:
             now = status(record, upto)
             values = _head(record, now, upto) | {"part": part, "cell": cell, "marks": MARKS}
-            if part != "head" and cell is not None:
-                values["blocks"] = cell_blocks(Prepared(record, now, upto, every_round=True), _device(now, cell))
-            elif part != "head":
-                values["blocks"] = overview_body(Prepared(record, now, upto))
+            if part != "head":
+                # Until something is added to the record, every reader and every reload gets the same plots.
+                key = uid, cell, values["version"], *(record.store.length(table) for table in POLLED)
+                if (drawn := kept.get(key)) is None:
+                    drawn = _drawn(record, now, cell, upto)
+                    if len(kept) >= MOST_KEPT:
+                        kept.clear()
+                    kept[key] = drawn
+                values["drawn"] = drawn
         return HTMLResponse(render("campaign.html", **values))
+
+
+def _drawn(record: Record, now: Json, cell: str | None, upto: int | None) -> str:
+    if cell is None:
+        blocks = overview_body(Prepared(record, now, upto))
+    else:
+        blocks = cell_blocks(Prepared(record, now, upto, every_round=True), _device(now, cell))
+    return render("fragment.html", blocks=blocks)
 
 
 def _head(record: Record, now: Json, upto: int | None) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from daq.cli.options import AsJson, DatabaseName, Which, app
+from daq.cli.quick import without_collection
 
 
 @app.command()
@@ -16,16 +17,17 @@ def report(
     as_json: AsJson = False,
 ) -> None:
     """Write one self-contained HTML report."""
-    from daq.cli.terminal import check_output, result
-    from daq.record.record import opened
-    from daq.record.status import status
-    from daq.views.blocks import Lead, Remark
-    from daq.views.methods import methods_paragraph
-    from daq.views.prepared import Prepared
-    from daq.web.report import campaign_blocks, write_report
+    with without_collection():
+        from daq.cli.terminal import check_output, result
+        from daq.record.record import opened
+        from daq.record.status import status
+        from daq.views.blocks import Lead, Remark
+        from daq.views.methods import methods_paragraph
+        from daq.views.prepared import Prepared
+        from daq.web.report import campaign_blocks, write_report
 
     check_output(output)
-    with opened(db, which) as record:
+    with without_collection(), opened(db, which) as record:
         campaign = Prepared(record, status(record))
         blocks, methods = campaign_blocks(campaign), methods_paragraph(campaign)
     write_report(output, f"Aging test: {campaign.status['name']}", blocks)

@@ -7,6 +7,7 @@ import typer
 from typer import Option
 
 from daq.cli.options import AsJson, DatabaseName, Which, app
+from daq.cli.quick import without_collection
 
 
 @app.command()
@@ -17,17 +18,20 @@ def status(
     as_json: AsJson = False,
 ) -> None:
     """Show where a campaign stands."""
-    from daq.cli.terminal import result
-    from daq.record.notebook import StoredCampaign
-    from daq.views.campaign import status_blocks
-
     if watch and as_json:
         raise typer.BadParameter("--json prints one value, so it does not go with --watch")
-    campaign = StoredCampaign(db, which)
+    with without_collection():
+        from daq.cli.terminal import result
+        from daq.record.record import opened
+        from daq.record.status import status as status_of
+        from daq.views.campaign import status_blocks
+
     if watch:
         from daq.cli.status_watch import watch_until_ended
+        from daq.record.notebook import StoredCampaign
 
         with suppress(KeyboardInterrupt):
-            watch_until_ended(campaign)
-    now = campaign.status()
+            watch_until_ended(StoredCampaign(db, which))
+    with without_collection(), opened(db, which) as record:
+        now = status_of(record)
     result(now, as_json, lambda: status_blocks(now))

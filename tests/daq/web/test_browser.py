@@ -8,8 +8,10 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from benchmarks.campaigns import campaign, real_time
+from daq.figures.plot import Axis, Plot, Points
 from daq.simulation.bench import Bench
 from daq.simulation.campaign import simulate_campaign
+from daq.web.report import write_report
 from tests.commands import answer, line_with, process
 from tests.conftest import HOSTILE
 from tests.support import EXAMPLES, PUBLISHED, absent
@@ -74,7 +76,9 @@ def test_the_slider_a_cells_page_and_users_text(page, copy_of_finished):
     answer("note", copy_of_finished, HOSTILE)
     with monitor(copy_of_finished) as url:
         page.goto(url)
-        expect(page.get_by_role("cell", name=f"Note: {HOSTILE}")).to_be_visible()
+        expect(page.locator("#answer")).to_have_text(answer("status", copy_of_finished)["answer"]["text"])
+        expect(page.get_by_role("cell", name=HOSTILE).first).to_be_visible()
+        expect(page.locator(".plot").first.locator(".legendtext")).to_contain_text(["A", "<i>B</i>"])
         assert page.locator(".channels .failed").count() >= 12 and page.locator(".channels .lost").count() == 1
         page.evaluate(HOVER)
         expect(page.locator(".hoverlayer").first).to_contain_text(HOSTILE)
@@ -107,13 +111,15 @@ def test_every_report_stands_alone(page, finished, tmp_path):
     (series := tmp_path / "series.csv").write_text("time_h,<i>x</i>\n0,20\n10,19\n20,17\n30,15\n")
     reports = {
         ("report", finished, "-o"): [
+            "Methods",
+            "Voc, median",
             "ISOS checklist",
             "unknown",
             "lost cells counted as failed",
             "sunsoak 1.",
             HOSTILE,
         ],
-        ("fit", PUBLISHED / "perovskite_t80.csv", "--bayes", "--report"): ["P–P plot", "Posterior of"],
+        ("fit", PUBLISHED / "perovskite_t80.csv", "--bayes", "--report"): ["P–P plot", "Trace of", "Posterior of"],
         ("alt", PUBLISHED / "led_complete.csv", "--law", "group", "--model", "weibull", "--report"): ["Life by"],
         ("t80", series, "--report"): ["T80 of each device"],
         ("study", EXAMPLES / "studies" / "choose_a_plan.toml", "--runs", 20, "--report"): ["Precision against"],
@@ -125,6 +131,16 @@ def test_every_report_stands_alone(page, finished, tmp_path):
         for phrase in phrases:
             expect(page.locator("body")).to_contain_text(phrase, use_inner_text=True)
         assert page.locator("img, main i").count() == 0
+
+
+def test_names_that_look_like_markup_or_tex_stay_text_in_a_plot(page, tmp_path):
+    names = ["$x^2$", "<b>", "a &amp; b"]
+    series = [Points(name, [place], [1]) for place, name in enumerate(names)]
+    write_report(tmp_path / "names.html", "", [Plot("", "", Axis("$x$", "", categories=names), Axis("", ""), series)])
+    page.goto((tmp_path / "names.html").as_uri())
+    expect(page.locator(".legendtext")).to_have_text(names)
+    expect(page.locator(".xtick")).to_have_text(names)
+    expect(page.locator(".xtitle")).to_have_text("$x$")
 
 
 def test_the_demo_can_be_watched(page):
