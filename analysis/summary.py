@@ -22,6 +22,7 @@ from analysis.stress.laws import MAX_GROUPS, Law, fit_accelerated
 
 Json = dict[str, Any]
 LIVES = ("mttf", "median", "b10", "b5", "mode")
+RULED_OUT_AIC = 10.0  # a family this far behind has essentially no support (Burnham and Anderson 2002)
 FEW_FAILURES = 30  # from here on, calibration changes a profile interval's width by under 3 %
 
 
@@ -128,7 +129,8 @@ def group_test(result: Fit, law: Law) -> Json | None:
     Alone, PHC's test takes one long life for a difference: under a lognormal truth it rejects twice too often.
     """
     fits = [result] if result.name == "lognormal" else [result, fit_accelerated(result.data, "lognormal", law)]
-    tests = [asdict(test) | {"model": each.name} for each in fits if (test := checks.no_effect(each))]
+    plausible = [each for each in fits if (each.aic or 0.0) < (result.aic or 0.0) + RULED_OUT_AIC]
+    tests = [asdict(test) | {"model": each.name} for each in plausible if (test := checks.no_effect(each))]
     return max(tests, key=lambda test: test["p_value"], default=None)
 
 
