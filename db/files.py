@@ -28,9 +28,9 @@ def open_sqlite(path: Path, mode: Mode, lock_wait_s: float = LOCK_WAIT_S) -> sql
     if mode != "read":
         options = "mode=rwc" if mode == "create" else "mode=rw"
         return _connect(path, options, lock_wait_s, "synchronous = FULL", "foreign_keys = ON")
-    if options := _sharing_options(path):
+    if sharing := _sharing_options(path):
         try:
-            return _connect(path, options, lock_wait_s, "query_only = ON", "schema_version")
+            return _connect(path, sharing, lock_wait_s, "query_only = ON", "schema_version")
         except sqlite3.OperationalError as error:
             # The disk is full, or the folder cannot be written after all: Windows tells only when it is tried.
             if not error.sqlite_errorname.startswith(("SQLITE_IOERR_SHM", "SQLITE_CANTOPEN", "SQLITE_READONLY")):
