@@ -8,7 +8,7 @@ from functools import cache
 from typing import Any, TypeVar
 from uuid import uuid4
 
-from sqlalchemy import BindParameter, Connection, FromClause, Select, Table, bindparam, func, select
+from sqlalchemy import BindParameter, ColumnElement, Connection, FromClause, Select, Table, bindparam, func, select
 
 from db import rows, schema
 from db.database import Database
@@ -177,6 +177,8 @@ def _query(
             query = query.where(column.in_(value) if listed else column == value)
     # `seq` rises with the round and the time. Sorting by what is filtered lets the database use that index.
     filtered = [key.partition("__")[0] for key, _ in shape]
-    order = [table.c[name] for name in ("round", "time_h") if name in filtered]
-    order += [table.c.seq] if "seq" in table.c and not (order and "name" in filtered) else []
+    order: list[ColumnElement[Any]] = [table.c[name] for name in ("round", "time_h") if name in filtered]
+    if "seq" in table.c and not (order and "name" in filtered):
+        # For a single round, SQLite would rather walk the whole table in the order of `seq` than sort a few rows.
+        order.append(table.c.seq + 0 if "round" in dict(shape) else table.c.seq)
     return query.order_by(*(column.desc() for column in order)).limit(last) if last else query.order_by(*order)

@@ -110,3 +110,15 @@ def test_a_writer_never_makes_a_deleted_database_anew(copy_of_finished):
     with pytest.raises(StorageError):
         database.campaigns()
     assert not copy_of_finished.exists()
+
+
+@pytest.mark.parametrize("where", [{"round": 2}, {"round": 2, "cell": "103"}, {"round__after": 1, "round__upto": 2}])
+def test_reading_a_round_does_not_walk_the_whole_campaign(finished, where):
+    asked = []
+    with Database(Address(finished)) as database, database.transaction() as connection:
+        store, sqlite = Store(database, database.campaign()), connection.connection.driver_connection
+        sqlite.set_trace_callback(asked.append)
+        assert store.swept(**where)
+        sqlite.set_trace_callback(None)
+        plans = [sqlite.execute(f"EXPLAIN QUERY PLAN {query}").fetchone()[-1] for query in asked]
+    assert len(plans) == 2 and all("AND round" in plan for plan in plans), plans
