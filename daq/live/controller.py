@@ -98,7 +98,7 @@ class Controller:
                 time.sleep(IDLE_S)
             if job := self._timetable.take(wait=not (can_step or is_idle)):
                 self._do(job)
-            elif can_step:
+            if can_step:  # after every job, so that polls which come faster than they can be done do not starve it
                 self._step_round()
 
     def _take_up(self) -> None:

@@ -51,6 +51,7 @@ class Holding:
 
         if run not in self._loads:
             self._loads[run] = Loads(run.state.settings, self._rig, run.clock, store)
+            run.rested_at_h = self._loads[run].rested_at_h
         return self._loads[run]
 
 

@@ -96,6 +96,9 @@ class RoundTaker:
         return (visit.efficiency or 0.0) / suns < self._settings.failure.level * (cell.reference or 0.0)
 
     def _visit(self, cell: CellVerdict, purpose: str) -> Iterator[Break]:
+        # A cell that has just left its load reads low, until its ions are back where they were at time zero.
+        if (rested_at_h := self._run.rested_at_h(self._setup.name(cell.name))) > self._run.clock.time_h():
+            yield Break(rested_at_h)
         swept: Swept | None = None
         while swept is None:
             fault = (yield from self._await_conditions()) or self._outage
@@ -127,7 +130,10 @@ class RoundTaker:
         """Returns the fault to record in place of a measurement, if there is no point in one."""
         lamp = self._keeper.lamp
         while True:
-            yield Break(lamp.warm_at_h - self._run.clock.zero_h)
+            warm_at_h = lamp.warm_at_h
+            yield Break(warm_at_h - self._run.clock.zero_h)
+            if lamp.warm_at_h > warm_at_h:  # it has come on again meanwhile
+                continue
             is_unset = lamp.suns != 1 and set(self._settings.stress.lights) != {1}
             is_ready = lamp.lit is not False and not is_unset and not self._is_stage_on_its_way()
             if is_ready or not (yield from self._bide()):

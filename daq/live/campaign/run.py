@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from math import inf
 
 from analysis.campaign.acts import Decision
 from analysis.campaign.decide import decide
@@ -56,6 +57,7 @@ class CampaignRun:
         self.failure_ages = record.failure_ages()
         self.stage_offset_k = 0.0
         self.still_held: list[str] = []  # cells whose own source meter has not confirmed that it is off
+        self.rested_at_h: Callable[[str], float] = lambda name: -inf  # when a held cell may be swept
         self.longest_step_s = 0.0  # how long a heartbeat may be held up by one measurement
         self.rounds_taken = 0
         self._start = store.last(RoundStart)
