@@ -53,6 +53,7 @@ class World(Environment):
     ) -> None:
         super().__init__(now_s, physics or Physics(), faults, lamp_suns)
         self.photodiode = photodiode
+        self.further_photodiodes: set[str] = set()  # those of other campaigns on the rig
         self.inverted: frozenset[str] = frozenset()
         self.sensed = True
         self.powered = False
@@ -148,7 +149,7 @@ class World(Environment):
             # Keyed by time and channel, not by a running count, so that a resumed campaign meets the same noise.
             key = [self.physics.seed, crc32(name.encode()), round(1e3 * self.elapsed_s()), direction + 1]
             draws = self.physics.noise * np.random.default_rng(key).standard_normal(v.size + 1)
-            gain = 1 + draws[0] * (0.25 if name == self.photodiode else 1.0)
+            gain = 1 + draws[0] * (0.25 if self._is_photodiode(name) else 1.0)
             noise = 0.05 * draws[1:] * abs(curve(np.zeros(1))[0]) + 1e-6 * draws[1:]
             return lambda volts: gain * curve(volts), noise + gain * drift
 
@@ -159,11 +160,11 @@ class World(Environment):
         if through_switch and name in self.cells and name in self._holds:
             self.violate(f"two source meters on channel {name}")
         contact_ohm, drift = self._contact_ohm(name, through_switch), np.zeros(v.size)
-        if contact_ohm == inf or (name not in self.cells and name != self.photodiode):
+        if contact_ohm == inf or (name not in self.cells and not self._is_photodiode(name)):
             return lambda v: v * 1e-10, drift
         if self.active("short", name):
             return lambda v: v / (SHORT_OHM + contact_ohm), drift
-        if name == self.photodiode:
+        if self._is_photodiode(name):
             return self._photodiode_curve(contact_ohm), drift
         cell, mounted, sign = self.cells[name], self._mounted[name], self._sign(name)
         if isinstance(cell, RealisticCell):
@@ -179,6 +180,9 @@ class World(Environment):
             light = self._light_on(name)
             curve = cell.curve(self._exposure_h(name), light, self.celsius, direction, lead_ohm, contact_ohm)
         return (curve, drift) if sign > 0 else (lambda v: -curve(-v), -drift)
+
+    def _is_photodiode(self, name: str) -> bool:
+        return name == self.photodiode or name in self.further_photodiodes
 
     def _photodiode_curve(self, contact_ohm: float) -> Curve:
         drop = self.active("photodiode_drop")

@@ -1,5 +1,6 @@
 """Whether several campaigns can run on one rig."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
@@ -27,6 +28,8 @@ def with_all_meters(file: CampaignFile, files: Sequence[CampaignFile]) -> Campai
 
 
 def _conflict(one: CampaignFile, other: CampaignFile) -> str | None:
+    if one.path.resolve() == other.path.resolve():
+        return "that is one file, given twice"
     if _place(one) == _place(other):
         return f"both keep their records in {one.address}; give each its own database"
     first, second = one.settings, other.settings
@@ -38,9 +41,8 @@ def _conflict(one: CampaignFile, other: CampaignFile) -> str | None:
         return "both have the same backup.path"
     changed = differences(first, second)
     for key, text in changed.items():
-        difference = (
-            text.replace(" changed from ", " is ", 1).replace(" to ", " in one and ", 1).replace(" changed", " differs")
-        )
+        values = re.fullmatch(r".* changed from (.*) to (.*)", text)
+        difference = f"{key} is {values[1]} in the first and {values[2]} in the second" if values else f"{key} differs"
         if key.startswith("instruments.") and not key.endswith(OWN_INSTRUMENT_KEYS):
             return f"they must name the same instruments, but {difference}"
         if key.startswith("stress."):

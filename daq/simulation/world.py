@@ -46,6 +46,8 @@ def put_on_rig(
     cells = cells_of(file, late)
     chosen = {channel: cells[channel] for channel in (cells if channels is None else channels)}
     world.add_cells(chosen, idle_ohm=file.settings.load.ohm)
+    if photodiode := file.settings.devices.reference_channel:
+        world.further_photodiodes.add(photodiode)
 
 
 def faults_of(file: CampaignFile, zero_s: float = 0.0) -> list[Fault]:
