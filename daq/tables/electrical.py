@@ -39,9 +39,11 @@ def column_pairs(table: Table) -> list[tuple[int, int]]:
 
 def is_density(header: str) -> bool:
     unit = headers.amperes_per(header)
-    return (
-        unit[1] if unit else bool(re.search("density|dichte", headers.plain(header))) or first_word(header)[:1] == "j"
-    )
+    return unit[1] if unit else bool(re.search("density|dichte", headers.plain(header))) or _lettered_j(header)
+
+
+def _lettered_j(header: str) -> bool:
+    return first_word(header).startswith("j") or headers.words(header)[-1:] == ("j",)
 
 
 def cell_in(header: str) -> str:
@@ -107,6 +109,7 @@ def _currents(table: Table, voltages: list[int]) -> list[int]:
         return [table.named(table.hints.current, "--current")]
     others = table.numeric_columns(voltages)
     named = [c for c in others if names_current(table.title(c))]
+    named = named or [c for c in others if headers.words(table.header[c])[-1:] in (("i",), ("j",))]  # as in "px1_J"
     totals = [c for c in named if TOTAL.fullmatch(re.sub(r"\s*[(\[].*", "", headers.plain(table.header[c])))]
     measured = [c for c in named if not headers.has(table.header[c], DERIVED) and "|" not in table.header[c]]
     if totals or named:

@@ -4,7 +4,9 @@ import pytest
 from lifelines import KaplanMeierFitter
 from openpyxl import load_workbook
 
+from benchmarks.campaigns import campaign
 from daq.record import export
+from daq.simulation.campaign import simulate_campaign
 from tests.commands import answer
 
 
@@ -57,3 +59,19 @@ def test_a_table_that_is_too_long_for_a_sheet_is_in_csv_only(imported, tmp_path,
     notes = " ".join(answer("export", imported, "-o", tmp_path)["notes"])
     sheets = load_workbook(tmp_path / "campaign.xlsx").sheetnames
     assert "measurements exceed" in notes and "measurements" not in sheets and "perovskite_database" in sheets
+
+
+def test_a_tracked_cell_with_a_climate_sensor(tmp_path):
+    file = campaign(
+        tmp_path,
+        instruments={"climate": {"model": "modbus-climate", "resource": "ASRL5::INSTR"}},
+        devices={"channels": [{"channel": "101"}]},
+        load={"mode": "mppt", "every": "1h"},
+        plan={"scheme": "type1", "ideal_time": "24h"},
+        isos={"protocol": "ISOS-L-1"},
+    )
+    simulate_campaign(file)
+    (row,) = exported(file.address.path, tmp_path).itertuples()
+    assert (row.potential_bias_load_condition, row.protocol) == ("MPPT", "ISOS-L-1")
+    assert row.relative_humidity_average_value == pytest.approx(35, abs=10)
+    assert [device["name"] for device in answer("t80", file.address.path, "--tracked")["devices"]] == ["101"]

@@ -55,7 +55,7 @@ def header_rows(random, names):
 
 
 def saved_sweeps(random, folder):
-    """The file, and the efficiency of each of its curves."""
+    """The file, the efficiency of each of its curves, and whether it has a header."""
     voltage, current = random.choice(list(VOLTAGES)), random.choice(list(CURRENTS))
     light, sign, order = random.choice([100, 100, 50]), random.choice([1, -1]), random.choice([1, -1])
     photocurrents = [share * 0.004 * light / 100 for share in (1, 0.9, 0.6)[: random.choice([1, 1, 2, 3])]]
@@ -78,7 +78,8 @@ def saved_sweeps(random, folder):
             names, table = [*names, f"Abs {current}", "P (mW)"], [*table, np.abs(table[1]), table[0] * table[1]]
         header = [] if layout == "no header" else header_rows(random, names)
         rows = dressed(random, header, zip(*table, strict=True), settings)
-    return save_somehow(random, folder, [list(row) for row in rows]), [percent(each, light) for each in photocurrents]
+    path = save_somehow(random, folder, [list(row) for row in rows])
+    return path, [percent(each, light) for each in photocurrents], layout != "no header"
 
 
 def saved_series(random, folder):
@@ -109,15 +110,15 @@ def saved_series(random, folder):
 def test_sweeps_give_pvlibs_efficiency_or_a_question(tmp_path):
     asked = 0
     for seed in SEEDS:
-        path, expected = saved_sweeps(Random(seed), tmp_path)
+        path, expected, headed = saved_sweeps(Random(seed), tmp_path)
         try:
             found = [curve.metrics.pce_percent for curve in read_sweeps(path).curves]
         except Question as question:
             assert question.ways, seed
-            asked += 1
+            asked += headed  # without a header, a current can seldom be told from its density
         else:
             assert found == pytest.approx(expected, rel=2e-3), seed
-    assert asked < 0.2 * len(SEEDS)
+    assert asked < 0.03 * len(SEEDS)
 
 
 def test_series_give_their_readings_or_a_question(tmp_path):

@@ -49,6 +49,7 @@ def test_a_real_file_whose_stated_efficiency_is_not_that_of_its_curves():
     [
         (text_of("Cell A,,Cell B,\nV (V),J (mA/cm2),V (V),J (mA/cm2)", VOLTS, J, VOLTS, WEAKER), [1, 0.9]),
         (text_of("Voltage,J,J\nV,mA/cm2,mA/cm2\n,A1,B1", VOLTS, J, WEAKER), [1, 0.9]),
+        (text_of("Voltage,px1_J,px2_J", VOLTS, J, WEAKER), [1, 0.9]),
         (text_of("V (V),|J| (mA/cm2)", VOLTS, abs(J)), [1]),
         (text_of("V (V),J (mA/cm2),J2 (mA/cm2),Mean J (mA/cm2)", VOLTS, J, WEAKER, (J + WEAKER) / 2), [1, 0.9]),
         (text_of("Voltage [V],Current density [mA cm$^{-2}$]", VOLTS, J), [1]),
