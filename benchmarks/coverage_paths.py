@@ -1,6 +1,6 @@
 """Answers from paths: do forecasts, medians and ratios cover, how wide are they, and how often do the words mislead?
 
-Every run reads cells every 12 h for 1,000 h with 0.5 % noise, and goes through `answer_from_cells`.
+Cells are read every 12 h for 1,000 h, with 0.5 % noise unless a study says otherwise.
 """
 
 import argparse
@@ -9,6 +9,8 @@ import subprocess
 import time
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from scipy.special import ndtri
@@ -18,9 +20,12 @@ from analysis.answer.result import UNKNOWN, Basis
 from analysis.cell.t80 import find_t80
 from analysis.paths.accelerated import accelerated_paths
 from analysis.stress.law import BOLTZMANN_EV_K, ZERO_C_K
+from benchmarks.campaigns import campaign
 from benchmarks.coverage_figure import Figure
 from benchmarks.paths import AGES_H, CORRELATED, INSIDE, OUTSIDE, SHAPES, histories, readings
 from daq.settings.rig import Sweep
+from daq.simulation.cells import cells_of
+from sim_instruments.wander import wander
 from tests.support import MEASURED
 
 COVERS = (0.9, 1.0)
@@ -108,6 +113,34 @@ def mishaps(runs):
     yield Figure.coverage("median, with withdrawals and sudden deaths", found, np.median(everyone), COVERS)
 
 
+def realistic_lab(runs):
+    """The simulator's realistic cells, which come from other equations and played no part in designing the method."""
+    channels = [{"channels": "101:106", "group": "a"}, {"channels": "107:112", "group": "b"}]
+    lab = {"lab": "realistic", "params": {"scale": 1200, "shape": 4}, "group_life": {"b": 2}}
+    answers, estimates, lives = [], [], []
+    for seed in range(runs):
+        with TemporaryDirectory() as folder:
+            file = campaign(Path(folder), devices={"channels": channels}, simulation=lab | {"seed": seed})
+        truths, cells = cells_of(file), []
+        for device in file.settings.cells.values():
+            cell = truths[device.channel]
+            efficiency = [cell.health(age_h) * (1 + cell.wander * wander(cell.key, age_h)) for age_h in AGES_H]
+            cells.append(_judged(device.channel, device.group, AGES_H, efficiency))
+        found = answer_from_cells(cells)
+        answers.append(found.answer)
+        forecast = {channel: each.estimate for channel, each in found.forecasts.items() if each.estimate}
+        estimates += forecast.values()
+        lives += [truths[channel].t80_h for channel in forecast]
+    median_h = 1200 * np.log(2) ** (1 / 4)
+    yield from _medians_and_ratio("realistic lab", answers, median_h, 2 * median_h)
+    yield Figure.coverage("forecast, realistic lab, sudden deaths included", estimates, np.array(lives), COVERS)
+
+
+def _judged(name, group, age_h, efficiency, level=0.8):
+    found = find_t80(age_h, efficiency, level).t80
+    return CellHistory(name, group, age_h, efficiency, found.reference, found.lower_h, found.upper_h)
+
+
 def _says_better(answer):
     return answer.longer_lived(answer.comparisons[0]) is not None
 
@@ -188,8 +221,7 @@ def device_b(runs):
         cells, kelvins = [], []
         for device in np.unique(table[:, 0]):
             _, celsius, age_h, power = table[table[:, 0] == device].T
-            found = find_t80(age_h, power, 0.891).t80
-            cells.append(CellHistory(str(device), None, age_h, power, found.reference, found.lower_h, found.upper_h))
+            cells.append(_judged(str(device), None, age_h, power, 0.891))
             kelvins.append(ZERO_C_K + celsius[0])
         return accelerated_paths(cells, kelvins, ZERO_C_K + 150, 0.891).answer.ea_ev
 
@@ -219,6 +251,7 @@ def studies():
         for cells in (4, 6, 12, 24):
             yield "path-medians", partial(two_groups, truth, cells)
     yield from (("path-cases", study) for study in (two_recipes, unlike_shapes, mishaps, accelerated))
+    yield "path-lab", realistic_lab
     yield "path-looks", daily_looks
     yield from (("path-speed", study) for study in (device_b, refit))
 
