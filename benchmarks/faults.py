@@ -38,24 +38,25 @@ def run_job(job, *arguments):
 
 
 def report_verdicts(scores):
-    """Returns the bias of the fitted median with a photodiode and 2 % wander."""
+    """Returns the bias of the fitted median with 2 % wander."""
     waits = np.array([wait for score in scores for wait in score.waits])
     shares = np.array([share for score in scores for share in score.shares])
     usual, most, longest = np.percentile(waits[waits > 0], [50, 95, 100])
     print(f"{waits.size} failures counted, of which {np.mean(waits > 0):.0%} had waited in doubt")
     print(f"rounds waited: median {usual:.0f}, 95th percentile {most:.0f}, longest {longest:.0f}")
     print(f"true share when counted: above 0.80 in {np.mean(shares > 0.8):.1%}, and {shares.max():.3f} at the highest")
-    biases = {}
-    for has_photodiode in (True, False):
-        chosen = [score for score in scores if score.wander == 0.02 and score.has_photodiode == has_photodiode]
-        ratios = np.array([score.log_median_ratio for score in chosen if score.log_median_ratio is not None])
-        biases[has_photodiode] = np.expm1(ratios.mean())
-        error = ratios.std() / np.sqrt(ratios.size)
-        rig = "with" if has_photodiode else "without"
-        print(
-            f"fitted median, 2 % wander, {rig} a photodiode: {biases[has_photodiode]:+.1%} ± {error:.1%} ({ratios.size} campaigns)"
-        )
-    return biases[True]
+    noisy = [score for score in scores if score.wander == 0.02 and score.against_truth is not None]
+    print("fitted median with 2 % wander, against the truth:")
+    _bias("  with a yellowing photodiode", [score.against_truth for score in noisy if score.has_photodiode])
+    _bias("  without one, under a fading lamp", [score.against_truth for score in noisy if not score.has_photodiode])
+    return _bias("  all, counting the drift that no rig could see as aging", [score.against_visible for score in noisy])
+
+
+def _bias(what, log_ratios):
+    known = np.array([ratio for ratio in log_ratios if ratio is not None])
+    bias = np.expm1(known.mean())
+    print(f"{what}: {bias:+.1%} ± {known.std() / np.sqrt(known.size):.1%} ({known.size} campaigns)")
+    return bias
 
 
 def main():

@@ -3,9 +3,10 @@
 import random
 from collections import Counter
 from dataclasses import dataclass, field
-from math import inf, log
+from math import exp, inf, log
 
 import numpy as np
+from scipy.optimize import brentq
 
 from analysis import Lifetimes, fit
 from benchmarks.campaigns import HEATER, campaign
@@ -20,7 +21,7 @@ from sim_instruments.faults import LINK_KINDS
 
 HOURS = 1000
 LEVEL = 0.8
-LAMP_DRIFT = -0.03  # in 1,000 h
+LAMP_DRIFT, PHOTODIODE_DRIFT = -0.03, -0.01  # in 1,000 h
 # A cell's reference is one reading, which wanders like any other. So no rule can place the level more finely than that.
 WANDERS_ALLOWED = 3
 KINDS = ("lamp_out", "lamp_dim", "open_contact", "bad_contact", "shared lead", "link", "photodiode", "short")
@@ -35,7 +36,9 @@ class Score:
     shares: list = field(default_factory=list)
     has_photodiode: bool = True
     wander: float = 0.0
-    log_median_ratio: float | None = None
+    # The logarithm of the fitted median over the true one, and over that which the unseen drift of the light leaves.
+    against_truth: float | None = None
+    against_visible: float | None = None
 
 
 def lab_file(folder, seed, hours=HOURS):
@@ -72,6 +75,7 @@ def lab_file(folder, seed, hours=HOURS):
             "t80": [f"{life:.1f}h" for life in lives],
             "wander": rng.choice([0.01, 0.015, 0.02, 0.02]),
             "lamp_drift_per_1000h": LAMP_DRIFT,
+            "photodiode_drift_per_1000h": PHOTODIODE_DRIFT,
             "faults": [_fault(rng, names, photodiode, heated, every_h, hours) for _ in range(rng.randint(2, 6))],
         },
     )
@@ -132,16 +136,30 @@ def score_campaign(folder, seed, hours=HOURS):
         state = record.state()
         score.counts["campaigns that did not end"] += state.is_under_way
         score.counts["readings skipped"] += _skipped(record, world)
-        score.log_median_ratio = _log_median_ratio(state, world)
+        score.against_truth = _log_median_ratio(state, world, 0.0)
+        score.against_visible = _log_median_ratio(state, world, _unseen_drift(score.has_photodiode))
     score.counts["violations"] += len(world.violations)
     score.counts += audit_record(file, [])
     return score
 
 
+def _unseen_drift(has_photodiode):
+    """Per hour. No rig can tell from aging a lamp that fades without a photodiode, or a slowly yellowing one."""
+    return (-log(1 + PHOTODIODE_DRIFT) if has_photodiode else log(1 + LAMP_DRIFT)) / 1000
+
+
+def _crossing_h(world, channel, drift_per_h):
+    cell = world.cells[channel]
+    if not drift_per_h:
+        return cell.t80_h
+    if cell.t80_h > 1.5 * HOURS:
+        return cell.t80_h  # beyond the test either way
+    return brentq(lambda age_h: cell.health(age_h) * exp(drift_per_h * age_h) - LEVEL, 0, 3 * cell.t80_h)
+
+
 def _true_share(world, channel, has_photodiode):
-    """Without a photodiode, nothing can tell the lamp's slow fading from aging, so it counts as aging."""
     truth = world.truth(channel)
-    faded = 1.0 if has_photodiode else (1 + LAMP_DRIFT) ** (world.elapsed_s() / 3.6e6)
+    faded = min(exp(_unseen_drift(has_photodiode) * world.elapsed_s() / 3600), 1.0)
     return faded * min(truth.share, world.cells[channel].health(truth.exposure_h))
 
 
@@ -158,13 +176,13 @@ def _skipped(record, world):
     return skipped
 
 
-def _log_median_ratio(state, world):
+def _log_median_ratio(state, world, drift_per_h):
     """The Weibull median of the judged lifetimes, over that of the true ones with the same censoring."""
-    cells = [cell for cell in counted_cells(state)]
+    cells = counted_cells(state)
     channels = [state.setup.cells[cell.name].channel for cell in cells]
     if any(world.active("short", channel) for channel in channels):
         return None
-    true_h = np.array([world.truth(channel).t80_h for channel in channels])
+    true_h = np.array([_crossing_h(world, channel, drift_per_h) for channel in channels])
     seen_h = np.array([cell.age_h for cell in cells])
     truth = Lifetimes.intervals(np.minimum(true_h, seen_h), np.where(true_h <= seen_h, true_h, inf))
     judged = lifetimes_of(state)

@@ -31,9 +31,40 @@ _SPELLINGS = {
 
 @dataclass(frozen=True)
 class Plan:
-    """Build one with `Plan.make`, which checks it.
+    """A censoring plan: how many cells to withdraw at each failure, and when to stop. Build one with `Plan.make`.
 
-    Under "first-failure", `failures` and `removals` count sets of `group_size` cells; `n` always counts cells.
+    Attributes
+    ----------
+    scheme : str
+        "none", "type1", "type2", "progressive", "adaptive", "hybrid", "generalised-hybrid" or "first-failure".
+    n : int
+        The number of cells.
+    failures : int
+        m, the failures that end the test. Under "first-failure", this and `removals` count sets of cells.
+    removals : tuple of int
+        R_1 to R_m: the survivors to withdraw at each failure.
+    ideal_time : float
+        T, in the unit of the lifetimes.
+    min_failures : int
+        k, the failures that a "generalised-hybrid" test waits for beyond T.
+    group_size : int
+        The cells in a set, which leaves the test at its first failure.
+    removal_probability : float or None
+        With it, the removals were drawn from a binomial distribution.
+    seed : int
+        Fixes every random draw.
+
+    References
+    ----------
+    The adaptive scheme is that of Ng, Kundu and Chan, Naval Research Logistics 56, 687 (2009).
+
+    Examples
+    --------
+    >>> plan = Plan.make("adaptive", 12, failures=4, removals="even", ideal_time=1000)
+    >>> plan.removals
+    (2, 2, 2, 2)
+    >>> plan.rule(earlier=0, new=1, survivors=11, time=300)
+    (2, False)
     """
 
     scheme: str

@@ -1,11 +1,11 @@
 """Turns stored measurements and statements into the evidence that the judge takes."""
 
 from collections.abc import Sequence
-from sys import intern
 from typing import Any
 
 import numpy as np
 
+from analysis.arrays import Array
 from analysis.campaign.evidence import READABLE, WORKING, Calibration, Evidence, Visits, Void
 from daq.record.versions import Setup
 from db import schema
@@ -18,8 +18,8 @@ NUMBERS += ("light_before_a", "light_after_a")
 COLUMNS = ("cell", "status", *NUMBERS)
 
 
-def stored_visits(store: Store, setup: Setup, upto: int | None = None) -> Visits:
-    return _as_visits(store.columns(schema.measurements, COLUMNS, round__upto=upto), setup)
+def stored_visits(store: Store, setup: Setup, upto: int, after: int = -1) -> Visits:
+    return _as_visits(store.columns(schema.measurements, COLUMNS, round__after=after, round__upto=upto), setup)
 
 
 def visits_of(visits: Sequence[Visit], setup: Setup) -> Visits:
@@ -43,8 +43,10 @@ def _as_visits(rows: Sequence[Sequence[Any]], setup: Setup) -> Visits:
     """Each was worked out with the area and irradiance then believed. An amended one holds for the past too."""
     places = {key: place for place, key in enumerate(setup.keys)}
     cells, statuses, *numbers = zip(*rows, strict=True) if rows else [()] * len(COLUMNS)
-    column = {name: np.array(values, dtype=float) for name, values in zip(NUMBERS, numbers, strict=True)}
-    cell = np.array([places[key] for key in cells], dtype=np.intp)
+    column = {name: _floats(values) for name, values in zip(NUMBERS, numbers, strict=True)}
+    cell = np.fromiter(map(places.__getitem__, cells), np.intp, len(cells))
+    kinds = sorted(map(str, set(statuses)))
+    kind = np.fromiter(map(kinds.index, statuses), np.intp, len(statuses))
     area_cm2 = column["area_cm2"]
     per_area = per_light = np.ones(cell.size)
     if setup.settings.instruments:
@@ -55,12 +57,19 @@ def _as_visits(rows: Sequence[Sequence[Any]], setup: Setup) -> Visits:
     return Visits(
         round=column["round"].astype(np.intp),
         cell=cell,
-        status=np.array([intern(str(status)) for status in statuses], dtype=object),
+        status=np.array(kinds, dtype=object)[kind],
         efficiency=column["efficiency"] * per_area * per_light,
         jsc_ma_cm2=column["jsc_ma_cm2"] * per_area,
         area_cm2=area_cm2,
         light_a=(np.fmin(before_a, after_a) + np.fmax(before_a, after_a)) / 2,  # either, if the other is missing
-        working=np.array([status in WORKING for status in statuses], dtype=bool),
-        readable=np.array([status in READABLE for status in statuses], dtype=bool),
+        working=np.isin(kinds, WORKING)[kind],
+        readable=np.isin(kinds, READABLE)[kind],
         **{name: column[name] for name in COPIED},
     )
+
+
+def _floats(values: Sequence[float | None]) -> Array:
+    """NumPy turns None into NaN slowly, and whole columns are empty on a rig without a heater or a photodiode."""
+    if values and values[0] is None and values.count(None) == len(values):
+        return np.full(len(values), np.nan)
+    return np.array(values, dtype=float)

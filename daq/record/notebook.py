@@ -23,6 +23,11 @@ class StoredCampaign:
     def __repr__(self) -> str:
         return f"<campaign {self.name} in {self._address}>"
 
+    def _repr_html_(self) -> str:
+        from daq.web.notebook import campaign_html  # a notebook alone needs the templates
+
+        return campaign_html(self.status())
+
     def status(self, round: int | None = None) -> dict[str, Any]:
         """What `sunsoak status --json` prints, now or as it was after a round."""
         with opened(self._address, self._id) as record:

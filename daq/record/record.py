@@ -7,15 +7,13 @@ from importlib.metadata import version
 from json import dumps, loads
 from pathlib import Path
 
-from analysis.campaign.evidence import Visits
 from analysis.errors import InputError
 from daq.record.acts import acts_of, failure_ages
-from daq.record.evidence import stored_visits
+from daq.record.cache import Recent, last_row, visits_upto
 from daq.record.state import CampaignState, Phase, phase_after
 from daq.record.versions import Setup
 from daq.settings.campaign import Settings
 from daq.settings.sections import validated
-from db import schema
 from db.address import Address
 from db.database import Database, Mode
 from db.errors import DamagedError
@@ -24,9 +22,7 @@ from db.store import Store
 
 BATCH = 20
 SOFTWARE = f"sunsoak {version('sunsoak')}"
-# The monitor asks for the same state every few seconds, and a long campaign takes a while to read and judge.
-KEPT_STATES = 8
-_states: dict[object, CampaignState] = {}
+_states: Recent[CampaignState] = Recent()
 
 
 class Record:
@@ -53,22 +49,15 @@ class Record:
             actions_seen = outcome.actions_seen if outcome else 0
         actions, last_round = every[:actions_seen], outcome.round if outcome else -1
         setup = self.setup_before(every[len(actions) :])
-        eventful = store.all(Outcome, eventful=True, round__upto=last_round)
-        what = str(store.database.address), store.campaign.uid, outcome and outcome.end_h, last_round
-        key = *what, tuple(actions), id(setup.settings), _fingerprint(store)
-        if (state := _states.get(key)) is None:
-            visits = stored_visits(store, setup, last_round)
-            state = self.state_of(setup, visits, actions, eventful)
-            _states[key] = state
-            for old in list(_states)[:-KEPT_STATES]:
-                _states.pop(old, None)
-        return state
 
-    def state_of(
-        self, setup: Setup, visits: Visits, actions: Sequence[Action], eventful: Sequence[Outcome]
-    ) -> CampaignState:
-        acts = acts_of(eventful, actions, setup.keys)
-        return CampaignState(setup, visits, tuple(actions), acts, self.store.campaign.first_format == "0001")
+        def read() -> CampaignState:
+            acts = acts_of(store.all(Outcome, eventful=True, round__upto=last_round), actions, setup.keys)
+            is_old = store.campaign.first_format == "0001"
+            return CampaignState(setup, visits_upto(store, setup, last_round), tuple(actions), acts, is_old)
+
+        place = str(store.database.address), store.campaign.uid
+        evidence = repr(outcome), last_row(store, last_round), tuple(actions), id(setup.settings)
+        return _states.made((place, evidence), read)
 
     def setup_before(self, later: Sequence[Action]) -> Setup:
         """The settings that held before these actions. An amendment is stored at the same instant as its settings."""
@@ -124,12 +113,6 @@ class Record:
 @lru_cache(maxsize=64)
 def _parsed(document: str) -> Settings:
     return validated(Settings, loads(document), "the stored settings")
-
-
-def _fingerprint(store: Store) -> object:
-    """Changes when the file is replaced or edited from outside."""
-    path = store.database.address.path
-    return path.stat().st_mtime_ns if path and path.exists() else store.length(schema.measurements)
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from analysis.campaign.decide import Moment, apply_plan, changed_verdicts
 from analysis.campaign.judge import judge
 from daq.record.acts import acts_before_each, stored_decision, stored_plan
 from daq.record.assess import assessed
-from daq.record.evidence import stored_visits
+from daq.record.cache import visits_upto
 from daq.record.record import Record
 from daq.record.refit import refit
 from daq.record.revisions import in_words
@@ -94,10 +94,7 @@ def _wrong_acts(outcome: Outcome, before: Acts, keys: tuple[str, ...]) -> list[s
 
 def _state_before(record: Record, outcome: Outcome, setup: Setup, actions: list[Action], acts: Acts) -> CampaignState:
     now = record.state()
-    if setup is record.setup:
-        visits = now.visits.where(now.visits.round <= outcome.round)
-    else:
-        visits = stored_visits(record.store, setup, outcome.round)
+    visits = visits_upto(record.store, setup, outcome.round)
     return replace(now, setup=setup, visits=visits, actions=tuple(actions), acts=acts)
 
 

@@ -7,6 +7,7 @@ from analysis.campaign.acts import DEPARTURES, Decision, Why
 from analysis.campaign.verdicts import CellState, CellVerdict
 from daq.live.heartbeat import liveness
 from daq.record.acts import plan_as_json, stored_decision
+from daq.record.cache import Recent
 from daq.record.record import Record
 from daq.record.state import CampaignState, Phase
 from daq.record.versions import Setup
@@ -26,6 +27,7 @@ STATEMENTS = (
 )
 SAME_MOMENT_H = 1e-6
 NO_FORECAST = {"forecast": None, "forecast_reason": "it has no reading"}
+_fits: Recent[Json] = Recent()
 
 
 def status(record: Record, upto: int | None = None) -> Json:
@@ -103,32 +105,35 @@ def decision_as_json(decision: Decision, setup: Setup) -> Json:
 
 def _current_fit(record: Record, state: CampaignState, outcome: Outcome | None, is_past: bool) -> Json:
     """The stored one, unless evidence has come since that it should have seen."""
-    stored = record.store.last(Refit, round__upto=outcome.round) if outcome else None
-    if stored and "answer" in stored.result:
-        if is_past:
-            is_current = (stored.round, stored.result["actions_seen"]) == (
-                outcome and outcome.round,
-                len(state.actions),
-            )
-        else:
-            changed = record.store.last(Outcome, eventful=True)
-            unseen = state.actions[stored.result["actions_seen"] :]
-            is_current = not ((changed and changed.round > stored.round) or any(map(changes_verdicts, unseen)))
-        if is_current:
-            return stored.result
+    last_round = outcome.round if outcome else -1
+    stored = record.store.last(Refit, round__upto=last_round)
+    if stored is None:
+        return _fits.made(state, lambda: _fitted_now(state, None))
+    if "answer" not in stored.result:
+        # Format 0001's final fit may have been quoted, so it stands until the operator changes something.
+        stands = state.acts.finished and not any(action.who and changes_verdicts(action) for action in state.actions)
+        return _fits.made(state, lambda: _fitted_now(state, stored.result if stands else None))
+    changed, seen = record.store.last(Outcome, eventful=True, round__upto=last_round), stored.result["actions_seen"]
+    if (
+        (changed and changed.round > stored.round)
+        or seen > len(state.actions)
+        or any(map(changes_verdicts, state.actions[seen:]))
+    ):
+        return _fits.made(state, lambda: _fitted_now(state, None))
+    if is_past and stored.round < last_round:
+        return _fits.made(state, lambda: _fitted_now(state, stored.result))
+    return stored.result
+
+
+def _fitted_now(state: CampaignState, models: Json | None) -> Json:
+    """With stored `models`, only the answer is made anew."""
     from daq.record.refit import answer_and_forecasts, refit  # these load SciPy, which `status` can mostly do without
 
-    if stored and "answer" not in stored.result and state.acts.finished and not _has_statements(state):
-        return stored.result | answer_and_forecasts(state)  # format 0001's final fit, which may have been quoted
-    return refit(state)
+    return refit(state) if models is None else models | answer_and_forecasts(state)
 
 
 def changes_verdicts(action: Action) -> bool:
     return action.kind in (*STATEMENTS, ActionKind.WITHDRAW, ActionKind.TAKEN_OUT, ActionKind.ABORT)
-
-
-def _has_statements(state: CampaignState) -> bool:
-    return any(action.who and changes_verdicts(action) for action in state.actions)
 
 
 def _not_before(estimate: Json | None, earliest_h: float) -> Json | None:
