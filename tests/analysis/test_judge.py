@@ -1,0 +1,168 @@
+"""The judge, on made-up readings whose story is known."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from analysis import Plan
+from analysis.campaign.acts import Acts
+from analysis.campaign.decide import Moment, decide
+from analysis.campaign.evidence import Calibration, Evidence, Rules, Visits, Void
+from analysis.campaign.judge import judge
+from analysis.campaign.verdicts import Doubt
+
+HOURS = np.arange(0, 1200, 12.0)
+
+
+def falling(*lives):
+    return np.column_stack([0.8 ** (HOURS / life) for life in lives])
+
+
+def evidence_of(health, lamp=1.0, photodiode=1.0, extra_ohm=0.0, status="ok", **statements):
+    """Rounds by cells. Aging takes half from the current and half from the voltage. NaN is no photodiode."""
+    health = np.asarray(health, dtype=float)
+
+    def each(values):
+        values = np.asarray(values)
+        return np.broadcast_to(values[:, None] if values.ndim == 1 else values, health.shape).ravel()
+
+    rounds, cells = (index.ravel() for index in np.indices(health.shape))
+    share, light, ohm, statuses = health.ravel(), each(lamp), each(extra_ohm), each(status).astype(object)
+    ones, unknown = np.ones(share.size), np.full(share.size, np.nan)
+    visits = Visits(
+        round=rounds,
+        cell=cells,
+        status=statuses,
+        time_h=12.0 * rounds,
+        age_h=12.0 * rounds,
+        efficiency=20 * share * light / (1 + ohm / 300),
+        jsc_ma_cm2=22 * np.sqrt(share) * light,
+        voc_v=1.1 * np.sqrt(share),
+        ff=0.8 * ones,
+        vmp_v=0.95 * np.sqrt(share),
+        series_ohm=30 + ohm,
+        shunt_ohm=unknown,
+        hysteresis=unknown,
+        area_cm2=0.16 * ones,
+        light_a=1e-3 * light * each(photodiode),
+        temperature_c=unknown,
+        working=statuses == "ok",
+        readable=statuses != "open",
+    )
+    return Evidence(tuple(map(str, range(health.shape[1]))), visits, **statements)
+
+
+def verdicts_of(evidence, upto=None, **rules):
+    return judge(evidence if upto is None else evidence.upto(upto), Rules(**rules), Acts())
+
+
+def intervals(verdicts):
+    return [(cell.lower_h, cell.upper_h) for cell in verdicts.cells]
+
+
+def between(from_h, to_h, inside, outside):
+    return np.where((from_h <= HOURS) & (to_h > HOURS), inside, outside)
+
+
+def test_a_clean_failure_settles_in_its_own_round():
+    found = verdicts_of(evidence_of(falling(30, 100, 5000)), upto=3)
+    assert intervals(found) == [(24, 36), (36, None), (36, None)] and found.cells[0].t80_h == approx(30, abs=0.2)
+
+
+def test_confirmation_over_rounds_censors_survivors_earlier():
+    evidence = evidence_of(falling(20, 40, 99))
+    assert verdicts_of(evidence, 3, confirm_rounds=3).cells[0].doubt == Doubt.UNCONFIRMED
+    assert intervals(verdicts_of(evidence, 4, confirm_rounds=3)) == [(12, 24), (24, None), (24, None)]
+
+
+def test_peak_reference():
+    (cell,) = verdicts_of(evidence_of([[1], [1.2], [0.97], [0.95]]), reference="peak").cells
+    assert (cell.state, cell.t80_h) == ("failed", approx(30))
+
+
+def test_a_cell_dead_from_the_start_trims_the_plan_until_it_comes_back():
+    status = np.full((HOURS.size, 6), "ok", dtype=object)
+    status[:2, 2] = "open"
+    evidence, plan = evidence_of(falling(*[300] * 6), status=status), Plan.make("progressive", 6, failures=3)
+    first = decide(verdicts_of(evidence, 0), Acts(), plan, Rules(), Moment(0, 0, 0))
+    assert (first.decision.excluded, first.plan.n, first.plan.removals) == (("2",), 5, (1, 1, 0))
+    later = decide(verdicts_of(evidence, 2), first.acts, plan, Rules(), Moment(2, 24, 24))
+    assert (later.decision.returned, later.plan) == (("2",), plan)
+    assert verdicts_of(evidence).cells[2].t80_h == approx(300, rel=0.01)
+
+
+def test_a_noisy_crossing_waits_and_keeps_the_interval_that_was_counted():
+    noise = 1 + np.random.default_rng(5).normal(0, 0.01, (HOURS.size, 6)) * (HOURS > 0)[:, None]
+    evidence = evidence_of(falling(*[700] * 6) * noise)
+    history = [verdicts_of(evidence, upto).cells[0] for upto in range(45, 80)]
+    settled = next(place for place, cell in enumerate(history) if cell.state == "failed")
+    assert history[settled - 1].doubt == Doubt.NOISE and HOURS[45 + settled] > 700
+    assert history[settled].t80_h == approx(700, rel=0.05)
+    at_the_end = judge(evidence, Rules(), Acts(failed_in={"0": 45 + settled})).cells[0]
+    assert (at_the_end.lower_h, at_the_end.upper_h) == (history[settled].lower_h, history[settled].upper_h)
+
+
+def test_a_fall_of_many_cells_at_once_waits_for_later_rounds_or_the_operator():
+    health = falling(*[5000] * 5) * np.column_stack([between(60, 9999, 0.5, 1)] * 4 + [HOURS * 0 + 1])
+    evidence = evidence_of(health)
+    assert [cell.doubt for cell in verdicts_of(evidence, 8).cells] == [Doubt.TOGETHER] * 4 + [None]
+    for found in (verdicts_of(evidence, 11), verdicts_of(replace(evidence, vouched_h=(61.0,)), 5)):
+        assert intervals(found)[:4] == [(48, 60)] * 4
+    assert verdicts_of(replace(evidence, vouched_h=(59.0,)), 5).cells[0].doubt == Doubt.TOGETHER
+
+
+@pytest.mark.parametrize("photodiode", [1.0, np.nan])
+def test_a_lamp_that_dims_and_comes_back_moves_no_lifetime(photodiode):
+    found = verdicts_of(evidence_of(falling(330, 450, 700, 5000), between(300, 500, 0.85, 1), photodiode))
+    assert [cell.t80_h for cell in found.cells[:3]] == approx([330, 450, 700], rel=0.02)
+    assert found.light.cells_stepped_since_h is None
+
+
+def test_without_a_photodiode_a_lamp_that_stays_dim_widens_the_interval_until_it_is_measured():
+    evidence = evidence_of(falling(450, 700, 5000), between(300, 9999, 0.7, 1), np.nan)
+    assert [cell.state for cell in verdicts_of(evidence, 35).cells] == ["active"] * 3
+    assert intervals(verdicts_of(evidence))[0] == (288, 456)
+    told = verdicts_of(replace(evidence, calibrations=(Calibration(800, 0.7),)))
+    assert [cell.t80_h for cell in told.cells[:2]] == approx([450, 700], rel=0.02)
+
+
+def test_a_new_lamp_without_a_photodiode_shows_how_far_the_old_one_had_faded():
+    lamp = np.where(HOURS < 600, 0.9 ** (HOURS / 600), 1)
+    evidence = evidence_of(falling(500, 900, 5000), lamp, np.nan, calibrations=(Calibration(590, 1.0),))
+    assert [cell.t80_h for cell in verdicts_of(evidence).cells[:2]] == approx([500, 900], rel=0.02)
+
+
+def test_word_of_a_new_lamp_does_not_blame_the_old_ones_fading_on_the_cells():
+    lamp = np.where(HOURS < 600, 0.85 ** (HOURS / 600), 1)
+    evidence = evidence_of(falling(900, 5000), lamp, calibrations=(Calibration(590, 1.0),))
+    for upto in (49, 50, 60):
+        assert [cell.state for cell in verdicts_of(evidence, upto).cells] == ["active"] * 2
+    assert verdicts_of(evidence).cells[0].t80_h == approx(900, rel=0.02)
+
+
+def test_a_new_photodiode_is_no_change_of_the_light():
+    found = verdicts_of(evidence_of(falling(450, 700, 5000), photodiode=between(300, 9999, 1.4, 1)))
+    assert [cell.t80_h for cell in found.cells[:2]] == approx([450, 700], rel=0.01)
+    assert found.light.photodiode_stepped_since_h == 300
+
+
+@pytest.mark.parametrize("ohm", [25, 20_000])
+def test_a_bad_contact_is_doubted_while_it_lasts_and_left_out_afterwards(ohm):
+    extra = np.column_stack([between(400, 430, ohm, 0), HOURS * 0])
+    evidence = evidence_of(falling(500, 5000), extra_ohm=extra)
+    during, after = verdicts_of(evidence, 35).cells[0], verdicts_of(evidence).cells[0]
+    assert (during.state, during.doubt) == ("active", Doubt.CONTACT) and (after.lower_h, after.upper_h) == (492, 504)
+
+
+def test_a_contact_that_was_bad_at_time_zero_gives_no_reference():
+    extra = np.column_stack([between(0, 10, 20_000, 0), HOURS * 0])
+    assert verdicts_of(evidence_of(falling(500, 400), extra_ohm=extra)).cells[0].t80_h == approx(500, rel=0.03)
+
+
+def test_void_first_readings_give_way_to_an_estimate():
+    health = falling(500, 400, 600)
+    health[0, 0] = 0.7
+    cell = verdicts_of(evidence_of(health, voids=(Void(0, 0, "0"),))).cells[0]
+    assert cell.initial_is_estimated and cell.t80_h == approx(500, rel=0.03)

@@ -1,0 +1,120 @@
+"""The plans' rules, on verdicts that are given."""
+
+from collections import Counter
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+
+from analysis import InputError, Plan
+from analysis.campaign.acts import Acts
+from analysis.campaign.decide import ROUNDS_FOR_THE_LOST, Moment, decide, is_out_of_reach
+from analysis.campaign.draws import draw
+from analysis.campaign.evidence import Rules
+from analysis.campaign.verdicts import CellState, CellVerdict, Verdicts
+from analysis.resampling.rerun import exit_times, next_inspection
+
+
+def rounds_of(plan, lives, broken=None):
+    """Cells that fail at their lifetime, and are lost for good from `broken[name]` on."""
+    acts, broken = Acts(), broken or {}
+    for index in count():
+        cells = []
+        for name, life in zip(map(str, count()), lives):
+            lost_h = broken.get(name, np.inf)
+            state = CellState.ACTIVE
+            if name in acts.left:
+                state = CellState.WITHDRAWN
+            elif min(life, lost_h) <= 12 * index:
+                state = CellState.FAILED if life <= lost_h - 12 else CellState.LOST
+            cells.append(CellVerdict(name, state, misses=max(3 + index - lost_h / 12, 0)))
+        decided = decide(Verdicts(tuple(cells), None), acts, plan, Rules(), Moment(index, 12 * index, 12 * index))
+        acts = decided.acts
+        yield cells, decided
+        if acts.finished:
+            return
+
+
+def play_plan(plan, lives):
+    *_, (_, last) = rounds_of(plan, lives)
+    return last.decision.time_h, last.acts
+
+
+@settings(max_examples=200, derandomize=True, deadline=None)
+@given(st.data())
+def test_adaptive_rules_hold_for_ties_overshoot_lost_cells_and_t_on_a_round(data):
+    n = data.draw(st.integers(2, 14))
+    m = data.draw(st.integers(1, n))
+    places = Counter(data.draw(st.lists(st.integers(0, m - 1), min_size=n - m, max_size=n - m)))
+    removals, ideal = [places[j] for j in range(m)], data.draw(st.sampled_from([12, 30, 36, 48, 500]))
+    lives = data.draw(st.lists(st.sampled_from([5, 12, 13, 30, 36, 50, 90]), min_size=n, max_size=n))
+    broken = data.draw(st.dictionaries(st.integers(0, n - 1).map(str), st.sampled_from([12, 24, 60]), max_size=3))
+    plan, failed = Plan.make("adaptive", n, failures=m, removals=removals, ideal_time=ideal), 0
+    for cells, decided in rounds_of(plan, lives, broken):
+        decision = decided.decision
+        survivors = {cell.name for cell in cells if cell.state == CellState.ACTIVE}
+        earned = sum(removals[failed : failed + len(decision.failed)]) if decision.time_h < ideal else 0
+        failed += len(decision.failed)
+        expected = len(survivors) if failed >= m else max(0, min(earned, len(survivors) - (m - failed)))
+        assert len(decision.withdrawn) == expected and set(decision.withdrawn) <= survivors
+        may_return = any(c.state == CellState.LOST and c.misses < 3 + ROUNDS_FOR_THE_LOST for c in cells)
+        assert decision.finished == (failed >= m or not (survivors or may_return))
+        if not decision.finished:
+            names = tuple(cell.name for cell in cells)
+            assert is_out_of_reach(plan, names, decided.acts) == (failed + len(survivors) < m)
+
+
+def test_a_failure_that_is_revised_away_is_not_answered_twice():
+    plan, acts, withdrawn = Plan.make("progressive", 8, failures=4), Acts(), []
+    for index, failed in enumerate(["0", "", "0", "07"]):
+        state = {name: CellState.WITHDRAWN for name in acts.left} | dict.fromkeys(failed, CellState.FAILED)
+        cells = tuple(CellVerdict(name, state.get(name, CellState.ACTIVE)) for name in "01234567")
+        decided = decide(Verdicts(cells, None), acts, plan, Rules(), Moment(index, index, index))
+        acts = decided.acts
+        withdrawn.append(len(decided.decision.withdrawn))
+    assert withdrawn == [1, 0, 0, 1]
+
+
+def test_the_published_figure():
+    with pytest.raises(InputError, match="sum to 15"):
+        Plan.make("adaptive", 20, failures=8, removals=[3, 2, 2, 1, 1, 2, 2, 2], ideal_time=100)
+    plan = Plan.make("adaptive", 20, failures=8, removals=[3, 2, 2, 1, 1, 1, 1, 1], ideal_time=100)
+    alive, removed = 20, []
+    for earlier, time in enumerate([10, 25, 40, 60, 85, 110, 130, 150]):
+        removed.append(plan.rule(earlier, 1, alive - 1, time)[0])
+        alive -= 1 + removed[-1]
+    assert removed == [3, 2, 2, 1, 1, 0, 0, 3]
+
+
+def test_draws_are_uniform_and_frozen():
+    names = [str(k) for k in range(10)]
+    counts = Counter(name for index in range(5000) for name in draw(names, 3, 1, index))
+    assert list(counts.values()) == approx([1500] * 10, rel=0.07)
+    assert draw(names, 3, 1, 0) == ["9", "0", "3"]
+
+
+@pytest.mark.parametrize(
+    "plan",
+    [
+        Plan.make("none", 12),
+        Plan.make("type1", 12, ideal_time=50),
+        Plan.make("adaptive", 12, failures=6, ideal_time=48),
+        Plan.make("hybrid", 12, failures=6, ideal_time=70),
+        Plan.make("generalised-hybrid", 12, failures=7, min_failures=4, ideal_time=40),
+        Plan.make("first-failure", 12, failures=3, group_size=2),
+    ],
+    ids=lambda plan: plan.scheme,
+)
+def test_studies_run_a_plan_as_the_live_run_does(plan):
+    rng, grid = np.random.default_rng(0), np.array([12.0])
+    lives = 100 * rng.weibull(2, (4000, 12))
+    live = [play_plan(replace(plan, seed=seed), row) for seed, row in enumerate(lives[:150])]
+    found = next_inspection(lives, grid)[1]
+    left = exit_times(plan, found, np.full(found.shape, np.inf), grid, rng)
+    ends, failures = [end_h for end_h, _ in live], [len(acts.failed_in) for _, acts in live]
+    for ours, theirs in (ends, left.max(axis=1)), (failures, (found <= left).sum(axis=1)):
+        assert np.mean(ours) == approx(theirs.mean(), abs=3.5 * theirs.std() / 150**0.5 + 1e-9)
