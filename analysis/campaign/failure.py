@@ -80,6 +80,7 @@ class FailureFinder:
         low, high = table.low[rounds, cell], table.high[rounds, cell]
         initial = references.efficiency[cell]
         if references.estimated[cell]:
+            low, high = low * np.exp(-references.error[cell]), high * np.exp(references.error[cell])
             rounds, age_h = np.append(0, rounds), np.append(0.0, age_h)
             value, repeated, low, high = (np.append(1.0, each) for each in (value, repeated, low, high))
         age_h[0] = 0.0 if not rounds[0] else age_h[0]
@@ -111,8 +112,7 @@ class FailureFinder:
         alive = Lifetime(float(path.reference[lower]), int(path.rounds[lower]), float(path.age_h[lower]))
         if latest.upper is None:
             if earliest.upper is not None and earliest is not latest:
-                has_contact = self._table.cause[path.rounds[-1], cell] == Cause.CONTACT
-                return replace(alive, doubt=Doubt.CONTACT if has_contact else Doubt.LIGHT)
+                return replace(alive, doubt=self._why_unsure(cell, int(path.rounds[-1])))
             return replace(alive, doubt=None if latest.settled else Doubt.UNCONFIRMED)
         upper = max(latest.upper, lower + 1)
         return replace(
@@ -122,6 +122,13 @@ class FailureFinder:
             t80_h=believed.time_h or latest.time_h,
             doubt=self._doubt_of_rig(cell, path, latest) or (None if latest.settled else Doubt.NOISE),
         )
+
+    def _why_unsure(self, cell: int, round_: int) -> Doubt:
+        """For a cell that has failed by one account of its readings, and not by another."""
+        if self._table.cause[round_, cell] == Cause.CONTACT:
+            return Doubt.CONTACT
+        is_light_sure = self._table.low[round_, cell] == self._table.high[round_, cell]
+        return Doubt.REFERENCE if self._references.estimated[cell] and is_light_sure else Doubt.LIGHT
 
     def _doubt_of_rig(self, cell: int, path: _Path, passage: Passage) -> Doubt | None:
         """A fall that the rig could have caused waits for later rounds, or for the operator's word."""

@@ -13,19 +13,23 @@ BASELINE_REPEATS = 3
 READINGS_TAKEN_BACK = 4
 UNAGED = 0.05  # a first reading at less than this share of the second one's age stands for time zero
 LEAST_SCATTER = 0.003
+# Of the way that an estimate was taken back: with peers to go by, and without.
+ERROR_WITH_PEERS, ERROR_ALONE = 0.15, 0.35
 
 
 @dataclass(frozen=True, eq=False)
 class References:
     """For each cell. `round` is its first with a reading, or −1, and `zero_h` the campaign's age at its time zero.
 
-    An efficiency is `estimated` if the cell had aged before it could first be read.
+    An efficiency is `estimated` if the cell had aged before it could first be read. `error` then bounds its
+    logarithm's error.
     """
 
     efficiency: Array
     round: Indices
     zero_h: Array
     estimated: Mask
+    error: Array
     repeat_noise: float
 
 
@@ -46,6 +50,7 @@ def find_references(evidence: Evidence, table: Table) -> References:
 
     on_time = first_round == due_round
     estimated = np.zeros(cells.size, dtype=bool)
+    error = np.zeros(cells.size)
     for cell in np.flatnonzero(~on_time & (first_round >= 0)):
         rounds = np.flatnonzero(table.working[:, cell])[:READINGS_TAKEN_BACK]
         age_h = table.age_h[rounds, cell] - zero_h[cell]
@@ -54,7 +59,9 @@ def find_references(evidence: Evidence, table: Table) -> References:
             peer_paths = np.where(table.working[rounds], table.efficiency[rounds] / efficiency, np.nan)[:, peers]
             efficiency[cell] = _taken_back(age_h, table.efficiency[rounds, cell], peer_paths, repeat_noise)
             estimated[cell] = True
-    return References(efficiency, first_round, zero_h, estimated, repeat_noise)
+            taken_back = abs(np.log(efficiency[cell] / table.efficiency[rounds[0], cell]))
+            error[cell] = taken_back * (ERROR_WITH_PEERS if peers.any() else ERROR_ALONE)
+    return References(efficiency, first_round, zero_h, estimated, error, repeat_noise)
 
 
 def _taken_back(age_h: Array, efficiency: Array, peer_paths: Array, noise: float) -> float:

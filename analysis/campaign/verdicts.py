@@ -45,6 +45,7 @@ class Doubt(StrEnum):
     UNCONFIRMED = "it has not been below the level for enough rounds"
     LIGHT = "whether it has failed depends on the light, which is uncertain"
     CONTACT = "its series resistance has jumped, as a bad contact makes it do"
+    REFERENCE = "its efficiency at time zero is only estimated"
     TOGETHER = "many cells fell at once"
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from daq.live.campaign.run import CampaignRun
 from daq.live.loads import Loads
 from daq.live.recording.topics import Alert, Topic
+from daq.record.state import Phase
 from daq.rig.rig import Rig
 from db.rows import TrackedPoint
 
@@ -22,7 +23,7 @@ class Holding:
         for run in (run for run in self._runs if run.state.settings.load.holds and run.clock.started):
             loads, state = self._loads_of(run), run.state
             # A cell that has failed keeps its load, so that its readings keep their meaning.
-            on_rig = [cell for cell in state.verdicts.cells if run.is_under_way and cell.name not in state.acts.left]
+            on_rig = [cell for cell in state.verdicts.cells if run.phase == Phase.RUNNING and cell.name not in state.acts.left]
             cells = {state.setup.name(cell.name): cell for cell in on_rig}
             age_h = run.conditions.age_h()
             next_h = loads.hold(

@@ -10,7 +10,7 @@ from daq.live.holding import Holding
 from daq.live.recording.events import RigEvents
 from daq.live.rig_state.keeper import RigKeeper
 from daq.live.rig_state.lamp import Witnesses
-from daq.live.rig_state.wanted import Activity, Moment, Wanted, wanted_state
+from daq.live.rig_state.wanted import Activity, Moment, Pause, Wanted, wanted_state
 from daq.record.state import Phase
 from daq.rig.clock import Clock
 from daq.rig.rig import Rig
@@ -73,7 +73,7 @@ class Poller:
             self._lead.state.settings.stress,
             activity,
             self._moment(),
-            paused=self._is_paused(),
+            pause=self._pause(),
             heater_tripped=self.keeper.heater.is_tripped,
             keep_lamp=any(run.file.instruments.lamp.on_stop == "keep" for run in self._concerned()),
         )
@@ -104,6 +104,12 @@ class Poller:
 
     def _is_paused(self) -> bool:
         return any(run.phase == Phase.PAUSED for run in self._runs)
+
+    def _pause(self) -> Pause:
+        runs = self._concerned()
+        if all(run.phase == Phase.PAUSED for run in runs) or any(run.holds_the_rig for run in runs):
+            return Pause.WHOLE_RIG
+        return Pause.SOME_CAMPAIGNS if self._is_paused() else Pause.NONE
 
     def _is_measuring(self, run: CampaignRun) -> bool:
         lamp = self.keeper.lamp

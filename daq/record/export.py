@@ -8,32 +8,30 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
-from daq.record.perovskite_database import perovskite_database
 from daq.record.record import Record
 from daq.record.tidy import TABLES
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 SHEET_ROWS = 1_048_575  # under the header
-EXPORTED = TABLES | {"perovskite_database": perovskite_database}
 
 
 def export(record: Record, folder: Path, formats: tuple[str, ...]) -> tuple[list[Path], list[str]]:
     """Returns the files written, and notes."""
     folder.mkdir(parents=True, exist_ok=True)
     files, notes = [], []
-    for name, table in EXPORTED.items() if "csv" in formats else ():
+    for name, table in TABLES.items() if "csv" in formats else ():
         files.append(folder / f"{name}.csv")
         with whole(files[-1]) as draft, draft.open("w", newline="", encoding="utf-8") as file:
             csv.writer(file).writerows([defused(value) for value in row] for row in table(record))
     if "xlsx" in formats:
         # Making a table's rows costs little beside writing them into a sheet, so they are made twice.
-        too_long = [name for name, table in EXPORTED.items() if next(islice(table(record), SHEET_ROWS + 1, None), None)]
+        too_long = [name for name, table in TABLES.items() if next(islice(table(record), SHEET_ROWS + 1, None), None)]
         notes += [
             f"The {name} exceed a sheet's {SHEET_ROWS:,} rows, so they are in the CSV export only." for name in too_long
         ]
         files.append(folder / "campaign.xlsx")
         with whole(files[-1]) as draft:
-            _workbook(record, [name for name in EXPORTED if name not in too_long], draft)
+            _workbook(record, [name for name in TABLES if name not in too_long], draft)
     return files, notes
 
 
@@ -69,6 +67,6 @@ def _workbook(record: Record, names: list[str], path: Path) -> None:
     for name in names:
         sheet = book.create_sheet(name)
         sheet.freeze_panes = "A2"
-        for row in EXPORTED[name](record):
+        for row in TABLES[name](record):
             sheet.append([cell(sheet, value) for value in row])
     book.save(path)

@@ -49,7 +49,7 @@ def run_plan(
         outcomes.append(outcome_of(decided, verdicts, end_h, 0))
         if acts.finished:
             break
-    return replace(state, acts=acts), outcomes
+    return replace(whole if whole.rules.imported else state, acts=acts), outcomes
 
 
 def _odd_cells(whole: CampaignState) -> dict[int, list[int]]:

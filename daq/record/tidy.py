@@ -10,6 +10,7 @@ from analysis.campaign.acts import DEPARTURES
 from analysis.campaign.verdicts import CellState
 from daq.record.acts import stored_decision
 from daq.record.lifetimes import counted_cells, ends_of
+from daq.record.perovskite_database import perovskite_database
 from daq.record.record import Record
 from daq.record.tracked import tracking_rows
 from db import schema
@@ -152,7 +153,7 @@ def _utc(record: Record, utc_s: float) -> str | None:
 TABLES: dict[str, Callable[[Record], Rows]] = {
     table.__name__: table
     for table in (lifetimes, readings, measurements, decisions, revisions, fits, conditions, events, sweeps)
-} | {"tracking": tracking_rows}
+} | {"tracking": tracking_rows, "perovskite_database": perovskite_database}
 
 
 def as_dicts(record: Record, name: str) -> list[dict[str, Any]]:

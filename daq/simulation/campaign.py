@@ -13,12 +13,13 @@ from daq.live.campaign.run import CampaignRun
 from daq.live.controller import AfterRound
 from daq.live.session import run_campaigns
 from daq.record.state import CampaignState
+from daq.rig.check_shared import meters_first
 from daq.settings.campaign import CampaignFile
 from daq.settings.sharing import check_sharing
 from daq.simulation.bench import Bench
 from daq.simulation.clock import VirtualClock
 from daq.simulation.history import Past, begin, past_of, relive
-from daq.simulation.world import put_on_rig
+from daq.simulation.world import faults_of, put_on_rig
 from sim_instruments.aging import MeasuredSeries
 from sim_instruments.world import World
 
@@ -79,19 +80,20 @@ def simulate_campaigns(
 
 
 def serve_together(bench: Bench, files: Sequence[CampaignFile]) -> None:
-    """Put further campaigns' cells and photodiode on a bench that was built for the first."""
+    """Put further campaigns' cells and photodiodes on a bench that was built for the first."""
     world = bench.world
     for file in files:
         put_on_rig(world, file)
         world.inverted |= {cell.channel for cell in file.settings.cells.values() if cell.inverted}
-        world.photodiode = world.photodiode or file.settings.devices.reference_channel
 
 
 @contextmanager
 def _virtual_rig(pasts: Sequence[Past], hours_per_s: float | None) -> Iterator[tuple[Bench, VirtualClock]]:
     clock = VirtualClock(hours_per_s)
-    with Bench(pasts[0].file, clock) as bench:
-        serve_together(bench, [past.file for past in pasts[1:]])
+    first, *others = meters_first([past.file for past in pasts])
+    with Bench(first, clock) as bench:
+        serve_together(bench, others)
+        bench.world.faults = faults_of(pasts[0].file)  # the others' faults count from their own time zero
         clock.on_start = lambda: relive(pasts, bench, clock)
         clock.calm_until_s = lambda: bench.world.calm_until_s() if clock.started else clock.seconds()
         yield bench, clock

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from pvlib.pvsystem import i_from_v
 from pytest import approx
 
-from analysis import Plan
+from analysis import Plan, iv_metrics
 from analysis.campaign.acts import Acts
 from analysis.campaign.decide import Moment, decide
 from analysis.campaign.evidence import Calibration, Evidence, Rules, Visits, Void
@@ -40,7 +41,7 @@ def evidence_of(health, lamp=1.0, photodiode=1.0, extra_ohm=0.0, status="ok", **
         efficiency=20 * share * light / (1 + ohm / 300),
         jsc_ma_cm2=22 * np.sqrt(share) * light,
         voc_v=1.1 * np.sqrt(share),
-        ff=0.8 * ones,
+        ff=0.8 * ones if ohm.any() else unknown,  # without it, the power is taken to follow the light exactly
         vmp_v=0.95 * np.sqrt(share),
         series_ohm=30 + ohm,
         shunt_ohm=unknown,
@@ -140,6 +141,18 @@ def test_word_of_a_new_lamp_does_not_blame_the_old_ones_fading_on_the_cells():
     for upto in (49, 50, 60):
         assert [cell.state for cell in verdicts_of(evidence, upto).cells] == ["active"] * 2
     assert verdicts_of(evidence).cells[0].t80_h == approx(900, rel=0.02)
+
+
+@pytest.mark.parametrize("series_ohm", [5, 20, 50])
+def test_the_correction_allows_for_how_a_diode_answers_to_light(series_ohm):
+    volts, suns = np.linspace(-0.1, 1.25, 60), np.linspace(1, 0.6, 32)
+    curves = [iv_metrics(volts, i_from_v(volts, 3.2e-3 * s, 1.6e-15, series_ohm, 25e3, 0.04), 0.16) for s in suns]
+    figures = {"efficiency": "pce_percent"} | {name: name for name in ("jsc_ma_cm2", "voc_v", "ff", "vmp_v")}
+    figures |= {"series_ohm": "series_ohm", "shunt_ohm": "shunt_ohm"}
+    evidence = evidence_of(np.ones((suns.size, 1)), suns)
+    columns = {name: np.array([getattr(curve, source) for curve in curves]) for name, source in figures.items()}
+    corrected = verdicts_of(replace(evidence, visits=replace(evidence.visits, **columns))).readings.efficiency
+    assert corrected == approx(curves[0].pce_percent, rel=0.015)  # in proportion, 50 Ω would be 4 % out
 
 
 def test_a_new_photodiode_is_no_change_of_the_light():

@@ -24,7 +24,7 @@ def rounds_of(plan, lives, broken=None):
     acts, broken = Acts(), broken or {}
     for index in count():
         cells = []
-        for name, life in zip(map(str, count()), lives):
+        for name, life in zip(map(str, count()), lives, strict=False):
             lost_h = broken.get(name, np.inf)
             state = CellState.ACTIVE
             if name in acts.left:
@@ -71,7 +71,7 @@ def test_adaptive_rules_hold_for_ties_overshoot_lost_cells_and_t_on_a_round(data
 def test_a_failure_that_is_revised_away_is_not_answered_twice():
     plan, acts, withdrawn = Plan.make("progressive", 8, failures=4), Acts(), []
     for index, failed in enumerate(["0", "", "0", "07"]):
-        state = {name: CellState.WITHDRAWN for name in acts.left} | dict.fromkeys(failed, CellState.FAILED)
+        state = dict.fromkeys(acts.left, CellState.WITHDRAWN) | dict.fromkeys(failed, CellState.FAILED)
         cells = tuple(CellVerdict(name, state.get(name, CellState.ACTIVE)) for name in "01234567")
         decided = decide(Verdicts(cells, None), acts, plan, Rules(), Moment(index, index, index))
         acts = decided.acts

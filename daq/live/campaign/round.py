@@ -1,6 +1,7 @@
 """Takes the measurements of one round. What is still to do follows from what was taken, so a restart adds no twin."""
 
 from collections.abc import Generator, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import inf
 
@@ -11,14 +12,17 @@ from analysis.campaign.verdicts import Cause, CellState, CellVerdict
 from daq.live.campaign.run import CampaignRun
 from daq.live.recording.topics import Alert, Topic
 from daq.live.rig_state.keeper import RigKeeper
+from daq.rig.check_wiring import isolation_problems
 from daq.rig.measuring import blank_visit, measure
 from daq.rig.rig import Outage, Rig
 from db.rows import Visit
 from db.store import Swept
+from drivers.errors import InstrumentError
 
 LONGEST_WAIT_H = 1.0
 RETRY_H = 1 / 60
 SETTLED_K = 0.5
+JUMP = 1.4  # in Jsc from one round to the next: more than light soaking gives
 MOST_FAULTY_CURVES = 2  # of one cell in one round
 
 
@@ -66,6 +70,20 @@ class RoundTaker:
                     yield from self._visit(cell, "closing")
         for cell in verdicts.in_state(CellState.LOST, CellState.EXCLUDED, CellState.FAILED):
             yield from self._scan(cell)
+        self._check_isolation()
+
+    def _check_isolation(self) -> None:
+        """A relay that is stuck adds its cell's current to every other, which looks like a brighter lamp."""
+        last_jsc = {cell.name: cell.jsc_ma_cm2 or inf for cell in self._run.state.verdicts.active}
+        has_jumped = any((v.jsc_ma_cm2 or 0.0) > JUMP * last_jsc.get(v.cell, inf) for v in self._run.open_visits)
+        if not (has_jumped or self._run.events.is_open(Topic.ISOLATION)):
+            return
+        with suppress(InstrumentError):
+            if problems := isolation_problems(self._rig, self._settings):
+                advice = "Mend it, and run sunsoak void {db} --from TIME --why TEXT for the rounds since it began."
+                self._run.events.alert(Alert(Topic.ISOLATION, f"Readings are mixed, as {problems[0]}. {advice}"))
+            else:
+                self._run.events.clear(Topic.ISOLATION, "The channels are isolated again.")
 
     def _scan(self, cell: CellVerdict) -> Iterator[Break]:
         while self._wants_more(cell):

@@ -17,6 +17,7 @@ class Topic(StrEnum):
     HELD = "held"
     SHARED_LEAD = "shared lead"
     CONTACT = "contact"
+    ISOLATION = "isolation"
     READINGS = "readings"
     COMPLIANCE = "compliance"
     SWEEP_RANGE = "sweep range"

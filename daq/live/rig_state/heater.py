@@ -24,6 +24,7 @@ class HeaterKeeper:
         self._events = events
         self._cutout_c = cutout_c
         self._found_off_h = -inf
+        self._is_left_off = False
         self.celsius: float | None = None
         self.setpoint_c: float | None = None
         self.is_regulating: bool | None = None
@@ -52,6 +53,7 @@ class HeaterKeeper:
             self._trip(f"reads {self.celsius:.1f} °C")
         elif self.setpoint_c is not None and not self.is_regulating:
             self.setpoint_c = None
+            self._is_left_off = paused
             if not paused:
                 self._was_found_off()
 
@@ -63,7 +65,9 @@ class HeaterKeeper:
             if self.is_tripped:  # a heater that the settings do not use is left to its owner
                 self._switch_off()
             return
-        if celsius == self.setpoint_c or self.celsius is None or not (wanted.may_switch_on or self.is_regulating):
+        self._is_left_off &= not wanted.may_restore
+        may_set = self.is_regulating or (wanted.may_switch_on and not self._is_left_off)
+        if celsius == self.setpoint_c or self.celsius is None or not may_set:
             return
         try:
             self._rig.ask("heater", lambda: heater.set_temperature(celsius, self._cutout_c))

@@ -79,6 +79,8 @@ class LampKeeper:
             return False
         if suns and not wanted.may_switch_on and not (self.says_on and self.suns != 0):
             return False
+        if suns and not wanted.may_restore and self.suns and self.says_on is False:
+            return False
         try:
             self._rig.ask("lamp", lambda: self._rig.wiring.lamp.set_light(suns))
         except InstrumentError as error:
@@ -148,7 +150,5 @@ def _off_level(share: float) -> Alert:
         "current in the campaign file and run sunsoak amend {file} --why TEXT. If the light is right and the "
         "photodiode is wrong, run sunsoak recalibrate {db} --why TEXT."
     )
-    if share > 1:
-        text += " A relay that is stuck adds a cell's current to the photodiode's: stop, and run sunsoak check {file}."
     facts = {"off its level", "beyond correction"} if is_far else {"off its level"}
     return Alert(Topic.LAMP, text, "sunsoak amend {file} --why TEXT", frozenset(facts))

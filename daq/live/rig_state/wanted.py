@@ -14,6 +14,12 @@ class Activity(Enum):
     ENDED = auto()
 
 
+class Pause(Enum):
+    NONE = auto()
+    SOME_CAMPAIGNS = auto()  # the others keep their programme and their loads
+    WHOLE_RIG = auto()
+
+
 @dataclass(frozen=True)
 class Moment:
     """Where the stress programme stands. Light cycles go by the time, and steps by age and by failures."""
@@ -28,17 +34,19 @@ class Wanted:
     """`suns` of None leaves the lamp as it is, and `celsius` of None means that the heater is off.
 
     Without `may_switch_on`, whatever is off stays off: someone may have their hands in the rig.
+    Without `may_restore`, that holds only for what someone else has switched off.
     Without `may_hold`, the source meters' outputs are off and the relays open, except during a measurement.
     """
 
     suns: float | None
     celsius: float | None
     may_switch_on: bool = False
+    may_restore: bool = False
     may_hold: bool = False
 
 
 def wanted_state(
-    stress: Stress, activity: Activity, moment: Moment, *, paused: bool, heater_tripped: bool, keep_lamp: bool
+    stress: Stress, activity: Activity, moment: Moment, *, pause: Pause, heater_tripped: bool, keep_lamp: bool
 ) -> Wanted:
     if activity in (Activity.STOPPED, Activity.ENDED):
         return Wanted(None if keep_lamp and activity == Activity.STOPPED else 0.0, None)
@@ -49,6 +57,7 @@ def wanted_state(
     return Wanted(
         suns=setting.suns,
         celsius=None if heater_tripped else setting.celsius,
-        may_switch_on=not paused,
-        may_hold=activity == Activity.STRESSING and not paused,
+        may_switch_on=pause != Pause.WHOLE_RIG,
+        may_restore=pause == Pause.NONE,
+        may_hold=activity == Activity.STRESSING and pause != Pause.WHOLE_RIG,
     )

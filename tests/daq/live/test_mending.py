@@ -208,6 +208,7 @@ ADVICE = [
     ),
     ("overheat", HEATED, [lasting("overheat") | {"for": "2h"}], None),
     ("sensor", HEATED, [passing("sensor_fault")], None),
+    ("isolation", {}, [passing("stuck_relay", channel="101")], None),
     ("link smu", {}, [passing("disconnect")], None),
 ]
 

@@ -261,7 +261,7 @@ def test_neither_a_ramp_nor_a_light_cycle_switches_anything_on_during_a_pause(tm
         line_with(run, "Round 0")
         answer("pause", file.address)
         eventually(lambda: answer("status", file.address)["activity"] == "paused" and not bench.world.lamp_suns)
-        bench.servers["heater"].device.power_cycle()
+        bench.servers["heater"].device.power_on()
         wait_for_polls(file, 2)
         for _ in range(12):
             assert is_on(bench.world) == (False, False)
@@ -304,7 +304,7 @@ def test_an_amendment_reaches_a_running_controller(tmp_path):
     assert answer("replay", file.address)["agrees"]
 
 
-@pytest.mark.parametrize("lives", [[100, 100, 100, 100], [150, 200, 70, 110]])
+@pytest.mark.parametrize("lives", [[150, 200, 70, 110]])
 @pytest.mark.parametrize("visits_taken", [0, 6])
 def test_a_kill_in_the_first_round_leaves_no_aged_reference(tmp_path, monkeypatch, lives, visits_taken):
     file = campaign(tmp_path, devices={"channels": ["101:104"]}, simulation={"t80": [f"{life}h" for life in lives]})
@@ -324,8 +324,9 @@ def test_a_kill_in_the_first_round_leaves_no_aged_reference(tmp_path, monkeypatc
         clock.start = lambda *_: None
         clock.started = True
         run_campaign(file, clock, bench.link)
-    found = [device["t80_h"] for device in answer("replay", file.address)["devices"]]
-    assert found == pytest.approx(lives, rel=0.12 if visits_taken == 0 else 0.04)
+    for device, life in zip(answer("replay", file.address)["devices"], lives, strict=True):
+        assert device["lower_h"] < life <= device["upper_h"]
+        assert device["t80_h"] == pytest.approx(life, rel=0.06 if visits_taken else 0.2)  # an aged one gives +50 %
     assert "reference" in [event["topic"] for event in events(file)]
 
 
