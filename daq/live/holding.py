@@ -23,7 +23,9 @@ class Holding:
         for run in (run for run in self._runs if run.state.settings.load.holds and run.clock.started):
             loads, state = self._loads_of(run), run.state
             # A cell that has failed keeps its load, so that its readings keep their meaning.
-            on_rig = [cell for cell in state.verdicts.cells if run.phase == Phase.RUNNING and cell.name not in state.acts.left]
+            on_rig = [
+                cell for cell in state.verdicts.cells if run.phase == Phase.RUNNING and cell.name not in state.acts.left
+            ]
             cells = {state.setup.name(cell.name): cell for cell in on_rig}
             age_h = run.conditions.age_h()
             next_h = loads.hold(

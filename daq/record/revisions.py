@@ -45,7 +45,9 @@ def _is_revised(was: CellVerdict, now: CellVerdict, by_statement: bool) -> bool:
         return was.state != now.state
     # Doubts about noise come and go with every reading near the level.
     return (
-        was.doubt not in (None, Doubt.NOISE, Doubt.UNCONFIRMED, Doubt.REFERENCE) and not now.doubt and now.state != CellState.WITHDRAWN
+        was.doubt not in (None, Doubt.NOISE, Doubt.UNCONFIRMED, Doubt.REFERENCE)
+        and not now.doubt
+        and now.state != CellState.WITHDRAWN
     )
 
 
