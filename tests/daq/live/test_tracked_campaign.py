@@ -11,7 +11,6 @@ from benchmarks.campaigns import campaign, free_sockets, real_time, socket_at
 from daq.live.session import run_campaign
 from daq.record.record import opened
 from daq.record.tracked import cell_loads, tracked_course
-from daq.record.tracked_lifetimes import tracked_histories
 from daq.rig import wiring
 from daq.simulation.bench import Bench
 from daq.simulation.campaign import simulate_campaign, virtual_rig
@@ -45,11 +44,11 @@ def tracked(tmp_path_factory):
 
 
 def test_sweeps_and_tracked_power_both_find_the_longer_life_under_load(tracked, tmp_path):
-    (from_tracking,) = tracked_histories(tracked.address.path, 0.8).decays
+    (from_tracking,) = answer("t80", tracked.address, "--tracked")["devices"]
     assert from_tracking["t80_h"] == pytest.approx(40, rel=0.06) and not from_tracking["notes"]
     answer("export", tracked.address, "-o", tmp_path, "--format", "csv")
     swept = {device["name"]: device["t80_h"] for device in answer("t80", tmp_path / "readings.csv")["devices"]}
-    assert swept == pytest.approx({"A1": 40, "102": 20}, rel=0.15)
+    assert swept == pytest.approx({"A1": 40, "102": 20}, rel=0.06)
     assert answer("t80", tmp_path / "tracking.csv")["devices"][0]["t80_h"] == pytest.approx(40, rel=0.06)
 
 
