@@ -11,8 +11,10 @@ from analysis.bayes.averaging import Draws, log_scatter_prior, p_value_of, quant
 from analysis.estimate import UNBOUNDED, Estimate
 from analysis.lifetime.log_rank import log_rank
 from analysis.lifetime.sample import Lifetimes, latest_time
+from analysis.notebook import format_number
 
 ENOUGH_FAILURES = 2  # one failure says nothing of the scatter, so the families disagree without limit
+FEW_FAILURES = 5  # with fewer, a median beyond the end of the test is worth a remark
 # Two recipes are taken to scatter alike within about this much, as the standard deviation of the log of their ratio.
 # Presuming them equal would be too sure when they are not; presuming nothing would waste a small test.
 SCATTERS_DIFFER = 0.5
@@ -46,7 +48,13 @@ def _notes(found: list[_Group]) -> tuple[str, ...]:
         return ("No lifetime model fits well, as when some cells fail early, so the interval rests on counting too.",)
     if any(group.failures == 1 and group.median.lower for group in groups):
         return ("With one failure the data cannot choose between lifetime models, so only a bound is given.",)
-    if any((group.median.value or 0.0) > (group.tested or np.inf) for group in groups):
+    if len(groups) == 1 and groups[0].n == groups[0].failures == 1:
+        data = found[0].data
+        lower, upper = (format_number(float(ends[data.failed][0])) for ends in (data.lower, data.upper))
+        when = f"at {upper}" if lower == upper else f"between {lower} and {upper}"
+        return (f"It failed {when} {data.unit}; one cell cannot show how others would scatter.",)
+    few = [group for group in groups if group.failures < FEW_FAILURES]
+    if any((group.median.value or 0.0) > (group.tested or np.inf) for group in few):
         return ("So few failures cannot choose between lifetime models, and the interval allows for that.",)
     return ()
 

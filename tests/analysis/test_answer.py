@@ -129,6 +129,10 @@ def test_one_failure_bounds_the_median_by_the_sign_test(cells, lower):
     assert median_of(Lifetimes.intervals([696, 1000], [708, inf], [1, cells - 1])) == Estimate(None, lower, None)
 
 
+def test_a_single_cell_gives_its_own_interval():
+    assert "between 144 and 168 h" in answer_of(Lifetimes.intervals([144], [168])).text
+
+
 def test_cells_withdrawn_early_do_not_count_towards_a_later_bound():
     (group,) = answer_of(Lifetimes.right_censored([100, 1000], [0, 0], [20, 3])).groups
     assert group.median.lower == 100 and group.survival.share == approx(0.05 ** (1 / 23))
