@@ -39,11 +39,11 @@ def find_bad_contacts(
     efficiency_before = at_rows(efficiency, previous)
     drop = logarithm(efficiency_before) - logarithm(efficiency)
     voc_holds = np.abs(voc_v / at_rows(voc_v, previous) - 1) < VOC_HOLDS
-    smallest = max(SMALLEST_LOSS, JUMP_SIGMAS * scatter(resistance.size / load_before))
+    smallest = max(SMALLEST_LOSS, JUMP_SIGMAS * scatter(resistance.change / load_before))
     jumps = voc_holds & (loss > np.where(resistance.has_trend, smallest, LARGE_LOSS)) & (loss > drop / 2)
     # A contact that was bad from the start shows only when it is mended, and the efficiency doubles.
     mended = voc_holds & (resistance.change < -load_ohm) & (drop < -np.log(2))
-    for cell in np.flatnonzero((jumps | mended).any(axis=0)):
+    for cell in np.flatnonzero((jumps | mended).any(axis=0)).tolist():
         _follow(found, cell, series_ohm[:, cell], load_ohm[:, cell], jumps[:, cell], mended[:, cell], vouched)
     return found
 

@@ -144,7 +144,7 @@ def _without_reference(cell: CellVerdict, index: int, evidence: Evidence, table:
         return cell
     causes = [table.cause[at, index] or evidence.visits.status[table.visit[at, index]] for at in visited]
     cell = replace(cell, cause=str(causes[-1]))
-    rig_works = table.working[visited].any(axis=1)
+    rig_works = [table.working[at].any() for at in visited]
     dead = [cause for cause, works in zip(causes, rig_works, strict=True) if works and cause in DEAD_AT_THE_START]
     if dead or cell.misses >= rules.lost_after:
         reason = f"no usable reading at the start: {(dead or causes)[-1]}"

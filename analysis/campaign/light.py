@@ -21,6 +21,7 @@ JSC_SHARE = 0.7  # a lamp changes Jsc and little else; aging takes Voc and FF to
 FOLLOWED = 0.35  # cells that move by less than this share of the photodiode's step have not followed it
 SOAKING_H = 48.0  # until this age, cells that all improve are no surprise
 FEWEST_FOR_SCATTER = 8
+MOST_EARLY_NOISE = 0.015  # more scatter between cells is a lamp that changed half-way through the round
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +104,7 @@ class _CommonMovement:
             noise = scatter(size[has_trend])
         else:  # too few rounds: the scatter between cells says how far their median can stray
             noise = scatter((jsc.size - size[:, None])[has_trend]) / np.sqrt(max(counts.max(), 1))
+            noise = min(noise, MOST_EARLY_NOISE)
         smallest = max(SMALLEST_STEP, STEP_SIGMAS * noise)
         efficiency = np.nan_to_num(row_medians(steps_of(seen.efficiency, seen.age_h).size))
         is_sudden = np.where(has_trend, np.abs(surprise) > smallest, surprise < -FIRST_STEP)

@@ -9,6 +9,7 @@ from analysis.campaign.evidence import Indices
 from analysis.cell.noise import MAD_TO_SIGMA
 
 TREND_SLACK = 1.5  # aging may speed up by this factor from one round to the next, or stop
+TREND_ERROR = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +36,15 @@ def steps_of(values: Array, age_h: Array) -> Steps:
     third = at_rows(second, previous)
     # The middle one of three rates is not misled by an earlier step.
     middle = np.maximum(np.minimum(last, second), np.minimum(np.maximum(last, second), third))
-    trend = np.where(np.isnan(middle), last, middle)
+    smaller = np.where(np.abs(second) < np.abs(last), second, last)
+    trend = np.where(np.isnan(middle), smaller, middle)
     has_trend = np.isfinite(trend)
     expected = np.nan_to_num(trend * span_h)
     plausible = np.clip(change, TREND_SLACK * np.minimum(expected, 0), TREND_SLACK * np.maximum(expected, 0))
-    return Steps(change, change - expected, change - plausible, has_trend)
+    surprise = change - plausible
+    # A trend that has merely stopped is no step the other way.
+    lowest, highest = np.minimum(surprise, change) - TREND_ERROR, np.maximum(surprise, change) + TREND_ERROR
+    return Steps(change, np.clip(change - expected, lowest, highest), surprise, has_trend)
 
 
 def previous_rows(known: Mask) -> Indices:

@@ -45,7 +45,8 @@ def plan_as_json(plan: Plan) -> Json:
 
 def stored_plan(outcome: Outcome) -> Plan:
     plan = _with_tuples(outcome.state["plan"])
-    return Plan(**plan | {"ideal_time": plan["ideal_time"] or inf})
+    plan["ideal_time"] = plan["ideal_time"] or inf
+    return Plan(**plan)
 
 
 def stored_decision(outcome: Outcome) -> Decision:

@@ -17,7 +17,7 @@ def campaign_answer(record: Record) -> Answer:
 def answers_of(state: CampaignState) -> CellAnswers:
     cells = histories_of(state)
     if state.settings.stress.steps:  # a path can be taken further only under the stress that made it
-        cells = [replace(cell, age_h=cell.age_h[:0], efficiency=cell.efficiency[:0]) for cell in cells]
+        cells = [replace(cell, age_h=np.zeros(0), efficiency=np.zeros(0)) for cell in cells]
     return answer_from_cells(cells, state.rules.level, under_way=state.is_under_way)
 
 

@@ -13,8 +13,8 @@ from db.rows import Action, ActionKind, Visit
 from db.store import Store
 
 COPIED = ("time_h", "age_h", "voc_v", "ff", "vmp_v", "series_ohm", "shunt_ohm", "hysteresis", "temperature_c")
-NUMBERS = (*COPIED, "round", "efficiency", "jsc_ma_cm2", "area_cm2", "irradiance_mw_cm2")
-NUMBERS += ("light_before_a", "light_after_a")
+PHOTODIODE = ("light_before_a", "light_after_a")
+NUMBERS = (*COPIED, "round", "efficiency", "jsc_ma_cm2", "area_cm2", "irradiance_mw_cm2", *PHOTODIODE)
 COLUMNS = ("cell", "status", *NUMBERS)
 
 

@@ -121,6 +121,17 @@ def test_a_lamp_that_dims_and_comes_back_moves_no_lifetime(photodiode):
     assert found.light.cells_stepped_since_h is None
 
 
+@pytest.mark.parametrize("photodiode", [1.0, np.nan])
+@pytest.mark.parametrize("round_", [1, 2, 3, 20])
+@pytest.mark.parametrize("dimmed_first", [1, 2, 3, 4])
+def test_a_lamp_that_dims_half_way_through_a_round_fails_no_cell(photodiode, round_, dimmed_first):
+    lamp = np.ones((HOURS.size, 4))
+    lamp[round_, -dimmed_first:] = lamp[round_ + 1 :] = 0.6
+    evidence = evidence_of(falling(*[5000] * 4), lamp, photodiode)
+    for upto in range(round_, round_ + 9):
+        assert [cell.state for cell in verdicts_of(evidence, upto).cells] == ["active"] * 4
+
+
 def test_without_a_photodiode_a_lamp_that_stays_dim_widens_the_interval_until_it_is_measured():
     evidence = evidence_of(falling(450, 700, 5000), between(300, 9999, 0.7, 1), np.nan)
     assert [cell.state for cell in verdicts_of(evidence, 35).cells] == ["active"] * 3
