@@ -140,7 +140,8 @@ class FailureFinder:
         fell = self._abrupt_falls[round_]
         if fell[cell] and fell.sum() >= TOGETHER and 2 * fell.sum() > self._table.counts[round_].sum():
             return Doubt.TOGETHER
-        if not later and self._unwitnessed_dimming[round_, cell]:
+        is_confirmed = later and path.high[-1] < 0
+        if not is_confirmed and self._unwitnessed_dimming[round_, cell]:
             return Doubt.LIGHT
         return None
 
