@@ -10,6 +10,7 @@ from analysis.answer.lifetimes import answer_from_lifetimes
 from analysis.answer.result import UNKNOWN, Answer, Basis, Comparison, GroupAnswer
 from analysis.arrays import saturating
 from analysis.lifetime.sample import Lifetimes
+from analysis.paths.draws import LIMIT_SHARES
 from analysis.paths.forecast import Forecast, forecasts_of
 from analysis.paths.groups import FittedCells, MedianLife, alike_p_value, enough_failures, median_lives
 from analysis.paths.history import FEWEST_POINTS, CellHistory, check_level
@@ -172,6 +173,9 @@ def _compare(
     # Paths can differ beyond doubt while it stays open which of them gets to the level first.
     if p_value is not None and (ratio.lower or 0.0) <= 1 <= (ratio.upper or inf):
         p_value = max(p_value, p_of_ratio)
+    elif p_value is not None and p_value >= 2 * LIMIT_SHARES[1]:
+        # The test and the interval are found in different ways. Where they disagree, the more cautious one stands.
+        ratio = replace(ratio, lower=ratio.lower and min(ratio.lower, 1.0), upper=ratio.upper and max(ratio.upper, 1.0))
     return Comparison(group.name, reference.name, ratio, p_value)
 
 

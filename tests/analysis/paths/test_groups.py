@@ -46,6 +46,12 @@ def test_a_burn_in_alone_makes_no_recipe_worse():
     assert "last longer" not in answer.text
 
 
+def test_an_interval_never_excludes_one_against_the_test(monkeypatch):
+    monkeypatch.setattr("analysis.answer.cells.alike_p_value", lambda *_: 0.12)
+    (comparison,) = answer_from_cells(recipe("a", 1800) + recipe("b", 4500, seed=1)).answer.comparisons
+    assert (comparison.life_ratio.lower, comparison.p_value) == (1, 0.12)
+
+
 def test_scatter_widens_the_interval_and_more_cells_narrow_it():
     def width(spread):
         median = answer_from_cells(recipe(None, 2500, spread=spread)).answer.groups[0].median
