@@ -18,12 +18,11 @@ from daq.record.record import opened
 from daq.simulation.campaign import virtual_rig
 from db.rows import RoundStart, Visit
 from sim_instruments.faults import LINK_KINDS
+from sim_instruments.wander import wander
 
 HOURS = 1000
 LEVEL = 0.8
 LAMP_DRIFT, PHOTODIODE_DRIFT = -0.03, -0.01  # in 1,000 h
-# A cell's reference is one reading, which wanders like any other. So no rule can place the level more finely than that.
-WANDERS_ALLOWED = 3
 KINDS = ("lamp_out", "lamp_dim", "open_contact", "bad_contact", "shared lead", "link", "photodiode", "short")
 
 
@@ -120,7 +119,9 @@ def score_campaign(folder, seed, hours=HOURS):
                 score.waits.append(doubted_for[name])
                 if not world.active("short", channel):
                     score.shares.append(_true_share(world, channel, score.has_photodiode))
-                    score.counts["false failures"] += score.shares[-1] > LEVEL * (1 + WANDERS_ALLOWED * score.wander)
+                    # A crossing is known to a round, so one that is less than a round away is no false failure.
+                    next_share = _true_share(world, channel, score.has_photodiode, settings.schedule.interval_at(0))
+                    score.counts["false failures"] += min(score.shares[-1], next_share) > LEVEL
             for name in settings.cells:
                 doubted_for[name] = doubted_for[name] + 1 if name in decision.held else 0
             last_fault_s = max(
@@ -157,10 +158,12 @@ def _crossing_h(world, channel, drift_per_h):
     return brentq(lambda age_h: cell.health(age_h) * exp(drift_per_h * age_h) - LEVEL, 0, 3 * cell.t80_h)
 
 
-def _true_share(world, channel, has_photodiode):
-    truth = world.truth(channel)
-    faded = min(exp(_unseen_drift(has_photodiode) * world.elapsed_s() / 3600), 1.0)
-    return faded * min(truth.share, world.cells[channel].health(truth.exposure_h))
+def _true_share(world, channel, has_photodiode, ahead_h=0.0):
+    """The cell's path, as a share of the efficiency that it really had at time zero, that day's wander included."""
+    cell, truth = world.cells[channel], world.truth(channel)
+    at_time_zero = exp(cell.wander * wander(cell.key, 0.0))
+    faded = min(exp(_unseen_drift(has_photodiode) * (world.elapsed_s() / 3600 + ahead_h)), 1.0)
+    return faded * cell.health(truth.exposure_h + ahead_h) / at_time_zero
 
 
 def _skipped(record, world):

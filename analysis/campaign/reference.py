@@ -14,7 +14,7 @@ READINGS_TAKEN_BACK = 4
 UNAGED = 0.05  # a first reading at less than this share of the second one's age stands for time zero
 LEAST_SCATTER = 0.003
 # Of the way that an estimate was taken back: with peers to go by, and without.
-ERROR_WITH_PEERS, ERROR_ALONE = 0.15, 0.35
+ERROR_WITH_PEERS, ERROR_ALONE = 0.15, 0.5
 
 
 @dataclass(frozen=True, eq=False)

@@ -66,7 +66,7 @@ class HeaterKeeper:
                 self._switch_off()
             return
         self._is_left_off &= not wanted.may_restore
-        may_set = self.is_regulating or (wanted.may_switch_on and not self._is_left_off)
+        may_set = wanted.may_switch_on and not self._is_left_off
         if celsius == self.setpoint_c or self.celsius is None or not may_set:
             return
         try:

@@ -77,9 +77,8 @@ class LampKeeper:
         is_as_set = self.says_on is None or self.says_on == bool(suns)
         if suns is None or (suns == self.suns and is_as_set):
             return False
-        if suns and not wanted.may_switch_on and not (self.says_on and self.suns != 0):
-            return False
-        if suns and not wanted.may_restore and self.suns and self.says_on is False:
+        was_switched_off = self.suns and self.says_on is False
+        if suns and (not wanted.may_switch_on or (was_switched_off and not wanted.may_restore)):
             return False
         try:
             self._rig.ask("lamp", lambda: self._rig.wiring.lamp.set_light(suns))

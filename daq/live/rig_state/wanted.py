@@ -33,8 +33,9 @@ class Moment:
 class Wanted:
     """`suns` of None leaves the lamp as it is, and `celsius` of None means that the heater is off.
 
-    Without `may_switch_on`, whatever is off stays off: someone may have their hands in the rig.
-    Without `may_restore`, that holds only for what someone else has switched off.
+    Without `may_switch_on`, someone may have their hands in the rig. No setting but off is sent, since even the next
+    step of a ramp would switch on what they have just switched off.
+    Without `may_restore`, the programme goes on, but what someone else has switched off stays off.
     Without `may_hold`, the source meters' outputs are off and the relays open, except during a measurement.
     """
 

@@ -261,8 +261,7 @@ def test_neither_a_ramp_nor_a_light_cycle_switches_anything_on_during_a_pause(tm
         line_with(run, "Round 0")
         answer("pause", file.address)
         eventually(lambda: answer("status", file.address)["activity"] == "paused" and not bench.world.lamp_suns)
-        bench.servers["heater"].device.power_on()
-        wait_for_polls(file, 2)
+        bench.servers["heater"].device.power_on()  # which leaves it off
         for _ in range(12):
             assert is_on(bench.world) == (False, False)
             wait_for_polls(file, 0)
