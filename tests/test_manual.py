@@ -6,7 +6,9 @@ import shutil
 import tomllib
 
 import pytest
+from typer.main import get_command
 
+from daq.cli.options import app
 from daq.settings.campaign import Settings
 from daq.settings.sections import Section
 from sim_instruments.faults import KINDS
@@ -45,3 +47,22 @@ def test_every_key_of_the_campaign_file_is_explained():
             inner = [field.annotation, *getattr(field.annotation, "__args__", ())]
             sections += [kind for kind in inner if isinstance(kind, type) and issubclass(kind, Section)]
     assert not [key for key in keys if not re.search(rf"[`.\[{{ ]{key}\b", manual)]
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert not [page.name for page in PAGES[1:] if f"](docs/{page.name}) |" not in readme]
+
+
+def test_the_table_of_commands_agrees_with_their_help():
+    text = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    usages = [
+        usage.split()
+        for cell in re.findall(r"^\| (`.*?) \|", text, re.MULTILINE)
+        for usage in re.findall("`(.*?)`", cell)
+    ]
+    commands = get_command(app).commands
+    assert {usage[0] for usage in usages} == set(commands)
+    for name, *words in usages:
+        options = {option for parameter in commands[name].params for option in parameter.opts}
+        assert {word.strip("[]") for word in words if word.lstrip("[").startswith("-")} <= options, name

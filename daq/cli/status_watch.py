@@ -6,7 +6,7 @@ from rich.live import Live
 
 from daq.cli.terminal import console, rendered
 from daq.record.notebook import StoredCampaign
-from daq.views.blocks import Remark
+from daq.views.blocks import Heading, Remark
 from daq.views.campaign import overview_blocks
 from db.errors import StorageError
 
@@ -25,7 +25,8 @@ def watch_until_ended(campaign: StoredCampaign) -> None:
             else:
                 if now["state"] in ("finished", "aborted"):
                     return
-                blocks = rendered(overview_blocks(now))
+                # Scripts read the campaign's state from the first line, so here the heading comes before the answer.
+                blocks = rendered(sorted(overview_blocks(now), key=lambda block: not isinstance(block, Heading)))
                 news = [now[key] for key in ("rounds", "state", "controller", "alerts", "answer")]
             if live.console.is_terminal:
                 live.update(blocks, refresh=True)

@@ -6,7 +6,6 @@ import re
 import sys
 import time
 from collections.abc import Callable, Iterable
-from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +60,7 @@ def _table(grid: Grid) -> Table:
     table = Table(box=None, show_header=bool(grid.header), header_style="underline", pad_edge=False)
     for name in grid.header or [""] * len(grid.rows[0]):
         table.add_column(Text(_harmless(name)), overflow="fold")
-    for (first, *rest), colour in zip_longest(grid.rows, grid.colours, fillvalue=""):
+    for (first, *rest), colour in zip(grid.rows, grid.colours or [""] * len(grid.rows), strict=True):
         table.add_row(Text(_harmless(first), colour), *(Text(_harmless(cell)) for cell in rest))
     return table
 

@@ -24,7 +24,7 @@ def on_test_plots(status: Json, groups: Sequence[Group]) -> list[Plot]:
     lines = []
     for group in groups:
         gone = [device["name"] for device in group.devices if device["state"] != "active"]
-        times = [0.0, *sorted(left_at.get(name, status["time_h"]) for name in gone)]
+        times = [0.0, *sorted(float(left_at.get(name, status["time_h"]) or 0.0) for name in gone)]
         counts = [len(group.devices) - place for place in range(len(times))]
         end_h = max(status["last_reading_h"] or 0.0, times[-1])
         lines.append(Line(group.name, [*times, end_h], [*counts, counts[-1]], group.look, group=group.name, steps=True))
@@ -65,7 +65,7 @@ def first_and_last_curves(record: Record, groups: Sequence[Group], courses: dict
         for index in dict.fromkeys((0, course.round.size - 1)):
             if found := _curve(record, name, int(course.round[index])):
                 direction, voltage_v, density = found
-                label = f"{group.name}, {course.age_h[index]:,.0f} h"
+                label = f"{group.name if len(groups) > 1 else name}, {course.age_h[index]:,.0f} h"
                 lines.append(Line(label, voltage_v, density, group.look, group=group.name, cell=name, thin=index == 0))
                 directions.append(direction)
     caption = (

@@ -48,7 +48,7 @@ def decay_plot(
         lower, upper = ends_of([forecast])
         name, diamond = f"forecast {life_name(level)}, 95 %", Look(INK, marker=Marker.DIAMOND)
         series.append(Points(name, [forecast["value"]], [threshold], diamond, x_lower=lower, x_upper=upper))
-        x = replace(AGE, limits=(0, 1.05 * max(time_h[-1], min(upper[0], 2 * forecast["value"]))))
+        x = replace(AGE, limits=(0, 1.05 * max(time_h[-1], min(forecast["upper"] or np.inf, 2 * forecast["value"]))))
     rules = [Rule(threshold, f"{100 * level:g} %")]
     return Plot(f"decay_{title}", title, x, Axis(y_title, "efficiency"), [*series, *marks], rules)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from analysis.arrays import Array
+from analysis.arrays import Array, Indices
 from daq.figures.campaign import TIME
 from daq.figures.looks import GREY, INK, Dash, Look
 from daq.figures.plot import Axis, Line, Plot
@@ -64,7 +64,7 @@ def _estimated_light(state: CampaignState) -> list[Line]:
     return [Line("estimate", times, readings.suns[firsts], ESTIMATED)] if firsts.size else []
 
 
-def _extremes(values: Array) -> Array:
+def _extremes(values: Array) -> Indices:
     """The places of the lowest and highest value in each stretch, so that thinning hides no outage."""
     if values.size <= MOST_POINTS:
         return np.arange(values.size)

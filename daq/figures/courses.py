@@ -61,7 +61,7 @@ READING_MARKS = {
 def efficiency_plots(groups: Sequence[Group], courses: dict[str, Course], level: float) -> list[Plot]:
     rules = [Rule(100 * level, f"{100 * level:g} %")]
     found = [*cell_plots(groups, courses, [EFFICIENCY]), *_median_plot(EFFICIENCY, groups, courses)]
-    return [replace(plot, y=_reaching(plot.y, 100 * level), rules=rules, wide=True) for plot in found]
+    return [replace(plot, y=_reaching(plot, 100 * level), rules=rules, wide=True) for plot in found]
 
 
 def cell_plots(groups: Sequence[Group], courses: dict[str, Course], quantities: Sequence[Quantity]) -> list[Plot]:
@@ -77,7 +77,9 @@ def cell_plots(groups: Sequence[Group], courses: dict[str, Course], quantities: 
             lines.append(Line(group.name, course.age_h, values, group.look, group=group.name, cell=name, thin=True))
             marked += reading_marks(device, course, quantity.field, factor, group.name)
         if any(np.isfinite(np.asarray(line.y)).any() for line in lines):
-            plot = Plot(f"{quantity.name}_cells", f"{quantity.title} of each cell", AGE, quantity.axis, lines)
+            plot = Plot(
+                f"{quantity.name}_cells", f"{quantity.title} of each cell", _age_axis(courses), quantity.axis, lines
+            )
             found.append(_with_marks(plot, marked))
     return found
 
@@ -154,7 +156,16 @@ def _median_plot(quantity: Quantity, groups: Sequence[Group], courses: dict[str,
                 cells += [(course.age_h[known], values[known])] if known.any() else []
         lines += [median_line(group.name, group.look, cells)] if cells else []
     title = f"{quantity.title}, median"
-    return [Plot(f"{quantity.name}_median", title, AGE, quantity.axis, lines, caption=MEDIAN_CAPTION)] if lines else []
+    return (
+        [Plot(f"{quantity.name}_median", title, _age_axis(courses), quantity.axis, lines, caption=MEDIAN_CAPTION)]
+        if lines
+        else []
+    )
+
+
+def _age_axis(courses: dict[str, Course]) -> Axis:
+    """Around the first round alone, an axis that is left to itself would show negative ages."""
+    return AGE if any(course.age_h[-1] for course in courses.values()) else replace(AGE, limits=(-0.03, 1.0))
 
 
 def _factor(quantity: Quantity, device: Json, course: Course) -> float:
@@ -176,8 +187,12 @@ def _with_marks(plot: Plot, marks: list[Points]) -> Plot:
     return replace(plot, series=[*plot.series, *marks], y=replace(plot.y, limits=limits), caption=caption)
 
 
-def _reaching(axis: Axis, value: float) -> Axis:
-    return replace(axis, limits=(min(axis.limits[0], value - 2), axis.limits[1])) if axis.limits else axis
+def _reaching(plot: Plot, level: float) -> Axis:
+    """The y axis, with room for every line and for the level."""
+    parts = [part for line in plot.series if isinstance(line, Line) for part in (line.y, line.lower, line.upper)]
+    return replace(
+        plot.y, limits=_room_for([np.array([level]), *(np.asarray(part) for part in parts if part is not None)])
+    )
 
 
 def _room_for(arrays: Sequence[Array]) -> tuple[float, float]:

@@ -51,7 +51,7 @@ def write_text(path: Path, text: str) -> Path:
 
 def safe_stem(name: str) -> str:
     """A file's name from one that may hold a user's text."""
-    return re.sub(r"\W+", "_", name.lower())[:LONGEST_STEM].strip("_") or "unnamed"
+    return re.sub(r"[\W_]+", "_", name.lower())[:LONGEST_STEM].strip("_") or "unnamed"
 
 
 def _stems(plots: list[Plot]) -> Iterator[str]:

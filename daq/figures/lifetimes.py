@@ -19,7 +19,7 @@ from daq.views.samples import GroupSample, fitted_samples
 
 TRACE_DRAWS = 2000
 DENSITY_BINS = 40
-WIDE_RATIO = 30  # a posterior that spans more than this factor is a mere spike on a linear axis
+WIDE_RATIO = 10  # a posterior that spans more than this factor is a mere spike on a linear axis
 NEUTRAL = Look(GREY)  # no group's colour
 DRAW = Axis("draw", "draw")
 DENSITY = Axis("density", "density")

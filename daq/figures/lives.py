@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import inf
+from math import inf, isnan
 
 import numpy as np
 
@@ -31,6 +31,7 @@ def lifetime_plots(groups: Sequence[Group], level: float) -> list[Plot]:
     life = life_name(level)
     values = [value for each in series for value in each.y if value]
     ends = [end for each in series for part in (each.lower, each.upper) if part is not None for end in part if end]
+    ends = [end for end in ends if not isnan(end)]
     near = [min(max(end, min(values) / FARTHEST), max(values) * FARTHEST) for end in ends]
     x = Axis("", "place", limits=(-0.55, len(groups) - 0.45), categories=[group.name for group in groups])
     y = log_axis(f"{life} (h)", f"{life.lower()}_h", [*values, *near])

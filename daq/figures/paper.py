@@ -12,7 +12,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import get_font_names
 from matplotlib.lines import Line2D
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from daq.figures.geometry import bars, cut, placed, ticks
 from daq.figures.looks import INK, Dash, Marker
@@ -135,6 +135,8 @@ def _scales(axes: Axes, plot: Plot, width_mm: float) -> None:
         if marks := ticks(axis):
             room = max(int(0.8 * width_mm / LETTER_MM / max(len(axis.categories), 1)), 6)
             own.set_ticks(marks[0], [_wrapped(words, room) for words in marks[1]])
+        else:
+            own.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         if axis.limits:
             axes.set(**{f"{letter}lim": tuple(placed(axis.limits, axis))})
 

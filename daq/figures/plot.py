@@ -6,7 +6,7 @@ All text is plain text. A missing value is NaN or None, and an end of an interva
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from enum import StrEnum
-from math import inf
+from math import inf, nan
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from daq.figures.looks import Look
@@ -109,7 +109,10 @@ class Plot:
 
 
 def ends_of(estimates: Sequence[Mapping[str, Any]]) -> tuple[list[float], list[float]]:
-    """The lower and the upper ends of some estimates, as a series takes them."""
-    lower = [-inf if each["lower"] is None else each["lower"] for each in estimates]
-    upper = [inf if each["upper"] is None else each["upper"] for each in estimates]
+    """The lower and the upper ends of some estimates, as a series takes them. One without any limit gets no bar."""
+    lower, upper = [], []
+    for each in estimates:
+        open_end = nan if each["lower"] is None and each["upper"] is None else inf
+        lower.append(-open_end if each["lower"] is None else each["lower"])
+        upper.append(open_end if each["upper"] is None else each["upper"])
     return lower, upper

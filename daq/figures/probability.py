@@ -41,7 +41,8 @@ def _positions(sample: GroupSample) -> tuple[Array, Array]:
 def _on_paper(name: str, failed: list[tuple[GroupSample, Array, Array]], alone: bool) -> Plot:
     unit, title = failed[0][0].data.unit, TITLES.get(name, name)
     x = log_axis(f"age ({unit})", f"age_{unit}", np.concatenate([ages for _, ages, _ in failed]))
-    times = np.geomspace(*(x.limits or (1, 1)), LINE_POINTS)
+    earliest, latest = x.limits or (1.0, 1.0)
+    times = np.geomspace(earliest, latest, LINE_POINTS)
     series: list[Line | Points] = []
     for sample, ages, percent in failed:
         label, look = ("observed", Look(INK)) if alone else (sample.name, sample.look)

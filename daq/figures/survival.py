@@ -47,7 +47,13 @@ def survival_plot(samples: Sequence[GroupSample]) -> Plot:
 
 
 def hazard_plots(samples: Sequence[GroupSample]) -> list[Plot]:
-    curves = [_hazard_curve(*each) for sample in samples for each in _curves(sample, alone=len(samples) == 1)]
+    """The bands of several groups would hide each other."""
+    alone = len(samples) == 1
+    curves = [
+        _hazard_curve(model, line, banded and alone)
+        for sample in samples
+        for model, line, banded in _curves(sample, alone)
+    ]
     return [_hazard_plot(curves, samples[0].data.unit)] if curves else []
 
 

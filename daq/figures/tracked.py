@@ -28,7 +28,7 @@ def tracked_plots(campaign: Prepared, only: str | None = None) -> list[Plot]:
                 series.append(
                     Points("swept", course.age_h, course.efficiency, look, group=group.name, cells=names, hollow=True)
                 )
-            caption = f"Load: {campaign.loads[name].text}. Sweeps are corrected for the lamp, and held power is not."
+            caption = f"Load: {campaign.loads[name].text}. Both are corrected for the lamp."
             y = Axis("PCE (%)", "pce_percent")
             found.append(Plot(f"tracked_{name}", f"Cell {name} under load", AGE, y, series, caption=caption))
     return found

@@ -29,7 +29,8 @@ class Catalogue:
     def survey(self, with_status: bool = True) -> tuple[list[Json], list[str]]:
         """Every campaign, and what is wrong with the databases that cannot be read."""
         found: dict[str, Json] = {}
-        problems, copies = [], set()
+        copies: set[str] = set()  # the campaigns found only as a copy so far
+        problems = []
         for address in self._addresses:
             try:
                 with Database(address) as database, database.transaction():

@@ -27,14 +27,16 @@ def model_blocks(campaign: Prepared) -> list[Block]:
     data, analysis = campaign.lifetimes, campaign.analysis
     if data is None or analysis is None:
         return [Remark("No cell has failed, so no lifetime model is estimable.")]
-    summary, belief = _with_phc_posterior(analysis)
-    plots = [] if campaign.by_group else posterior_plots("phc", belief)
+    summary, plots = analysis.summary, []
+    if not campaign.by_group:
+        summary, belief = _with_phc_posterior(analysis)
+        plots += posterior_plots("phc", belief)
     by_group = []
     for group in (group for group in campaign.groups if group.name in campaign.by_group):
         own, belief = _with_phc_posterior(campaign.by_group[group.name])
         by_group.append(own | {"name": group.name, "colour": group.look.colour})
         plots += posterior_plots(f"{group.name} PHC", belief, replace(group.look, dash=Dash.SOLID))
-    summary |= {
+    summary = summary | {
         "by_group": by_group,
         "groups": compare_groups(data) if data.groups else None,
         "note": campaign.record.settings.stress.steps and VARYING,

@@ -24,7 +24,7 @@ def figures(
     from daq.figures.files import write_figures, write_text
     from daq.record.record import opened
     from daq.record.status import status
-    from daq.views.blocks import Details, Lead, Remark
+    from daq.views.blocks import Block, Details, Lead, Remark
     from daq.views.methods import methods_paragraph
     from daq.views.prepared import Prepared
     from daq.web.report import campaign_figures
@@ -38,7 +38,7 @@ def figures(
     files.append(write_text(output / "methods.txt", methods))
     say(*notes)
     answer, count = campaign.status["answer"], sum(file.suffix == ".pdf" for file in files)
-    shown = [
+    shown: list[Block] = [
         Lead(answer["text"]),
         Remark(f"Wrote {count} figures to {output}, with captions.txt and methods.txt."),
         Details([Remark(str(file)) for file in files]),
