@@ -38,11 +38,13 @@ def find_bad_contacts(
         return found
     efficiency_before = at_rows(efficiency, previous)
     drop = logarithm(efficiency_before) - logarithm(efficiency)
-    voc_holds = np.abs(voc_v / at_rows(voc_v, previous) - 1) < VOC_HOLDS
+    # Behind a resistance Voc may read higher, since the sweep then disturbs the cell's ions less. It never reads lower.
+    voc_change = logarithm(voc_v / at_rows(voc_v, previous))
     smallest = max(SMALLEST_LOSS, JUMP_SIGMAS * scatter(resistance.change / load_before))
-    jumps = voc_holds & (loss > np.where(resistance.has_trend, smallest, LARGE_LOSS)) & (loss > drop / 2)
+    is_large = loss > np.where(resistance.has_trend, smallest, LARGE_LOSS)
+    jumps = is_large & (loss > drop / 2) & (voc_change > -VOC_HOLDS)
     # A contact that was bad from the start shows only when it is mended, and the efficiency doubles.
-    mended = voc_holds & (resistance.change < -load_ohm) & (drop < -np.log(2))
+    mended = (voc_change < VOC_HOLDS) & (resistance.change < -load_ohm) & (drop < -np.log(2))
     for cell in np.flatnonzero((jumps | mended).any(axis=0)).tolist():
         _follow(found, cell, series_ohm[:, cell], load_ohm[:, cell], jumps[:, cell], mended[:, cell], vouched)
     return found
