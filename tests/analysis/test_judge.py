@@ -180,6 +180,14 @@ def test_a_bad_contact_is_doubted_while_it_lasts_and_left_out_afterwards(ohm):
     assert (during.state, during.doubt) == ("active", Doubt.CONTACT) and (after.lower_h, after.upper_h) == (492, 504)
 
 
+def test_a_bad_contact_that_raises_voc_is_still_seen():
+    extra = np.column_stack([between(400, 430, 150, 0), HOURS * 0])
+    evidence = evidence_of(falling(900, 5000), extra_ohm=extra)
+    voc_v = evidence.visits.voc_v * np.where(extra.ravel() > 0, 1.07, 1)
+    during = verdicts_of(replace(evidence, visits=replace(evidence.visits, voc_v=voc_v)), 35).cells[0]
+    assert (during.state, during.doubt) == ("active", Doubt.CONTACT)
+
+
 def test_a_contact_that_was_bad_at_time_zero_gives_no_reference():
     extra = np.column_stack([between(0, 10, 20_000, 0), HOURS * 0])
     assert verdicts_of(evidence_of(falling(500, 400), extra_ohm=extra)).cells[0].t80_h == approx(500, rel=0.03)

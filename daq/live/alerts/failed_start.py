@@ -66,7 +66,7 @@ def alert_failed_start(path: Path, message: str) -> None:
             repeats.sent += 1
         else:
             log.warning("The alert about this could not be delivered to alerts.urls[%d].", number)
-    _write_history(path, history)
+    _write_history(path, {key: repeats for key, repeats in history.items() if repeats.sent})
 
 
 def _readable_part(path: Path) -> dict[str, Any]:
@@ -107,6 +107,8 @@ def _read_history(path: Path) -> dict[str, Repeats]:
 
 
 def _write_history(path: Path, history: dict[str, Repeats]) -> None:
+    if not history:
+        return
     first, spare = _history_files(path)
     text = json.dumps({key: asdict(repeats) for key, repeats in history.items()})
     with suppress(OSError):

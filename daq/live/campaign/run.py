@@ -190,7 +190,7 @@ class CampaignRun:
         self.state = replace(judged, acts=decided.acts) if decision.eventful else judged
         self.open_visits = []
         self._decided = decision.round
-        self._owes_a_round |= cut_short
+        self._owes_a_round = cut_short or self._has_unread_cells()
         news = reference_news(before, judged) + decision_news(self.state, decision, revisions)
         events = [Event(*stamp, Level.INFO, topic, text, notify=True) for topic, text in news]
 

@@ -60,10 +60,11 @@ def test_cells_that_gain_while_the_lamp_droops_do_not_discredit_the_photodiode(t
 
 def test_a_change_of_all_cells_is_kept_and_counts_once_vouched_for(tmp_path):
     campaign = Campaign.case("batch_burn_in", tmp_path)
-    assert campaign.run(14)["failures"] == 0
+    asked = campaign.run(14)["devices"][3]
+    assert asked["lower_h"] < 89 < 108 < asked["upper_h"]  # it has failed under either light, and the interval spans both
     readings = campaign.table("readings")
     assert all(row["pce_percent"] for row in readings) and "uncertain_light" in {row["cause"] for row in readings}
-    assert "vouched" in campaign.follow("held")["message"]
+    assert "vouched" in answer("resume", campaign.db)["message"]
     status = campaign.run(2)
     assert_hold(status["devices"][3:], [89])
     assert status["failures"] == 1 and not status["alerts"] and campaign.agrees()
