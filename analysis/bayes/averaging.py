@@ -116,6 +116,8 @@ def draws_around_peak(model: Model, log_density: Callable[[Array], Array], start
     """Importance sampling on a lattice. `log_density` takes θ as (trials, 1, p)."""
     peak = maximise(lambda theta, _: log_density(theta), start[None], tolerance=1e-3, iterations=40)
     curvatures, axes = np.linalg.eigh(-peak.hessian[0])
+    # An axis has no sign of its own. Left to rounding, the order of the rows could mirror the lattice.
+    axes *= np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(model.size)])
     widths = np.maximum(curvatures, WIDEST**-2) ** -0.5
     points, log_volume = _lattice(count, model.size)
     offsets = (points * widths) @ axes.T
