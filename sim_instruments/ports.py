@@ -30,6 +30,10 @@ class Port(ABC):
     @abstractmethod
     def close(self) -> None: ...
 
+    @property
+    def has_client(self) -> bool:
+        return True
+
     def transfer_s(self, size: int) -> float:
         return 0.0
 
@@ -63,6 +67,10 @@ class SocketPort(Port):
         self._clients: list[socket.socket] = []
         self._speaker: socket.socket | None = None
         self.resource = f"TCPIP::{host}::{self._listener.getsockname()[1]}::SOCKET"
+
+    @property
+    def has_client(self) -> bool:
+        return bool(self._clients or select([self._listener], [], [], 0)[0])
 
     def receive(self, timeout_s: float) -> bytes:
         for ready in select([*self._clients, self._listener], [], [], timeout_s)[0]:

@@ -9,6 +9,8 @@ from sim_instruments.faults import LINK_KINDS, Fault
 from sim_instruments.ports import Port
 
 CONTROL_C = b"\x03"
+ARRIVAL_S = 2.0  # the longest that bytes may take over the loopback
+LONG_REPLY = 16_000  # bytes; a longer one may not fit the socket's buffer
 
 
 class Server:
@@ -23,7 +25,7 @@ class Server:
         self._jobs = [jobs] if isinstance(jobs, str) else list(jobs)  # several, where they share the link
         self._skip = skip
         self._input = self._late = b""
-        self._stopped = False
+        self._stopped = self._in_step = False
         self._cycled: list[Fault] = []
         self._reply_end = device.serial_reply_end if port.is_serial else device.socket_reply_end
         device.work = self._work
@@ -39,6 +41,20 @@ class Server:
         self._stopped = True
         self._thread.join()
         self.port.close()
+
+    def serve_in_step(self) -> None:
+        """From now on the client calls `take` after it has sent. That saves two changes of thread in each exchange."""
+        self._in_step = True
+        self._thread.join()
+
+    def take(self, size: int) -> None:
+        """Receive so many bytes, which the client has just sent, and answer them."""
+        given_up_s = time.monotonic() + ARRIVAL_S
+        while size > 0 and time.monotonic() < given_up_s:
+            size -= self._listen(0.01)
+            if not self.port.has_client:  # we had hung up, so they will never come
+                break
+        self._answer_all()
 
     def patience(self, timeout_s: float) -> float:
         """Under a virtual clock, a client need not sit out the whole of a timeout that is sure to come.
@@ -57,20 +73,25 @@ class Server:
         return [fault for fault in self._faults if fault.is_active(now) and (not kinds or fault.kind in kinds)]
 
     def _serve(self) -> None:
-        while not self._stopped:
+        while not (self._stopped or self._in_step):
             self._listen(0.05)
-            if self._is_cleared():
-                self._input, self._late = self._input.rpartition(CONTROL_C)[2], b""
-                self.port.send(f"DCL{self._reply_end}".encode())
-            while not self._is_cleared() and (parts := self.device.split(self._input)):
-                message, self._input = parts
-                if message.strip() and self._reaches_the_device():
-                    self._answer(self.device.handle(message.decode("latin-1")))
+            self._answer_all()
 
-    def _listen(self, timeout_s: float) -> None:
+    def _answer_all(self) -> None:
+        if self._is_cleared():
+            self._input, self._late = self._input.rpartition(CONTROL_C)[2], b""
+            self.port.send(f"DCL{self._reply_end}".encode())
+        while not self._is_cleared() and (parts := self.device.split(self._input)):
+            message, self._input = parts
+            if message.strip() and self._reaches_the_device():
+                self._answer(self.device.handle(message.decode("latin-1")))
+
+    def _listen(self, timeout_s: float) -> int:
+        """Returns how many bytes came."""
         data = self.port.receive(timeout_s)
         if data and self.port.is_set_to(self.device.baud, self.device.stop_bits):
             self._input += data
+        return len(data)
 
     def _is_cleared(self) -> bool:
         return self.device.clears_on_control_c and CONTROL_C in self._input
@@ -100,8 +121,14 @@ class Server:
         if "late_reply" in kinds:
             self._late = data  # it comes out ahead of the next reply, even on a new connection
         elif "timeout" not in kinds and self._work(self.port.transfer_s(len(data))):
-            self.port.send(self._late + data)
+            self._send(self._late + data)
             self._late = b""
+
+    def _send(self, data: bytes) -> None:
+        if self._in_step and len(data) > LONG_REPLY:  # the client cannot read until we return
+            Thread(target=self.port.send, args=(data,), daemon=True).start()
+        else:
+            self.port.send(data)
 
     def _spend(self, faults: list[Fault]) -> None:
         for fault in faults:

@@ -20,6 +20,19 @@ from sim_instruments.ports import FREE_PORT, open_port
 from sim_instruments.server import Server
 
 
+class _LinkInStep(Link):
+    """It goes through VISA and the socket as any link does, and lets the instrument answer in the caller's thread."""
+
+    def __init__(self, server: Server) -> None:
+        super().__init__(server.port.resource, patience=server.patience, pause=lambda seconds: None)
+        self._server = server
+        server.serve_in_step()
+
+    def _send(self, data: bytes) -> None:
+        super()._send(data)
+        self._server.take(len(data))
+
+
 class Bench:
     """Under a virtual clock it listens on free ports. In real time it listens where the file says.
 
@@ -58,8 +71,7 @@ class Bench:
 
     def link(self, job: str, entry: InstrumentEntry) -> Link:
         """For a controller that shares the virtual clock."""
-        server = self.servers[job]
-        return Link(server.port.resource, patience=server.patience, pause=lambda seconds: None)
+        return _LinkInStep(self.servers[job])
 
     def shine(self, suns: float) -> None:
         lamp = self.servers["lamp"].device if "lamp" in self.servers else None

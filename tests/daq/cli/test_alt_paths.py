@@ -1,5 +1,4 @@
 from pathlib import Path
-from shutil import copy
 
 import pytest
 
@@ -87,14 +86,6 @@ def test_fit_takes_stretched_t80s_as_lifetimes(tmp_path):
 
 def test_a_burn_in_through_the_t80_command():
     assert holds(answer("t80", CASES / "burnin_T80_2000.csv")["devices"][0]["forecast"], 2000)
-
-
-def test_two_recipes_are_told_apart_without_a_failure(tmp_path):
-    found = answer("run", copy(CASES / "two_recipes.toml", tmp_path), "--simulate")["answer"]
-    control, target = found["groups"]
-    assert (control["basis"], target["basis"]) == ("paths", "paths")
-    assert holds(control["median"], 1808) and holds(target["median"], 4520)
-    assert holds(found["comparisons"][0]["life_ratio"], 2.5) and "target last longer" in found["text"]
 
 
 def test_campaigns_without_a_failure_give_the_simulators_activation_energy(tmp_path):

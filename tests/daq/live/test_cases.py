@@ -61,7 +61,7 @@ def test_cells_that_gain_while_the_lamp_droops_do_not_discredit_the_photodiode(t
 def test_a_change_of_all_cells_is_kept_and_counts_once_vouched_for(tmp_path):
     campaign = Campaign.case("batch_burn_in", tmp_path)
     asked = campaign.run(14)["devices"][3]
-    assert asked["lower_h"] < 89 < 108 < asked["upper_h"]  # it has failed under either light, and the interval spans both
+    assert asked["lower_h"] < 89 < 108 < asked["upper_h"]  # it has failed under either light
     readings = campaign.table("readings")
     assert all(row["pce_percent"] for row in readings) and "uncertain_light" in {row["cause"] for row in readings}
     assert "vouched" in answer("resume", campaign.db)["message"]
@@ -125,6 +125,7 @@ def test_two_recipes_get_an_answer_without_a_failure(tmp_path):
     found = campaign.run()["answer"]
     estimates = [*(group["median"] for group in found["groups"]), found["comparisons"][0]["life_ratio"]]
     assert all(e["lower"] < truth < e["upper"] for e, truth in zip(estimates, (1808, 4520, 2.5), strict=True))
+    assert [group["basis"] for group in found["groups"]] == ["paths", "paths"] and "target last longer" in found["text"]
     assert answer("fit", campaign.db)["answer"] == answer("replay", campaign.db)["answer"] == found
 
 
