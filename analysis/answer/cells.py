@@ -2,19 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import inf
+from math import exp, inf
 
 import numpy as np
 
+from analysis.answer.cautions import distant_forecasts, notes_on
 from analysis.answer.lifetimes import answer_from_lifetimes
 from analysis.answer.result import UNKNOWN, Answer, Basis, Comparison, GroupAnswer
 from analysis.arrays import saturating
 from analysis.lifetime.sample import Lifetimes
-from analysis.paths.draws import LIMIT_SHARES
+from analysis.paths.alike import lead_of
 from analysis.paths.forecast import Forecast, forecasts_of
-from analysis.paths.groups import FittedCells, MedianLife, alike_p_value, enough_failures, median_lives
+from analysis.paths.groups import FittedCells, MedianLife, enough_failures, median_lives, sudden_deaths
 from analysis.paths.history import FEWEST_POINTS, CellHistory, check_level
-from analysis.paths.sudden import died_suddenly
 
 __all__ = ["CellAnswers", "CellHistory", "Forecast", "answer_from_cells"]
 
@@ -110,6 +110,7 @@ def answer_from_cells(cells: Sequence[CellHistory], level: float = 0.8, *, under
             comparisons += [comparison for comparison in others.comparisons if comparison.group == name]
     notes = (*others.notes, *notes_on(cells, [cell for name in on_paths for cell in groups[name]], level))
     in_order = tuple(found[name] for name in groups)
+    notes += tuple(distant_forecasts(in_order))
     answer = Answer(in_order, tuple(comparisons), "h", under_way, life_name(level), notes=notes)
     return CellAnswers(answer, _forecasts(cells, fitted))
 
@@ -125,16 +126,6 @@ def by_group(cells: Sequence[CellHistory]) -> Groups:
         if cell.upper_h != 0:
             groups.setdefault(cell.group or None, []).append(cell)
     return groups
-
-
-def notes_on(cells: Sequence[CellHistory], on_paths: Sequence[CellHistory], level: float) -> list[str]:
-    """What a reader must know of cells that did not simply decay."""
-    notes = []
-    if dead := [cell.name for cell in cells if cell.upper_h == 0]:
-        notes.append(f"Left out as dead from the start: {', '.join(dead)}.")
-    if sudden := [cell.name for cell in on_paths if died_suddenly(cell, level)]:
-        notes.append(f"The forecast allows for more sudden deaths like that of {', '.join(sudden)}.")
-    return notes
 
 
 def _on_paths(groups: Groups, medians: Medians, fitted: FittedCells) -> dict[str | None, MedianLife]:
@@ -169,13 +160,24 @@ def _compare(
         quotient = group.median.value / reference.median.value  # what a reader gets who divides the two medians
         if (ratio.lower or 0.0) < quotient < (ratio.upper or inf):
             ratio = replace(ratio, value=quotient)
-    p_value = alike_p_value(groups[group.name], groups[reference.name], fitted)
-    # Paths can differ beyond doubt while it stays open which of them gets to the level first.
-    if p_value is not None and (ratio.lower or 0.0) <= 1 <= (ratio.upper or inf):
+    is_longer = bool(np.median(ours.log_draws - theirs.log_draws) > 0)
+    longer, shorter = (group, reference) if is_longer else (reference, group)
+    lead = lead_of(groups[longer.name], groups[shorter.name], fitted)
+    if lead is None:
+        return Comparison(group.name, reference.name, ratio, None)
+    p_value = lead.p_value
+    # Paths can differ beyond doubt while it stays open which gets to the level first. And only the ratio allows for
+    # sudden deaths.
+    undecided = (ratio.lower or 0.0) <= 1 <= (ratio.upper or inf)
+    if undecided or sudden_deaths(groups[longer.name], fitted.level).any():
         p_value = max(p_value, p_of_ratio)
-    elif p_value is not None and p_value >= 2 * LIMIT_SHARES[1]:
-        # The test and the interval are found in different ways. Where they disagree, the more cautious one stands.
-        ratio = replace(ratio, lower=ratio.lower and min(ratio.lower, 1.0), upper=ratio.upper and max(ratio.upper, 1.0))
+    if lead.size < 0 and not undecided:
+        p_value = 1.0  # single cells favour the other group
+    # The limit that faces one is the further out of the ratio's and the test's, so it passes one as p passes 0.05.
+    if is_longer:
+        ratio = replace(ratio, lower=ratio.lower and min(ratio.lower, exp(lead.least)))
+    else:
+        ratio = replace(ratio, upper=ratio.upper and max(ratio.upper, exp(-lead.least)))
     return Comparison(group.name, reference.name, ratio, p_value)
 
 

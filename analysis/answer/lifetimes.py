@@ -81,7 +81,7 @@ def _group(name: str | None, data: Lifetimes) -> _Group:
         answer = replace(answer, median=Estimate(None, None, median_under(data)))
     elif data.failures >= ENOUGH_FAILURES:
         counted = _where_counts_disagree(data, modelled)
-        answer = replace(answer, basis=Basis.LIFETIMES, median=counted or modelled)
+        answer = replace(answer, basis=Basis.LIFETIMES, median=_within_inspections(data, counted or modelled))
         return _Group(data, posterior, answer, misfit=counted is not None)
     elif data.n <= 1:
         middle = float(np.mean([data.lower[data.failed], data.upper[data.failed]]))
@@ -104,6 +104,18 @@ def _where_counts_disagree(data: Lifetimes, modelled: Estimate) -> Estimate | No
     upper = max(upper, latest, median_under(data) or np.inf)
     value = (earliest + latest) / 2
     return Estimate(*(end if 0 < end < np.inf else None for end in (value, lower, upper)))
+
+
+def _within_inspections(data: Lifetimes, median: Estimate) -> Estimate:
+    """Where most failures lie between the same two inspections, only the model could place the median between them."""
+    if median.value is None:
+        return median
+    around = data.failed & (data.lower < median.value) & (median.value <= data.upper)
+    if 2 * data.weight[around].sum() <= data.failures:
+        return median
+    before, after = float(np.median(data.lower[around])), float(np.median(data.upper[around]))
+    lower = min(median.lower or 0.0, before) if before else median.lower
+    return Estimate(median.value, lower or None, median.upper and max(median.upper, after))
 
 
 def _seen_alive(data: Lifetimes) -> bool:

@@ -118,11 +118,15 @@ class Answer:
 
         return in_words(self)
 
+    @property
+    def level(self) -> float:
+        """The p-value under which the words say that two groups differ."""
+        return (INTERIM_LEVEL if self.under_way else FINAL_LEVEL) / max(len(self.comparisons), 1)
+
     def longer_lived(self, comparison: Comparison) -> bool | None:
         """True if the words say that the group outlasts the reference, False for the reverse, None for neither."""
-        level = (INTERIM_LEVEL if self.under_way else FINAL_LEVEL) / len(self.comparisons)
         ratio = comparison.life_ratio
-        if comparison.p_value is None or comparison.p_value >= level:
+        if comparison.p_value is None or comparison.p_value >= self.level:
             return None
         if ratio.lower is not None and ratio.lower > 1:
             return True

@@ -2,11 +2,12 @@
 
 from math import floor
 
-from analysis.answer.result import FINAL_LEVEL, Answer, Basis, Comparison, GroupAnswer
+from analysis.answer.result import Answer, Basis, Comparison, GroupAnswer
 from analysis.estimate import Estimate
 from analysis.notebook import format_number
 
 FAR = 10.0  # a median this many times the length of the test deserves a warning
+USUAL_LEVEL = 0.05  # under this a reader expects a difference to be claimed, and is told why it is not
 SMALLEST_P = 0.0001
 
 
@@ -56,8 +57,12 @@ def _comparison(answer: Answer, comparison: Comparison) -> str:
         return f"The data do not {'yet ' if answer.under_way else ''}tell {group} and {reference} apart."
     figures = f"the ratio of their lives is {_estimate(ratio)}, {_p(p_value)}"
     if answer.under_way:
-        caution = ", which daily looks can give by chance" if p_value < FINAL_LEVEL else ""
+        caution = ", which daily looks can give by chance" if p_value < USUAL_LEVEL else ""
         return f"It is too early to tell {group} and {reference} apart: {figures}{caution}."
+    if answer.level <= p_value < USUAL_LEVEL:
+        count = len(answer.comparisons)
+        why = f"with {count} comparisons" if count > 1 else "since a test is seldom looked at only once"
+        figures += f", but {why} it takes p < {answer.level:.2g}"
     return f"The data do not tell {group} and {reference} apart: {figures}."
 
 

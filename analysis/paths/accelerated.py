@@ -7,7 +7,8 @@ from math import inf
 import numpy as np
 from scipy.special import chdtrc, stdtr
 
-from analysis.answer.cells import by_group, life_name, notes_on
+from analysis.answer.cautions import notes_on
+from analysis.answer.cells import by_group, life_name
 from analysis.answer.result import UNKNOWN, Answer, Basis, Comparison, GroupAnswer
 from analysis.arrays import Array, saturating
 from analysis.errors import InputError, unknown

@@ -5,22 +5,21 @@ from dataclasses import dataclass
 from math import inf, log, prod
 
 import numpy as np
-from scipy.special import ndtr, stdtr
+from scipy.special import ndtr
 
-from analysis.arrays import Array
+from analysis.arrays import Array, Mask
 from analysis.estimate import Estimate
 from analysis.paths import draws
 from analysis.paths.forecast import LOG_BOUND, LOG_FAR, LOG_HORIZON
-from analysis.paths.history import MAD_TO_SD, CellHistory, points_of
+from analysis.paths.history import CellHistory, points_of
 from analysis.paths.pooling import COUNT, Pool, PooledLives
-from analysis.paths.scatter import NARROWEST, Scatter
+from analysis.paths.scatter import Scatter
 from analysis.paths.shapes import PathFits, fit_paths
 from analysis.paths.sudden import died_suddenly, with_sudden_deaths
 
 MANY_FAILURES = 10  # enough for a lifetime model, even before half of the cells have failed
 FEWEST_FAILURES = 2
 LATE_CORRELATION = 0.9  # what comes after the test is mostly, but not wholly, the same for every recipe in it
-OUTLYING = 3.0  # standard deviations; one wild lifetime must not hide a difference between the others
 
 # Streams of draws: one for all batches, and then a few for each.
 COMMON_STREAM = 10
@@ -74,7 +73,8 @@ class MedianLife:
         ratio = draws.estimate_from_logs(np.where(known, [value, lower, upper], inf))
         above = 1.0 if self.at_least else np.mean(ratios >= 0)
         below = 1.0 if reference.at_least else np.mean(ratios <= 0)
-        return ratio, float(min(2 * above, 2 * below, 1.0))
+        # Where no draw lies on the other side, half of one is counted.
+        return ratio, float(np.clip(2 * min(above, below), 1 / ratios.size, 1.0))
 
     @property
     def _horizon(self) -> float:
@@ -83,7 +83,7 @@ class MedianLife:
 
 def enough_failures(cells: Sequence[CellHistory]) -> bool:
     """Do the lifetimes alone give the median? They do once Kaplan and Meier's survival is under a half."""
-    in_order = sorted(cells, key=lambda cell: (_watched_h(cell), not cell.failed))
+    in_order = sorted(cells, key=lambda cell: (watched_h(cell), not cell.failed))
     survival = prod(1 - 1 / (len(cells) - gone) for gone, cell in enumerate(in_order) if cell.failed)
     failures = sum(cell.failed for cell in cells)
     return failures >= MANY_FAILURES or (survival < 0.5 - 1e-9 and failures >= min(len(cells), FEWEST_FAILURES))
@@ -105,33 +105,17 @@ def median_lives(batches: Sequence[Sequence[CellHistory]], fitted: FittedCells) 
     ]
 
 
-def alike_p_value(first: Sequence[CellHistory], second: Sequence[CellHistory], fitted: FittedCells) -> float | None:
-    """Student's test on log lives that were forecast without regard to the batch, so that equal batches stay equal."""
-    cells, fits = fitted.among([*first, *second])
-    life = {}
-    if fits:
-        farthest = np.log(fits.end_h.max()) + LOG_HORIZON
-        life = dict(zip(cells, np.minimum(Pool(fits, fitted.level).centres(), farthest), strict=True))
-    life |= {cell: log(_watched_h(cell)) for cell in (*first, *second) if cell.failed}
-    a, b = (np.array([life[cell] for cell in batch if cell in life]) for batch in (first, second))
-    freedom = a.size + b.size - 2
-    if not (a.size and b.size and freedom):
-        return None
-    both = np.concatenate([a, b])
-    middle = np.median(both)
-    span = OUTLYING * max(MAD_TO_SD * np.median(np.abs(both - middle)), NARROWEST)
-    a, b = np.clip(a, middle - span, middle + span), np.clip(b, middle - span, middle + span)
-    variance = max((a.size * a.var() + b.size * b.var()) / freedom, NARROWEST**2)
-    return float(2 * stdtr(freedom, -abs(a.mean() - b.mean()) / np.sqrt(variance * (1 / a.size + 1 / b.size))))
+def sudden_deaths(cells: Sequence[CellHistory], level: float) -> Mask:
+    """Which of a batch's cells count as a second risk. Where most have failed, the manner of it no longer matters."""
+    return np.array([died_suddenly(cell, level) for cell in cells]) & (not enough_failures(cells))
 
 
 class _Sample:
     """One batch as intervals of log life under decay alone, with the errors that its cells have in common."""
 
     def __init__(self, cells: Sequence[CellHistory], fitted: FittedCells, lives: PooledLives | None) -> None:
-        self.watched_h = np.array([_watched_h(cell) for cell in cells])
-        # Where most cells have failed, the manner of it no longer matters.
-        sudden = np.array([died_suddenly(cell, fitted.level) for cell in cells]) & (not enough_failures(cells))
+        self.watched_h = np.array([watched_h(cell) for cell in cells])
+        sudden = sudden_deaths(cells, fitted.level)
         self.died_h = self.watched_h[sudden]
         decayed = np.array([cell.failed for cell in cells]) & ~sudden
 
@@ -172,6 +156,6 @@ class _Sample:
         return MedianLife(log_median, self.at_least, float(self.watched_h.max()))
 
 
-def _watched_h(cell: CellHistory) -> float:
+def watched_h(cell: CellHistory) -> float:
     """The middle of the interval in which the cell failed, or the age at which it was last seen."""
     return (cell.lower_h + cell.upper_h) / 2 if cell.upper_h and cell.failed else cell.lower_h

@@ -46,9 +46,10 @@ class Pool:
         self._together = _residual_correlation(fits)
         support = np.exp(fits.log_likelihood - fits.log_likelihood.max(axis=1, keepdims=True))
         self._support = support / (np.exp(fits.log_prior) * support).sum(axis=1, keepdims=True)
-        # Cells whose residuals move together, through a wandering lamp or a shape that fits none, count as fewer.
-        design_effect = 1 + (len(support) - 1) * self._together
-        self._votes = np.log((1 - OWN_SHAPE_CHANCE) * self._support + OWN_SHAPE_CHANCE) / design_effect
+        self._whole_votes = np.log((1 - OWN_SHAPE_CHANCE) * self._support + OWN_SHAPE_CHANCE)
+        # No shape is exactly right, and a recipe's cells all miss it in the same way. Were each to count in full, the
+        # long tail of a burn-in would pass for sure proof of a loss that slows. So together they count as one.
+        self._votes = self._votes_at(1.0)
 
     def power_votes(self) -> Array:
         """For each shape, the log of how much these cells favour its power in other batches of the same test."""
@@ -61,12 +62,14 @@ class Pool:
 
     def centres(self) -> Array:
         """The logarithm of each cell's most plausible lifetime in hours, which may be infinite."""
-        reach = drawn_reach(self._fits, self._level, self._chances(0.0), COUNT // 4, noise=0.0)
+        # These only set cells against one another, and an error of the shape that all share does not hinder that.
+        chances = self._chances(self._votes_at(self._together), 0.0)
+        reach = drawn_reach(self._fits, self._level, chances, COUNT // 4, noise=0.0)
         return np.log(self._fits.end_h[:, 0]) + draws.limits(reach)[:, 0]
 
     def lives(self, outside_votes: Array | float) -> PooledLives:
         """`outside_votes` is the sum of the other batches' `power_votes`."""
-        fits, chances = self._fits, self._chances(outside_votes)
+        fits, chances = self._fits, self._chances(self._votes, outside_votes)
         whole = np.sort(drawn_reach(fits, self._level, chances, COUNT))
         shared = np.sort(drawn_reach(fits, self._level, chances, COUNT, noise=np.sqrt(self._together)))
         # A distant crossing counts only if the fall that leads to it is beyond doubt.
@@ -89,10 +92,14 @@ class Pool:
             late_error=late_error * falling[:, None],
         )
 
-    def _chances(self, outside_votes: Array | float) -> Array:
+    def _votes_at(self, correlation: float) -> Array:
+        """Cells whose errors go together, as under a wandering lamp, count as fewer."""
+        return self._whole_votes / (1 + (len(self._support) - 1) * correlation)
+
+    def _chances(self, votes: Array, outside_votes: Array | float) -> Array:
         """Of the shapes, for each cell: its own readings update what the other cells say."""
         log_prior = self._fits.log_prior + outside_votes
-        from_others = normalised(log_prior + self._votes.sum(axis=0) - self._votes)
+        from_others = normalised(log_prior + votes.sum(axis=0) - votes)
         chances = ((1 - OWN_SHAPE_CHANCE) * from_others + OWN_SHAPE_CHANCE * normalised(log_prior)) * self._support
         return chances / chances.sum(axis=1, keepdims=True)
 

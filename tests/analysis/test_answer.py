@@ -223,3 +223,11 @@ def test_showing_an_answer_loads_no_scipy():
         "assert 'scipy' not in sys.modules; analysis.lifetime.fitting.fit"
     )
     assert subprocess.run([sys.executable, "-c", probe]).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("count", "p_value", "words"), [(2, 0.03, "2 comparisons it takes p < 0.02"), (1, 0.045, "0.04")]
+)
+def test_a_small_p_that_is_not_enough_is_explained(count, p_value, words):
+    group = GroupAnswer("a", 6, 6, Basis.LIFETIMES, Estimate(500, 400, 600))
+    assert words in Answer([group], [Comparison("b", "a", Estimate(1.4, 1.04, 1.9), p_value)] * count).text

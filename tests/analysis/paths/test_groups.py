@@ -11,6 +11,7 @@ from analysis.answer.cells import CellHistory, answer_from_cells
 from analysis.answer.lifetimes import answer_from_lifetimes
 from analysis.paths import draws
 from analysis.paths.accelerated import accelerated_paths
+from analysis.paths.alike import Lead
 from analysis.paths.scatter import Scatter
 from analysis.paths.sudden import with_sudden_deaths
 from benchmarks import coverage_paths
@@ -46,10 +47,48 @@ def test_a_burn_in_alone_makes_no_recipe_worse():
     assert "last longer" not in answer.text
 
 
-def test_an_interval_never_excludes_one_against_the_test(monkeypatch):
-    monkeypatch.setattr("analysis.answer.cells.alike_p_value", lambda *_: 0.12)
-    (comparison,) = answer_from_cells(recipe("a", 1800) + recipe("b", 4500, seed=1)).answer.comparisons
-    assert (comparison.life_ratio.lower, comparison.p_value) == (1, 0.12)
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_interval_never_excludes_one_against_the_test(monkeypatch, order):
+    monkeypatch.setattr("analysis.answer.cells.lead_of", lambda *_: Lead(0.9, 0.5, 10))
+    (comparison,) = answer_from_cells((recipe("a", 1800) + recipe("b", 4500, seed=1))[::order]).answer.comparisons
+    facing = comparison.life_ratio.lower if order == 1 else 1 / comparison.life_ratio.upper
+    assert facing == pytest.approx(np.exp(stats.t.interval(0.95, 10, 0.9, 0.5)[0]))
+    assert comparison.p_value == pytest.approx(2 * stats.t.sf(1.8, 10))
+
+
+@pytest.mark.parametrize("mishap", ["sudden death", "early loss"])
+def test_one_mishap_hides_no_fivefold_difference(mishap):
+    short, long = recipe("a", 400), recipe("b", 2000, seed=1)
+    if mishap == "sudden death":
+        long[0] = dying_at(long[0], 24.0)
+    else:
+        short[0] = replace(recipe("a", np.inf, "exponential")[0], lower_h=72.0)
+    answer = answer_from_cells(short + long).answer
+    (comparison,) = answer.comparisons
+    assert answer.longer_lived(comparison) and comparison.life_ratio.lower > 1.5 and holds(comparison.life_ratio, 5)
+
+
+def test_cells_that_fall_at_one_reading_point_to_the_rig():
+    cells = recipe(None, 3000)
+    answer = answer_from_cells([dying_at(cell, 984.0) for cell in cells]).answer
+    assert "6 cells fell abruptly at the same reading, at 996 h" in answer.text
+    assert answer.groups[0].median.lower <= 984 and answer.groups[0].median.upper >= 996
+    apart = [dying_at(cell, 120.0 * number) for number, cell in enumerate(cells, 1)]
+    for others in (apart, recipe(None, 500, spread=np.ones(6)), [dying_at(cell, 984.0) for cell in cells[:3]] + cells):
+        assert "abruptly" not in answer_from_cells(others).answer.text
+
+
+def test_more_cells_are_no_surer_of_a_shape_that_none_has():
+    """The long tail of a burn-in looks like a loss that slows, though this one speeds up."""
+    path = 1 - 0.07 * (1 - (1 + AGES_H / 80) ** -2) - 0.13 * (AGES_H / 2200) ** 1.4
+    efficiency = path * (1 + 0.015 * np.random.default_rng(0).standard_normal((24, AGES_H.size)))
+    cells = [CellHistory(str(n), None, AGES_H, own, 1.0, AGES_H[-1], None) for n, own in enumerate(efficiency)]
+    assert holds(answer_from_cells(cells).answer.groups[0].median, 2200)
+
+
+def test_a_distant_forecast_names_what_it_presumes():
+    text = answer_from_cells(recipe("a", 1800) + recipe("b", 4500, seed=1)).answer.text
+    assert "forecast of b holds only if" in text and "forecast of a" not in text
 
 
 def test_scatter_widens_the_interval_and_more_cells_narrow_it():

@@ -1,0 +1,59 @@
+"""What a reader must know before trusting an answer from cells, in whole sentences."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from analysis.answer.result import Basis, GroupAnswer
+from analysis.notebook import format_number
+from analysis.paths.history import CellHistory
+from analysis.paths.sudden import abrupt_fall_h, died_suddenly
+
+FEWEST_TOGETHER = 3
+SAME_READING = 0.4  # of the interval between readings; the cells of one round are swept minutes apart
+DISTANT = 3.0  # times the length of the test
+
+
+def notes_on(cells: Sequence[CellHistory], on_paths: Sequence[CellHistory], level: float) -> list[str]:
+    """Of cells that did not simply decay."""
+    notes = _fell_together(cells, level)
+    if dead := [cell.name for cell in cells if cell.upper_h == 0]:
+        notes.append(f"Left out as dead from the start: {', '.join(dead)}.")
+    if sudden := [cell.name for cell in on_paths if died_suddenly(cell, level)]:
+        notes.append(f"The forecast allows for more sudden deaths like that of {', '.join(sudden)}.")
+    return notes
+
+
+def distant_forecasts(groups: Sequence[GroupAnswer]) -> list[str]:
+    """The intervals allow for a path that bends, but not for a new way of failing."""
+    return [
+        f"The forecast{f' of {group.name}' if group.name else ''} holds only if no faster decay or sudden death sets "
+        f"in after the {format_number(group.tested)} h that were tested."
+        for group in groups
+        if group.basis == Basis.PATHS and group.tested
+        if (group.median.value or group.median.lower or 0.0) > DISTANT * group.tested
+    ]
+
+
+def _fell_together(cells: Sequence[CellHistory], level: float) -> list[str]:
+    """Where most of the cells that still worked, or most of one group's, fell abruptly at one reading."""
+    if sum(cell.failed for cell in cells) < FEWEST_TOGETHER:
+        return []
+    falls = {cell: age_h for cell in cells if (age_h := abrupt_fall_h(cell, level))}
+    notes = []
+    while falls:
+        first = min(falls, key=falls.__getitem__)
+        at_h, ages = falls[first], np.asarray(first.age_h, dtype=float)
+        slack_h = SAME_READING * (at_h - ages[ages < at_h].max(initial=0.0))
+        fell = [cell for cell, age_h in falls.items() if age_h <= at_h + slack_h]
+        falls = {cell: age_h for cell, age_h in falls.items() if age_h > at_h + slack_h}
+        if len(fell) < FEWEST_TOGETHER:
+            continue
+        groups = {cell.group for cell in fell}
+        working = [cell for cell in cells if cell.group in groups and (cell.upper_h or cell.lower_h) >= at_h - slack_h]
+        if 2 * len(fell) > len(working):
+            notes.append(
+                f"Check the rig before using this: {len(fell)} cells fell abruptly at the same reading, at "
+                f"{format_number(at_h)} h, which is more likely the lamp or a lead. They count as failed."
+            )
+    return notes
