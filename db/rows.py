@@ -116,7 +116,7 @@ class ActionKind(StrEnum):
     REHEAT = "reheat"  # releases a heater that has tripped
     VOUCH = "accept"  # the readings taken so far are the cells' own doing
     AMEND = "amend"  # goes with a new version of the settings
-    RECALIBRATE = "recalibrate"  # `value` is the light in suns
+    RECALIBRATE = "recalibrate"  # `value` is the light in suns. With `from_h`, it corrects the one given then
     VOID = "void"  # of `cell`, or of every cell if that is empty
     VOID_PHOTODIODE = "void photodiode"
     RESTORE = "restore"  # `from_h` and `to_h` are the gap

@@ -89,10 +89,14 @@ class Void:
 
 @dataclass(frozen=True)
 class Calibration:
-    """From this time on, the cells had so many suns."""
+    """At this time, the cells had so many suns.
+
+    It `is_of_the_past` if it can concern only the readings before it: the lamp was changed next, or the test was over.
+    """
 
     time_h: float
     suns: float
+    is_of_the_past: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +115,15 @@ class Evidence:
 
     def upto(self, round_: int) -> Self:
         return replace(self, visits=self.visits.where(self.visits.round <= round_))
+
+    def closed(self) -> Self:
+        """As it stands if no more readings will come."""
+        last_round = self.round_at(np.inf)
+        calibrations = (
+            replace(each, is_of_the_past=True) if self.round_at(each.time_h) == last_round else each
+            for each in self.calibrations
+        )
+        return replace(self, calibrations=tuple(calibrations))
 
     def voided(self, photodiode: bool = False) -> Mask:
         """The visits whose cell reading, or else whose photodiode reading, is void."""

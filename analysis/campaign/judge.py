@@ -55,7 +55,7 @@ def _with_departure(cell: CellVerdict, acts: Acts) -> CellVerdict:
 
 
 def _judge_live(evidence: Evidence, rules: Rules, acts: Acts, is_over: bool) -> Verdicts:
-    table = tabulate(evidence, rules)
+    table = tabulate(evidence.closed() if is_over else evidence, rules)
     references = find_references(evidence, table)
     finder = FailureFinder(evidence, table, references, rules)
     shared_fault = _shared_faults(table)
@@ -169,6 +169,8 @@ def _with_state(cell: CellVerdict, index: int, evidence: Evidence, table: Table,
             "shorted": "shorted",
             "dark": "conducts, but gives no photocurrent under a good lamp",
         }.get(status, f"fell below {rules.level:.0%} of its {rules.reference} efficiency")
+        if table.cause[cell.upper_round, index] == Cause.CONTACT:
+            reason += ", at a time that a doubtful contact leaves uncertain"
         return replace(cell, state=CellState.FAILED, reason=reason)
     if cell.cause == Cause.CONTACT and cell.efficiency is None:
         cell = replace(cell, doubt=Doubt.CONTACT)

@@ -5,16 +5,16 @@ and its rival. A failure is settled only if it holds under both.
 """
 
 from dataclasses import dataclass
-from math import isnan, log
+from math import isnan
 
 import numpy as np
 
 from analysis.arrays import Array, Mask
+from analysis.campaign.calibrations import calibrate, stated_levels
 from analysis.campaign.evidence import Evidence
-from analysis.campaign.steps import row_medians, scatter, steps_of
+from analysis.campaign.steps import SMALLEST_STEP, row_medians, scatter, steps_of
 from analysis.campaign.verdicts import LightVerdict
 
-SMALLEST_STEP = 0.03  # less than this is not told from aging, whatever the noise
 STEP_SIGMAS = 4.0
 FIRST_STEP = 0.10  # in the first interval there is no trend, and a burn-in can take this much
 JSC_SHARE = 0.7  # a lamp changes Jsc and little else; aging takes Voc and FF too
@@ -53,16 +53,16 @@ def estimate_light(seen: Witnesses, evidence: Evidence, start_h: Array, photodio
     # The last round up to which the operator has answered every question.
     answered = int(np.flatnonzero(photodiode_void)[-1]) if photodiode_void.any() else 0
     anchor = 0
-    for calibration in evidence.calibrations:
-        round_ = evidence.round_at(calibration.time_h) + 1
-        is_measured = round_ < len(believed)
-        if not is_measured:
-            # The word concerns the light now. Until the next round it can only answer an open question: were it
-            # applied to the last readings, an old lamp's fading would be blamed on the cells.
-            round_ -= 1
-            if not (unsure[-1] or jumped[-1] or _is_disputed(seen, believed, photodiode, max(answered, anchor))):
-                continue
-        _calibrate(believed, unsure, common.step if is_measured else None, anchor, round_, log(calibration.suns))
+    for stated in stated_levels(evidence, common.size):
+        is_measured = stated.round < len(believed)
+        round_ = min(stated.round, len(believed) - 1)
+        # Until the next round tells, a word is taken to hold for the last readings too. A bare "one sun" that
+        # answers no question is not: it is what one says of a new lamp, and the old one's fading is not the cells'.
+        is_asked = unsure[-1] or jumped[-1] or _is_disputed(seen, believed, photodiode, max(answered, anchor))
+        if not (is_measured or stated.level or is_asked):
+            continue
+        new_lamp_steps = common.step if is_measured and stated.in_advance else None
+        calibrate(believed, unsure, new_lamp_steps, anchor, round_, stated.level)
         jumped[round_:] -= jumped[round_]
         anchor = round_
     answered = max(answered, anchor)
@@ -153,29 +153,6 @@ def _photodiode_stepped_alone(change: float, cells_moved: float, common: _Common
         return False
     # In the first interval, cells that gain from light soaking can hide a new lamp's droop.
     return bool(common.has_trend[round_]) or not -2 * FIRST_STEP < change < 0
-
-
-def _calibrate(believed: Array, unsure: Array, steps: Array | None, since: int, round_: int, stated: float) -> None:
-    """Make the level at `round_` the stated one, and share the difference out over the rounds since the last word."""
-    if steps is not None and unsure[round_]:
-        # A step that comes with the operator's word is the new lamp of which they speak.
-        believed[round_:] += steps[round_]
-        unsure[round_:] -= steps[round_]
-    error = stated - believed[round_]
-    before = slice(since, round_)
-    if round_ > since:
-        drift = believed[before] - believed[since]
-        if abs(unsure[round_]) > SMALLEST_STEP:
-            course = unsure[before] / unsure[round_]
-        elif -drift[-1] * np.sign(error) > abs(error) / 2:  # the photodiode's own drift was the error
-            course = drift / (drift[-1] if steps is not None else believed[round_] - believed[since] or drift[-1])
-        else:
-            course = np.arange(round_ - since) / (round_ - since)
-        believed[before] += error * course
-    believed[round_:] += error
-    unsure[:round_] = 0.0
-    unsure[round_:] -= unsure[round_]
-    unsure[np.abs(unsure) < 1e-9] = 0.0
 
 
 def _is_disputed(seen: Witnesses, believed: Array, photodiode: Array, answered: int) -> bool:

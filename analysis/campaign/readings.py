@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from analysis.arrays import Array, Mask
 from analysis.campaign.contacts import find_bad_contacts
 from analysis.campaign.evidence import Evidence, Indices, Rules, Visits
-from analysis.campaign.light import SMALLEST_STEP, Light, Witnesses, estimate_light
-from analysis.campaign.steps import logarithm, row_medians
+from analysis.campaign.light import Light, Witnesses, estimate_light
+from analysis.campaign.steps import SMALLEST_STEP, logarithm, row_medians
 from analysis.campaign.verdicts import Cause
 
 PHOTODIODE_FLOOR_A = 1e-7  # less than this is the noise of a photodiode that is dark or not connected

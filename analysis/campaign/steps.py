@@ -8,6 +8,7 @@ from analysis.arrays import Array, Mask
 from analysis.campaign.evidence import Indices
 from analysis.cell.noise import MAD_TO_SIGMA
 
+SMALLEST_STEP = 0.03  # less than this is not told from aging, whatever the noise
 TREND_SLACK = 1.5  # aging may speed up by this factor from one round to the next, or stop
 TREND_ERROR = 0.01
 

@@ -11,6 +11,7 @@ from analysis.campaign.acts import Decision
 from daq.live.campaign.round import Break, RoundTaker
 from daq.live.campaign.run import CampaignRun
 from daq.live.polling import Poller
+from daq.live.recording.topics import Alert, Topic
 from daq.live.rig_state.wanted import Activity
 from daq.live.timetable import SAME_INSTANT_H, Timetable
 from daq.record.state import CampaignState, Phase
@@ -143,8 +144,18 @@ class Controller:
                 needs_poll = True
         if self._round and (self._is_held(self._round.run) or not self._round.run.is_under_way):
             self._set_round_aside()
+        self._tell_who_holds_the_rig()
         if not starting and (needs_poll or phases != [run.phase for run in self.runs]):
             self._poll()
+
+    def _tell_who_holds_the_rig(self) -> None:
+        holder = next((run for run in self.runs if run.holds_the_rig), None)
+        for run in self.runs:
+            if holder and holder is not run and run.is_under_way:
+                text = f"{holder.state.settings.name} has paused the whole rig, so no cell is swept until it resumes."
+                run.events.alert(Alert(Topic.RIG_PAUSED, text))
+            else:
+                run.events.clear(Topic.RIG_PAUSED, "The other campaign's pause holds the rig no longer.")
 
     def _do(self, job: Job) -> None:
         run = self.runs[job.campaign]

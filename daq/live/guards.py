@@ -10,7 +10,7 @@ import threading
 import time
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -34,9 +34,23 @@ class InUse(RunError):
 @contextmanager
 def database_lock(file: CampaignFile) -> Iterator[None]:
     path = file.address.path
-    beside = path.resolve().with_name(path.resolve().name + ".lock") if path else None
-    with _lock(beside or shared_file(f"{file.address} {file.settings.name}"), str(file.address), InUse):
+    lock = _lock_beside(path) if path else shared_file(f"{file.address} {file.settings.name}")
+    with _lock(lock, str(file.address), InUse):
         yield
+
+
+def has_controller(database: Path) -> bool:
+    """By the lock alone, for a database that cannot be read."""
+    lock = _lock_beside(database)
+    try:
+        with _lock(lock, str(database)) if lock.exists() else nullcontext():
+            return False
+    except RunError:
+        return True
+
+
+def _lock_beside(database: Path) -> Path:
+    return database.resolve().with_name(database.resolve().name + ".lock")
 
 
 @contextmanager

@@ -116,7 +116,8 @@ class Poller:
         is_dark = bool(lamp.suns) and lamp.lit is False
         has_link_fault = any(topic in ("link smu", "link switch") for topic in run.events.open_topics)
         is_blind = run.state.verdicts.blind or lamp.is_cut_off or is_dark
-        return run.phase == Phase.RUNNING and not (is_blind or has_link_fault or run.records.trouble)
+        is_held = run.phase != Phase.RUNNING or self._pause() == Pause.WHOLE_RIG
+        return not (is_held or is_blind or has_link_fault or run.records.trouble)
 
     def _moment(self) -> Moment:
         return Moment(self._clock.stamp()[1], self._lead.conditions.age_h(), self._lead.failure_ages)

@@ -13,6 +13,7 @@ from daq.live.alerts import Notifier
 from daq.live.backups import check_before_start, note_acts
 from daq.live.campaign.run import CampaignRun
 from daq.live.controller import AfterRound, Controller, ToldToStop
+from daq.live.partners import remember_partners
 from daq.live.recording.queue import LOCK_WAIT_S
 from daq.live.recording.topics import Alert, Topic
 from daq.live.rig_state.wanted import Activity
@@ -80,6 +81,7 @@ def run_campaigns(
             stack.enter_context(guards.instrument_locks(entry.resource for entry in first.instruments.jobs.values()))
             stack.enter_context(guards.awake())
         identities = _identify(first, rig, patiently=any(start.is_under_way for start in starts))
+        remember_partners([start.file for start in starts])
         runs = []
         for start in starts:
             prefix = f"{start.file.settings.name}: " if len(files) > 1 else ""

@@ -1,5 +1,6 @@
 """A campaign's answer and its cells' forecasts."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -15,10 +16,17 @@ def campaign_answer(record: Record) -> Answer:
 
 
 def answers_of(state: CampaignState) -> CellAnswers:
-    cells = histories_of(state)
+    cells = _usual_load_first(state, histories_of(state))
     if state.settings.stress.steps:  # a path can be taken further only under the stress that made it
         cells = [replace(cell, age_h=np.zeros(0), efficiency=np.zeros(0)) for cell in cells]
     return answer_from_cells(cells, state.rules.level, under_way=state.is_under_way)
+
+
+def _usual_load_first(state: CampaignState, cells: list[CellHistory]) -> list[CellHistory]:
+    """Every group is compared with the first, and that should not be the one cell that is tracked."""
+    loads = state.settings.load.by_cell(state.settings.devices)
+    counts = Counter(loads.values())
+    return sorted(cells, key=lambda cell: -counts[loads[cell.name]])
 
 
 def histories(record: Record) -> list[CellHistory]:

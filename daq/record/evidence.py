@@ -1,6 +1,7 @@
 """Turns stored measurements and statements into the evidence that the judge takes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ COPIED = ("time_h", "age_h", "voc_v", "ff", "vmp_v", "series_ohm", "shunt_ohm", 
 PHOTODIODE = ("light_before_a", "light_after_a")
 NUMBERS = (*COPIED, "round", "efficiency", "jsc_ma_cm2", "area_cm2", "irradiance_mw_cm2", *PHOTODIODE)
 COLUMNS = ("cell", "status", *NUMBERS)
+LAMP_KEYS = "instruments.lamp."  # an amendment's text names each key that it changes
 
 
 def stored_visits(store: Store, setup: Setup, upto: int, after: int = -1) -> Visits:
@@ -27,16 +29,33 @@ def visits_of(visits: Sequence[Visit], setup: Setup) -> Visits:
 
 
 def evidence_of(visits: Visits, setup: Setup, actions: Sequence[Action]) -> Evidence:
-    voids, calibrations, vouched_h = [], [], []
+    voids, vouched_h = [], []
     for action in actions:
         if action.kind in (ActionKind.VOID, ActionKind.VOID_PHOTODIODE):
             is_photodiode = action.kind == ActionKind.VOID_PHOTODIODE
             voids.append(Void(action.from_h or 0.0, action.to_h or 0.0, action.cell or None, is_photodiode))
-        elif action.kind == ActionKind.RECALIBRATE:
-            calibrations.append(Calibration(action.time_h, action.value or 1.0))
         elif action.kind == ActionKind.VOUCH:
             vouched_h.append(action.time_h)
+    calibrations = _calibrations(visits, actions)
     return Evidence(setup.keys, visits, setup.added, tuple(voids), tuple(calibrations), tuple(vouched_h))
+
+
+def _calibrations(visits: Visits, actions: Sequence[Action]) -> list[Calibration]:
+    def visits_by(time_h: float) -> int:
+        return int(visits.time_h.searchsorted(time_h, side="right"))
+
+    found: list[Calibration] = []
+    for action in actions:
+        if action.kind == ActionKind.RECALIBRATE and action.from_h is not None and found:
+            found[-1] = replace(found[-1], suns=action.value or 1.0)
+        elif action.kind == ActionKind.RECALIBRATE:
+            found.append(Calibration(action.time_h, action.value or 1.0))
+        elif action.kind == ActionKind.AMEND and LAMP_KEYS in action.text:
+            found = [
+                replace(each, is_of_the_past=True) if visits_by(each.time_h) == visits_by(action.time_h) else each
+                for each in found
+            ]
+    return found
 
 
 def _as_visits(rows: Sequence[Sequence[Any]], setup: Setup) -> Visits:

@@ -41,7 +41,8 @@ def status(record: Record, upto: int | None = None) -> Json:
     phase = (Phase.FINISHED if state.acts.finished else Phase.RUNNING) if past else record.phase()
     under_way = phase in (Phase.RUNNING, Phase.PAUSED)
     time_h = past.end_h if past else max(beat.time_h if beat else 0.0, visit.end_h if visit else 0.0)
-    latest = max(filter(None, [condition, visit]), key=lambda row: row.time_h, default=None)
+    # Once a campaign is over, a lamp that stays on for another no longer adds to its age.
+    latest = max(filter(None, [condition if under_way else None, visit]), key=lambda row: row.time_h, default=None)
     next_round_h = record.settings.schedule.due_after(outcome.time_h) if outcome and under_way else None
     decisions = [stored_decision(each) for each in store.all(Outcome, eventful=True, round__upto=upto)]
     found = standing(state, decisions, _current_fit(record, state, outcome, is_past=bool(past)))

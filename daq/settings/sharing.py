@@ -61,7 +61,7 @@ def _conflict(one: CampaignFile, other: CampaignFile) -> str | None:
     cells = [{device.channel for device in each.devices.channels} for each in (first, second)]
     shared = cells[0] & (cells[1] | {second.devices.reference_channel}) | cells[1] & {first.devices.reference_channel}
     if shared:
-        return f"both use the channel {min(shared)}; only a reference photodiode can be shared"
+        return f"both use the channel {min(shared)}; only a reference photodiode can be shared, so give one another"
     return None
 
 

@@ -154,6 +154,35 @@ def test_word_of_a_new_lamp_does_not_blame_the_old_ones_fading_on_the_cells():
     assert verdicts_of(evidence).cells[0].t80_h == approx(900, rel=0.02)
 
 
+@pytest.mark.parametrize("photodiode", [1.0, np.nan])
+@pytest.mark.parametrize("words", [(0.85, 1.0), (0.58, 0.85, 1.0)])
+def test_a_lamp_is_measured_changed_and_measured_again_between_two_rounds(photodiode, words):
+    lamp = np.where(HOURS < 600, 0.85 ** (HOURS / 588), 1)
+    told = tuple(Calibration(590, suns) for suns in words)
+    evidence = evidence_of(falling(400, 900, 5000), lamp, photodiode, calibrations=told)
+    assert [cell.t80_h for cell in verdicts_of(evidence).cells[:2]] == approx([400, 900], rel=0.02)
+
+
+@pytest.mark.parametrize("photodiode", [1.0, np.nan])
+def test_a_mistyped_light_that_is_given_again_at_once_leaves_no_trace(photodiode):
+    evidence = evidence_of(
+        falling(400, 900), 1.0, photodiode, calibrations=(Calibration(590, 0.7), Calibration(590, 1))
+    )
+    assert [cell.t80_h for cell in verdicts_of(evidence).cells] == approx([400, 900], rel=0.001)
+
+
+def test_a_measured_light_holds_for_the_past_before_any_further_round():
+    told = (Calibration(HOURS[-1] + 1, 0.8),)
+    evidence = evidence_of(falling(400, 900), 0.8 ** (HOURS / HOURS[-1]), np.nan, calibrations=told)
+    assert [cell.t80_h for cell in verdicts_of(evidence).cells] == approx([400, 900], rel=0.01)
+
+
+def test_one_sun_at_the_end_of_the_test_shows_that_the_photodiode_had_yellowed():
+    told = (Calibration(HOURS[-1] + 1, 1.0),)
+    evidence = evidence_of(falling(400, 900), 1.0, 0.95 ** (HOURS / HOURS[-1]), calibrations=told)
+    assert [cell.t80_h for cell in judge(evidence, Rules(), Acts(), True).cells] == approx([400, 900], rel=0.01)
+
+
 @pytest.mark.parametrize("series_ohm", [5, 20, 50])
 def test_the_correction_allows_for_how_a_diode_answers_to_light(series_ohm):
     volts, suns = np.linspace(-0.1, 1.25, 60), np.linspace(1, 0.6, 32)

@@ -31,6 +31,7 @@ def recalibrate(
     db: DatabaseName,
     why: Why,
     suns: Annotated[float, Option(metavar="X", help="The light that the cells have now.")] = 1.0,
+    correct: Annotated[bool, Option("--correct", help="Put this figure in place of the last one given.")] = False,
     yes: Yes = False,
     which: Which = None,
     as_json: AsJson = False,
@@ -38,7 +39,7 @@ def recalibrate(
     """State the light, as after a new lamp or photodiode."""
     from daq.live.operator import mending
 
-    _mend("recalibrate", db, which, lambda record: mending.recalibrate(record, suns, why), yes, as_json)
+    _mend("recalibrate", db, which, lambda record: mending.recalibrate(record, suns, why, correct), yes, as_json)
 
 
 @app.command()

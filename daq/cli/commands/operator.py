@@ -78,16 +78,25 @@ def abort(
 @app.command()
 def stop(db: DatabaseName, which: Which = None, as_json: AsJson = False) -> None:
     """Stop the controller in good order, and wait for it."""
+    from analysis.errors import InputError
     from daq.live.operator import steering
     from daq.record.record import opened
+    from db.address import Address
 
-    with opened(db, which) as record:
-        record.store.database.refuse_if_copy(record.store.campaign)
-        address, uid, is_running = record.store.database.address, record.store.campaign.uid, steering.is_running(record)
-        state, told = record.phase(), "No controller is running."
+    address = Address.parse(db)
+    try:
+        with opened(address, which) as record:
+            store, state, is_running = record.store, record.phase(), steering.is_running(record)
+    except InputError:
+        if which or not (stopped := steering.stop_by_note(address)):
+            raise
+        _show("stop", "running", stopped, as_json)
+        return
+    store.database.refuse_if_copy(store.campaign)
+    told = "No controller is running."
     if is_running:
         _steer(db, which, "stop", steering.ask_to_stop)
-        told = steering.wait_for_stop(address, uid)
+        told = steering.wait_for_stop(address, store.campaign.uid)
     _show("stop", state, told, as_json)
 
 

@@ -72,6 +72,10 @@ class Backups:
             if failure:
                 raise StorageError(failure)
 
+    def is_database_gone(self) -> bool:
+        """Linux lets a file be deleted or renamed while it is open, and the writing goes on with no error."""
+        return self._identity is not None and self._has_moved()
+
     def note_acts(self, store: Store) -> None:
         """Repeat the new acts and statements beside the backups. It is quick, and never raises."""
         if self._generations:

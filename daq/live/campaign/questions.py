@@ -2,9 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from analysis.campaign.decide import is_out_of_reach
+from analysis.campaign.failure import TOGETHER
 from analysis.campaign.readings import FAR_SUNS
 from analysis.campaign.verdicts import LAMP_CAUSES, Cause, CellState, CellVerdict, Doubt
+from analysis.cell.iv import IVMetrics
+from analysis.cell.plausible import implausible
 from daq.live.recording.topics import Alert, Topic
 from daq.record.state import CampaignState
 
@@ -19,14 +24,15 @@ TOLD_OTHERWISE = (*LAMP_CAUSES, Cause.TEMPERATURE, Cause.VOID, Cause.CLIPPED, Ca
 
 CLEARED = {
     Topic.SHARED_LEAD: "The cells can be read again.",
-    Topic.CONTACT: "No contact is in doubt any more.",
-    Topic.READINGS: "No cell on test lacks a reading any more.",
+    Topic.CONTACT: "The alert on contacts is closed: they are sound again or vouched for, or the cells are off test.",
+    Topic.READINGS: "The alert on readings is closed: those cells can be read again, or now count as lost.",
     Topic.COMPLIANCE: "No cell reaches the current limit any more.",
     Topic.SWEEP_RANGE: "Every cell's maximum power lies within the sweep again.",
     Topic.HELD: "No verdict waits for word of the light any more.",
     Topic.PHOTODIODE: "The photodiode is in question no longer.",
-    Topic.LAMP_FADING: "The warning that the lamp fades is withdrawn.",
+    Topic.LAMP_FADING: "The warning that the lamp fades is closed: the light has changed since, or the test is over.",
     Topic.UNREACHABLE: "The plan's failures are within reach again, or the test is over.",
+    Topic.IMPLAUSIBLE: "The efficiencies are plausible now.",
     Topic.NOISE: "The test is over; mind the noise when you quote its lifetimes.",
 }
 SHARED_LEAD = Alert(
@@ -38,7 +44,7 @@ SHARED_LEAD = Alert(
 
 def questions(state: CampaignState) -> dict[str, Alert]:
     """By topic. A topic of `CLEARED` that is not among them is settled."""
-    found = [*_about_the_light(state), *_about_contacts(state)]
+    found = [*_about_the_light(state), *_about_contacts(state), *_about_areas(state)]
     if state.is_under_way:
         found += [*_about_readings(state), *_about_the_test(state)]
     return {alert.topic: alert for alert in found}
@@ -48,6 +54,7 @@ def can_be_vouched_for(state: CampaignState) -> bool:
     """Whether the operator's word that the rig is sound would settle anything."""
     light = state.verdicts.light
     in_doubt = any(cell.doubt in (Doubt.LIGHT, Doubt.CONTACT, Doubt.TOGETHER) for cell in state.verdicts.cells)
+    in_doubt |= bool(_with_doubtful_contact(state))
     last_cell_is_dark = [cell.cause for cell in state.verdicts.active] == [Cause.LAMP_DARK] and not light.one_sun_a
     return (
         in_doubt or last_cell_is_dark or light.cells_stepped_since_h is not None or light.disputed_since_h is not None
@@ -118,17 +125,45 @@ def _photodiode_is_silent(state: CampaignState) -> bool:
 
 
 def _about_contacts(state: CampaignState) -> Iterator[Alert]:
-    cells = [cell for cell in state.verdicts.cells if cell.doubt == Doubt.CONTACT and cell.name not in state.acts.left]
+    cells = _with_doubtful_contact(state)
+    are_most = len(cells) >= TOGETHER and 2 * len(cells) > len(state.verdicts.active)
+    where = "the lead that they share, and their common return" if are_most else "the pins"
     if state.verdicts.shared_fault and state.is_under_way:
         yield SHARED_LEAD
     elif cells:
         yield Alert(
             Topic.CONTACT,
-            f"The series resistance has jumped, as a bad contact makes it do: {_listed(state, cells)}. Check the pins. "
-            f"No failure is counted meanwhile. If the contacts are sound, and the cells are at fault, run {RESUME}.",
+            f"The series resistance has jumped, as a bad contact makes it do: {_listed(state, cells)}. Check {where}. "
+            f"A failure that depends on it waits. If the contacts are sound, and the cells are at fault, run {RESUME}.",
             RESUME,
             frozenset(cell.name for cell in cells),
         )
+
+
+def _with_doubtful_contact(state: CampaignState) -> list[CellVerdict]:
+    """Also those far from the level: the sooner a contact is mended, the fewer readings it spoils."""
+    return [
+        cell
+        for cell in state.verdicts.cells
+        if cell.name not in state.acts.left
+        and (cell.doubt == Doubt.CONTACT or (cell.state == CellState.ACTIVE and cell.cause == Cause.CONTACT))
+    ]
+
+
+def _about_areas(state: CampaignState) -> Iterator[Alert]:
+    irradiance_mw_cm2 = state.settings.sweep.irradiance_mw_cm2
+    voc_v = float(np.nanmax(state.visits.voc_v, initial=0.0))  # it tells a tandem from a single junction
+    found = [
+        (cell, implausible(IVMetrics("ok", voc_v=voc_v, pce_percent=cell.initial), irradiance_mw_cm2))
+        for cell in state.verdicts.cells
+        if cell.initial and not state.rules.imported
+    ]
+    if odd := [(cell, problem.text) for cell, problem in found if problem]:
+        text = (
+            f"Check devices.area_cm2 and sweep.irradiance_mw_cm2 for {_listed(state, [cell for cell, _ in odd])}: "
+            f"{odd[0][1]}. Lifetimes are not affected. Put the file right, and run {AMEND}."
+        )
+        yield Alert(Topic.IMPLAUSIBLE, text, AMEND, frozenset(cell.name for cell, _ in odd))
 
 
 def _about_readings(state: CampaignState) -> Iterator[Alert]:

@@ -71,6 +71,8 @@ class Upkeep:
         records = self._records
         records.flush()
         self._collect_backup(wait=False)
+        if not self._events.is_open(Topic.BACKUP) and self.backups.is_database_gone():
+            self.back_up()  # which saves what there is, and gives the alert
         if not records.trouble:
             self._events.clear(Topic.STORAGE, "The database can be written again. Nothing was lost.")
         elif time.monotonic() > records.trouble_since_s + STORAGE_PATIENCE_S:

@@ -6,6 +6,7 @@ from fnmatch import fnmatchcase
 from analysis.errors import InputError
 from daq.live.operator.mending import require_reason
 from daq.live.operator.statements import Statement, action_now, reopening, with_reopening
+from daq.live.partners import check_partners
 from daq.record.record import Record
 from daq.record.state import Phase
 from daq.record.versions import Setup
@@ -32,6 +33,7 @@ CAUTIONS = {
 def amend(record: Record, file: CampaignFile, why: str) -> Statement:
     require_reason(why)
     wire(file)  # checks the file against its drivers
+    check_partners(file)
     changed = differences(record.settings, file.settings)
     if refused := [text for key, text in changed.items() if not is_amendable(key)]:
         raise InputError(

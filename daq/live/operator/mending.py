@@ -10,24 +10,38 @@ from analysis.errors import InputError
 from daq.live.operator.statements import Statement, action_now, with_reopening
 from daq.live.operator.steering import cell_keys
 from daq.record.record import Record
-from db.rows import ActionKind, RoundStart, Visit
+from db.rows import Action, ActionKind, RoundStart, Visit
 
 # People name a round by its time on the grid, though it begins a moment later. This is a share of the interval.
 ROUND_SLACK = 0.01
 
 
-def recalibrate(record: Record, suns: float, why: str) -> Statement:
+def recalibrate(record: Record, suns: float, why: str, correcting: bool = False) -> Statement:
+    """With `correcting`, the figure takes the place of the last one given, at that one's time."""
     require_reason(why)
     if record.settings.rules.imported:
         raise InputError(f"{record.store.database.address}: an imported campaign has no light to recalibrate")
     if not (isfinite(suns) and 1 / FAR_SUNS <= suns <= FAR_SUNS):
         raise InputError(f"--suns {suns:g}: readings can be corrected from {1 / FAR_SUNS:g} to {FAR_SUNS:g} suns only")
     action = replace(action_now(record, ActionKind.RECALIBRATE, why), value=suns)
+    if correcting:
+        return _corrected(record, action)
     told = (
         f"Recorded: the cells have {suns:g} suns now. Any difference from what the rig believed is shared out over "
         "the time since it was last told."
     )
+    if record.state().is_under_way:
+        told += " The next round shows whether the lamp has just been changed, and may revise verdicts for that."
     return Statement([action], told)
+
+
+def _corrected(record: Record, action: Action) -> Statement:
+    earlier = [each for each in record.store.all(Action, kind=ActionKind.RECALIBRATE) if each.from_h is None]
+    if not earlier:
+        raise InputError(f"{record.store.database.address}: --correct: the light has not been stated before")
+    then_h = earlier[-1].time_h
+    action = replace(action, from_h=then_h, text=f"in place of the figure given at {then_h:.6g} h: {action.text}")
+    return Statement([action], f"Corrected: at {then_h:.6g} h the cells had {action.value:g} suns.")
 
 
 def void(
@@ -45,9 +59,8 @@ def void(
     until_h = action.time_h if to_h is None else min(_end_of_round_at(record, to_h), action.time_h)
     visits = record.store.all(Visit, cell=keys or None, time_h__upto=until_h, time_h__after=from_h - 1e-9)
     if not visits:
-        raise InputError(
-            f"{place}: there is no such reading from {from_h:g} h on; the record ends at {action.time_h:.6g} h"
-        )
+        stretch = f"from {from_h:g} h on" if to_h is None else f"from {from_h:g} to {to_h:g} h"
+        raise InputError(f"{place}: there is no such reading {stretch}; the record ends at {action.time_h:.6g} h")
     action = replace(action, from_h=from_h, to_h=until_h)
     actions = [replace(action, cell=key) for key in keys or ([] if photodiode else [""])]
     actions += [replace(action, kind=ActionKind.VOID_PHOTODIODE)] if photodiode else []

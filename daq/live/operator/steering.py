@@ -8,7 +8,9 @@ from analysis.campaign.verdicts import CellState
 from analysis.errors import InputError, unknown
 from daq.errors import RunError
 from daq.live.campaign.questions import can_be_vouched_for
+from daq.live.guards import has_controller
 from daq.live.heartbeat import is_leaving, liveness
+from daq.live.operator.notes import leave_note
 from daq.live.operator.statements import Statement, action_now, store_statement
 from daq.live.recording.topics import Topic
 from daq.record.record import Record, opened
@@ -37,6 +39,8 @@ def resume(record: Record, reason: str) -> str:
     if record.phase() == Phase.PAUSED:
         record.store.add(action)
         return "Resumed." + _about_the_controller(record)
+    if Topic.RIG_PAUSED in alerts and is_running(record):
+        raise InputError(f"{alerts[Topic.RIG_PAUSED].text} Give sunsoak resume for that campaign's database")
     if Topic.OVERHEAT in alerts or Topic.SENSOR in alerts:
         record.store.add(replace(action, kind=ActionKind.REHEAT))
         if Topic.OVERHEAT in alerts:
@@ -100,6 +104,18 @@ def wait_for_stop(address: Address, campaign: str) -> str:
                 return "The controller has stopped. The same sunsoak run command resumes the campaign."
         time.sleep(0.1)
     raise RunError(f"{address}: the controller has not stopped within {STOP_PATIENCE_S:.0f} s; see its log")
+
+
+def stop_by_note(address: Address) -> str | None:
+    """For a database that is gone or damaged. None if no controller holds it."""
+    if not (address.path and has_controller(address.path) and leave_note(address, "", ActionKind.STOP)):
+        return None
+    deadline_s = time.monotonic() + STOP_PATIENCE_S
+    while has_controller(address.path):
+        if time.monotonic() > deadline_s:
+            raise RunError(f"{address}: the controller has not stopped within {STOP_PATIENCE_S:.0f} s; see its log")
+        time.sleep(0.1)
+    return "The controller has stopped; its log says whether the rig is safe. The database needs sunsoak restore."
 
 
 def cell_keys(record: Record, given: Sequence[str]) -> list[str]:

@@ -21,6 +21,8 @@ class Topic(StrEnum):
     READINGS = "readings"
     COMPLIANCE = "compliance"
     SWEEP_RANGE = "sweep range"
+    IMPLAUSIBLE = "implausible"
+    RIG_PAUSED = "rig paused"
     NOISE = "noise"
     UNREACHABLE = "unreachable"
     SENSOR = "sensor"

@@ -48,7 +48,7 @@ class HeaterKeeper:
                 text = f"{error}. The heater is off until this clears.".replace("sunsoak resume", RESUME)
                 self._events.alert(Alert(Topic.SENSOR, text, RESUME if RESUME in text else ""))
             return
-        self._events.clear(Topic.SENSOR, "The temperature sensor reads again.")
+        self._events.clear(Topic.SENSOR, "The heater reports no fault any more, and its sensor reads.")
         if self.celsius >= self._cutout_c:
             self._trip(f"reads {self.celsius:.1f} °C")
         elif self.setpoint_c is not None and not self.is_regulating:

@@ -164,6 +164,31 @@ def test_abort_asks_first_on_a_terminal(tmp_path):
         assert campaign.status()["state"] == state
 
 
+def test_a_light_that_was_stated_before_the_lamp_was_raised_is_that_of_the_past(tmp_path):
+    campaign = campaign_in(tmp_path, faults=[lasting("lamp_dim", "5h", level=0.85)], **HEADROOM)
+    campaign.run(4)
+    answer("recalibrate", campaign.db, "--suns", 0.85, "--why", "as found")
+    campaign.edit('"current_a" = 0.7', '"current_a" = 0.8235')
+    amend(campaign)
+    assert campaign.run(2)["light_suns"] == pytest.approx(1, abs=0.005) and campaign.agrees()
+
+
+def test_a_mistyped_light_can_be_corrected_rounds_later(tmp_path):
+    campaign = campaign_in(tmp_path)
+    campaign.run(4)
+    assert "not been stated" in refusal("recalibrate", campaign.db, "--correct", "--why", "a slip")
+    assert answer("recalibrate", campaign.db, "--suns", 0.7, "--why", "measured")["revisions"]
+    campaign.run(2)
+    answer("recalibrate", campaign.db, "--correct", "--why", "it was one sun")
+    assert_hold(campaign.run()["devices"], LIVES)
+    assert campaign.agrees()
+
+
+def test_a_resistance_in_the_shared_lead_is_named_long_before_any_cell_fails(tmp_path):
+    campaign = campaign_in(tmp_path, [1000] * 4, [lasting("bad_contact", ohm=15)])
+    assert "the lead that they share" in open_alerts(campaign.run(5))["contact"]["text"]
+
+
 def lasting(kind, at="30h", **more):
     return {"kind": kind, "at": at, **more}
 
@@ -186,6 +211,8 @@ ADVICE = [
     ("held", NO_PHOTODIODE, [lasting("lamp_dim", level=0.9)], None),
     ("shared lead", {}, [passing("open_contact")], None),
     ("contact", {}, [lasting("bad_contact", channel="101", ohm=500)], None),
+    ("contact", {}, [lasting("bad_contact", channel="101", ohm=20) | {"for": "25h"}], None),
+    ("implausible", {}, [], ("0.016", "0.16")),
     ("readings", {}, [passing("open_contact", channel="101")], None),
     (
         "compliance",
@@ -216,9 +243,9 @@ ADVICE = [
 @pytest.mark.parametrize(("topic", "rig", "faults", "edit"), ADVICE, ids=[each[0] for each in ADVICE])
 def test_the_advice_of_an_alert_works(tmp_path, topic, rig, faults, edit):
     campaign = campaign_in(tmp_path, [1000] * 4, faults, **rig)
-    if topic == "sweep range":  # a range that was cut by mistake, under way
+    if topic in ("sweep range", "implausible"):  # a mistake that was made under way
         campaign.run(1)
-        campaign.edit("1.2", "0.6")
+        campaign.edit(*reversed(edit))
         amend(campaign)
     alert = open_alerts(campaign.run(5))[topic]
     if edit:
@@ -227,7 +254,7 @@ def test_the_advice_of_an_alert_works(tmp_path, topic, rig, faults, edit):
         campaign.follow(topic)
     status = campaign.run(2)
     assert topic not in open_alerts(status) and status["state"] == "running" and campaign.agrees()
-    assert status["failures"] == (topic == "contact")
+    assert status["failures"] == any(fault.get("ohm") == 500 for fault in faults)
 
 
 def test_every_question_has_its_advice_followed():

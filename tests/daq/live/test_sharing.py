@@ -1,5 +1,7 @@
 """Several campaigns on one rig."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from benchmarks.campaigns import campaign, socket_at
@@ -131,3 +133,49 @@ def test_a_contradiction_is_refused_with_both_files_named(tmp_path, changes, wor
         said = refusal(command, one.path, other.path, "--simulate")
         assert words in said and str(one.path) in said and str(other.path) in said
     assert not list(tmp_path.rglob("*.db"))
+
+
+def test_an_amendment_that_run_would_refuse_is_refused(tmp_path):
+    one, other = batch(tmp_path, "A"), batch(tmp_path, "B")
+    simulate_campaigns([one, other], 2)
+    batch(tmp_path, "B", {"channels": ["104:105", "101"]}, {"t80": ["9h"] * 3})
+    assert "both use the channel 101" in refusal("amend", other.path, "--why", "one more")
+    dimmer = {"instruments": {"lamp": {"current_a": 0.68}}}
+    batch(tmp_path, "B", **dimmer)
+    assert "make the files agree" in refusal("amend", other.path, "--why", "too bright")
+    batch(tmp_path, "A", **dimmer)
+    assert all("Amended" in answer("amend", file.path, "--why", "too bright")["message"] for file in (one, other))
+
+
+def test_a_campaign_that_has_ended_ages_no_further(tmp_path):
+    one, other = batch(tmp_path, "A"), batch(tmp_path, "B")
+    simulate_campaigns([one, other])
+    assert answer("status", other.address)["age_h"] == pytest.approx(20, abs=0.1)
+
+
+def test_the_others_are_told_of_a_pause_of_the_whole_rig(tmp_path, monkeypatch):
+    one, other = batch(tmp_path, "A"), batch(tmp_path, "B")
+    seen = []
+
+    def pause_the_rig(state, decision):
+        if state.settings.name == "B" and decision.round == 1:
+            answer("pause", other.address, "--rig")
+
+    def resume_when_idle(seconds):
+        seen.append(refusal("resume", one.address))
+        answer("resume", other.address)
+
+    monkeypatch.setattr("daq.live.controller.time", SimpleNamespace(sleep=resume_when_idle))
+    simulate_campaigns([one, other], after_round=pause_the_rig)
+    assert "B has paused the whole rig" in seen[0] and not answer("status", one.address)["alerts"]
+
+
+def test_recipes_are_compared_under_the_load_that_most_cells_have(tmp_path):
+    cells = [{"channels": "101:103", "group": "A"}, {"channels": "104:106", "group": "B"}]
+    file = campaign(tmp_path, devices={"channels": cells}, load={"mode": "fixed", "cells": ["101"], "every": "1h"})
+    simulate_campaign(file, 8)
+    compared = answer("status", file.address)["answer"]["comparisons"]
+    assert [(each["group"], each["reference"]) for each in compared] == [
+        ("B (open)", "A (open)"),
+        ("A (fixed)", "A (open)"),
+    ]

@@ -292,6 +292,19 @@ def test_pause_and_stop_reach_a_controller_whose_database_is_locked(tmp_path, mo
         eventually(lambda: answer("status", file.address)["state"] == "paused")
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows does not let an open file be deleted")
+def test_a_database_that_is_deleted_under_a_run_is_missed_at_once_and_can_be_restored(tmp_path):
+    file = heated_in_real_time(tmp_path, {})
+    with Bench(file), process("run", file.path) as run:
+        line_with(run, "Round 1")
+        for suffix in ("", "-wal", "-shm"):
+            (tmp_path / f"test.db{suffix}").unlink()
+        line_with(run, "no longer at")
+        assert "has stopped" in answer("stop", file.address)["message"]
+    answer("restore", file.path)
+    assert answer("status", file.address)["rounds"] >= 2
+
+
 def test_an_amendment_reaches_a_running_controller(tmp_path):
     file = heated_in_real_time(tmp_path, {}, max_current_a=1.0)
     with Bench(file) as bench, process("run", file.path) as run:
@@ -327,6 +340,15 @@ def test_a_kill_in_the_first_round_leaves_no_aged_reference(tmp_path, monkeypatc
         assert device["lower_h"] < life <= device["upper_h"]
         assert device["t80_h"] == pytest.approx(life, rel=0.06 if visits_taken else 0.2)  # an aged one gives +50 %
     assert "reference" in [event["topic"] for event in events(file)]
+
+
+def test_a_first_round_that_is_taken_up_at_once_is_followed_by_no_extra_one(tmp_path, monkeypatch):
+    file = campaign(tmp_path, simulation=LONG)
+    with monkeypatch.context() as dying, pytest.raises(SystemExit):
+        dying.setattr("daq.live.campaign.run.decide", lambda *_: sys.exit())
+        simulate_campaign(file)
+    simulate_campaign(file, 2)
+    assert starts(file) == pytest.approx([0, 12])
 
 
 def test_rounds_a_few_seconds_apart_are_not_called_missed(tmp_path):
