@@ -30,7 +30,7 @@ def long_campaign(folder):
     file, marks = campaign(folder, simulation={"t80": lives}, **SIXTY), []
 
     def mark(state, decision):
-        marks.append((time.perf_counter(), psutil.Process().memory_info().rss))
+        marks.append((time.process_time(), psutil.Process().memory_info().rss))
         if decision.round == ROUNDS // 10:
             with Database(file.address) as database:
                 database.back_up(folder / "early.db")
@@ -41,7 +41,7 @@ def long_campaign(folder):
         (median(marks[n][0] - marks[n - 1][0] for n in part), median(marks[n][1] for n in part))
         for part in (range(tenth, 2 * tenth), range(ROUNDS - tenth, ROUNDS))
     )
-    at_most("time per round, last tenth over second", last[0] / second[0], 1.2)
+    at_most("processor time per round, last tenth over second", last[0] / second[0], 1.2)
     at_most("memory, last tenth over second", last[1] / second[1], 1.2)
     return folder / "early.db", file.address.path
 

@@ -45,6 +45,8 @@ def run_plan(
             decision = replace(decided.decision, finished=False, withdrawn=())
             decided = replace(decided, decision=decision, acts=acts.with_verdicts(decision))
         acts = decided.acts
+        removed = tuple(whole.setup.keys[index] for index in gone)
+        decided = replace(decided, decision=replace(decided.decision, removed=decided.decision.removed + removed))
         end_h = float(state.visits.time_h[-1]) if len(state.visits) else start.time_h
         outcomes.append(outcome_of(decided, verdicts, end_h, 0))
         if acts.finished:

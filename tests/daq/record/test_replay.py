@@ -47,6 +47,8 @@ def test_a_later_time_zero_moves_the_reference(complete, tmp_path):
 def test_it_says_when_readings_were_never_taken(finished, tmp_path):
     replayed = what_if(finished, tmp_path, '[plan]\nscheme = "none"')
     assert replayed["missing"] and not replayed["complete"]
+    removed = {name for decision in replayed["decisions"] for name in decision["removed"]}
+    assert removed == {cell["name"] for cell in replayed["missing"]}
     assert "never taken" in sunsoak("replay", finished, "--with", tmp_path / "changes.toml").out
 
 
