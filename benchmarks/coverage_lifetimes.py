@@ -128,6 +128,20 @@ def accelerated(truth, cells, runs):
     yield Figure.coverage(f"median at 25 °C, {truth}, 3 × {cells} cells", medians, slower[-1] * TRUTHS[truth](0.5))
 
 
+def unlike_slopes(cells, runs):
+    """As `accelerated`, for two groups with 0.9 and 0.3 eV that are alike at 85 °C. The truths take turns."""
+    rng, kelvin = np.random.default_rng([7, cells]), np.repeat([338.15, 348.15, 358.15], cells)
+    slower = np.exp(np.outer([0.9, 0.3], 1 / np.append(kelvin, 298.15) - 1 / 358.15) / 8.617333262e-5)
+    columns = {"group": np.repeat(["a", "b"], kelvin.size), "covariates": {"temperature_k": np.tile(kelvin, 2)}}
+    ratios = []
+    for run in range(runs):
+        lives = slower[:, :-1].ravel() * list(TRUTHS.values())[run % len(TRUTHS)](rng.random(2 * kelvin.size))
+        ratios.append(
+            answer_of(inspected(lives, **columns), law=Law("arrhenius", use=298.15)).comparisons[0].life_ratio
+        )
+    yield Figure.coverage(f"ratio at 25 °C, unlike slopes, 3 × {cells} cells", ratios, slower[1, -1] / slower[0, -1])
+
+
 def single_model(truth, cells, runs):
     """The true family's own calibrated interval for the median, and the likelihood-ratio test of two such groups."""
     rng, medians, p_values = np.random.default_rng([5, cells, len(truth)]), [], []
@@ -171,6 +185,7 @@ def studies():
         for plan in plans:
             yield "end", partial(predicted_end, truth, plan)
         yield "stress", partial(accelerated, truth, 4)
+    yield "stress", partial(unlike_slopes, 4)
     for truth, cells in (("weibull", 4), ("weibull", 6), ("weibull", 12), ("lognormal", 6), ("phc", 6)):
         yield "models", partial(single_model, truth, cells)
     for truth in ("weibull", "phc"):

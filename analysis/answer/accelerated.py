@@ -6,94 +6,126 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.answer.bounds import median_over, survival_bound
+from analysis.answer.in_use import InUse, difference
 from analysis.answer.lifetimes import answer_from_lifetimes, estimate_of
 from analysis.answer.result import UNKNOWN, Answer, Basis, Comparison, GroupAnswer
-from analysis.answer.words import FAR
-from analysis.arrays import Array, saturating
-from analysis.bayes import averaging
-from analysis.bayes.averaging import Draws, p_value_of, quantiles, weights_of
+from analysis.answer.words import FAR, estimate_in_words
+from analysis.arrays import saturating
+from analysis.bayes.averaging import p_value_of, quantiles
 from analysis.errors import InputError
 from analysis.estimate import Estimate
 from analysis.lifetime.families import Lognormal
-from analysis.lifetime.fitting import Fit, fit_with_stress, solution_of
-from analysis.lifetime.quantities import Quantities
 from analysis.lifetime.sample import Lifetimes, latest_time
 from analysis.stress.factors import further_factors, separable_groups
-from analysis.stress.laws import ZERO_C_K, Applied, Law, apply, stress_of
+from analysis.stress.laws import ZERO_C_K, Applied, Law, apply, stress_of, with_use_of
 
-POINTS = 4181
-MOST_TERMS = 20_000_000  # of points times rows; a sample that long has a posterior that few points describe
-LEAST_POINTS = 233
+MOST_BOUNDS = 12  # stress levels at which a bound is tried
+
+Models = dict[str | None, InUse]
 
 
 @saturating
 def answer_under_stress(data: Lifetimes, law: Law, *, under_way: bool = False) -> Answer:
-    """Stress and group act on the scale of time in every family, so that their coefficients mean the same in all.
+    """Each group has a slope and a scatter of its own, where its cells can carry them.
 
-    The groups share the law and the scatter. A group without failures has only a bound.
+    Any other group takes those of all groups together, and a note says so. A group without failures has only a bound.
     """
     if law.kind == "group" and not law.covariates:
         return answer_from_lifetimes(data, under_way=under_way)
     applied = apply(law, data, Lognormal)
-    condition = _condition(data, law, applied)
     names: list[str | None] = [*data.groups] if separable_groups(data, law) else [None]
-    rows = {name: np.asarray(data.group == name) if name else np.ones(data.lower.size, dtype=bool) for name in names}
-    groups = {name: _bound(name, data.take(own), law, applied) for name, own in rows.items()}
+    groups = {name: _bound(name, _cells_of(data, [name]), law, applied) for name in names}
     failing = [name for name in names if groups[name].failures]
-    answer = Answer((), (), data.unit, under_way, condition=condition)
-    log_medians: dict[str | None, Array] = {}
-    weight = np.zeros(0)
+    settled = with_use_of(data, law)
+    own = _with_own_slopes(data, settled, failing)
+    shared: Models = {}
+    notes = []
     try:
         if not failing:
             raise InputError("there are no failures")
-        modelled = data if failing == names else data.take(np.any([rows[name] for name in failing], axis=0))
-        # The use condition stays that of the whole sample, whichever groups are left out.
-        settled = replace(law, by_group=len(failing) > 1, use=applied.use, use_at=further_factors(law, data).use)
-        families = _posterior(modelled, settled)
+        shared = dict.fromkeys(failing, InUse.of(_cells_of(data, failing), settled, failing))
     except InputError as error:
         if law.kind == "group":
             plain = answer_from_lifetimes(data, under_way=under_way)
             return replace(plain, notes=(*plain.notes, f"The covariates are not allowed for: {error}."))
-        answer = replace(answer, notes=(f"No model gives the life in use: {error}.",))
-    else:
-        weight = weights_of(families)
-        at_use = apply(settled, modelled, Lognormal)
-        for name in failing:
-            z = at_use.use_z + at_use.group_z.get(name or "", 0.0)
-            log_medians[name] = np.concatenate([Quantities(d.model, z).quantile(0.5).linked(d.theta) for d in families])
-            median = estimate_of(quantiles(log_medians[name], weight))
-            groups[name] = replace(groups[name], basis=Basis.LIFETIMES, median=median, survival=None)
-        answer = replace(answer, ea_ev=_activation_energy(families, weight), notes=_far(list(groups.values()), data))
+        notes += [] if own else [f"No model gives the life in use: {error}."]
+    for name, model in (shared | own).items():
+        groups[name] = _modelled(groups[name], model)
     comparisons = tuple(
-        _compare(name, names[0], log_medians[name] - log_medians[names[0]], weight)
-        if name in log_medians and names[0] in log_medians
-        else _compare_at_one_stress(name, names[0], data.take(rows[name] | rows[names[0]]))
+        _compare(name, names[0], own) or _compare(name, names[0], shared) or _at_one_stress(name, names[0], data)
         for name in names[1:]
     )
-    return replace(answer, groups=tuple(groups.values()), comparisons=comparisons)
+    if law.kind != "group":
+        notes += _slope_notes(own, shared, comparisons)
+    if shared or own:
+        notes += _far(list(groups.values()), data)
+    ea_ev = next((group.ea_ev for group in groups.values() if group.ea_ev), None)
+    condition = _condition(data, law, applied)
+    return Answer(
+        tuple(groups.values()), comparisons, data.unit, under_way, condition=condition, notes=tuple(notes), ea_ev=ea_ev
+    )
 
 
-def _posterior(data: Lifetimes, law: Law) -> list[Draws]:
-    stress = replace(apply(law, data, Lognormal).stress, proportional=False)
-    if data.failures < len(stress.names) + 2:
-        raise InputError(f"it takes {len(stress.names) + 2} failures or more to estimate the law and the scatter")
-    count = int(np.clip(MOST_TERMS // data.lower.size, LEAST_POINTS, POINTS * len(stress.names)))
-    fits = [fit_with_stress(data, family, stress) for family in averaging.AVERAGED]
-    if not any(result.params for result in fits):
-        raise InputError(fits[0].reason)
-    return [_draws(result, count) for result in fits if result.params]
+def _cells_of(data: Lifetimes, names: list[str | None]) -> Lifetimes:
+    return (
+        data
+        if None in names or names == data.groups
+        else data.take(np.isin(np.asarray(data.group), [*map(str, names)]))
+    )
 
 
-def _draws(result: Fit, count: int) -> Draws:
-    peak = solution_of(result)
-    model = peak.model
+def _with_own_slopes(data: Lifetimes, law: Law, names: list[str | None]) -> Models:
+    """Empty unless two groups or more can be fitted alone: a slope that only one group shows is all that there is."""
+    # Steps that wait for a count of failures count them over all groups.
+    if len(names) < 2 or law.kind == "group" or law.change_after:
+        return {}
+    found = {}
+    for name in names:
+        try:
+            found[name] = InUse.of(_cells_of(data, [name]), law, [name])
+        except InputError:
+            continue
+    return found if len(found) > 1 else {}
 
-    def log_density(theta: Array) -> Array:
-        b = theta[..., 1]
-        prior = model.family.log_jacobian(b) + averaging.log_scatter_prior(averaging.log_scatter(model.family, b))
-        return model.loglik(theta, peak.rows) + prior
 
-    return averaging.draws_around_peak(model, log_density, peak.theta[0], count)
+def _modelled(group: GroupAnswer, model: InUse) -> GroupAnswer:
+    median = estimate_of(quantiles(model.log_medians[group.name], model.weight))
+    slopes = model.slope("ea_ev"), model.slope("exponent")
+    return replace(group, basis=Basis.LIFETIMES, median=median, survival=None, ea_ev=slopes[0], exponent=slopes[1])
+
+
+def _slope_notes(own: Models, shared: Models, comparisons: Sequence[Comparison]) -> list[str]:
+    """What was presumed of the slopes, or what presuming would give."""
+    notes = []
+    if len(shared) > 1 and not own:
+        notes.append(
+            "The groups are taken to share one slope against the stress, since they cannot be fitted one by one. "
+            "If their slopes differ, the ratio in use is wrong."
+        )
+    elif borrowing := [str(name) for name in shared if own and name not in own]:
+        notes.append(
+            f"For {', '.join(borrowing)}, all groups are taken to share one slope, since the failures are too few, "
+            "or at too few stresses, to fit another."
+        )
+    for comparison in comparisons:
+        name, reference = comparison.group, comparison.reference
+        if name in own and reference in own:
+            if _slopes_differ(own[name], own[reference]):
+                notes.append(f"The slopes of {name} and {reference} differ, so their ratio depends on the stress.")
+            elif own[name].slopes and (common := _compare(name, reference, shared)):
+                ratio = estimate_in_words(common.life_ratio)
+                notes.append(f"If the groups share one slope, the ratio of {name} to {reference} is {ratio}.")
+        elif comparison.p_value is not None and not (name in shared and reference in shared):
+            notes.append(f"The ratio of {name} to {reference} is from a tested stress, and presumes one slope.")
+    return notes
+
+
+def _slopes_differ(ours: InUse, theirs: InUse) -> bool:
+    for name, values in ours.slopes.items():
+        _, lower, upper = quantiles(*difference(values, ours.weight, theirs.slopes[name], theirs.weight))
+        if not lower < 0 < upper:
+            return True
+    return False
 
 
 def _bound(name: str | None, data: Lifetimes, law: Law, applied: Applied) -> GroupAnswer:
@@ -103,22 +135,38 @@ def _bound(name: str | None, data: Lifetimes, law: Law, applied: Applied) -> Gro
         return answer
     if law.histories:
         mildest = np.array([history.values.min() for history in law.histories])
-        harsher = mildest[data.covariates["history"].astype(int)] >= applied.use
+        stress = mildest[data.covariates["history"].astype(int)]
     else:
-        harsher = stress_of(data, law) >= applied.use
+        stress = stress_of(data, law)
+    harsher = stress >= applied.use
     if law.second_stress:
         harsher &= data.covariates[law.second_column] >= law.use_at.get(law.second_column, 0.0)
-    bound = survival_bound(data.take(harsher)) if harsher.any() else None
+    # Early failures under the harshest stress must not spoil what the survivors of a milder one show.
+    levels = np.unique(stress[harsher])[::-1]
+    tried = levels[:: 1 + levels.size // MOST_BOUNDS]
+    bounds = [survival_bound(data.take(harsher & (stress <= level))) for level in tried]
+    bound = max(bounds, key=lambda each: median_over(each) or 0.0, default=None)
     return replace(answer, median=Estimate(None, median_over(bound), None), survival=None if data.failures else bound)
 
 
-def _compare(name: str | None, reference: str | None, log_ratio: Array, weight: Array) -> Comparison:
+def _compare(name: str | None, reference: str | None, models: Models) -> Comparison | None:
+    """None unless both groups have one of these models."""
+    if name not in models or reference not in models:
+        return None
+    ours, theirs = models[name], models[reference]
+    if ours is theirs:
+        log_ratio, weight = ours.log_medians[name] - ours.log_medians[reference], ours.weight
+    else:
+        log_ratio, weight = difference(
+            ours.log_medians[name], ours.weight, theirs.log_medians[reference], theirs.weight
+        )
     tail = min(weight[log_ratio < 0].sum(), weight[log_ratio > 0].sum())
     return Comparison(name, reference, estimate_of(quantiles(log_ratio, weight)), p_value_of(tail))
 
 
-def _compare_at_one_stress(name: str | None, reference: str | None, data: Lifetimes) -> Comparison:
+def _at_one_stress(name: str | None, reference: str | None, data: Lifetimes) -> Comparison:
     """Under a shared law the ratio is the same at every stress, so the one with most failures can bound it."""
+    data = _cells_of(data, [name, reference])
     columns = np.column_stack([np.zeros(data.lower.size), *data.covariates.values()])
     condition = np.unique(columns, axis=0, return_inverse=True)[1].ravel()
     ours = np.asarray(data.group == name)
@@ -128,14 +176,6 @@ def _compare_at_one_stress(name: str | None, reference: str | None, data: Lifeti
     chosen = condition == shared[np.bincount(condition, data.weight * data.failed)[shared].argmax()]
     reference_first = np.concatenate([np.flatnonzero(chosen & ~ours), np.flatnonzero(chosen & ours)])
     return answer_from_lifetimes(data.take(reference_first)).comparisons[0]
-
-
-def _activation_energy(families: list[Draws], weight: Array) -> Estimate | None:
-    names = families[0].model.names
-    if "ea_ev" not in names:
-        return None
-    values = np.concatenate([draws.model.linked(draws.theta)[:, names.index("ea_ev")] for draws in families])
-    return Estimate(*quantiles(values, weight).tolist())
 
 
 def _far(groups: Sequence[GroupAnswer], data: Lifetimes) -> tuple[str, ...]:

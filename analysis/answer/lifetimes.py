@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analysis.answer.bounds import counted_median, median_over, median_under, survival_bound
-from analysis.answer.result import UNKNOWN, Answer, Basis, Comparison, GroupAnswer
+from analysis.answer.result import MISFIT, UNKNOWN, Answer, Basis, Comparison, GroupAnswer
 from analysis.arrays import Array, saturating
 from analysis.bayes.averaging import Draws, log_scatter_prior, p_value_of, quantiles, sample_posterior, weights_of
 from analysis.estimate import UNBOUNDED, Estimate
@@ -45,7 +45,7 @@ def answer_from_lifetimes(data: Lifetimes, *, under_way: bool = False) -> Answer
 def _notes(found: list[_Group]) -> tuple[str, ...]:
     groups = [group.answer for group in found]
     if any(group.misfit for group in found):
-        return ("No lifetime model fits well, as when some cells fail early, so the interval rests on counting too.",)
+        return (MISFIT,)
     if any(group.failures == 1 and group.median.lower for group in groups):
         return ("With one failure the data cannot choose between lifetime models, so only a bound is given.",)
     if len(groups) == 1 and groups[0].n == groups[0].failures == 1:

@@ -16,6 +16,8 @@ UNKNOWN = Estimate(None, None, None)
 INTERIM_LEVEL = 0.001
 FINAL_LEVEL = 0.04
 
+MISFIT = "No lifetime model fits well, as when some cells fail early, so the interval rests on counting too."
+
 
 class Basis(StrEnum):
     """What a group's median rests on."""
@@ -38,6 +40,8 @@ class GroupAnswer:
     """One group's median life. `name` is None where there are no groups.
 
     `tested` is the greatest age that a cell reached. Given it, the words say when a median lies far beyond the test.
+    `ea_ev` and `exponent` are its slopes against the stress, in an accelerated test. `extrapolated` counts lifetimes
+    that were read off a curve, of cells that had not failed.
     """
 
     name: str | None
@@ -47,11 +51,16 @@ class GroupAnswer:
     median: Estimate
     survival: SurvivalBound | None = None
     tested: float | None = None
+    ea_ev: Estimate | None = None
+    exponent: Estimate | None = None
+    extrapolated: int = 0
 
     def as_json(self) -> dict[str, Any]:
         found = {"name": self.name, "n": self.n, "failures": self.failures, "basis": str(self.basis)}
         bound = {"survival_at_least": asdict(self.survival)} if self.survival else {}
-        return found | {"median": asdict(self.median)} | bound
+        slopes = {name: asdict(each) for name, each in (("ea_ev", self.ea_ev), ("exponent", self.exponent)) if each}
+        curves = {"extrapolated": self.extrapolated} if self.extrapolated else {}
+        return found | {"median": asdict(self.median)} | bound | slopes | curves
 
 
 @dataclass(frozen=True)
@@ -88,7 +97,7 @@ class Answer:
     notes : sequence of str
         Whole sentences that end the text.
     ea_ev : Estimate, optional
-        The activation energy in eV, from an accelerated test.
+        The activation energy in eV, from an accelerated test. It is the first group's; each has its own `ea_ev`.
 
     References
     ----------

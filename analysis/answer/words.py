@@ -17,9 +17,19 @@ def in_words(answer: Answer) -> str:
         return " ".join(answer.notes) or "No cell has been measured yet."
     sentences = [_comparison(answer, comparison) for comparison in answer.comparisons]
     sentences += [_group(answer, group) for group in answer.groups]
-    if answer.ea_ev and answer.ea_ev.value is not None:
-        sentences.append(f"The activation energy is {_estimate(answer.ea_ev, ' eV')}.")
+    sentences += _slopes("activation energy", {group.name: group.ea_ev for group in answer.groups}, " eV")
+    sentences += _slopes("exponent", {group.name: group.exponent for group in answer.groups}, "")
+    if answer.ea_ev and not any(group.ea_ev for group in answer.groups):
+        sentences += _slopes("activation energy", {None: answer.ea_ev}, " eV")
     return " ".join([*sentences, *answer.notes])
+
+
+def _slopes(what: str, slopes: dict[str | None, Estimate | None], unit: str) -> list[str]:
+    """One sentence where the groups share it."""
+    known = {name: slope for name, slope in slopes.items() if slope and slope.value is not None}
+    if len(set(known.values())) == 1:
+        return [f"The {what} is {estimate_in_words(next(iter(known.values())), unit)}."]
+    return [f"The {what} of {_name(name)} is {estimate_in_words(slope, unit)}." for name, slope in known.items()]
 
 
 def _group(answer: Answer, group: GroupAnswer) -> str:
@@ -31,13 +41,15 @@ def _group(answer: Answer, group: GroupAnswer) -> str:
     if median.value is None and median.lower is None and median.upper is None:
         claim = f"{subject} is not known{' yet' if answer.under_way else ''}"
     else:
-        claim = f"{subject} is {_estimate(median, unit)}"
+        claim = f"{subject} is {estimate_in_words(median, unit)}"
+    count = f"{group.failures:,.12g}" if group.failures else "none"
+    evidence = f"{count} of {_cells(group.n)} failed"
+    if group.extrapolated:
+        return f"{claim}: {evidence}, and {group.extrapolated} had a stretched exponential extrapolated to the level."
     if group.basis == Basis.PATHS:
         far = group.tested and (median.value or median.lower or 0.0) > FAR * group.tested
         warning = "; that is over ten times the length of the test" if far else ""
         return f"{claim}, forecast from the efficiency of {_cells(group.n)}{warning}."
-    count = f"{group.failures:,.12g}" if group.failures else "none"
-    evidence = f"{count} of {_cells(group.n)} failed"
     if group.survival:
         share = floor(1000 * group.survival.share) / 10  # a lower bound is rounded down
         time = format_number(group.survival.time)
@@ -55,7 +67,7 @@ def _comparison(answer: Answer, comparison: Comparison) -> str:
         return f"Cells of {group} last longer than those of {reference}: {_factor(ratio)}, {_p(p_value)}."
     if p_value is None or (ratio.lower is None and ratio.upper is None):
         return f"The data do not {'yet ' if answer.under_way else ''}tell {group} and {reference} apart."
-    figures = f"the ratio of their lives is {_estimate(ratio)}, {_p(p_value)}"
+    figures = f"the ratio of their lives is {estimate_in_words(ratio)}, {_p(p_value)}"
     if answer.under_way:
         caution = ", which daily looks can give by chance" if p_value < USUAL_LEVEL else ""
         return f"It is too early to tell {group} and {reference} apart: {figures}{caution}."
@@ -69,10 +81,10 @@ def _comparison(answer: Answer, comparison: Comparison) -> str:
 def _factor(ratio: Estimate) -> str:
     if ratio.value is None or ratio.upper is None:
         return f"at least {format_number(ratio.lower, 3)} times as long"
-    return _estimate(ratio, " times as long")
+    return estimate_in_words(ratio, " times as long")
 
 
-def _estimate(estimate: Estimate, unit: str = "") -> str:
+def estimate_in_words(estimate: Estimate, unit: str = "") -> str:
     numbers = estimate.value, estimate.lower, estimate.upper
     # Three digits, or as many more as it takes to tell the value from its limits.
     digits = next((n for n in range(3, 7) if len({format_number(x, n) for x in numbers}) == len(set(numbers))), 3)

@@ -17,7 +17,7 @@ from analysis.lifetime.intervals import Estimate, bounds_of, values_of
 from analysis.lifetime.likelihood import Model, Rows
 from analysis.lifetime.quantities import Quantities, Quantity
 from analysis.lifetime.repeats import without_repeats
-from analysis.lifetime.sample import Lifetimes
+from analysis.lifetime.sample import Lifetimes, check_sample
 from analysis.lifetime.solve import Solution, solve
 from analysis.notebook import NamedResults, html_table, records_table
 
@@ -162,6 +162,7 @@ def fit(data: Lifetimes, model: str = "phc") -> Fit:
     >>> round(fit(data, "exponential").mttf, 1)
     603.3
     """
+    check_sample(data)
     return fit_with_stress(data, family_named(model), None)
 
 

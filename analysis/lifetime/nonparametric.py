@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.arrays import Array
 from analysis.lifetime.inspections import on_inspections
-from analysis.lifetime.sample import Lifetimes
+from analysis.lifetime.sample import Lifetimes, check_sample
 from analysis.notebook import format_number, html_table
 
 MOST_SHOWN = 60  # rows in a notebook
@@ -56,6 +56,7 @@ def nonparametric(data: Lifetimes) -> SurvivalSteps:
     >>> nonparametric(Lifetimes.right_censored([100, 200, 300, 400], [1, 0, 1, 0])).survival.tolist()
     [0.75, 0.375]
     """
+    check_sample(data)
     failed = data.failed
     if (data.lower == data.upper)[failed].all():
         times, place = np.unique(data.lower, return_inverse=True)

@@ -13,6 +13,9 @@ from analysis.campaign.plan import Plan
 from analysis.errors import InputError
 from analysis.notebook import format_number, html_table
 
+UNGROUPED = "ungrouped"
+MISSING = ("None", "nan", "<NA>")
+
 
 @dataclass(frozen=True, eq=False)
 class Arm:
@@ -94,7 +97,7 @@ class Lifetimes:
         """
         low, high = _column(lower, "lower"), _column(upper, "upper")
         counts = np.ones(low.size) if weight is None else _column(weight, "weight")
-        labels = None if group is None else np.asarray(group, dtype=str)
+        labels = None if group is None else _labels(group)
         columns = {name: _column(values, name) for name, values in (covariates or {}).items()}
         if any(other is not None and other.shape != low.shape for other in (high, counts, labels, *columns.values())):
             raise InputError("the columns of a sample must be equally long")
@@ -238,6 +241,21 @@ class Lifetimes:
 def latest_time(data: Lifetimes) -> float:
     """The last time at which any unit was seen, failed or not."""
     return float(np.where(data.upper < inf, data.upper, data.lower).max())
+
+
+def check_sample(data: object) -> None:
+    if not isinstance(data, Lifetimes):
+        raise InputError(f"this needs Lifetimes, such as Lifetimes.right_censored(hours), not {type(data).__name__}")
+
+
+def _labels(group: Sequence[str] | NDArray[np.str_]) -> NDArray[np.str_] | None:
+    """None and NaN both stand for a row without a group."""
+    labels = np.asarray(group, dtype=str)
+    if labels.ndim != 1 or (isinstance(group, np.ndarray) and group.dtype.kind == "U"):
+        return labels
+    # pandas' own missing value cannot be compared, but is known by its text.
+    missing = np.array([not isinstance(each, str) for each in group], dtype=bool) & np.isin(labels, MISSING)
+    return np.where(missing, UNGROUPED, labels) if not missing.all() else None
 
 
 def _column(values: ArrayLike, name: str) -> Array:

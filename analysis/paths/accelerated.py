@@ -1,7 +1,7 @@
 """An accelerated test from efficiency paths: a median life under each stress, and a life–stress law through them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
@@ -13,11 +13,10 @@ from analysis.answer.result import UNKNOWN, Answer, Basis, Comparison, GroupAnsw
 from analysis.arrays import Array, saturating
 from analysis.errors import InputError, unknown
 from analysis.estimate import UNBOUNDED, Estimate
-from analysis.notebook import format_number
 from analysis.paths import draws
 from analysis.paths.groups import FittedCells, MedianLife, enough_failures, median_lives
 from analysis.paths.history import CellHistory, check_level
-from analysis.stress.laws import BOLTZMANN_EV_K, ZERO_C_K
+from analysis.stress.law import BOLTZMANN_EV_K, ZERO_C_K, check_kelvin
 
 LAWS = ("arrhenius", "power")
 SAME_STRESS = {
@@ -129,6 +128,8 @@ def accelerated_paths(
         raise unknown("law for paths", law, LAWS)
     if len(cells) != len(stresses) or not all(0 < stress < inf for stress in (*stresses, use)):
         raise InputError("each cell needs a positive stress, and temperatures must be above absolute zero")
+    if law == "arrhenius":
+        check_kelvin([*stresses, use])
     groups = by_group(cells)
     if not groups:
         raise InputError("no cell has a lifetime: there are none, or all were dead from the start")
@@ -141,7 +142,12 @@ def accelerated_paths(
     slopes = {
         name: Estimate(*draws.limits(lines[name].slope).tolist()) if name in lines else UNKNOWN for name in groups
     }
-    notes = _slope_notes(slopes, law) + notes
+    if any(slope.value is not None and (slope.lower or 0.0) <= 0 for slope in slopes.values()):
+        notes.insert(0, "The data do not show that the stress shortens life.")
+    answers = [
+        replace(group, ea_ev=slopes[group.name]) if law == "arrhenius" else replace(group, exponent=slopes[group.name])
+        for group in answers
+    ]
     notes += notes_on(
         cells, [cell for each in batches if not enough_failures(each.cells) for cell in each.cells], level
     )
@@ -248,19 +254,6 @@ def _compare(group: GroupAnswer, reference: GroupAnswer, lines: dict[str | None,
     standard_error = (value - lower if value > 0 else upper - value) / draws.LIMIT_SCORES[2]
     p_value = 2 * stdtr(group.n + reference.n - 2, -abs(value) / standard_error)
     return Comparison(group.name, reference.name, draws.estimate_from_logs(found), float(p_value))
-
-
-def _slope_notes(slopes: dict[str | None, Estimate], law: str) -> list[str]:
-    known = {name: slope for name, slope in slopes.items() if slope.value is not None}
-    what, unit = ("activation energy", " eV") if law == "arrhenius" else ("exponent", "")
-    notes = []
-    if law == "power" or len(set(known.values())) > 1:
-        for name, slope in known.items():
-            value, lower, upper = (format_number(x, 3) for x in (slope.value, slope.lower, slope.upper))
-            notes.append(f"The {what}{f' of {name}' if name else ''} is {value}{unit} ({lower} to {upper}).")
-    if any((slope.lower or 0.0) <= 0 for slope in known.values()):
-        notes.append("The data do not show that the stress shortens life.")
-    return notes
 
 
 def _summary(batch: _Batch, line: _Line | None) -> Batch:

@@ -12,6 +12,7 @@ from analysis.lifetime.families import Exponential, Lognormal, family_named
 from analysis.lifetime.fitting import Fit, fit, quantities_of
 from analysis.lifetime.intervals import Estimate
 from analysis.lifetime.sample import Lifetimes
+from analysis.stress.law import check_kelvin
 from analysis.stress.laws import BOLTZMANN_EV_K, MAX_GROUPS, Law, fit_accelerated, stress_of
 
 
@@ -71,6 +72,8 @@ def two_stage_line(stress: ArrayLike, life: ArrayLike, law: str = "arrhenius") -
     levels, lives = np.asarray(stress, dtype=float), np.asarray(life, dtype=float)
     if levels.shape != lives.shape or np.unique(levels).size < 2 or not (levels.min() > 0 and lives.min() > 0):
         raise InputError("the line needs a positive life at each of two or more positive stresses")
+    if Law(law).scale == "arrhenius":
+        check_kelvin(levels)
     x = 1 / (BOLTZMANN_EV_K * levels) if Law(law).scale == "arrhenius" else -np.log(levels)
     slope, intercept = np.polyfit(x, np.log(lives), 1)
     return Line(float(intercept), float(slope))

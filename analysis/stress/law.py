@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from analysis.arrays import Array
 from analysis.errors import InputError, unknown
@@ -12,6 +13,7 @@ BOLTZMANN_EV_K = 8.617333262e-5
 ZERO_C_K = 273.15
 KINDS = ("arrhenius", "power", "group", "step", "ramp")
 MAX_GROUPS = 24
+COLDEST_K = 150.0  # no cell is aged or used below this, and few are tested above as many °C
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +105,10 @@ class Law:
         second = self.use_at.get(self.second_column, 1.0) if self.second_stress else 1.0
         if not all(0 < value < np.inf for value in (*self.levels, second, 1.0 if self.use is None else self.use)):
             raise InputError("stresses must be positive, and temperatures above absolute zero")
+        if self.scale == "arrhenius":
+            check_kelvin([*self.levels, *([] if self.use is None else [self.use])])
+        if self.second_stress and "temperature_k" in self.use_at:
+            check_kelvin([self.use_at["temperature_k"]])
 
     @property
     def scale(self) -> str | None:
@@ -119,6 +125,15 @@ class Law:
     def second_column(self) -> str:
         """The covariate that holds the second stress."""
         return "stress" if self.scale == "arrhenius" else "temperature_k"
+
+
+def check_kelvin(temperatures: ArrayLike) -> None:
+    """Refuses what must have been meant as °C."""
+    values = np.asarray(temperatures, dtype=float)
+    if (cold := values[(values > 0) & (values < COLDEST_K)]).size:
+        raise InputError(
+            f"temperatures are in kelvin, and {cold[0]:g} K is too cold; {cold[0]:g} °C is {cold[0] + ZERO_C_K:g} K"
+        )
 
 
 def covariate_of(scale: str | None, stress: Array | float, reference: float) -> Array:

@@ -8,12 +8,21 @@ import numpy as np
 from analysis.arrays import Array
 from analysis.errors import InputError
 from analysis.lifetime.exposure import Stress
-from analysis.lifetime.families import family_named
+from analysis.lifetime.families import Lognormal, family_named
 from analysis.lifetime.family import Family, RateFamily
 from analysis.lifetime.fitting import Fit, fit_with_stress
-from analysis.lifetime.sample import Lifetimes
+from analysis.lifetime.sample import Lifetimes, check_sample
 from analysis.stress.factors import Factors, further_factors
-from analysis.stress.law import BOLTZMANN_EV_K, KINDS, MAX_GROUPS, ZERO_C_K, History, Law, coefficient_name
+from analysis.stress.law import (
+    BOLTZMANN_EV_K,
+    KINDS,
+    MAX_GROUPS,
+    ZERO_C_K,
+    History,
+    Law,
+    check_kelvin,
+    coefficient_name,
+)
 
 __all__ = ["BOLTZMANN_EV_K", "KINDS", "MAX_GROUPS", "ZERO_C_K", "History", "Law", "fit_accelerated"]
 
@@ -65,6 +74,7 @@ def fit_accelerated(data: Lifetimes, model: str, law: Law) -> Fit:
     >>> round(fit_accelerated(data, "lognormal", Law("arrhenius", use=298.15)).params["ea_ev"], 3)
     0.723
     """
+    check_sample(data)
     family = family_named(model)
     applied = apply(law, data, family)
     return fit_with_stress(data, family, applied.stress, applied.use_z)
@@ -76,6 +86,11 @@ def apply(law: Law, data: Lifetimes, family: type[Family]) -> Applied:
     applied = _main_stress(law, data, family)
     factors = further_factors(law, data, applied.stress.proportional)
     return _with_factors(applied, factors) if factors.names else applied
+
+
+def with_use_of(data: Lifetimes, law: Law) -> Law:
+    """With the whole sample's use condition written out, so that it holds for any part of the sample too."""
+    return replace(law, use=apply(law, data, Lognormal).use, use_at=further_factors(law, data).use)
 
 
 def _main_stress(law: Law, data: Lifetimes, family: type[Family]) -> Applied:
@@ -105,6 +120,8 @@ def stress_of(data: Lifetimes, law: Law) -> Array:
         raise InputError(f"the {law.kind} law needs {wanted.get(law.kind, 'a stress column')}")
     if not (values > 0).all():
         raise InputError("stresses must be positive, and temperatures above absolute zero")
+    if law.kind == "arrhenius":
+        check_kelvin(values)
     return values
 
 

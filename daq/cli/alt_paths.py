@@ -9,7 +9,8 @@ import numpy as np
 from analysis.errors import InputError
 from analysis.paths.accelerated import AcceleratedPaths, accelerated_paths, stress_in_words
 from daq.cli.cell_sources import STRESS_NAMES, Cells, stressed_cells
-from daq.cli.stress_options import SAME_STRESS_SHARE, SAME_TEMPERATURE_K, stress_of
+from daq.cli.mixed_stress import SAME_STRESS_SHARE, SAME_TEMPERATURE_K
+from daq.cli.stress_options import stress_of
 from daq.cli.terminal import result, say
 from daq.tables.hints import Hints
 from daq.views.answer import answer_blocks, estimate_in_words

@@ -1,7 +1,6 @@
 """Cells with their efficiency series, from tables or stored campaigns, for `alt --paths` and `fit --stretched`."""
 
 from dataclasses import dataclass, field, replace
-from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analysis.answer.cells import CellHistory
-from analysis.cell.stretched import FAR, fit_stretched
+from analysis.answer.stretched import stretched_lives
 from analysis.cell.t80 import find_t80
 from analysis.errors import InputError
-from analysis.lifetime.sample import Lifetimes
-from daq.cli.lifetime_sources import mean_stress
+from daq.cli.lifetime_sources import Sample, mean_stress
+from daq.cli.mixed_stress import series_stress_notes
 from daq.tables.hints import Hints
 from daq.tables.series import read_series
 from db.address import Address, is_database
@@ -56,7 +55,7 @@ def stressed_cells(sources: list[str], names: list[str], hints: Hints, level: fl
     return list(found.values())
 
 
-def stretched_sample(source: str, which: str | None, hints: Hints, level: float | None) -> tuple[Lifetimes, list[str]]:
+def stretched_sample(source: str, which: str | None, hints: Hints, level: float | None) -> Sample:
     """Each cell's stretched exponential gives its lifetime. A cell that has none counts as it was observed."""
     if is_database(source):
         from daq.record.record import opened
@@ -65,26 +64,9 @@ def stretched_sample(source: str, which: str | None, hints: Hints, level: float 
             cells = _from_campaign(record, level)
     else:
         cells = _from_table(source, hints, level, with_stress=False)
-    ends, observed, far = [], [], []
-    for cell in cells.histories:
-        curve = fit_stretched(cell.age_h, cell.efficiency, cells.level) if np.size(cell.age_h) else None
-        if curve and curve.t80_h:
-            ends.append((curve.t80_h, curve.t80_h))
-            far += [cell.name] if curve.t80_h > FAR * np.max(cell.age_h) else []
-        else:
-            ends.append((cell.lower_h, cell.upper_h or inf))
-            observed.append(cell.name)
-    notes = [
-        *cells.notes,
-        "The lifetimes are those of stretched exponentials, taken as exact. No interval doubts them.",
-    ]
-    if observed:
-        notes.append(f"No such curve reaches the level, so these count as observed: {', '.join(observed)}.")
-    if far:
-        notes.append(f"These lie beyond ten times the length of the test: {', '.join(far)}.")
-    groups = [cell.group or "ungrouped" for cell in cells.histories]
-    lower, upper = np.array(ends).T
-    return Lifetimes.intervals(lower, upper, group=groups if len(set(groups)) > 1 else None), notes
+    found = stretched_lives(cells.histories, cells.level, under_way=cells.under_way)
+    cautions = [] if is_database(source) or len(cells.histories) < 2 else series_stress_notes(Path(source), hints)
+    return Sample(source, found.data, [*cells.notes, *found.notes], answer=found.answer, cautions=cautions)
 
 
 def _from_table(source: str, hints: Hints, level: float | None, with_stress: bool) -> Cells:

@@ -1,6 +1,7 @@
 """What fit and alt share: from a sample and the options to the printed result."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from analysis.answer.result import Answer
 from analysis.bayes.priors import GammaPrior
 from analysis.errors import InputError
 from analysis.stress.law import MAX_GROUPS, Law
+from analysis.stress.laws import with_use_of
 from analysis.summary import LIVES, Analysis, Options, analyse, compare_groups
 from daq.cli.lifetime_sources import Sample
 from daq.cli.stress_options import NUMBER, named_covariates, time_of
@@ -35,16 +37,17 @@ def show(sample: Sample, given: Given, unused: list[str]) -> None:
         answer = _answer(sample, given)
     except InputError as error:
         raise InputError(f"{sample.source}: {error}") from None
+    answer = replace(answer, notes=(*answer.notes, *sample.cautions))
     summary: Json = {"answer": answer.as_json()} | analysis.summary | {"notes": notes}
     if law:
         _add_use(summary, sample, given["hours_per_day"])
     elif len(data.groups) > 1 or data.covariates:
         summary["groups"] = compare_groups(data, options)
-    alone: dict[str, Analysis] = {}
-    if not law and 1 < len(data.groups) <= MAX_GROUPS:
-        for name, part in zip(data.groups, parts_of(data), strict=True):
-            alone[name] = analyse(part, given["model"] or (), options)
+    alone = _each_group(sample, answer, given["model"] or (), options)
+    if alone:
         summary["by_group"] = [{"name": name} | each.summary for name, each in alone.items()]
+    for part in summary["by_group"] if law and alone else ():
+        _add_use(part, sample, given["hours_per_day"])
     words, tables = answer_blocks(summary["answer"]), fit_blocks(summary, thorough=True)
     figures = _figures(sample, summary, alone or {"": analysis}) if given["report"] or given["figures"] else []
     if given["report"]:
@@ -57,6 +60,21 @@ def show(sample: Sample, given: Given, unused: list[str]) -> None:
 
         say(*write_figures(Path(given["figures"]), figures)[1])
     result(summary, given["as_json"], lambda: [*words, *tables])
+
+
+def _each_group(sample: Sample, answer: Answer, models: Sequence[str], options: Options) -> dict[str, Analysis]:
+    """Under a law, groups are fitted one by one only where the answer gives each its own slope."""
+    data, law = sample.data, sample.law
+    if not 1 < len(data.groups) <= MAX_GROUPS:
+        return {}
+    if law:
+        if len({(group.ea_ev, group.exponent) for group in answer.groups} - {(None, None)}) < 2:
+            return {}
+        law = replace(with_use_of(data, law), by_group=False)
+    try:
+        return {part.groups[0]: analyse(part, models, options, law) for part in parts_of(data)}
+    except InputError:  # a group was tested at one stress, or a prior is for a parameter of the joint model
+        return {}
 
 
 def _answer(sample: Sample, given: Given) -> Answer:
@@ -99,7 +117,7 @@ def _add_use(summary: Json, sample: Sample, hours_per_day: float | None) -> None
 
     for model in summary["models"]:
         model["years"] = {name: in_years(each) for name, each in model.get("intervals", {}).items() if name in LIVES}
-    for group in summary["answer"]["groups"]:
+    for group in summary["answer"]["groups"] if "answer" in summary else ():
         group["median_years"] = in_years(group["median"])
 
 
@@ -110,7 +128,12 @@ def _figures(sample: Sample, summary: Json, by_group: dict[str, Analysis]) -> li
     fits = [each for analysis in by_group.values() for each in analysis.fits]
     found: list[Block] = []
     if sample.law:
-        found += plots.stress_figures(summary, fits)
+        several = len(summary["answer"]["groups"]) > 1
+        found += (
+            plots.group_stress_figures(summary, sample.data, sample.law, by_group)
+            if several
+            else plots.stress_figures(summary, fits)
+        )
     else:
         found += plots.lifetime_figures(sample.data, fits, summary["answer"])
     for group, analysis in by_group.items():

@@ -10,8 +10,9 @@ from analysis.answer.result import Answer
 from analysis.errors import InputError
 from analysis.lifetime.sample import Lifetimes, latest_time
 from analysis.stress.law import History, Law
+from daq.cli.mixed_stress import lifetime_stress_notes
+from daq.cli.series_guard import read_unless_series
 from daq.tables.hints import Hints
-from daq.tables.lifetimes import read_lifetimes
 from db.address import Address, is_database
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ class Sample:
     """`answer` is set where the source knows more than its lifetimes, as a campaign knows its cells' paths.
 
     `temperature_unit` is that of a bare number, where the sample has temperatures. `steps` and `histories` are the
-    stress that campaigns recorded.
+    stress that campaigns recorded. `cautions` end the answer's words.
     """
 
     source: str
@@ -38,6 +39,7 @@ class Sample:
     temperature_unit: str | None = None
     steps: list[float] = field(default_factory=list)
     histories: list[History] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
 
     def under(self, plan_file: Path | None) -> "Sample":
         if plan_file is None:
@@ -52,8 +54,12 @@ class Sample:
 
 def plain_sample(source: str, which: str | None, hints: Hints, lost_as_failed: bool) -> Sample:
     if not is_database(source):
-        read = read_lifetimes(Path(source), hints)
-        return Sample(source, read.data, read.notes)
+        read = read_unless_series(
+            Path(source), hints, False, "--stretched to fit the lifetimes of stretched exponentials"
+        )
+        mixed = len(read.data.groups) > 1 and any("varies" in note for note in read.notes)
+        cautions = lifetime_stress_notes(Path(source), hints) if mixed else []
+        return Sample(source, read.data, read.notes, cautions=cautions)
     from daq.record.answer import campaign_answer
     from daq.record.lifetimes import campaign_lifetimes
     from daq.record.record import opened
@@ -72,7 +78,9 @@ def stressed_sample(sources: list[str], names: list[str], hints: Hints, kind: st
         return _campaigns(sources, names, kind)
     if len(sources) > 1:
         raise InputError("give one table, or any number of campaigns")
-    read = read_lifetimes(Path(sources[0]), hints, with_stress=kind not in ("group", "step"))
+    read = read_unless_series(
+        Path(sources[0]), hints, kind not in ("group", "step"), "--paths for an accelerated test from such series"
+    )
     return Sample(sources[0], read.data, read.notes, temperature_unit=read.temperature_unit)
 
 

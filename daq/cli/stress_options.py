@@ -11,13 +11,11 @@ from analysis.lifetime.sample import Lifetimes
 from analysis.stress.factors import separable, separable_groups
 from analysis.stress.law import KINDS, ZERO_C_K, Law
 from daq.cli.lifetime_sources import Sample
+from daq.cli.mixed_stress import SAME_STRESS_SHARE, SAME_TEMPERATURE_K
 from daq.settings.durations import hours
 from daq.tables.headers import HOURS_PER
 
 NUMBER = r"[-+]?\d*\.?\d+(?:e[-+]?\d+)?"
-# A second stress that varies by less than this is one level, measured with some error.
-SAME_TEMPERATURE_K = 3.0
-SAME_STRESS_SHARE = 0.1
 LIGHT_NAMES = ("stress", "suns", "light")
 
 
@@ -49,7 +47,7 @@ def with_law(sample: Sample, given: dict[str, Any]) -> Sample:
     if kind != "group" and len(data.groups) > 1:
         law = replace(law, by_group=separable_groups(data, law))
         notes.append(
-            f"Each group has a factor of its own. The models' tables hold for {data.groups[0]}."
+            f"A model of all groups gives each a factor and all one slope, and its table holds for {data.groups[0]}."
             if law.by_group
             else "The groups cannot be told from the stress, so they are taken to be alike."
         )

@@ -32,17 +32,18 @@ def decay_plot(
     y_title: str,
     look: Look | None = None,
     marks: Sequence[Points] = (),
+    factor: float = 1.0,
 ) -> Plot:
-    """One series, with its stretched exponential and its forecast. `marks` are drawn on top."""
-    step, threshold = 1 + time_h.size // MOST_DOTS, level * decay["reference"]
-    size = 1.0 if time_h.size < 100 else 0.4
-    series: list[Line | Points] = [Points("readings", time_h[::step], efficiency[::step], look or Look(), size=size)]
+    """One series, with its stretched exponential and its forecast. `factor` gives the axis its unit."""
+    step, threshold = 1 + time_h.size // MOST_DOTS, factor * level * decay["reference"]
+    size = 1.0 if time_h.size < 30 else 0.6 if time_h.size < 100 else 0.4
+    readings = Points("readings", time_h[::step], factor * efficiency[::step], look or Look(), size=size)
+    series: list[Line | Points] = [readings]
     x = AGE
     if decay["stretched"]:
         times = np.linspace(decay["stretched"]["origin_h"], time_h[-1], 120)
-        series.append(
-            Line("stretched exponential", times, Stretched(**decay["stretched"]).at(times), Look(INK), thin=True)
-        )
+        curve = factor * Stretched(**decay["stretched"]).at(times)
+        series.append(Line("stretched exponential", times, curve, Look(INK), thin=True, on_top=True))
     forecast = decay.get("forecast")
     if forecast and 0 < (forecast["value"] or 0) < FARTHEST * time_h[-1]:
         lower, upper = ends_of([forecast])
@@ -50,7 +51,8 @@ def decay_plot(
         series.append(Points(name, [forecast["value"]], [threshold], diamond, x_lower=lower, x_upper=upper))
         x = replace(AGE, limits=(0, 1.05 * max(time_h[-1], min(forecast["upper"] or np.inf, 2 * forecast["value"]))))
     rules = [Rule(threshold, f"{100 * level:g} %")]
-    return Plot(f"decay_{title}", title, x, Axis(y_title, "efficiency"), [*series, *marks], rules)
+    y = Axis(y_title, "efficiency" if factor == 1 else "efficiency_percent_of_initial")
+    return Plot(f"decay_{title}", title, x, y, [*series, *marks], rules)
 
 
 def iv_curves(curves: list[Json]) -> list[Plot]:

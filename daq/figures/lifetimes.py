@@ -1,6 +1,7 @@
 """The sets of plots that `fit`, `alt` and `study` show."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,10 @@ from analysis.bayes.gibbs import CHAINS
 from analysis.bayes.posterior import Posterior
 from analysis.lifetime.fitting import Fit
 from analysis.lifetime.sample import Lifetimes
+from analysis.stress.law import Law
+from analysis.summary import Analysis
 from daq.figures import probability
+from daq.figures.group_stress import group_stress_plots
 from daq.figures.looks import GREY, Look, look_at
 from daq.figures.plot import Axis, Line, Plot, Points, Rule
 from daq.figures.stress import stress_plots
@@ -37,6 +41,18 @@ def sample_plots(samples: Sequence[GroupSample]) -> list[Plot]:
 
 def stress_figures(summary: Json, fits: Sequence[Fit]) -> list[Plot]:
     return [*stress_plots(summary), *plots_in_use(fits)]
+
+
+def group_stress_figures(summary: Json, data: Lifetimes, law: Law, by_group: dict[str, Analysis]) -> list[Plot]:
+    """`by_group` has each group's own analysis, or else one of all groups, without a name."""
+    found = group_stress_plots(summary, data, law) or stress_plots(summary)
+    for name, analysis in by_group.items():
+        whose = f"For {name}, fitted alone." if name else f"For {data.groups[0]}, in a model of all groups."
+        own = plots_in_use(analysis.fits, whose)
+        found += (
+            [replace(plot, name=f"{plot.name} {name}", title=f"{plot.title}: {name}") for plot in own] if name else own
+        )
+    return found
 
 
 def posterior_plots(name: str, belief: Posterior, look: Look = NEUTRAL) -> list[Plot]:

@@ -106,7 +106,7 @@ def _points(axes: Axes, points: Points, plot: Plot) -> None:
 
 def _line_style(line: Line) -> dict[str, Any]:
     found = {"color": line.look.colour, "linestyle": DASHES[line.look.dash], "linewidth": 0.6 if line.thin else 1.2}
-    return found | {"drawstyle": "steps-post" if line.steps else "default"}
+    return found | {"drawstyle": "steps-post" if line.steps else "default", "zorder": 4 if line.on_top else 2}
 
 
 def _point_style(points: Points) -> dict[str, Any]:

@@ -54,9 +54,13 @@ class Series:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Line(Series):
-    """Its bounds are drawn as a band. `counts` says how many cells stand behind each point."""
+    """Its bounds are drawn as a band. `counts` says how many cells stand behind each point.
+
+    Points hide a line, unless it is `on_top`.
+    """
 
     cell: str = ""
+    on_top: bool = False
     thin: bool = False
     steps: bool = False
     counts: "Numbers | None" = None

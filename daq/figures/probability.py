@@ -14,11 +14,12 @@ from daq.views.samples import GroupSample
 
 PAPERS = {"weibull": Scale.WEIBULL, "lognormal": Scale.NORMAL}
 LINE_POINTS = 60
+MANY_AT_ONCE = 4.5  # failures between two inspections; the estimate's counts are not quite whole
 
 
 def probability_plots(samples: Sequence[GroupSample]) -> list[Plot]:
-    """None before the first failure."""
-    failed = [(sample, *_positions(sample)) for sample in samples if sample.data.failures]
+    """None before the first failure, or for one cell."""
+    failed = [(sample, *_positions(sample)) for sample in samples if sample.data.failures and sample.data.n > 1]
     if not failed:
         return []
     alone = len(samples) == 1
@@ -29,13 +30,17 @@ def probability_plots(samples: Sequence[GroupSample]) -> list[Plot]:
 def _positions(sample: GroupSample) -> tuple[Array, Array]:
     """Ages, and the percentage that had failed by each."""
     steps = thinned_steps(sample.data)
-    before = np.append(1.0, steps.survival[:-1])
-    # An exact failure is plotted half-way down its step. So is the step to zero, which no such axis can show.
-    halfway = (steps.lower == steps.upper) | (steps.survival < 1e-6)
-    ages = np.where(halfway, (steps.lower + steps.upper) / 2, steps.upper)
-    survival = np.where(halfway, (before + steps.survival) / 2, steps.survival)
+    before, cells = np.append(1.0, steps.survival[:-1]), sample.data.n
+    # An inspection that found many failures gives the share that had failed by then. The step to zero is the
+    # exception, which no such axis can show.
+    counted = (
+        (cells * (before - steps.survival) >= MANY_AT_ONCE) & (steps.lower < steps.upper) & (steps.survival > 1e-6)
+    )
+    # Benard's (i − 0.3)/(n + 0.4), with the rank i read from the middle of the step, which allows for censoring.
+    median_rank = (cells * (1 - (before + steps.survival) / 2) + 0.2) / (cells + 0.4)
+    ages = np.where(counted, steps.upper, (steps.lower + steps.upper) / 2)
     falls = before - steps.survival > 1e-6
-    return ages[falls], 100 * (1 - survival[falls])
+    return ages[falls], 100 * np.where(counted, 1 - steps.survival, median_rank)[falls]
 
 
 def _on_paper(name: str, failed: list[tuple[GroupSample, Array, Array]], alone: bool) -> Plot:
@@ -57,6 +62,7 @@ def _on_paper(name: str, failed: list[tuple[GroupSample, Array, Array]], alone: 
     limits = min(seen.min() / 2, 4.0), max(100 - (100 - seen.max()) / 2, 55.0)
     y = Axis("failed (%)", "failed_percent", PAPERS[name], limits)
     caption = f"Lifetimes with a {title} distribution lie on a straight line. Lines are maximum-likelihood fits."
+    caption += " Points are median ranks or, where an inspection found five failures or more, the share failed by then."
     return Plot(f"probability_{name}", f"{name.title()} probability plot", x, y, series, caption=caption)
 
 

@@ -43,8 +43,12 @@ def arrhenius_plot(
     law: str = "fit",
 ) -> Plot:
     """Stresses are in kelvin. `fitted` are the law's medians at some stresses, and `law` names their line."""
-    kelvins = sorted({kelvin for kelvin, _ in (*tested, *fitted, *([use] if use else []))})
-    series = [replace(each, x=[1000 / (k or 1) for k in each.x]) for each in _series(tested, use, fitted, law)]
+    return against_temperature(_series(tested, use, fitted, law), unit, _caption("Arrhenius", bool(tested)))
+
+
+def against_temperature(in_kelvin: Sequence[Line | Points], unit: str, caption: str) -> Plot:
+    kelvins = sorted({kelvin or 1 for each in in_kelvin for kelvin in each.x})
+    series = [replace(each, x=[1000 / (k or 1) for k in each.x]) for each in in_kelvin]
     coolest, hottest = 1000 / kelvins[0], 1000 / kelvins[-1]
     span = max(coolest - hottest, 0.05)
     # Each temperature is named once, beside the highest of its points. Of two that lie close, the cooler is.
@@ -57,15 +61,23 @@ def arrhenius_plot(
     series.append(Points("temperature", places, heights, size=0, labels=labels, in_legend=False))
     limits = hottest - 0.25 * span, coolest + 0.08 * span
     x = Axis("1000 / temperature (1/K)", "inverse_temperature_per_kk", limits=limits)
-    caption = "Under the Arrhenius law the medians lie on a straight line. Bars are 95 % intervals."
     return Plot("arrhenius", "Arrhenius plot", x, _life_axis(series, unit), series, caption=caption)
 
 
 def power_plot(tested: Sequence[Level], use: Level, unit: str, fitted: Sequence[tuple[float, float]], law: str) -> Plot:
-    series = _series(tested, use, fitted, law)
+    return against_stress(_series(tested, use, fitted, law), unit, _caption("power", bool(tested)))
+
+
+def against_stress(series: Sequence[Line | Points], unit: str, caption: str) -> Plot:
     x = log_axis("stress", "stress", [stress for each in series for stress in each.x])
-    caption = "Under the power law the medians lie on a straight line. Bars are 95 % intervals."
     return Plot("life_against_stress", "Life against stress", x, _life_axis(series, unit), series, caption=caption)
+
+
+def _caption(law: str, has_levels: bool) -> str:
+    points = (
+        "Each tested point comes from its own cells alone" if has_levels else "Open points are fitted, not measured"
+    )
+    return f"The line is the fitted {law} law. {points}. Bars are 95 % intervals."
 
 
 def _series(
@@ -77,15 +89,15 @@ def _series(
         stresses, lives = zip(*sorted([*fitted, *([(use[0], use[1]["value"])] if use and beyond else [])]), strict=True)
         found.append(Line(law, stresses, lives, Look(BLUE)))
     if tested:
-        found.append(_estimates("tested", tested, Look(INK)))
+        found.append(estimate_points("tested", tested, Look(INK)))
     elif fitted:
         found.append(Points("fitted", stresses, lives, Look(BLUE), hollow=True))
     if use:
-        found.append(_estimates("in use", [use], Look(RED, marker=Marker.DIAMOND)))
+        found.append(estimate_points("in use", [use], Look(RED, marker=Marker.DIAMOND)))
     return found
 
 
-def _estimates(name: str, levels: Sequence[Level], look: Look) -> Points:
+def estimate_points(name: str, levels: Sequence[Level], look: Look) -> Points:
     lower, upper = ends_of([estimate for _, estimate in levels])
     values = [estimate["value"] for _, estimate in levels]
     return Points(name, [stress for stress, _ in levels], values, look, lower=lower, upper=upper, size=1.2)

@@ -28,7 +28,8 @@ def survival_plot(samples: Sequence[GroupSample]) -> Plot:
     for sample in samples:
         series += _observed(sample, alone=len(samples) == 1)
         series += [_survival_curve(*each) for each in _curves(sample, alone=len(samples) == 1)]
-    medians = [(s, s.median) for s in samples if s.median and 0 < (s.median["value"] or 0) < FARTHEST * tested]
+    limited = [(s, s.median) for s in samples if s.median and (s.median["lower"] or s.median["upper"])]
+    medians = [(sample, median) for sample, median in limited if 0 < (median["value"] or 0) < FARTHEST * tested]
     for sample, median in medians:
         lower, upper = ends_of([median])
         look = Look(INK if len(samples) == 1 else sample.look.colour, marker=Marker.DIAMOND)
@@ -57,8 +58,8 @@ def hazard_plots(samples: Sequence[GroupSample]) -> list[Plot]:
     return [_hazard_plot(curves, samples[0].data.unit)] if curves else []
 
 
-def plots_in_use(fits: Sequence[Fit]) -> list[Plot]:
-    """Survival and hazard at a stress that need not have been tested, so without the data."""
+def plots_in_use(fits: Sequence[Fit], whose: str = "") -> list[Plot]:
+    """Survival and hazard at a stress that need not have been tested, so without data. `whose` ends the captions."""
     fits = [each for each in fits if each.params][:MOST_MODELS]
     if not fits or not np.isfinite(end := fits[0].quantile(0.95)):
         return []
@@ -70,7 +71,8 @@ def plots_in_use(fits: Sequence[Fit]) -> list[Plot]:
     series = [_survival_curve(*each) for each in curves]
     caption = "The band is a 95 % profile-likelihood interval."
     survival = Plot("survival", "Survival in use", _age_axis(unit, end), y, series, caption=caption)
-    return [survival, _hazard_plot([_hazard_curve(*each) for each in curves], unit)]
+    plots = survival, _hazard_plot([_hazard_curve(*each) for each in curves], unit)
+    return [replace(plot, caption=f"{plot.caption} {whose}".strip()) for plot in plots]
 
 
 def thinned_steps(data: Lifetimes) -> SurvivalSteps:
@@ -95,6 +97,8 @@ def _observed(sample: GroupSample, alone: bool) -> list[Line | Points]:
 
 def _curves(sample: GroupSample, alone: bool) -> list[tuple[Fit | StoredModel, Line, bool]]:
     """Each model to draw, with its line but for the values, and whether it gets a band."""
+    if sample.data.n <= 1:  # one cell says nothing of a distribution
+        return []
     times, found = _times(MARGIN * latest_time(sample.data)), []
     # PHC is always among them.
     models = sorted(sample.models[1:], key=lambda model: model.name != "phc")

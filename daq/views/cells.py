@@ -39,7 +39,7 @@ def decay_blocks(devices: list[Json], level: float) -> list[Block]:
         Heading(f"{life} of each device"),
         Grid(["device", *["group"] * grouped, *_lifetime_header(level)], rows, _colours(devices) if grouped else ()),
         *notes,
-        *_without_forecast(devices),
+        *_forecast_remarks(devices),
         Details(_stretched_blocks(devices, life)),
     ]
 
@@ -70,7 +70,7 @@ def lifetime_blocks(status: Json, ts80_h: dict[str, float | None] | None = None)
         Heading(f"{life} of each cell"),
         Remark(f"{explained} A forecast is an extrapolation."),
         Grid(header, rows, _colours(devices)),
-        *_without_forecast(devices),
+        *_forecast_remarks(devices),
     ]
 
 
@@ -86,12 +86,14 @@ def _lifetime_columns(device: Json, ts80_h: float | None) -> list[str]:
     return [figure_of(device["t80_h"]), seen, forecast, figure_of(ts80_h)]
 
 
-def _without_forecast(devices: list[Json]) -> list[Block]:
+def _forecast_remarks(devices: list[Json]) -> list[Block]:
+    """A reason may also qualify a forecast that the table shows."""
     by_reason = defaultdict(list)
     for device in devices:
         if device["upper_h"] is None and device["forecast_reason"]:
-            by_reason[device["forecast_reason"].rstrip(".")].append(device["name"])
-    return [Remark(f"No forecast for {', '.join(names)}: {reason}.") for reason, names in by_reason.items()]
+            lead = "On the forecast for" if device["forecast"] else "No forecast for"
+            by_reason[lead, device["forecast_reason"].rstrip(".")].append(device["name"])
+    return [Remark(f"{lead} {', '.join(names)}: {reason}.") for (lead, reason), names in by_reason.items()]
 
 
 def _stretched_blocks(devices: list[Json], life: str) -> list[Block]:

@@ -10,6 +10,11 @@ LIVES = {"mttf": "MTTF", "median": "median", "b10": "B10", "b5": "B5", "mode": "
 TITLES = {"phc": "PHC", "gkme": "GKME", "weibull": "Weibull", "power-hazard": "power hazard"}
 DETAILED = 2  # so many of the best models get a table of their own
 FEW_MODELS = 3
+BAREST_FAILURES = 2  # Student's t then has one degree of freedom, and is 12.7
+CAUTIOUS = (
+    "One or two failures barely fix a shape, so calibrated limits reach very far, even to where counting rules the "
+    "median out. Go by the answer; --intervals profile gives the uncalibrated ones."
+)
 
 
 def title(model: Json) -> str:
@@ -31,22 +36,34 @@ def phc_in_brief(fit: Json) -> str:
 
 def fit_blocks(fit: Json, thorough: bool = False) -> list[Block]:
     """One table of the models, and whatever was asked for beyond it. `thorough` adds the rarer summaries."""
-    by_group = fit.get("by_group")
+    by_group, answer = fit.get("by_group"), fit.get("answer", {})
+    extrapolated = sum(group.get("extrapolated", 0) for group in answer.get("groups", ()))
+    # A test that the answer withholds must not come back among the details.
+    withheld = extrapolated and any(each["p_value"] is None for each in answer["comparisons"])
+    groups = [] if withheld else _groups(fit.get("groups"))
+    fit = fit | {"extrapolated": extrapolated}
     if not by_group:
-        return [*_models(fit, [fit], thorough), *_groups(fit.get("groups"))]
-    pooled = _models(fit | {"by_group": None, "note": None}, [fit], thorough)
-    return [*_models(fit, by_group, thorough), *_groups(fit.get("groups")), Details(pooled)]
+        return [*_models(fit, [fit], thorough), *groups]
+    whole = fit | {"name": "all groups"} if "law" in fit else fit  # so that its warnings say whose they are
+    pooled = _models(fit | {"by_group": None, "note": None}, [whole], thorough)
+    return [*_models(fit, by_group, thorough), *groups, Details(pooled)]
 
 
 def _models(fit: Json, parts: list[Json], thorough: bool) -> list[Block]:
     """`parts` are the summaries of the groups, each with its name, or else that of the whole sample."""
     pooled = fit.get("groups") and fit["groups"]["reference"]
     scope = ", by group" if fit.get("by_group") else ", all groups pooled" if pooled else ""
+    if not scope and fit.get("scale") and len(fit.get("answer", {}).get("groups", ())) > 1:
+        scope = ", one slope for all groups"
+    failures = f"{fit['failures']:g} failures"
+    if fit["extrapolated"]:
+        failures = f"{fit['failures']:g} lifetimes of which {fit['extrapolated']} extrapolated"
     blocks: list[Block] = [
-        Heading(f"Lifetime models: {fit['n']:g} cells, {fit['failures']:g} failures{scope}"),
+        Heading(f"Lifetime models: {fit['n']:g} cells, {failures}{scope}"),
         *([Remark(fit["note"], warning=True)] if fit.get("note") else []),
         _model_grid(parts),
         *(remark for part in parts for remark in _without_estimate(part)),
+        *([Remark(CAUTIOUS)] if any(map(_has_cautious_limits, parts)) else []),
     ]
     for part in parts:
         for rank, model in enumerate(part["models"]):
@@ -56,6 +73,11 @@ def _models(fit: Json, parts: list[Json], thorough: bool) -> list[Block]:
                 blocks.append(Details(_more_belief(model, part) if thorough else []))
         blocks += [*(_at_times(part) if thorough else []), *_fit_tests(part)]
     return blocks
+
+
+def _has_cautious_limits(fit: Json) -> bool:
+    fitted = any(len(model["params"] or ()) > 1 for model in fit["models"])
+    return fitted and fit.get("interval_method") == "calibrated" and fit["failures"] <= BAREST_FAILURES < fit["n"]
 
 
 def _was_asked_for(model: Json, rank: int, fit: Json) -> bool:
@@ -176,7 +198,7 @@ def _under_stress(model: Json, fit: Json) -> list[Block]:
         blocks += (
             [Remark(f"Likelihood-ratio test of {what}: p = {model[key]['p_value']:.3g}.")] if model.get(key) else []
         )
-    return blocks + [Remark(f"{title(model)}: {warning}", warning=True) for warning in model["warnings"]]
+    return blocks + [Remark(f"{title(model)}{_whose(fit)}: {warning}", warning=True) for warning in model["warnings"]]
 
 
 def _fit_tests(fit: Json) -> list[Block]:

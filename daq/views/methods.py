@@ -7,11 +7,11 @@ from analysis.campaign.acts import Why
 from daq.record.record import SOFTWARE
 from daq.settings.durations import spoken
 from daq.views import protocol
-from daq.views.answer import has_median
 from daq.views.blocks import Json, figure_of
 from daq.views.cells import life_name
 from daq.views.history import statement_in_words
 from daq.views.interruptions import interruptions
+from daq.views.methods_estimates import estimate_sentences
 from daq.views.prepared import Prepared
 from daq.views.protocol import listed
 from db.rows import ActionKind
@@ -25,12 +25,12 @@ SCHEMES = {
     "generalised-hybrid": "generalised progressive hybrid censoring",
     "first-failure": "progressive first-failure censoring",
 }
-BASES = {
-    "lifetimes": "estimated from the interval-censored lifetimes, by Bayesian averaging over the Weibull, "
-    "lognormal and Chen-type distributions",
-    "paths": "extrapolated from the course of each cell's efficiency, averaging over several forms of decay",
-    "bound": "bounded from the numbers of cells that had survived, with no lifetime model",
+# A failed cell's reason, where it did not simply decay. As the judge words them.
+ABRUPT = {
+    "shorted": "a short circuit",
+    "conducts, but gives no photocurrent under a good lamp": "loss of all photocurrent",
 }
+OF_THE_COMPUTER = ("storage", "backup", "fit")  # alerts that do not bear on what was measured
 
 
 def methods_paragraph(campaign: Prepared) -> str:
@@ -43,9 +43,13 @@ def methods_paragraph(campaign: Prepared) -> str:
         *_lifetime(campaign),
         *([] if imported else [_plan(status["plan"])]),
         *_outcome(campaign),
-        *_model(campaign),
+        *_left_out(campaign),
+        *estimate_sentences(campaign),
         *([] if imported else _interruptions(campaign)),
+        *([] if imported else _light_judgements(campaign)),
         *_statements(status),
+        *dict.fromkeys(event.text for event in campaign.cautions),
+        *_open_alerts(status),
         _software(campaign),
     ]
     return " ".join(filter(None, sentences))
@@ -149,7 +153,9 @@ def _outcome(campaign: Prepared) -> list[str]:
     found = [f"Of {_counted(len(status['devices']))}, {status['failures'] or 'none'} failed."]
     unplanned = defaultdict(list)
     for device in status["devices"]:
-        if device["state"] == "lost":
+        if device["state"] == "failed" and device["reason"] in ABRUPT:
+            unplanned[f"Failed by {ABRUPT[device['reason']]}, and counted as a failure"].append(device["name"])
+        elif device["state"] == "lost":
             unplanned[f"Lost, and censored at the last good reading ({device['reason']})"].append(device["name"])
         elif device["state"] == "excluded":
             unplanned[f"Excluded ({device['reason']})"].append(device["name"])
@@ -162,21 +168,32 @@ def _outcome(campaign: Prepared) -> list[str]:
     return found
 
 
-def _model(campaign: Prepared) -> list[str]:
-    status, life = campaign.status, life_name(campaign.status["level"])
-    answered = [(group.name, group.answer["basis"]) for group in campaign.groups if has_median(group.answer)]
-    bases = Counter(basis for _, basis in answered)
-    found = []
-    for basis in bases:
-        whose = f" of {listed([name for name, own in answered if own == basis])}" if len(answered) > 1 else ""
-        found.append(f"The median {life}{whose} was {BASES[basis]}.")
-    if found:
-        found.append("Intervals are at 95 %.")
-    if found and campaign.record.settings.stress.steps:
-        found.append("These medians hold for the programme of stress as it was run, and for no single stress.")
-    if status["fit"] and any(model["name"] == "phc" and model["params"] for model in status["fit"]["models"]):
-        found.append("The proportional-hazard Chen (PHC) model was also fitted, by maximum likelihood.")
-    return found
+def _left_out(campaign: Prepared) -> list[str]:
+    readings = campaign.state.verdicts.readings
+    causes = Counter(str(cause).replace("_", " ") for cause in readings.cause[~readings.counts] if cause)
+    counted = ", ".join(f"{cause}: {count:,}" for cause, count in causes.most_common())
+    return [f"Of {readings.counts.size:,} readings, {causes.total():,} did not count ({counted})."] if causes else []
+
+
+def _light_judgements(campaign: Prepared) -> list[str]:
+    """Where the software chose between the photodiode and the cells, and nobody has confirmed the choice."""
+    light = campaign.state.verdicts.light
+    choices = {
+        "the photodiode stepped and the cells did not; the software took the step to be the photodiode's own, and did "
+        "not correct for it": light.photodiode_stepped_since_h,
+        "the cells' photocurrents stepped together, unseen by a photodiode, which leaves the light from then on "
+        "uncertain": light.cells_stepped_since_h,
+        "the photodiode began a fall that the cells' photocurrents did not follow, which leaves the correction for "
+        "the light in doubt": light.disputed_since_h,
+    }
+    return [f"At {since_h:,.1f} h {what}." for what, since_h in choices.items() if since_h is not None]
+
+
+def _open_alerts(status: Json) -> list[str]:
+    """By topic, since their texts are advice to the operator."""
+    alerts = [each for each in status["alerts"] if each["topic"] not in OF_THE_COMPUTER]
+    topics = listed([f"{each['topic']} (since {each['time_h']:,.1f} h)" for each in alerts])
+    return [f"Alerts still unanswered at the time of analysis: {topics}."] if alerts else []
 
 
 def _interruptions(campaign: Prepared) -> list[str]:

@@ -231,3 +231,27 @@ def test_showing_an_answer_loads_no_scipy():
 def test_a_small_p_that_is_not_enough_is_explained(count, p_value, words):
     group = GroupAnswer("a", 6, 6, Basis.LIFETIMES, Estimate(500, 400, 600))
     assert words in Answer([group], [Comparison("b", "a", Estimate(1.4, 1.04, 1.9), p_value)] * count).text
+
+
+@pytest.mark.parametrize(
+    "slip",
+    [
+        lambda: fit([1, 2, 3], "weibull"),
+        lambda: Law("arrhenius", use=25),
+        lambda: Law("step", change_at=[100], levels=[65, 85]),
+        lambda: answer_of(
+            Lifetimes.right_censored([9, 3], covariates={"temperature_k": [65, 85]}), law=Law("arrhenius")
+        ),
+    ],
+)
+def test_a_slip_in_python_is_refused_in_words(slip):
+    with pytest.raises(InputError, match=r"Lifetimes|kelvin"):
+        slip()
+
+
+def test_rows_without_a_group_are_one_group():
+    assert Lifetimes.right_censored([1, 2, 3, 4], group=["None", "a", None, np.nan]).groups == [
+        "None",
+        "a",
+        "ungrouped",
+    ]

@@ -91,7 +91,7 @@ def fit(
 ) -> None:
     """Give each group's median life, and fit and compare lifetime models."""
     from daq.cli import fitting
-    from daq.cli.lifetime_sources import Sample, plain_sample
+    from daq.cli.lifetime_sources import plain_sample
     from daq.cli.terminal import check_output
     from daq.cli.unused_options import unused_options
 
@@ -99,7 +99,7 @@ def fit(
     if stretched:
         from daq.cli.cell_sources import stretched_sample
 
-        sample = Sample(source, *stretched_sample(source, which, hints_of(context), level))
+        sample = stretched_sample(source, which, hints_of(context), level)
     else:
         sample = plain_sample(source, which, hints_of(context), lost_as_failed)
     fitting.show(sample.under(plan), context.params, unused_options(context, [source]))

@@ -1,7 +1,8 @@
 """The `t80` command."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Option
@@ -10,7 +11,8 @@ from daq.cli import options as shared
 from daq.cli import reader_options as reader
 from daq.cli.options import AsJson, ReportPath, app, fraction, hints_of
 
-MOST_PLOTS = 200
+if TYPE_CHECKING:
+    from analysis.answer.cells import CellHistory
 
 
 @app.command()
@@ -45,6 +47,7 @@ def t80(
 ) -> None:
     """Find lifetimes in efficiency series."""
     from analysis.answer.cells import answer_from_cells
+    from daq.cli.mixed_stress import series_stress_notes
     from daq.cli.terminal import check_output, result, say
     from daq.settings.durations import hours
     from daq.tables.histories import read_histories
@@ -65,25 +68,36 @@ def t80(
         {"name": cell.name, "group": cell.group, **decay, **answers.forecasts[cell.name].as_json()}
         for cell, decay in zip(read.cells, read.decays, strict=True)
     ]
-    answer = answers.answer.as_json()
+    cautions = _window_notes(read.cells, window)
+    if len(read.cells) > 1 and not tracked:
+        cautions += series_stress_notes(file, hints_of(context))
+    answer = replace(answers.answer, notes=(*answers.answer.notes, *cautions)).as_json()
     blocks = [*answer_blocks(answer), *decay_blocks(devices, level)]
     say(*read.notes)
     if report or figures:
-        import numpy as np
-
-        from daq.figures.cells import decay_plot
         from daq.figures.files import write_figures
+        from daq.figures.series import series_plots
         from daq.web.report import write_report
 
-        shown = zip(read.cells[:MOST_PLOTS], devices, strict=False)
-        plots = [
-            decay_plot(cell.name, np.asarray(cell.age_h), np.asarray(cell.efficiency), device, level, "efficiency")
-            for cell, device in shown
-        ]
+        plots = series_plots(read.cells, devices, answer, level)
         if report:
             write_report(report, f"Lifetimes in {file.name}", [*blocks, *map(Remark, read.notes), *plots])
         if figures:
             say(*write_figures(figures, plots)[1])
     # A script that keeps only the notes still learns of dips and recoveries.
-    notes = [*read.notes, *(f"{device['name']}: {note}" for device in devices for note in device["notes"])]
+    notes = [*read.notes, *cautions, *(f"{device['name']}: {note}" for device in devices for note in device["notes"])]
     result({"level": level, "answer": answer, "devices": devices, "notes": notes}, as_json, lambda: blocks)
+
+
+def _window_notes(cells: "list[CellHistory]", window: int | None) -> list[str]:
+    """No crossing can be confirmed in a series' last readings. That deserves a word once they are most of it."""
+    import numpy as np
+
+    counts = [np.size(cell.age_h) for cell in cells if not cell.failed]
+    short = [count for count in counts if window and window > 1 and 2 * window > count]
+    if not short:
+        return []
+    return [
+        f"--window {window} is long for series of {max(short):,} readings or fewer: a cell counts as good only up to "
+        "that many readings before its last. Try a smaller --window."
+    ]

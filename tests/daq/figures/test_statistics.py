@@ -85,3 +85,17 @@ def test_a_trace_follows_one_chain_and_a_density_has_unit_area():
     draws, curve = trace.series[0].y, density.series[0]
     assert (np.diff(draws) == 0).any()  # a rejected move, which chains side by side would never show
     assert np.trapezoid(curve.y, curve.x) == pytest.approx(1, abs=0.02)
+
+
+def test_failures_seen_one_by_one_stand_at_their_median_ranks():
+    lower = np.array([288.0, 420, 504, 600, 708, 900])
+    data = Lifetimes.intervals(lower, lower + 12)
+    plots = {plot.name: plot for plot in lifetime_figures(data, [fit(data, "weibull")], answer_of(data).as_json())}
+    points = series(plots["probability_weibull"], "observed")
+    np.testing.assert_allclose([points.x, points.y], [lower + 6, 100 * (np.arange(1, 7) - 0.3) / 6.4], rtol=1e-4)
+
+
+def test_one_cell_gets_no_model_and_no_median():
+    data = Lifetimes.intervals([432], [456])
+    (plot,) = lifetime_figures(data, [fit(data, "exponential")], answer_of(data).as_json())
+    assert {each.name for each in plot.series} == {"observed", "last seen"}

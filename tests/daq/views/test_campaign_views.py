@@ -134,6 +134,23 @@ def test_the_methods_name_every_interruption_and_statement(troubled):
     assert "ISOS" not in text and "humidity" not in text  # neither was recorded
 
 
+def test_the_methods_say_how_the_groups_were_compared_and_what_is_open(troubled):
+    text = methods_of(troubled)
+    assert "The comparison of <b> with $x^2$" in text and "Student's test" in text and "only for p < 0.001" in text
+    assert "Alerts still unanswered" in text and "did not count (" in text
+
+
+def test_the_methods_name_a_short_a_photodiodes_step_and_one_cells_midpoint(tmp_path):
+    faults = [{"kind": "photodiode_drop", "at": "42h", "level": 0.8}, {"kind": "short", "channel": "101", "at": "66h"}]
+    devices, simulation = {"channels": ["101"], "reference_channel": "140"}, {"t80": ["900h"], "faults": faults}
+    simulate_campaign(
+        file := campaign(tmp_path, devices=devices, sweep={"points": 24}, simulation=simulation), rounds=9
+    )
+    text = methods_of(file.address)
+    assert "Failed by a short circuit" in text and "the photodiode's own" in text
+    assert "middle of the interval" in text and "Bayesian" not in text
+
+
 def test_the_methods_of_an_import_claim_no_rig(tmp_path):
     (series := tmp_path / "series.csv").write_text("time_h,a,b\n0,20,19\n10,19,18\n20,17,17\n30,15,16\n")
     answer("import", series, "--db", tmp_path / "old.db")
