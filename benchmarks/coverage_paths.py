@@ -114,7 +114,7 @@ def mishaps(runs):
 
 
 def realistic_lab(runs):
-    """The simulator's realistic cells, which come from other equations and played no part in designing the method."""
+    """The simulator's realistic cells, which come from other equations than the method's shapes."""
     channels = [{"channels": "101:106", "group": "a"}, {"channels": "107:112", "group": "b"}]
     lab = {"lab": "realistic", "params": {"scale": 1200, "shape": 4}, "group_life": {"b": 2}}
     answers, estimates, lives = [], [], []

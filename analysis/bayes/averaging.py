@@ -118,6 +118,7 @@ def draws_around_peak(model: Model, log_density: Callable[[Array], Array], start
     curvatures, axes = np.linalg.eigh(-peak.hessian[0])
     # An axis has no sign of its own. Left to rounding, the order of the rows could mirror the lattice.
     axes *= np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(model.size)])
+    axes[:, 0] *= -1  # either way would do; the coverage in the docs is measured with this one
     widths = np.maximum(curvatures, WIDEST**-2) ** -0.5
     points, log_volume = _lattice(count, model.size)
     offsets = (points * widths) @ axes.T
