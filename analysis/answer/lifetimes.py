@@ -81,7 +81,10 @@ def _group(name: str | None, data: Lifetimes) -> _Group:
         answer = replace(answer, median=Estimate(None, None, median_under(data)))
     elif data.failures >= ENOUGH_FAILURES:
         counted = _where_counts_disagree(data, modelled)
-        answer = replace(answer, basis=Basis.LIFETIMES, median=_within_inspections(data, counted or modelled))
+        median = counted or modelled
+        if around := _inspections_around(data, median.value):
+            median = _spanning(median, *around)
+        answer = replace(answer, basis=Basis.LIFETIMES, median=median)
         return _Group(data, posterior, answer, misfit=counted is not None)
     elif data.n <= 1:
         middle = float(np.mean([data.lower[data.failed], data.upper[data.failed]]))
@@ -106,16 +109,20 @@ def _where_counts_disagree(data: Lifetimes, modelled: Estimate) -> Estimate | No
     return Estimate(*(end if 0 < end < np.inf else None for end in (value, lower, upper)))
 
 
-def _within_inspections(data: Lifetimes, median: Estimate) -> Estimate:
-    """Where most failures lie between the same two inspections, only the model could place the median between them."""
-    if median.value is None:
-        return median
-    around = data.failed & (data.lower < median.value) & (median.value <= data.upper)
+def _inspections_around(data: Lifetimes, median: float | None) -> tuple[float, float] | None:
+    """The two between which the median and most failures lie, if any. Only a model could place it between them."""
+    if median is None:
+        return None
+    around = data.failed & (data.lower > 0) & (data.lower < median) & (median <= data.upper)
     if 2 * data.weight[around].sum() <= data.failures:
-        return median
-    before, after = float(np.median(data.lower[around])), float(np.median(data.upper[around]))
-    lower = min(median.lower or 0.0, before) if before else median.lower
-    return Estimate(median.value, lower or None, median.upper and max(median.upper, after))
+        return None
+    return float(np.median(data.lower[around])), float(np.median(data.upper[around]))
+
+
+def _spanning(estimate: Estimate, lower: float, upper: float) -> Estimate:
+    return Estimate(
+        estimate.value, estimate.lower and min(estimate.lower, lower), estimate.upper and max(estimate.upper, upper)
+    )
 
 
 def _seen_alive(data: Lifetimes) -> bool:
@@ -136,6 +143,12 @@ def _compare(group: _Group, reference: _Group) -> Comparison:
     shorter = weight[log_ratio < 0].sum() + 0.5 * weight[log_ratio == 0].sum()
     longer = weight[log_ratio > 0].sum() + 0.5 * weight[log_ratio == 0].sum()
     p_value = p_value_of(min(shorter if has_lower else 1.0, longer if has_upper else 1.0))
+    own, other = (_inspections_around(each.data, each.answer.median.value) for each in (group, reference))
+    if own and other:
+        # Cells that outlived an inspection at which the others had failed do last longer, if by ever so little.
+        lower = own[0] / other[1] if (ratio.lower or 0.0) <= 1 or own[0] > other[1] else np.inf
+        upper = own[1] / other[0] if (ratio.upper or np.inf) >= 1 or own[1] < other[0] else 0.0
+        ratio = _spanning(ratio, lower, upper)
     misfit = group.misfit or reference.misfit
     if misfit:
         ratio = _widened(ratio, group.answer.median, reference.answer.median)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
-from scipy.special import chdtrc, stdtr
+from scipy.special import chdtrc, stdtr, stdtrit
 
 from analysis.answer.cautions import notes_on
 from analysis.answer.cells import by_group, life_name
@@ -251,8 +251,9 @@ def _compare(group: GroupAnswer, reference: GroupAnswer, lines: dict[str | None,
     logs = lines[group.name].at_use - lines[reference.name].at_use
     value, lower, upper = found = draws.limits(logs)
     # The draws are too few for a small p-value, so it is read from the limit that faces a ratio of one.
-    standard_error = (value - lower if value > 0 else upper - value) / draws.LIMIT_SCORES[2]
-    p_value = 2 * stdtr(group.n + reference.n - 2, -abs(value) / standard_error)
+    freedom = group.n + reference.n - 2
+    standard_error = (value - lower if value > 0 else upper - value) / stdtrit(freedom, draws.LIMIT_SHARES[2])
+    p_value = 2 * stdtr(freedom, -abs(value) / standard_error)
     return Comparison(group.name, reference.name, draws.estimate_from_logs(found), float(p_value))
 
 

@@ -255,3 +255,12 @@ def test_rows_without_a_group_are_one_group():
         "a",
         "ungrouped",
     ]
+
+
+def test_no_interval_is_finer_than_the_inspections():
+    answer = answer_of(
+        Lifetimes.intervals([500] * 12 + [750] * 6, [750] * 12 + [1000] * 6, group=np.repeat([*"abc"], 6))
+    )
+    alike, later = answer.comparisons
+    assert astuple(answer.groups[0].median)[1:] == (500, 750) and astuple(alike.life_ratio)[1:] == approx((2 / 3, 1.5))
+    assert answer.longer_lived(later) and later.life_ratio.upper == 2
