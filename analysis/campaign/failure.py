@@ -108,18 +108,21 @@ class FailureFinder:
         believed = passage(path.margin)
         earliest = believed if np.array_equal(path.low, path.margin) else passage(path.low)
         latest = believed if np.array_equal(path.high, path.margin) else passage(path.high)
-        lower = min(earliest.lower, believed.lower)
+        # Noise and dips can put these in another order than their names say.
+        accounts = earliest, believed, latest
+        uppers = [each.upper for each in accounts if each.upper is not None]
+        lower = min(each.lower for each in accounts)
         alive = Lifetime(float(path.reference[lower]), int(path.rounds[lower]), float(path.age_h[lower]))
-        if latest.upper is None:
-            if earliest.upper is not None and earliest is not latest:
+        if len(uppers) < len(accounts):
+            if uppers:
                 return replace(alive, doubt=self._why_unsure(cell, int(path.rounds[-1])))
             return replace(alive, doubt=None if latest.settled else Doubt.UNCONFIRMED)
-        upper = max(latest.upper, lower + 1)
+        upper = max(uppers)
         return replace(
             alive,
             upper_round=int(path.rounds[upper]),
             upper_h=float(path.age_h[upper]),
-            t80_h=believed.time_h or latest.time_h,
+            t80_h=believed.time_h,
             doubt=self._doubt_of_rig(cell, path, latest) or (None if latest.settled else Doubt.NOISE),
         )
 
