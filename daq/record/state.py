@@ -12,10 +12,10 @@ from analysis.campaign.judge import judge
 from analysis.campaign.plan import Plan
 from analysis.campaign.verdicts import Verdicts
 from daq.record.acts import with_actions
-from daq.record.evidence import evidence_of
+from daq.record.evidence import evidence_of, visits_of
 from daq.record.versions import Setup
 from daq.settings.campaign import Settings
-from db.rows import Action, ActionKind, RoundStart
+from db.rows import Action, ActionKind, RoundStart, Visit
 
 # Warm-ups keep the age a little behind the clock. A round that falls short of the plan's T by no more than this
 # share of its interval has reached it.
@@ -89,6 +89,9 @@ class CampaignState:
 
     def having_heard(self, actions: Sequence[Action]) -> "CampaignState":
         return replace(self, actions=(*self.actions, *actions), acts=with_actions(self.acts, actions))
+
+    def having_measured(self, visits: Sequence[Visit]) -> "CampaignState":
+        return replace(self, visits=self.visits.joined(visits_of(visits, self.setup)))
 
     def moment(self, start: RoundStart) -> Moment:
         interval_h = self.settings.schedule.interval_at(start.time_h)

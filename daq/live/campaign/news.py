@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from analysis.campaign.acts import Decision
+from analysis.campaign.verdicts import Verdicts
 from daq.record.state import CampaignState
 from db.rows import Revision
 
@@ -31,8 +32,8 @@ def decision_news(state: CampaignState, decision: Decision, revisions: Sequence[
     return news
 
 
-def reference_news(before: CampaignState, after: CampaignState) -> list[tuple[str, str]]:
-    known = {cell.name for cell in before.verdicts.cells if cell.initial_is_estimated}
+def reference_news(before: Verdicts, after: CampaignState) -> list[tuple[str, str]]:
+    known = {cell.name for cell in before.cells if cell.initial_is_estimated}
     keys = [cell.name for cell in after.verdicts.cells if cell.initial_is_estimated and cell.name not in known]
     text = (
         f"First read after it had begun to age: {', '.join(after.setup.names(keys))}. The efficiency at time zero is "

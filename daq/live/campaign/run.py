@@ -21,7 +21,7 @@ from daq.live.recording.events import EventLog
 from daq.live.recording.queue import RecordQueue
 from daq.live.recording.topics import Topic
 from daq.record.acts import failure_ages, outcome_of
-from daq.record.evidence import stored_visits, visits_of
+from daq.record.evidence import stored_visits
 from daq.record.record import Record
 from daq.record.revisions import revisions_between
 from daq.record.state import CampaignState, Phase
@@ -180,13 +180,15 @@ class CampaignRun:
     def close_round(self, cut_short: bool = False) -> Decision:
         """Judge, decide and store. The operator hears of an act only once it is stored."""
         assert self._start is not None
-        before, stamp = self.state, self.clock.stamp()
-        judged = replace(before, visits=before.visits.joined(visits_of(self.open_visits, before.setup)))
+        stamp = self.clock.stamp()
+        before = self.state.verdicts
+        # The old state goes first, so that a long campaign's visits are not held twice while they are judged.
+        self.state = judged = self.state.having_measured(self.open_visits)
         moment = replace(judged.moment(self._start), cut_short=cut_short)
         decided = decide(judged.verdicts, judged.acts, judged.settings.first_plan, judged.rules, moment)
         decision = decided.decision
         outcome = outcome_of(decided, judged.verdicts, stamp[1], len(judged.actions))
-        revisions = revisions_between(before.verdicts, judged.verdicts, stamp, decision.round)
+        revisions = revisions_between(before, judged.verdicts, stamp, decision.round)
         self.state = replace(judged, acts=decided.acts) if decision.eventful else judged
         self.open_visits = []
         self._decided = decision.round
