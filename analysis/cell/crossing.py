@@ -1,6 +1,6 @@
 """Where the path under a noisy series falls through a level. Files, imports and the live run all ask here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, sqrt
 
 import numpy as np
@@ -12,6 +12,10 @@ DARK_SHARE = 0.1  # of the level: a reading this low shows darkness or a dead ce
 # share of the time. One that goes dark sooner must be lit for twice the share, or it is a cell that flickers.
 LIT_SHARE = 0.25
 SOUND_READINGS = 10
+# Spells that keep a timetable are nights, however long: two that begin a day apart, or so many at any even pace.
+DAY_H = 24.0
+CYCLES = 4
+OFF_BEAT = 0.1  # of the period
 # A stay below the level is a failure, whatever follows, if it lasts this share of the series and so many readings,
 # or if it is clear of the noise for longer than a rig is left alone over a holiday weekend.
 LASTING_SHARE = 0.2
@@ -33,6 +37,7 @@ class Passage:
 
     `settled` is false while noise could still explain the readings below the level.
     `dips` are the stays below the level that were no failure, as first and last index.
+    `ends_dark` if it survives into a last dark spell that is no longer than those that it came back from.
     """
 
     lower: int
@@ -41,6 +46,7 @@ class Passage:
     settled: bool = True
     dips: tuple[tuple[int, int], ...] = ()
     recovers: bool = False
+    ends_dark: bool = False
 
 
 def find_passage(time_h: Array, margin: Array, noise: float = 0.0, lasting: int = 1) -> Passage:
@@ -54,7 +60,10 @@ def find_passage(time_h: Array, margin: Array, noise: float = 0.0, lasting: int 
     last_confirmed = max(margin.size - lasting, 0)
     if not below.any():
         return Passage(last_confirmed)
-    kept = np.flatnonzero(~_dark_spells(margin))
+    kept = np.flatnonzero(~dark_spells(time_h, margin))
+    if (end := int(kept[-1]) + 1) < margin.size:
+        by_day = find_passage(time_h[:end], margin[:end], noise, lasting)
+        return by_day if by_day.upper is not None else replace(by_day, settled=False, ends_dark=True)
     t, m = time_h[kept], margin[kept]
     first_below = _first_below(t, m, noise, lasting)
     at_h, slope = _crossing_time(t, m, first_below, noise)
@@ -73,8 +82,8 @@ def find_passage(time_h: Array, margin: Array, noise: float = 0.0, lasting: int 
     return Passage(int(kept[lower]), int(kept[upper]), at_h, settled, dips, recovers)
 
 
-def _dark_spells(margin: Array) -> Mask:
-    """Readings near zero from which the cell came back."""
+def dark_spells(time_h: Array, margin: Array) -> Mask:
+    """Readings near zero from which the cell came back, and a last spell until it outlasts those."""
     dark = margin < DARK_SHARE - 1
     dark[0] = False
     if not dark.any():
@@ -83,11 +92,31 @@ def _dark_spells(margin: Array) -> Mask:
     dark[last_lit:] = False
     if not dark.any():
         return dark
-    first_dark = int(dark.argmax())
-    lit_share = 1 - dark[first_dark : last_lit + 1].mean()
-    was_sound = first_dark >= SOUND_READINGS
-    forgiven = (last_lit == margin.size - 1 or lit_share >= LIT_SHARE) if was_sound else lit_share >= 2 * LIT_SHARE
-    return dark if forgiven else np.zeros_like(dark)
+    starts, ends = _runs(dark)
+    lit_share = 1 - dark[starts[0] : last_lit + 1].mean()
+    ends_lit = last_lit == margin.size - 1
+    forgiven = (ends_lit or lit_share >= LIT_SHARE) if starts[0] >= SOUND_READINGS else lit_share >= 2 * LIT_SHARE
+    if not (forgiven or _keep_a_timetable(time_h[starts if ends_lit else np.append(starts, last_lit + 1)])):
+        return np.zeros_like(dark)
+    if not ends_lit and time_h[-1] - time_h[last_lit] < _usual_night_h(time_h[ends] - time_h[starts - 1]):
+        is_dusk = last_lit > ends[-1] and margin[last_lit] < -DARK_SHARE and margin[last_lit - 1] > 0
+        dark[last_lit + (not is_dusk) :] = True
+    return dark
+
+
+def _keep_a_timetable(starts_h: Array) -> bool:
+    """Most of them, since a weekend or a fault may break the pace."""
+    periods_h = np.diff(starts_h)
+    if not periods_h.size:
+        return False
+    period_h = float(np.median(periods_h)) if starts_h.size >= CYCLES else DAY_H
+    return bool(np.mean(np.abs(periods_h - period_h) <= OFF_BEAT * period_h) > 2 / 3)
+
+
+def _usual_night_h(lengths_h: Array) -> float:
+    """The longest dark spell to be expected again. One outage of a day or more is no precedent."""
+    *others, longest = np.sort(lengths_h).tolist()
+    return float(longest if longest < DAY_H else max(others, default=0.0))
 
 
 def _first_below(t: Array, margin: Array, noise: float, lasting: int) -> int:

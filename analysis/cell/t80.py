@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from analysis.arrays import Array
-from analysis.cell.crossing import Passage, find_passage
+from analysis.cell.crossing import Passage, dark_spells, find_passage
 from analysis.cell.noise import relative_noise
 from analysis.errors import InputError
 
@@ -17,6 +17,13 @@ DENSE_STEP_H = 1.0  # readings closer than this come from a logger, whose single
 START_H = 1.0
 START_SHARE = 0.01
 RISE = 1.01  # a peak this far above the reference counts as a rise, where noise is smaller still
+# Of what a cell gives later. Light soaking may double an efficiency, but a start under a fifth of it was in the dark.
+DARK_START = 0.2
+LOW_START = 0.5
+# After a dark start, the light is taken to be up once a reading reaches this share of the best in so many hours.
+DAWN_SHARE = 0.9
+DAWN_H = 6.0
+MANY_RECOVERIES = 3
 
 
 @dataclass(frozen=True)
@@ -50,7 +57,8 @@ def find_t80(time_h: ArrayLike, efficiency: ArrayLike, level: float = 0.8, windo
     """Find where a cell's underlying path falls below a share of its efficiency at time zero.
 
     Without noise that is between the two readings around the crossing. With noise, a line is fitted through the
-    readings near the level. A dip or a dark spell from which the cell comes back is no failure.
+    readings near the level. A dip or a dark spell from which the cell comes back is no failure. First readings
+    under a fifth of what the cell gives later were taken in the dark, and are passed over.
 
     Parameters
     ----------
@@ -78,22 +86,30 @@ def find_t80(time_h: ArrayLike, efficiency: ArrayLike, level: float = 0.8, windo
     >>> found.lower_h, round(found.time_h), found.upper_h
     (100.0, 150, 200.0)
     """
-    t, e = checked_series(time_h, efficiency)
+    t, e = _in_time_order(time_h, efficiency)
     if not 0 < level < 1:
         raise InputError(f"the level is a fraction between 0 and 1, such as 0.8, not {level:g}")
-    window = min(window or default_window(t), t.size)
     reference = initial_efficiency(t, e)
     if not reference > 0:
         raise InputError(f"the series starts at {reference:g}, so there is no efficiency to lose")
+    notes: tuple[str, ...] = ()
+    if start := first_lit(t, e):
+        t, e = t[start:], e[start:]
+        reference = max(initial_efficiency(t, e), DARK_START * float(e[0]))
+        notes = (f"It starts in the dark, so the reference is its efficiency at {t[0]:.4g} h.",)
+    window = min(window or default_window(t), t.size)
     noise = relative_noise(e[e > level * reference / 2])
     passage = find_passage(t, e / (level * reference) - 1, noise, window)
-    t80, notes = _crossing(t, reference, passage), _notes(t, passage)
+    t80 = _crossing(t, reference, passage)
+    notes += _notes(t, e / (level * reference), passage)
 
     smooth = np.median(sliding_window_view(e, window), axis=1)
     peak = int(smooth[: passage.upper].argmax())
     if smooth[peak] <= reference * max(RISE, 1 + 3 * noise):
         return SeriesLifetime(t80, None, None, window, notes)
     height, middle = float(smooth[peak]), peak + window // 2
+    if reference < LOW_START * height:
+        notes += (f"It starts at only {reference / height:.0%} of its peak. If the light was low then, go by Ts80.",)
     from_peak = find_passage(t[middle:], e[middle:] / (level * height) - 1, noise, window)
     return SeriesLifetime(t80, _crossing(t[middle:], height, from_peak), float(t[middle]), window, notes)
 
@@ -130,8 +146,33 @@ def default_window(time_h: Array) -> int:
     return DENSE_WINDOW if is_dense else 1
 
 
+def first_lit(t: Array, e: Array) -> int:
+    """The index of the first reading in full light. It is zero unless the series starts in the dark."""
+    # The highest readings may be a logger's faults, so a few are passed over.
+    rank = max(e.size // 50, int(e.size > 3))
+    ranked = np.partition(e, [rank, e.size - 1 - rank])
+    lowest, usual = ranked[rank], ranked[-1 - rank]
+    is_noise = lowest < -usual / 2  # a dead cell scatters about zero
+    if not usual > 0 or e[0] >= DARK_START * usual or is_noise:
+        return 0
+    start = int((e >= DARK_START * usual).argmax())
+    dawn = e[start : t.searchsorted(t[start] + DAWN_H, side="right")]
+    return start + int((dawn >= DAWN_SHARE * np.quantile(dawn, 0.75)).argmax())
+
+
 def checked_series(time_h: ArrayLike, efficiency: ArrayLike) -> tuple[Array, Array]:
-    """The readings that have a value, in time order."""
+    """The readings that show a cell's path, in time order: those with a value, without a dark start or nights."""
+    t, e = _in_time_order(time_h, efficiency)
+    start = first_lit(t, e)
+    t, e = t[start:], e[start:]
+    reference = initial_efficiency(t, e)
+    if not reference > 0:
+        return t, e
+    lit = ~dark_spells(t, e / reference - 1)
+    return t[lit], e[lit]
+
+
+def _in_time_order(time_h: ArrayLike, efficiency: ArrayLike) -> tuple[Array, Array]:
     t, e = np.asarray(time_h, dtype=float), np.asarray(efficiency, dtype=float)
     if t.ndim != 1 or t.shape != e.shape:
         raise InputError("a series needs as many times as efficiencies")
@@ -165,7 +206,8 @@ def _crossing(t: Array, reference: float, passage: Passage) -> Crossing:
     return Crossing(reference, float(t[passage.lower]), upper_h, passage.time_h)
 
 
-def _notes(t: Array, passage: Passage) -> tuple[str, ...]:
+def _notes(t: Array, share: Array, passage: Passage) -> tuple[str, ...]:
+    """`share` is each reading over the failure level."""
     notes = []
     if passage.dips:
         first, last = passage.dips[0]
@@ -175,4 +217,10 @@ def _notes(t: Array, passage: Passage) -> tuple[str, ...]:
         notes.append(f"It dips below the level {times} at {t[first]:.4g} h for {length}, and comes back: no failure.")
     if passage.recovers:
         notes.append("It recovers to above the level after its failure.")
+        after = share[passage.upper :]
+        is_up = after[(after > 1) | (after < LOW_START)] > 1
+        if (returns := np.count_nonzero(is_up[1:] & ~is_up[:-1])) >= MANY_RECOVERIES:
+            notes.append(f"It does so {returns} times. If the light varies, this is no lifetime: give the light too.")
+    if passage.ends_dark:
+        notes.append("It ends in a dark spell like the earlier ones, and counts as a survivor up to there.")
     return tuple(notes)

@@ -30,4 +30,9 @@ KeepImplausible = Annotated[bool, Option("--keep-implausible", help="Keep figure
 CellName = Annotated[str | None, Option(metavar="NAME", help="The one cell that all the files are about.")]
 VoltageUnit = Annotated[VoltageUnits | None, Option(help="The voltage's unit, if the header has it wrong.")]
 TemperatureUnit = Annotated[TemperatureUnits | None, Option(help="The unit of a table's temperatures.")]
+LightColumn = Annotated[str | None, Option(metavar="COL", help="The column that shows the light, to divide by.")]
+MissingTime = Annotated[str | None, Option(metavar="TIME", help="The age of sweeps that state no time, such as 0h.")]
+TimeZero = Annotated[
+    str | None, Option(metavar="TIME", help="Time zero of efficiency series; earlier readings are left out.")
+]
 Every = Annotated[str | None, Option(metavar="TIME", help="The time from one numbered file to the next, such as 24h.")]

@@ -7,6 +7,7 @@ import numpy as np
 
 from analysis.arrays import Array, Indices
 from analysis.cell.iv import MIN_POINTS, OVERFLOW, IVMetrics, iv_metrics
+from daq.tables.moments import Moment
 
 TURN = 0.2  # of the voltage span; a meter's jitter at its current limit is far smaller
 
@@ -16,6 +17,7 @@ class Curve:
     """Where the file has densities and no area, the current is that of 1 cm². `dated` hours count from 1970.
 
     `dark` is what its label says. `line` is where it starts, and `amperes_per` turned the file's numbers into A.
+    `moment` is what its time was taken from.
     """
 
     name: str
@@ -31,6 +33,7 @@ class Curve:
     area_is_nominal: bool = False
     line: int = 0
     amperes_per: float = 1.0
+    moment: Moment | None = None
 
     @cached_property
     def metrics(self) -> IVMetrics:

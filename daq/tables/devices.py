@@ -1,26 +1,71 @@
 """The columns that tell which device, group and scan direction a row belongs to."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from analysis.arrays import Indices
-from daq.tables import headers
+from daq.tables import headers, values
 from daq.tables.quantities import GROUP_WORDS, direction_in, names_quantity
 from daq.tables.table import Table
+from daq.tables.times import best_time_column
 
 LEAST_READINGS = 2
+# These name devices only where they vary: "Substrate" may as well say "glass" in every row.
+HOLDER_WORDS = {"substrate", "sub", "wafer", "slide", "chip", "module", "holder", "slot", "board", "tray", "coupon"}
+HOLDER_WORDS |= {"px", "pix", "ch", "dev", "probe", "zelle", "kanal", "substrat"}
+NUMBER_WORDS = {"no", "nr", "number", "label", "index"}
+# A column that holds these tells how one device was lit.
+LIGHT_STATES = {"on", "off", "light", "dark", "day", "night"}
 
 
 def device_columns(table: Table) -> list[int]:
+    """Those that together name a row's device. `--device none` says that all rows are of one."""
+    if list(table.hints.device) == ["none"]:
+        return []
     if table.hints.device:
         return [table.named(name, "--device") for name in table.hints.device]
     found = [c for c in table.where(headers.names_device) if any(table.texts(c))]
     # A number that differs in every row counts rows, and names no device.
     found = [c for c in found if len(set(table.texts(c))) < len(table.rows) or not table.is_numeric(c)]
+    found = sorted({*found, *(c for c in table.where(_names_holder) if _holds_labels(table, c))})
     if found:
         table.notes.append(f"Devices are named by {table.listed(found)}.")
     return found
+
+
+def _names_holder(header: str) -> bool:
+    only_naming = set(headers.words(header)) <= HOLDER_WORDS | headers.DEVICE_WORDS | NUMBER_WORDS
+    return only_naming and headers.has(header, HOLDER_WORDS)
+
+
+def _holds_labels(table: Table, column: int) -> bool:
+    """As opposed to the readings of a device that is called so."""
+    labels = set(table.texts(column)) - {""}
+    are_readings = any(values.is_number(label) and not label.isdecimal() for label in labels)
+    return 1 < len(labels) <= len(table.rows) / LEAST_READINGS and not are_readings
+
+
+def are_light_states(labels: Iterable[str]) -> bool:
+    return all(not label or headers.has(label, LIGHT_STATES) for label in labels)
+
+
+def shares_names(table: Table, group: int, labels: Sequence[int]) -> bool:
+    """Whether cells are numbered within each group, so that one name stands for several of them."""
+    if group in labels or are_light_states(set(table.texts(group))):
+        return False
+    columns = [filled_down(table.texts(column)) for column in (group, *labels)]
+    by_name: dict[tuple[str, ...], list[Indices]] = {}
+    for key, rows in rows_by_label(columns, len(table.rows)).items():
+        if key[0]:
+            by_name.setdefault(key[1:], []).append(rows)
+    shared = [own for own in by_name.values() if len(own) > 1]
+    if not headers.has(table.header[group], "condition treatment"):
+        return bool(shared)
+    # One device may go on to another condition. It does not go back and forth, or start again.
+    clock = best_time_column(table)
+    times = table.texts(clock) if clock is not None else [""] * len(table.rows)
+    return any(second[0] < first[-1] or times[second[0]] == times[first[0]] for first, second, *_ in shared)
 
 
 def group_column(table: Table, taken: Sequence[int | None] = ()) -> int | None:

@@ -27,8 +27,9 @@ from daq.tables.table import Table
 OTHER = (
     "index round temp temperature humidity rh pressure irradiance radiation intensity suns voc jsc isc ff fill "
     "vmp vmpp imp jmp jmpp voltage current area std stdev sd error mean average unnamed "
-    "censored failed event status count removed setpoint"
+    "censored failed event status count removed setpoint loss"
 )
+LOSS = "loss degradation drop decrease change"
 ROW_COUNTERS = {("no",), ("nr",), ("n",), ("point",), ("step",), ("cycle",)}
 SAME_SHAPE = 0.02  # columns whose ratio stays within this differ by a factor only
 RELATIVE_PERCENT = (85, 115)  # an "efficiency" that starts here is a share of the first reading
@@ -50,7 +51,7 @@ def read_measures(table: Table, taken: list[int], long: bool, light: Light | Non
         measures = [_product(table, taken)]
     else:
         table.notes.append(f"Efficiency is {table.listed([measure.column for measure in measures])}.")
-    measures = [_in_steady_light(table, _positive(table, measure), light) for measure in measures]
+    measures = [_in_steady_light(table, _positive(table, _retained(table, measure)), light) for measure in measures]
     return _directions_averaged(table, measures)
 
 
@@ -146,7 +147,7 @@ def _cleaned(table: Table, column: int) -> Array:
         (overflown, "is infinite, or a meter's overflow"),
     ]
     numbers[overflown] = np.nan
-    if headers.has(name, EFFICIENCY) and not table.hints.keep_implausible:
+    if headers.has(name, EFFICIENCY) and not headers.has(name, LOSS) and not table.hints.keep_implausible:
         impossible = _impossible(table, column, np.abs(numbers))
         reasons.append((impossible, "is more than any cell gives"))
         numbers[impossible] = np.nan
@@ -179,6 +180,16 @@ def _too_efficient(table: Table, column: int, row: int, percent: float) -> Quest
     )
 
 
+def _retained(table: Table, measure: Measure) -> Measure:
+    """A loss in percent, which starts at none, is turned into what is left."""
+    known = np.abs(measure.numbers[~np.isnan(measure.numbers)])
+    if not (headers.has(measure.name, LOSS) and "%" in measure.name and known.size and known[0] < 0.1 * known.max()):
+        return measure
+    table.notes.append(f"{measure.name!r} is taken as the share of the first efficiency that was lost.")
+    sign = -1 if headers.has(measure.name, "change") or np.nanmedian(measure.numbers) < 0 else 1
+    return Measure(measure.name, measure.column, 100 - sign * measure.numbers)
+
+
 def _positive(table: Table, measure: Measure) -> Measure:
     """A source meter counts the power that a cell gives as negative."""
     known = measure.numbers[~np.isnan(measure.numbers)]
@@ -195,12 +206,22 @@ def _in_steady_light(table: Table, measure: Measure, light: Light | None) -> Mea
     name, steady = measure.name, _spread(light.numbers, np.ones(light.numbers.size)) < SAME_SHAPE / 4
     if headers.has(name, EFFICIENCY):
         powers = [table.numbers(c) for c in table.where(names_power)[:1] if table.is_numeric(c) and c != measure.column]
-        if steady or not powers or _spread(measure.numbers, powers[0]) > SAME_SHAPE / 10:
+        # With no power to compare it with, the user's naming of the light says that it does not allow for it yet.
+        follows = _spread(measure.numbers, powers[0]) <= SAME_SHAPE / 10 if powers else bool(table.hints.light)
+        if not (steady or follows or powers):
+            table.notes.append(
+                f"{table.header[light.column]!r} varies, and {name!r} is taken to allow for that. If it does not, "
+                f"--light {table.reference(light.column)} divides by it."
+            )
+        if steady or not follows:
             return measure
-    elif not (names_power(name) or headers.has(name, "current jsc isc jmp jmpp j")) and table.headed:
+    elif (
+        not (names_power(name) or headers.has(name, "current jsc isc jmp jmpp j") or table.hints.light) and table.headed
+    ):
         if not steady:
             table.notes.append(
-                f"{table.header[light.column]!r} varies. A column that is not called a power is not divided by it."
+                f"{table.header[light.column]!r} varies. A column that is not called a power is divided by it only "
+                f"with --light {table.reference(light.column)}."
             )
         return measure
     table.notes.append(f"{name!r} was divided by the light, {table.header[light.column]!r}.")

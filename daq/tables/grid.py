@@ -1,6 +1,7 @@
 """A file as rows of text cells, whether it is text or a workbook."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Sequence
@@ -17,6 +18,7 @@ from daq.tables.text import split
 MAX_BYTES = 200_000_000
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 5_000
+FORTRAN_NUMBER = re.compile(r"(?<![\w.])(\d*\.\d+)[Dd]([-+]\d{2,3})(?![\w.])")  # such as 1.0000D-01
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,8 @@ def read_grids(path: Path, hints: Hints, notes: list[str]) -> list[Grid]:
     if text.lstrip().startswith(("{", "<")) and text.rstrip().endswith(("}", ">")):
         raise InputError("holds JSON or markup, not a table; save it as CSV")
     _limit(text.count("\n"), MAX_ROWS, "rows")
+    if any(mark in text for mark in ("D+", "D-", "d+", "d-")):
+        text = FORTRAN_NUMBER.sub(r"\1E\2", text)
     lines = text.split("\n")
     rows, separator = split(lines, hints.decimal)
     _limit(max(map(len, rows)), MAX_COLUMNS, "columns")

@@ -16,7 +16,7 @@ TIME_UNITS = {
     "year": "year years yr",
 }
 HOURS_PER = HOURS_IN | {"week": 168.0, "year": 8766.0}
-PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9}
+PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "k": 1e3}
 CM2_PER = {"cm": 1.0, "mm": 0.01, "m": 1e4}
 DEVICE_WORDS = {"device", "cell", "sample", "pixel", "channel", "name", "id", "specimen", "dut"}
 # The ² is often lost or garbled on the way, and nothing is measured per cm of length.
@@ -77,13 +77,14 @@ def amperes_per(header: str) -> tuple[float, bool] | None:
 
 @lru_cache(maxsize=4096)
 def cm2_per(text: str) -> float | None:
-    match = re.search(r"(?<![a-z/])(?:sq\.? ?)?(cm|mm|m(?= ?â?2))(?![a-z])", plain(text))
-    return CM2_PER[match[1]] if match else None
+    """The last unit, which is the one behind the figure."""
+    units = re.findall(r"(?<![a-z/])(?:sq\.? ?)?(cm|mm|m(?= ?â?2))(?![a-z])", plain(text))
+    return CM2_PER[units[-1]] if units else None
 
 
 @lru_cache(maxsize=4096)
 def mw_cm2_per(text: str) -> float | None:
-    if match := re.search(rf"(?<![a-z])(m?)w{_PER_AREA}", plain(text)):
+    if match := re.search(rf"(?<![a-z])([mku]?)w{_PER_AREA}", plain(text)):
         return 1e3 * PREFIXES[match[1]] / CM2_PER[match[2]]
     return (1.0 if "%" in text else 100.0) if has(text, "sun suns") else None
 

@@ -34,6 +34,9 @@ class Hints:
     temperature_unit: str | None = None
     skip_bad: bool = False
     keep_implausible: bool = False
+    light: str | None = None
+    t0: str | None = None
+    missing_time: str | None = None
 
 
 NO_HINTS = Hints()

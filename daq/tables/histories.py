@@ -5,11 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from analysis.answer.cells import CellHistory
+from analysis.cell.t80 import checked_series
 from analysis.errors import InputError
 from daq.record.cells import decay
 from daq.tables.hints import Hints
 from daq.tables.questions import Question, Way
 from daq.tables.series import read_series
+from daq.tables.series_table import Series
+from daq.tables.time_zero import from_time_zero
 
 UNGROUPED = "ungrouped"
 
@@ -26,27 +29,31 @@ class Histories:
 def read_histories(path: Path, hints: Hints, level: float, zero_h: float, window: int | None) -> Histories:
     """Readings before `zero_h` are left out, and so is a device that has no efficiency to lose."""
     read = read_series(path, hints)
-    grouped = any(series.group for series in read.devices)
-    cells, decays, notes = [], [], list(read.notes)
+    try:
+        devices = from_time_zero(read.devices, zero_h, hints.skip_bad, read.notes)
+        return _judged(devices, read.notes, hints, level, window)
+    except Question as question:
+        question.file, question.understood = str(path), read.notes
+        raise
+
+
+def _judged(devices: list[Series], said: list[str], hints: Hints, level: float, window: int | None) -> Histories:
+    grouped = any(series.group for series in devices)
+    cells, decays, notes = [], [], list(said)
     if hints.group and not grouped:
         notes.append("No device has a group, so the answer is for all of them together.")
-    for series in read.devices:
-        kept = series.time_h >= zero_h - 1e-9
-        age_h, efficiency = (series.time_h[kept] - zero_h).clip(0), series.value[kept]
+    for series in devices:
         try:
-            found = decay(age_h, efficiency, level, window)
+            found = decay(series.time_h, series.value, level, window)
         except InputError as error:
             notes.append(f"{series.name} is left out: {error}.")
             continue
         group = series.group or (UNGROUPED if grouped else None)
         lifetime = found["reference"], found["lower_h"], found["upper_h"]
-        cells.append(CellHistory(series.name, group, age_h, efficiency, *lifetime))
+        # A survivor's forecast follows its path, of which the nights are no part.
+        cells.append(CellHistory(series.name, group, *checked_series(series.time_h, series.value), *lifetime))
         decays.append(found)
     if not cells:
-        last = read.devices[-1]
-        working = last.time_h[last.value > last.value.max() / 2]
-        ways = [Way(f"--t0 {float(time_h)!r}h", "to start where it first works") for time_h in working[:1]]
-        question = Question(notes[-1].rstrip("."), *ways)
-        question.file, question.understood = str(path), read.notes
-        raise question
+        ways = [Way("--t0 0h", "to keep every reading")] * (not devices[-1].time_h.size)
+        raise Question(notes[-1].rstrip("."), *ways)
     return Histories(cells, decays, notes)

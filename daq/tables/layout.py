@@ -13,8 +13,10 @@ from analysis.errors import InputError
 from daq.tables import headers
 from daq.tables.grid import read_grids
 from daq.tables.hints import Hints
+from daq.tables.margins import add_stated_units, take_side_settings
+from daq.tables.quantities import names_light
 from daq.tables.questions import MissingColumn, NoTable, Question, Way, named_lines, rows_left_out, typed
-from daq.tables.sections import Section, Sheet, numbered
+from daq.tables.sections import Section, Sheet, joined_names, numbered
 from daq.tables.statements import Surroundings
 from daq.tables.table import RowsRejected, Table
 
@@ -27,7 +29,8 @@ class Kind:
     """What a reader looks for: a table with a `key` column, such as "a time", whose header it `recognises`.
 
     `given` picks the user's word on that column from the hints, and `ways` say how to name a table's columns.
-    `goes_on` tells whether one table is the rest of the one before, which has the same header.
+    `goes_on` tells whether one table is the rest of the one before, which has the same columns in any order.
+    Where `gains_columns` says so too, columns may also have come or gone.
     """
 
     key: str
@@ -36,6 +39,7 @@ class Kind:
     ways: Callable[[Table], list[Way]]
     goes_on: Callable[[Table, Table], bool]
     needs_header: bool = True
+    gains_columns: Callable[[Table, Table], bool] | None = None
 
 
 class OpenFile:
@@ -77,6 +81,9 @@ class OpenFile:
         chosen = set(sections)
         others = {section.top: section for section in sheet.sections if section not in chosen}
         around = [self._around(sheet, start, stop, others) for start, stop in gaps]
+        for table, group, above in zip(tables, groups, around, strict=False):
+            above += take_side_settings(table, group[0].run.pattern)
+            add_stated_units(table, above if above is around[0] else [*above, *around[0]])
         wanted = range(self.hints.table - 1, self.hints.table) if self.hints.table else range(len(tables))
         self.surroundings = Surroundings(around, wanted)
         if footer := sheet.filled(stops[-1], len(sheet.patterns)):
@@ -139,21 +146,26 @@ class OpenFile:
         before = None
         for section in sections[1:]:
             last = groups[-1][-1]
-            if section.names != last.names:
+            changed = section.names != last.names
+            names = joined_names([last, section])
+            same_columns = len(names) == len(last.names) == len(section.names)
+            if changed and not (_may_be_joined(last, section, kind) and (same_columns or kind.gains_columns)):
                 groups.append([section])
                 before = None
                 continue
-            if before is None:
-                before = sheet.table([last], lenient, [])
+            if before is None or changed:
+                before = sheet.table([last], lenient, [], names)
                 before.above = [sheet.grid.rows[row] for row in sheet.filled(max(last.top - 50, 0), last.top)]
-            after = sheet.table([section], lenient, [])
+            after = sheet.table([section], lenient, [], names)
             after.above = [sheet.grid.rows[row] for row in sheet.filled(last.run.stop, section.top)]
-            if kind.goes_on(before, after):
+            if kind.goes_on(before, after) and (
+                same_columns or bool(kind.gains_columns and kind.gains_columns(before, after))
+            ):
                 groups[-1].append(section)
                 after.above = before.above
             else:
                 groups.append([section])
-            before = after
+            before = None if changed else after
         return groups
 
     def _table(self, sheet: Sheet, group: list[Section], kind: Kind) -> Table:
@@ -224,6 +236,15 @@ def notes_by_file(notes: Sequence[tuple[Path, Sequence[str]]]) -> list[str]:
     return [about(files) + note for note, files in files_of.items()]
 
 
+def _may_be_joined(one: Section, other: Section, kind: Kind) -> bool:
+    """Whether their columns can be matched by name, and they share the key column and another."""
+    names = [[name for name in section.names if name] for section in (one, other)]
+    shared = set(names[0]) & set(names[1])
+    are_distinct = all(len(set(own)) == len(own) for own in names)
+    are_named = all(c < len(s.names) and s.names[c] for s in (one, other) for c in s.run.value_columns)
+    return are_distinct and are_named and len(shared) > 1 and any(map(kind.recognises, shared))
+
+
 def _cells_in(section: Section) -> int:
     """Settings and results have a name in front, and count for less."""
     return section.size * (1 if section.run.starts_with_name else 4)
@@ -243,4 +264,8 @@ def _like_the_longest(sheet: Sheet) -> list[Section]:
 def _is_turned(section: Section) -> bool:
     """Whether the names stand over the values, as in "Voc, Jsc, FF" with a row for each scan."""
     results = any(headers.has(name, "voc jsc isc") for name in section.names)
-    return results or (not section.run.starts_with_name and section.size <= SETTINGS_ROWS)
+    over_values = [section.names[c] for c in section.run.value_columns if c < len(section.names)]
+    conditions = any(
+        headers.has(name, "area fläche") or headers.mw_cm2_per(name) or names_light(name) for name in over_values
+    )
+    return results or (conditions if section.run.starts_with_name else section.size <= SETTINGS_ROWS)

@@ -1,19 +1,34 @@
 """The light that a series' table gives with each reading, and its nights."""
 
-from dataclasses import dataclass
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from analysis.arrays import Array, Mask
 from analysis.cell.iv import OVERFLOW
-from analysis.cell.plausible import MOST_SUNS, ONE_SUN_MW_CM2
+from analysis.cell.plausible import MOST_SINGLE_JUNCTION_PERCENT, MOST_SUNS, ONE_SUN_MW_CM2
 from daq.tables import headers
 from daq.tables.quantities import (
+    EFFICIENCY,
+    direction_in,
     names_light,
+    names_light_sensor,
+    names_power,
+    names_quantity,
+    names_time,
 )
 from daq.tables.questions import Way
 from daq.tables.table import Table
 
+SAMPLED_ROWS = 200
+VARIES = 0.02  # of its size; less would not move a lifetime much
+# What these columns hold is known, and is not the light.
+NOT_LIGHT = (
+    "index no nr point step cycle round temp temperature humidity rh pressure voc jsc isc ff fill vmp vmpp imp impp "
+    "jmp jmpp area std stdev sd error mean average rs rsh pce efficiency eff eta"
+)
 NIGHT = 0.2  # of the usual light; below it a cell's efficiency is not the one that it has by day
 
 
@@ -26,10 +41,66 @@ class Light:
     known: bool
 
 
+def light_columns(table: Table) -> list[int]:
+    """By the user's word, by their names, or else as a sensor or a power per area beside the cell's own output."""
+    if table.hints.light:
+        return [table.named(table.hints.light, "--light")]
+    if named := [c for c in table.where(names_light) if table.is_numeric(c)]:
+        return named
+    values = {table.named(name, "--value") for name in table.hints.value}
+    outputs = values or set(table.where(_names_output))
+    others = [c for c in range(len(table.header)) if c not in outputs] if outputs else []
+    found = [c for c in others if _is_irradiance(table, c)]
+    return found or [c for c in others if names_light_sensor(table.header[c]) and table.is_numeric(c)]
+
+
+def _names_output(header: str) -> bool:
+    tracked = headers.has(header, "voltage v u vmp vmpp umpp") and not names_light_sensor(header)
+    return headers.has(header, EFFICIENCY) or names_power(header) or tracked
+
+
+def _is_irradiance(table: Table, column: int) -> bool:
+    """Whatever it is called, a power per area that no cell gives is the light."""
+    factor = headers.mw_cm2_per(table.header[column])
+    if not factor or not table.is_numeric(column) or any(map(str.isdecimal, _bare_words(table.header[column]))):
+        return False
+    return bool((factor * _sampled(table, column) > MOST_SINGLE_JUNCTION_PERCENT).any())
+
+
+def _bare_words(header: str) -> tuple[str, ...]:
+    """Without the unit. A number among them belongs to a device's name, as in "aged at 2 suns"."""
+    return headers.words(re.sub(r"[(\[].*|[^\W\d_]*[Ww][/_ ]*c?m.*", "", header))
+
+
+def _sampled(table: Table, column: int) -> Array:
+    step = 1 + len(table.rows) // SAMPLED_ROWS
+    numbers = replace(table, rows=table.rows[::step], lines=table.lines[::step]).readable_numbers(column)
+    return numbers[np.abs(numbers) < OVERFLOW]
+
+
+def note_unused(table: Table, used: Sequence[int], measures: Sequence[str]) -> None:
+    """Where no light was found, a column of numbers that varies may be it."""
+    if table.hints.irradiance or (table.hints.value and not any(map(names_power, measures))):
+        return
+    varying = []
+    for column, name in enumerate(table.header[:50]):
+        known = names_time(name) or names_power(name) or direction_in(name) or headers.has(name, NOT_LIGHT)
+        if column in used or known or (names_quantity(name) and list(measures) == ["power"]):
+            continue
+        sample = _sampled(table, column)
+        if sample.size > 1 and np.ptp(sample) > VARIES * np.abs(sample).max():
+            varying.append(column)
+    if varying:
+        table.notes.append(
+            f"Not used, though it varies: {table.listed(varying)}. If that shows the light, the lifetimes are wrong "
+            f"without --light {table.reference(varying[0])}."
+        )
+
+
 def read_light(table: Table) -> Light | None:
     """The irradiance that was measured with each reading, unless the user says that it was steady."""
-    columns = [c for c in table.where(names_light) if table.is_numeric(c)]
-    if table.hints.irradiance or not columns:
+    columns = light_columns(table)
+    if (table.hints.irradiance and not table.hints.light) or not columns:
         return None
     column = min(
         columns, key=lambda c: (headers.has(table.header[c], "set setpoint"), not headers.mw_cm2_per(table.title(c)))

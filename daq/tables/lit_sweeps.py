@@ -2,14 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from analysis.cell.plausible import Figure
 from daq.tables import checks, headers
 from daq.tables.curves import Curve
-from daq.tables.file_names import SAME_TIME_H
+from daq.tables.file_names import SAME_TIME_H, direction_of
 from daq.tables.layout import OpenFile
-from daq.tables.questions import Question, Way
+from daq.tables.questions import MissingTime, Question, Way
+from daq.tables.sweep_times import time_ways
 from daq.tables.sweeps import sweeps_of
 from daq.tables.times import best_time_column
 
@@ -18,8 +20,8 @@ STRAY_LIGHT = 0.03
 STRAY_MA_CM2 = 1.0  # for a file that calls itself dark; a cell stored in the dark is measured in the light
 
 
-def timed_sweeps(file: OpenFile) -> list[Curve]:
-    """A file's curves, each with a time and an area."""
+def timed_sweeps(file: OpenFile, files: Sequence[Path]) -> list[Curve]:
+    """The curves of one of the `files`, each with a time and an area."""
     read, hints = sweeps_of(file, timed=True), file.hints
     kept = []
     for curve in read.curves:
@@ -32,8 +34,11 @@ def timed_sweeps(file: OpenFile) -> list[Curve]:
         elif curve.dark or _called_dark(file.path, curve):
             file.notes.append("Sweeps that are called dark were left out.")
         else:
-            _require_time_and_area(file, curve)
+            _require_time_and_area(file, curve, files)
             kept.append(curve)
+    # A reverse scan is often saved in the order of rising voltage, and only the file's name tells.
+    if len({curve.direction for curve in kept}) == 1 and (direction := direction_of(file.path)):
+        return [curve if curve.direction == direction else replace(curve, direction=direction) for curve in kept]
     return kept
 
 
@@ -69,15 +74,15 @@ def _called_dark(path: Path, curve: Curve) -> bool:
     return headers.has(path.stem, "dark dk") and abs(curve.metrics.jsc_ma_cm2 or 0.0) < STRAY_MA_CM2
 
 
-def _require_time_and_area(file: OpenFile, curve: Curve) -> None:
+def _require_time_and_area(file: OpenFile, curve: Curve, files: Sequence[Path]) -> None:
     if curve.hours is None or not 0 <= curve.hours < 1e12:
         table = file.table
         clock = best_time_column(table) if table and not file.hints.time else None
-        raise Question(
+        raise MissingTime(
             f"the time of the sweep is {'missing' if curve.hours is None else 'negative or infinite'}; give it in a "
             "time column, as a date above the table, or in the file's name, as in cell3_48h.csv",
             *(table.ways([clock], "the time since the test began", "--time") if table and clock is not None else ()),
-            Way("--every 24h", "if the files are numbered and a day apart, and otherwise with the true step"),
+            *time_ways(file.path, files),
             line=curve.line,
         )
     if curve.area_cm2 is None:

@@ -9,7 +9,11 @@ TIME_WORDS = {"time", "duration", "elapsed", "age", "timestamp", "date", "dateti
 NOT_TIME = "integration settling delay dwell scan"
 EFFICIENCY = {"pce", "efficiency", "eff", "eta", "η", "wirkungsgrad"}
 POWER = {"pmax", "pmpp", "pmp", "power", "leistung"}
-LIGHT = "irradiance irradiation intensity radiation insolation illuminance photodiode pyranometer irr poa ghi"
+LIGHT = (
+    "irradiance irradiation intensity radiation insolation illuminance photodiode pyranometer irr irrad poa ghi gti "
+    "lux lx klx bestrahlungsstärke bestrahlungsstaerke bestrahlung einstrahlung globalstrahlung lichtintensität "
+    "intensität beleuchtungsstärke fotodiode referenzdiode irradiancia éclairement irraggiamento"
+)
 # These may as well be in a device's name, as in "Pin 3" or "aged at 2 suns".
 PERHAPS_LIGHT = "illumination light lamp sun suns pin incident g e"
 GROUP_WORDS = "group recipe batch treatment condition"
@@ -51,13 +55,26 @@ def names_current(header: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def names_light(header: str) -> bool:
-    if headers.has(header, EFFICIENCY | {"voc", "jsc", "pl", "mpp", "pmax", "pmpp"}):
+    if headers.has(header, EFFICIENCY | {"voc", "jsc", "pl", "mpp", "pmax", "pmpp", "temp", "temperature"}):
         return False
     bare = headers.words(re.sub(r"[(\[].*", "", header))
     switch = len(bare) == 2 and bare[0] in ("light", "lamp", "led") and bare[1] in ("on", "state")
     numbered = any(word.isdecimal() for word in bare[:-1]) or (len(bare) == 2 and bare[1].isdecimal())
     with_unit = first_word(header) in PERHAPS_LIGHT.split() and headers.mw_cm2_per(header) is not None
     return headers.has(header, LIGHT) or switch or (with_unit and not numbered)
+
+
+@lru_cache(maxsize=4096)
+def names_light_sensor(header: str) -> bool:
+    """Such as "Ref cell (mA)" or "PD". Among columns of devices, that may be one more of them."""
+    if headers.has(header, EFFICIENCY | POWER | {"temp", "temperature", "voc", "area", "%", "mpp", "ideality"}):
+        return False
+    bare = set(headers.words(re.sub(r"[(\[].*", "", header)))
+    electrical = headers.amperes_per(header) or headers.volts_per(header) or bare & {"current", "isc", "signal"}
+    watching = bare & {"ref", "reference", "refcell", "iref", "monitor", "mon", "si", "referenz", "referenzzelle"}
+    lit = bare & {"light", "sun", "suns", "illumination"} and bare <= {"light", "sun", "suns", "illumination", "level"}
+    sensor = bare & {"sensor", "diode", "detector"} and (watching or bare & {"light", "sun", "photo"} or electrical)
+    return bool((watching and electrical) or sensor or lit or bare & {"pd", "ipd", "photodetector", "photosensor"})
 
 
 @lru_cache(maxsize=4096)

@@ -47,6 +47,10 @@ class MissingColumn(Question):
     """The table lacks a column that the reader needs, so it may be a table of something else."""
 
 
+class MissingTime(Question):
+    """A sweep has no time. Leaving it out is no way on: it may be the one that the others are measured against."""
+
+
 class NoTable(Question):
     """The file holds no rows of numbers at all."""
 

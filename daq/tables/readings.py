@@ -1,20 +1,23 @@
 """The readings that an import starts from: out of users' files, or out of an earlier import."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from analysis.errors import InputError
 from daq.record.record import Record
+from daq.settings.durations import hours as hours_in
 from daq.tables.curves import Curve
-from daq.tables.file_names import SAME_TIME_H, told_apart, without_counters
+from daq.tables.file_names import LEAST_SOAK_H, SAME_TIME_H, told_apart, with_their_cells, without_counters
 from daq.tables.hints import Hints
 from daq.tables.layout import notes_by_file, opened
 from daq.tables.lit_sweeps import lit_only, timed_sweeps
-from daq.tables.questions import NoTable, Question, Way
+from daq.tables.questions import MissingTime, NoTable, Question, Way
 from daq.tables.series import Series, series_in
+from daq.tables.sweep_times import settled_times
 from daq.tables.sweeps import holds_sweeps
+from daq.tables.time_zero import from_time_zero
 from db.samples import Sweep
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".iv", ".jv", ".asc")
@@ -54,30 +57,34 @@ def from_files(paths: list[Path], hints: Hints) -> tuple[list[Reading], list[str
                 if path not in paths and file.is_prose():
                     raise NoTable("it holds no table")
                 if holds_sweeps(file):
-                    curves += [(path, curve) for curve in timed_sweeps(file)]
+                    curves += [(path, curve) for curve in timed_sweeps(file, files)]
                 else:
-                    readings += [each for series in series_in(file).devices for each in _readings(series, hints)]
+                    zero_h = hours_in(hints.t0) if hints.t0 else 0.0
+                    devices = from_time_zero(series_in(file).devices, zero_h, hints.skip_bad, file.notes)
+                    readings += [each for series in devices for each in _readings(series, hints)]
             said.append((path, file.notes))
         except Question as question:
             # A folder may also hold notes and the like.
             if len(files) == 1 or not (hints.skip_bad or (isinstance(question, NoTable) and path not in paths)):
-                if len(files) > 1 and (readings or curves or not question.ways):
+                may_go = (readings or curves or not question.ways) and not isinstance(question, MissingTime)
+                if len(files) > 1 and may_go:
                     question.ways += (SKIP_FILES,) * all(way.options != SKIP_FILES.options for way in question.ways)
                 raise
             refusals.append(question)
             notes.append(f"{path.name} was left out: {question.cause}.")
     if not said:
         raise refusals[0]
+    curves = settled_times(curves, hints, notes)
     if not hints.cell:
-        curves = without_counters(told_apart(curves), notes)
-    if hints.every and curves:
-        first_h = min(curve.hours or 0.0 for _, curve in curves)
-        curves = [(path, replace(curve, hours=(curve.hours or 0.0) - first_h)) for path, curve in curves]
+        curves = without_counters(told_apart(with_their_cells(curves, notes)), notes)
+    if hints.t0 and curves:
+        notes.append("--t0 is for efficiency series, and changes nothing for sweeps.")
     readings += _paired(lit_only(curves, notes), notes)
     if not readings:
         raise Question(f"{paths[0]}: no sweep in these files is of a lit cell. {' '.join(notes[-1:])}".strip("."))
     if curves and len({reading.cell for reading in readings}) == len(readings) > 1:
         notes.append("Every cell has one reading. If the files are all of one cell, give its name with --cell.")
+    notes += _late_starts(readings) if curves else []
     return readings, notes_by_file(said) + notes
 
 
@@ -100,6 +107,18 @@ def merged(old: list[Reading], new: list[Reading]) -> list[Reading]:
     if len({reading.dated for reading in known.values()}) > 1:
         raise InputError("some readings have timestamps and others elapsed times; import them as separate campaigns")
     return list(known.values())
+
+
+def _late_starts(readings: list[Reading]) -> list[str]:
+    firsts: dict[str, float] = {}
+    for reading in readings:
+        if not reading.dated:
+            firsts[reading.cell] = min(reading.hours, firsts.get(reading.cell, reading.hours))
+    late = [cell for cell, first_h in firsts.items() if first_h > LEAST_SOAK_H]
+    if not late:
+        return []
+    others = f", as {len(late) - 1:,} more do," if len(late) > 1 else ""
+    return [f"{late[0]!r} starts late{others} at {firsts[late[0]]:g} h. What it lost before is not seen."]
 
 
 def _tables_in(folder: Path) -> list[Path]:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import groupby, islice
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from daq.tables.grid import Grid
 from daq.tables.header_rows import SEARCHED_LINES, Header, find_header
 from daq.tables.hints import Hints
 from daq.tables.quantities import names_quantity
-from daq.tables.questions import SKIP_ROWS, Question, rows_left_out, shortened
+from daq.tables.questions import SKIP_ROWS, Question, named_lines, rows_left_out, shortened
 from daq.tables.runs import SUMMARY_ROWS, Run, find_runs, fits, is_blank, is_statement, patterns_of, value_columns
 from daq.tables.table import Table
 
@@ -51,8 +51,28 @@ class Sheet:
     def filled(self, start: int, stop: int) -> list[int]:
         return [row for row in range(start, stop) if self.patterns[row]]
 
-    def table(self, sections: Sequence[Section], hints: Hints, notes: list[str]) -> Table:
-        """Sections that follow each other under one header. What lies among their rows and is no row is noted."""
+    def table(
+        self, sections: Sequence[Section], hints: Hints, notes: list[str], names: list[str] | None = None
+    ) -> Table:
+        """Sections that follow each other. What lies among their rows and is no row is noted.
+
+        Where their headers differ, or from `names`, the columns are matched by name.
+        """
+        names = names or joined_names(sections)
+        if all(section.names == names for section in sections):
+            return self._table(sections, hints, notes)
+        parts = [self._table(list(alike), hints, notes) for _, alike in groupby(sections, lambda each: each.names)]
+        rows = []
+        for part in parts:
+            places = [part.header.index(name) if name and name in part.header else None for name in names]
+            rows += [["" if place is None else row[place] for place in places] for row in part.rows]
+        if starts := [int(part.lines[0]) for part in parts[1:]]:
+            notes.append(f"The header changes above {named_lines(starts)}, and the columns were matched by name.")
+        return Table(
+            list(names), rows, np.concatenate([part.lines for part in parts]), self.grid.separator, hints, notes
+        )
+
+    def _table(self, sections: Sequence[Section], hints: Hints, notes: list[str]) -> Table:
         rows, passed = self._rows(sections)
         if passed:
             notes.append(rows_left_out([row + 1 for row in passed], "remarks, sums or rows without a value"))
@@ -172,6 +192,13 @@ class Sheet:
             raise question
         notes.append(rows_left_out(bad, "more cells than the header has"))
         return [row for row in rows if self.patterns[row] not in wide]
+
+
+def joined_names(sections: Sequence[Section]) -> list[str]:
+    """The first header, and after it the names that only later ones have."""
+    first = sections[0].names
+    later = (name for section in sections if section.names != first for name in section.names)
+    return [*first, *dict.fromkeys(name for name in later if name and name not in first)]
 
 
 def numbered(width: int) -> list[str]:

@@ -14,7 +14,7 @@ from daq.tables.series_table import Series, SeriesFile, SeriesTable, column_ways
 from daq.tables.sideways import turned_upright
 from daq.tables.statements import Lines
 from daq.tables.table import RowsRejected, Table
-from daq.tables.times import best_time_column, read_times
+from daq.tables.times import Times, best_time_column, read_times
 
 INTERRUPTIONS = "restart restarted resumed continued pause paused page"
 
@@ -71,15 +71,25 @@ def _goes_on(before: Table, after: Table) -> bool:
         return True
     if lines.sample() and earlier.sample():
         return lines.sample() == earlier.sample()
-    try:
-        clock = best_time_column(after)
-        times = None if clock is None else read_times(before.followed_by(after, 1), clock)
-    except (InputError, RowsRejected):  # whatever is wrong with these rows is asked about when they are read
-        return True
+    times = _times_across(before, after)
     if times is None or not earlier.title():
         return True
     names_cell = headers.has(title, headers.DEVICE_WORDS) and title != earlier.title()
     return not (times.hours[1] < times.hours[0] or (times.dated and names_cell))
 
 
-SERIES = Kind("a time", names_time, lambda hints: hints.time, column_ways, _goes_on)
+def _time_goes_on(before: Table, after: Table) -> bool:
+    times = _times_across(before, after)
+    return times is not None and bool(times.hours[1] > times.hours[0])
+
+
+def _times_across(before: Table, after: Table) -> Times | None:
+    """The last time of one table and the first of the next."""
+    try:
+        clock = best_time_column(after)
+        return None if clock is None else read_times(before.followed_by(after, 1), clock)
+    except (InputError, RowsRejected):  # whatever is wrong with these rows is asked about when they are read
+        return None
+
+
+SERIES = Kind("a time", names_time, lambda hints: hints.time, column_ways, _goes_on, gains_columns=_time_goes_on)

@@ -14,9 +14,11 @@ from daq.tables.devices import (
     group_column,
     naming_columns,
     rows_by_label,
+    shares_names,
 )
 from daq.tables.efficiency import Measure, read_measures
-from daq.tables.light import Light, in_daylight, read_light
+from daq.tables.interleaved import alternating_columns
+from daq.tables.light import Light, in_daylight, light_columns, note_unused, read_light
 from daq.tables.quantities import names_quantity, names_time
 from daq.tables.questions import MissingColumn, Question, Way, named_lines
 from daq.tables.restarts import RESTART_WAYS, restarts, resumed
@@ -29,7 +31,10 @@ STEADY_STRESS = 0.02  # a device's stress that strays by more than this share is
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """In time order. `start_utc_s` is known where the file has timestamps. Each covariate is the device's median."""
+    """In time order. `start_utc_s` is known where the file has timestamps. Each covariate is the device's median.
+
+    `lines` tell where each reading stands in the file.
+    """
 
     name: str
     time_h: Array
@@ -37,6 +42,7 @@ class Series:
     group: str | None = None
     start_utc_s: float | None = None
     covariates: dict[str, float] = field(default_factory=dict)
+    lines: Indices = field(default_factory=lambda: np.zeros(0, int))
 
 
 @dataclass(frozen=True)
@@ -71,6 +77,9 @@ class SeriesTable:
         self.group = group_column(table, [clock])
         if not self.labels and self.group is not None and table.hints.group:
             self.labels = [self.group]
+        elif self.group is not None and self._group_names_devices(self.group):
+            self.labels = [self.group, *self.labels]
+            table.notes.append(f"{table.header[self.group]!r} tells devices apart, and is part of their names.")
         self.light: Light | None = read_light(table)
         self.stress: Covariates | None = None
         if with_stress:
@@ -79,19 +88,27 @@ class SeriesTable:
         self.duplicates: dict[int, tuple[str, int]] = {}  # by row: the device, and the line that has its time too
         self.nights = np.zeros(len(table.rows), bool)
 
+    def _group_names_devices(self, group: int) -> bool:
+        # Without a column of names, numbers under "Batch 1" or "Control group" are a device's readings.
+        may_name = self.labels or not (self.table.hints.device or self.table.is_numeric(group))
+        return bool(may_name) and shares_names(self.table, group, self.labels)
+
     def read(self, among_others: bool) -> SeriesFile:
         """`among_others` in its file, a table's one column may be what names the device."""
         table = self.table
         taken = [self.clock, *self.labels, *([self.group] if self.group is not None else [])]
+        taken += light_columns(table) if not table.hints.value else ()
         taken += self.stress.sources.values() if self.stress else ()
         measures = read_measures(table, taken, bool(self.labels), self.light)
         rows_of = self._rows_by_device()
+        used = [*taken, *(measure.column for measure in measures)]
         devices: list[Series] = []
         for measure, clock in zip(measures, self._clocks(measures), strict=True):
             wide_name = measure.name or f"column {measure.column + 1}"
             wide_name += f" ({measure.column + 1})" if table.header.count(measure.name) > 1 else ""
             several = len(measures) > 1 or (among_others and table.headed and not names_quantity(measure.name))
             own = self._readings(measure, clock, rows_of)
+            self._require_one_device_each(own, measure, used)
             for label, rows in own.items():
                 name = " ".join(filter(None, [label, wide_name if several else ""]))
                 devices += self._series(name, rows, measure, clock)
@@ -100,6 +117,8 @@ class SeriesTable:
             table.notes.append(
                 table.left_out(self.nights, f"{table.header[self.light.column]!r} shows little or no light")
             )
+        if not self.light:
+            note_unused(table, used, [measure.name for measure in measures])
         if not devices:
             raise Question(f"{table.listed([measure.column for measure in measures])} holds no reading")
         return SeriesFile(devices, table.notes, self.stress.temperature_unit if self.stress else None)
@@ -120,15 +139,25 @@ class SeriesTable:
         if names and not any(own[0] for own in names):
             named = np.array([any(own) for own in zip(*names, strict=True)])
             table.require(named, self.labels[0], "the device's name is missing")
-        rows_of = rows_by_label(names, size)
-        if names and self.group is not None and self.group not in self.labels:
-            # Cells may be numbered within each group. Then one name is in two groups at one time.
-            groups, clock = filled_down(table.texts(self.group)), table.texts(self.clock)
-            grouped = rows_by_label([groups, *names], size)
-            starts = {(key[1:], clock[rows[0]]) for key, rows in grouped.items()}
-            if len(starts) < len(grouped):
-                rows_of = grouped
-        return {" ".join(key).strip(): rows for key, rows in rows_of.items()}
+        return {" ".join(key).strip(): rows for key, rows in rows_by_label(names, size).items()}
+
+    def _require_one_device_each(self, rows_of: dict[str, Indices], measure: Measure, used: list[int]) -> None:
+        table = self.table
+        if table.hints.device:
+            return
+        # A group column that names no devices yet may be the very one that takes turns.
+        known = [c for c in used if c != self.group] + ([] if self.direction is None else [self.direction])
+        columns = alternating_columns(table, rows_of.values(), measure.numbers, [*known, *self.labels])
+        if not columns:
+            return
+        apart = " ".join(f"--device {table.reference(column)}" for column in sorted([*self.labels, *columns]))
+        ways = [Way(apart, f"if {table.listed(columns)} tells the devices apart")]
+        rows = max(rows_of.values(), key=len)
+        # Readings at the very same time get the question on duplicates.
+        if len({table.rows[row][self.clock] for row in rows[:100]}) == rows[:100].size:
+            together = " ".join(f"--device {table.reference(column)}" for column in self.labels)
+            ways.append(Way(together or "--device none", "if it does not"))
+            raise table.question(int(rows[1]), columns[0], "its labels take turns, as several devices do", *ways)
 
     def _readings(self, measure: Measure, clock: int, rows_of: dict[str, Indices]) -> dict[str, Indices]:
         """Each device's rows that have a value, a time, and light."""
@@ -168,6 +197,7 @@ class SeriesTable:
                 self._group_of(name, own_rows),
                 3600 * zero_h if times.dated else None,
                 self._covariates(name, own_rows),
+                self.table.lines[own_rows],
             )
 
     def _stretches(self, name: str, rows: Indices, measure: Measure, clock: int) -> list[tuple[Indices, Array]]:

@@ -3,13 +3,16 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
+from analysis.cell.plausible import MOST_SINGLE_JUNCTION_PERCENT
 from daq.tables import headers, values
+from daq.tables.arithmetic import worked_out
+from daq.tables.moments import Moment, dated_moment
 from daq.tables.quantities import LIGHT, PERHAPS_LIGHT
-from daq.tables.questions import Question, shortened
+from daq.tables.questions import shortened
 
 LONGEST_LINE = 1000
 MOST_LINES = 2000
@@ -19,7 +22,9 @@ FIGURES = re.compile(rf"(?P<figures>(?:{FIGURE}[,;\s]*)+)\]? ?(?P<unit>[(\[]?[a-
 SPECTRUM = re.compile(r"\bam ?1[._]5 ?[gd]?|\d+ ?suns?\.\w+")
 DAY = re.compile(r"(?<![\d.])(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d{4}|\d\d))(?![\d.])")
 CLOCK = re.compile(r"(?<![\d:])\d+(?::\d\d?){1,3}(?:\.\d+)?(?: ?[AP]M\b)?")
+UNCLEAR_LIGHT = "irradiance intensity illumination bestrahlungsstärke einstrahlung lichtintensität intensität"
 DARK_OR_ONE_SUN = 0, 1, 100, 1000  # in whatever unit
+ELAPSED_LINE = "the elapsed time beside each table"
 Found = TypeVar("Found")
 
 
@@ -33,15 +38,6 @@ class Setting:
     line: str
 
 
-@dataclass(frozen=True)
-class Moment:
-    """`dated` hours count from 1970. Without a day, they may be a time of day."""
-
-    hours: float
-    dated: bool
-    time_of_day: bool = False
-
-
 class Lines:
     """The rows between two tables."""
 
@@ -53,24 +49,25 @@ class Lines:
         return [setting for cells in self.rows for setting in _settings_in(" ".join(cells)[:LONGEST_LINE])]
 
     def areas(self) -> list[Setting]:
-        named = [s for s in self.settings if re.search(r"area\b|area_|fläche", s.name) and min(s.figures) > 0]
+        named = [s for s in self.settings if re.search(r"area\b|area_|fläche|flaeche", s.name) and min(s.figures) > 0]
         return [s for s in named if not headers.has(s.name, "ref reference diode photodiode substrate")]
 
     def lights(self) -> list[Setting]:
-        """A power per area comes before a number of suns."""
-        found = [
-            s
+        """A power per area comes before a number of suns. Whatever it is called, one that no cell gives is light."""
+        powers = [
+            (s, factor)
             for s in self.settings
-            if headers.has(s.label, f"{LIGHT} {PERHAPS_LIGHT} density")
-            and headers.mw_cm2_per(s.label)
+            if (factor := headers.mw_cm2_per(s.label))
             and not headers.has(s.label, "mpp mp max maximum pmax pmpp out output assume ref reference")
             and min(s.figures) > 0
         ]
+        named = [s for s, _ in powers if headers.has(s.label, f"{LIGHT} {PERHAPS_LIGHT} density")]
+        found = named or [s for s, factor in powers if factor * s.figures[0] > MOST_SINGLE_JUNCTION_PERCENT]
         return sorted(found, key=lambda s: headers.cm2_per(s.label.replace("/", " ")) is None)
 
     def unclear_lights(self) -> list[Setting]:
         """Those that are about the light and name no unit that it could be worked out from."""
-        named = [s for s in self.settings if headers.has(s.name, "irradiance intensity illumination")]
+        named = [s for s in self.settings if headers.has(s.name, UNCLEAR_LIGHT)]
         named = [s for s in named if not headers.has(s.label, "time delay s min h nm wavelength area factor angle")]
         return [s for s in named if not headers.mw_cm2_per(s.label) and s.figures[0] not in DARK_OR_ONE_SUN]
 
@@ -90,29 +87,35 @@ class Lines:
         short = [" ".join(cells).strip("#%[]: ") for cells in self.rows if len(" ".join(cells)) < 40]
         return self.sample() or next((text for text in reversed(short) if re.search(r"\w", text)), None)
 
-    def moment(self, dates: str | None) -> Moment | None:
+    def moment(self) -> Moment | None:
         """An elapsed time comes before a date, whose time of day may stand in another line."""
-        for setting in self.settings:
-            aged = headers.has(setting.name, "age aging ageing elapsed exposure") and ":" not in setting.label[-1:]
-            if aged and (unit := headers.time_unit(setting.label)):
-                return Moment(setting.figures[0] * headers.HOURS_PER[unit], dated=False)
-        day = clock = None
+        elapsed, day, clock = self._elapsed(), None, None
         for name, own_day, own_clock in self._times():
             if own_clock and not own_day and (own_clock.count(":") == 3 or headers.has(name, "elapsed age exposure")):
                 with suppress(ValueError):
-                    return Moment(values.clock_hours(own_clock), dated=False)
+                    elapsed = elapsed or Moment(values.clock_hours(own_clock), dated=False, source=ELAPSED_LINE)
+                    continue
             if own_day and (not day or (own_clock and not clock)):
                 day, clock = own_day, own_clock or clock
             clock = clock or own_clock
-        try:
-            if day:
-                stamp = f"{day} {clock}" if clock else day
-                return Moment(values.posix_time(stamp, values.date_order([day], dates)) / 3600, dated=True)
-            return Moment(values.clock_hours(clock), dated=False, time_of_day=True) if clock else self._plain_time()
-        except Question:
-            raise
-        except ValueError:
-            return None
+        date = dated_moment(day, clock, "the date beside each table") if day else None
+        if elapsed or day:
+            return replace(elapsed, date=date) if elapsed else date
+        with suppress(ValueError):
+            if clock:
+                return Moment(values.clock_hours(clock), False, time_of_day=True, source=ELAPSED_LINE)
+        return None if clock else self._plain_time()
+
+    def _elapsed(self) -> Moment | None:
+        """Of several, the one in the largest unit: the seconds are those that the sweep took."""
+        found = [
+            (headers.HOURS_PER[unit], setting.figures[0])
+            for setting in self.settings
+            if headers.has(setting.name, "age aging ageing elapsed exposure") and ":" not in setting.label[-1:]
+            if (unit := headers.time_unit(setting.label))
+        ]
+        hours_per, figure = max(found, key=lambda pair: pair[0], default=(0.0, 0.0))
+        return Moment(figure * hours_per, dated=False, source=ELAPSED_LINE) if found else None
 
     def _plain_time(self) -> Moment | None:
         """Such as "t = 24 h" or "after 3 days"."""
@@ -120,7 +123,7 @@ class Lines:
             unit = headers.time_unit(setting.label)
             told = [word for word in headers.words(setting.name) if not headers.time_unit(word)]
             if unit and told in (["time"], ["t"], ["after"]):
-                return Moment(setting.figures[0] * headers.HOURS_PER[unit], dated=False)
+                return Moment(setting.figures[0] * headers.HOURS_PER[unit], dated=False, source=ELAPSED_LINE)
         return None
 
     def _times(self) -> Iterator[tuple[str, str | None, str | None]]:
@@ -187,7 +190,7 @@ class Surroundings:
 
 def _settings_in(line: str) -> Iterator[Setting]:
     text, at = SPECTRUM.sub("", headers.plain(line)), 0
-    text = re.sub(r"\d+(?::\d+)+", "", text)
+    text = worked_out(re.sub(r"\d+(?::\d+)+", "", text))
     for match in FIGURES.finditer(text):
         figures = [float(figure.replace(",", ".")) for figure in re.findall(FIGURE, match["figures"])]
         # In "area 0.1 suns 1", the word after the first figure is the next name.

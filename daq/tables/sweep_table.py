@@ -9,11 +9,11 @@ from analysis.cell.iv import MIN_POINTS
 from analysis.cell.plausible import ONE_SUN_MW_CM2
 from daq.tables import headers
 from daq.tables.curves import Curve, runs_backwards, sweeps_in, with_sign_restored
-from daq.tables.devices import device_columns, filled_down, rows_by_label
+from daq.tables.devices import device_columns, filled_down, group_column, rows_by_label, shares_names
 from daq.tables.electrical import cell_in, column_pairs
 from daq.tables.file_names import age_in
+from daq.tables.moments import Moment
 from daq.tables.quantities import direction_in, names_current, names_voltage
-from daq.tables.statements import Moment
 from daq.tables.table import Table
 from daq.tables.times import best_time_column, read_times
 from daq.tables.units import Stated, read_areas, read_currents, read_irradiance, read_volts
@@ -34,15 +34,18 @@ class Context:
 
 def curves_in(table: Table, context: Context) -> list[Curve]:
     pairs, labels = column_pairs(table), device_columns(table)
+    if labels and (group := group_column(table)) is not None and shares_names(table, group, labels):
+        labels = [group, *labels]
     cells = list(dict.fromkeys(cell_in(table.header[current]) for _, current in pairs))
-    areas, light = read_areas(table, len(cells), context.stated), read_irradiance(table, context.stated)
-    blocks, hours, dated = _blocks(table, labels, context)
+    areas = read_areas(table, len(cells), context.stated)
+    lights = read_irradiance(table, context.stated, [(c, cells.index(cell_in(table.header[c]))) for _, c in pairs])
+    blocks, hours, moment = _blocks(table, labels, context)
     volts_in = {voltage: read_volts(table, voltage) for voltage, _ in pairs}
     siblings: dict[tuple[int, str], Array] = {}
     curves = []
-    for voltage, current in pairs:
+    for (voltage, current), light in zip(pairs, lights, strict=True):
         header, volts, own_cell = table.header[current], volts_in[voltage], cell_in(table.header[current])
-        age = age_in(header) if context.timed else None
+        age = age_in(header, "the columns' headers") if context.timed else None
         area = areas[cells.index(own_cell)]
         numbers, unit = read_currents(table, current, volts, area, light, context.stated)
         numbers = _in_voltage_order(table, current, numbers, siblings.setdefault((voltage, own_cell), numbers))
@@ -66,7 +69,8 @@ def curves_in(table: Table, context: Context) -> list[Curve]:
                     area_cm2=own_area or (1.0 if unit.density else None),
                     irradiance_mw_cm2=own_light or ONE_SUN_MW_CM2,
                     hours=age.hours if age else None if np.isnan(hours[first]) else float(hours[first]),
-                    dated=dated and not age,
+                    dated=bool(moment and moment.dated and not age),
+                    moment=age or moment,
                     area_is_nominal=unit.density and not own_area,
                     line=int(table.lines[first]),
                     amperes_per=unit.amperes(own_area),
@@ -108,8 +112,10 @@ def _sweeps(
     return found
 
 
-def _blocks(table: Table, labels: list[int], context: Context) -> tuple[dict[tuple[str, ...], Indices], Array, bool]:
-    """The rows that share a cell, a sweep's label and a time; each row's hours; and whether those are dates."""
+def _blocks(
+    table: Table, labels: list[int], context: Context
+) -> tuple[dict[tuple[str, ...], Indices], Array, Moment | None]:
+    """The rows that share a cell, a sweep's label and a time; each row's hours; and what kind those are."""
     size = len(table.rows)
     keys = table.where(
         lambda name: headers.has(name, SWEEP_WORDS) and not names_current(name) and not names_voltage(name)
@@ -123,10 +129,10 @@ def _blocks(table: Table, labels: list[int], context: Context) -> tuple[dict[tup
         keys.append(clock)
     elif clock is not None and not table.hints.time and (":" not in table.first(clock) or context.moment):
         clock = None  # it times the points within a sweep
-    hours, dated = np.full(size, np.nan), False
+    hours, moment = np.full(size, np.nan), None
     if context.timed and clock is not None:
         times = read_times(table, clock)
-        hours, dated = times.hours, times.dated
+        hours, moment = times.hours, Moment(0.0, times.dated, source=f"the column {table.header[clock]!r}")
     elif context.timed and context.moment:
-        hours[:], dated = context.moment.hours, context.moment.dated
-    return rows_by_label([filled_down(table.texts(c)) for c in keys], size), hours, dated
+        hours[:], moment = context.moment.hours, context.moment
+    return rows_by_label([filled_down(table.texts(c)) for c in keys], size), hours, moment

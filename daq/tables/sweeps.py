@@ -15,9 +15,10 @@ from daq.tables import checks
 from daq.tables.curves import Curve
 from daq.tables.devices import device_columns
 from daq.tables.electrical import column_ways, is_swept
-from daq.tables.file_names import age_in, cell_name, moment_of, numbered
+from daq.tables.file_names import MISSING_TIME, age_in, cell_name, moment_of, numbered
 from daq.tables.hints import NO_HINTS, Hints
 from daq.tables.layout import Kind, OpenFile, opened
+from daq.tables.moments import Moment
 from daq.tables.quantities import names_voltage
 from daq.tables.questions import MissingColumn, Question, rows_left_out
 from daq.tables.statements import Lines
@@ -124,7 +125,8 @@ SWEEPS = Kind("a voltage", names_voltage, lambda hints: hints.voltage, column_wa
 def _contexts(file: OpenFile, tables: list[Table], timed: bool) -> Iterator[Context]:
     around = file.surroundings
     file.table = tables[0]
-    moments = around.each(lambda lines: lines.moment(file.hints.dates) if timed else None)
+    moments = around.each(lambda lines: lines.moment() if timed else None)
+    differ = len(set(moments)) > 1
     found = zip(
         around.each(Lines.areas),
         around.each(Lines.lights),
@@ -137,9 +139,11 @@ def _contexts(file: OpenFile, tables: list[Table], timed: bool) -> Iterator[Cont
     )
     for areas, lights, unclear_lights, results, sample, title, moment in found:
         # Tables that each state their own time or sample are not all at the one in the file's name.
-        own_moment = age_in(title) or (moment if len(set(moments)) > 1 else moment_of(file.path, moment))
+        own_moment = age_in(title, "the tables' titles") or (moment if differ else moment_of(file.path, moment))
         cell = sample if sample and sample in title else cell_name(file.path, sample)
-        if file.hints.every:
-            cell, own_moment = numbered(file.path, hours_in(file.hints.every))
+        if file.hints.every and (counted := numbered(file.path, hours_in(file.hints.every))):
+            cell, own_moment = counted
+        elif own_moment is None and file.hints.missing_time:
+            own_moment = Moment(hours_in(file.hints.missing_time), dated=False, source=MISSING_TIME)
         stated = Stated(areas, lights, unclear_lights, NO_RESULTS | results)
         yield Context(stated, file.hints.cell or cell, title, timed, own_moment)

@@ -56,6 +56,11 @@ class Table:
         rows = [row for row, gone in zip(self.rows, rejected.tolist(), strict=True) if not gone]
         return replace(self, rows=rows, lines=self.lines[~rejected])
 
+    def clear(self, columns: Sequence[int], rows: int) -> None:
+        """Empties these columns in so many of the first rows."""
+        self.rows[:rows] = [["" if c in columns else cell for c, cell in enumerate(row)] for row in self.rows[:rows]]
+        self._texts.clear()
+
     def where(self, test: Callable[[str], object]) -> list[int]:
         return [column for column, name in enumerate(self.header) if test(name)]
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from analysis.arrays import Array
 from daq.tables import headers, values
+from daq.tables.date_order import ORDERS, date_order
 from daq.tables.quantities import names_time
 from daq.tables.questions import Question, Way
 from daq.tables.table import Table
@@ -15,6 +16,7 @@ from daq.tables.table import Table
 POSIX_SECONDS = (5e8, 5e9)  # from 1985 on; LabVIEW's seconds since 1904 fall in here too
 SERIAL_DAYS = (32_874, 73_051)  # a spreadsheet's dates from 1990 to 2100
 SERIAL_DAY_OF_1970 = 25_569
+SIX_DIGITS = r"^(\d\d)(\d\d)(\d\d)$"
 CLOCK_FIELDS = {"days": 24.0, "hours": 1.0, "minutes": 1 / 60, "seconds": 1 / 3600}
 UNIT_WAYS = [
     Way(f"--unit {unit}", f"if these are {name}")
@@ -77,11 +79,11 @@ def read_durations(table: Table, column: int, cells: list[str] | None = None) ->
 def read_times(table: Table, column: int) -> Times:
     first = next((cells[column] for cells in table.rows if values.is_value(cells[column])), "")
     beside = [c for c in (column - 1, column + 1) if 0 <= c < len(table.header)]
-    days = [c for c in beside if _is_day(table.first(c))]
+    days = [c for c in beside if _is_day(table, c)]
     if values.is_clock(first) and first.count(":") < 3 and days and not headers.has(table.header[column], "elapsed"):
         return _timestamps(table, days[0], column)
-    if values.is_date(first):
-        clocks = [c for c in reversed(beside) if _is_day(first) and values.is_clock(table.first(c))]
+    if values.is_date(first) or _holds_compact_dates(table, column):
+        clocks = [c for c in reversed(beside) if _is_day(table, column) and values.is_clock(table.first(c))]
         return _timestamps(table, column, clocks[0] if clocks else None)
     if values.is_clock(first):
         return _clock_readings(table, column)
@@ -90,11 +92,16 @@ def read_times(table: Table, column: int) -> Times:
 
 def _timestamps(table: Table, column: int, clock: int | None) -> Times:
     cells = table.texts(column)
+    if re.fullmatch(SIX_DIGITS, table.first(column)):
+        cells = [re.sub(SIX_DIGITS, r"\1-\2-\3", cell) for cell in cells]
     if clock is not None:
         days = (day.removesuffix("T00:00:00") for day in cells)
         cells = [f"{day} {time}".strip() for day, time in zip(days, table.texts(clock), strict=True)]
-    order = values.date_order(cells, table.hints.dates)
-    table.notes.append(f"Time is the timestamp {table.header[column]!r}, counted from each device's first reading.")
+    order = date_order(cells, table.hints.dates)
+    how = f", with {ORDERS[order]} first" if re.match(r"\d\d?([-/.])\d\d?\1\d\d(?!\d)", cells[0]) else ""
+    table.notes.append(
+        f"Time is the timestamp {table.header[column]!r}{how}, counted from each device's first reading."
+    )
     return Times(table.parsed(column, lambda cell: values.posix_time(cell, order), "a date", cells) / 3600, True)
 
 
@@ -156,5 +163,19 @@ def _counted(table: Table, column: int) -> Times:
     return Times(numbers * headers.HOURS_PER[unit], False)
 
 
-def _is_day(cell: str) -> bool:
-    return values.is_date(cell) and ":" not in cell.removesuffix("T00:00:00")
+def _is_day(table: Table, column: int) -> bool:
+    cell = table.first(column)
+    if values.is_date(cell):
+        return ":" not in cell.removesuffix("T00:00:00")
+    return len(cell) <= len("YYYYMMDD") and _holds_compact_dates(table, column)
+
+
+def _holds_compact_dates(table: Table, column: int) -> bool:
+    """Such as 20240325 or, under "Date", 240325."""
+    name, first = table.header[column], table.first(column)
+    if table.hints.unit or (headers.bracketed(name) and headers.time_unit(name)):
+        return False
+    if re.fullmatch(SIX_DIGITS, first):
+        return headers.has(name, "date datum")
+    is_time = names_time(name) or table.hints.time is not None
+    return is_time and bool(values.COMPACT.fullmatch(first))

@@ -1,5 +1,6 @@
 """A sweep's columns and conditions in volts, amperes, cm² and mW/cm²."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +9,12 @@ from analysis.arrays import Array
 from analysis.cell.iv import OVERFLOW
 from analysis.cell.plausible import ONE_SUN_MW_CM2
 from daq.tables import headers
+from daq.tables.arithmetic import COUNT_OR_SIDE
 from daq.tables.curves import Curve
 from daq.tables.electrical import is_density
 from daq.tables.hints import Hints
-from daq.tables.quantities import names_current, names_light
+from daq.tables.light import light_columns
+from daq.tables.quantities import names_current
 from daq.tables.questions import Question, Way
 from daq.tables.statements import Setting
 from daq.tables.table import Table
@@ -21,6 +24,7 @@ MOST_BARE_VOLTS = 200  # a sweep that goes higher, and names no unit, is in mV
 LEAST_SWEPT_MV = 10
 AGREES_WITH_STATED = 0.1
 WEAK_MA_CM2 = 0.5
+LIGHT_IN_HEADER = re.compile(r"(?<![\d.,])(\d+(?:[.,]\d+)?)[ _]?((?:% ?)?suns?|[mk]?w ?/? ?c?m ?-?2)(?![a-z])")
 
 
 @dataclass(frozen=True)
@@ -164,6 +168,13 @@ def read_areas(table: Table, cells: int, stated: Stated) -> list[Array]:
 def _stated_areas(table: Table, settings: list[Setting]) -> list[float]:
     if not settings:
         return []
+    if (sides := COUNT_OR_SIDE.search(headers.plain(settings[0].line))) and len(settings[0].figures) == 1:
+        whole = settings[0].figures[0] * (headers.cm2_per(settings[0].label) or 1.0)
+        raise Question(
+            f"{settings[0].line!r} may give a cell's two sides, or a number of cells and the area of each",
+            Way(f"--area-cm2 {whole / int(sides[1]):g}", "if that is the area of each"),
+            Way(f"--area-cm2 {whole:g}", "if these are the sides"),
+        )
     areas = [[figure * (headers.cm2_per(s.label) or 1.0) for figure in s.figures] for s in settings]
     shown = ", ".join(f"{area:g}" for area in dict.fromkeys(areas[0]))
     unitless = "" if headers.cm2_per(settings[0].label) else ", which names no unit"
@@ -186,21 +197,45 @@ def require_area_unit(curve: Curve, stated: Stated, hints: Hints) -> None:
         )
 
 
-def read_irradiance(table: Table, stated: Stated) -> Array:
-    """In each row. It is zero where a column says that it was dark."""
+def light_in_header(header: str) -> float | None:
+    """That of "J at 0.8 sun". In "aged at 2 suns" it is the stress, and not the light of this sweep."""
+    match = LIGHT_IN_HEADER.search(headers.plain(header))
+    if not match or headers.has(header, "aged aging ageing soaked soak soaking stressed after before"):
+        return None
+    return float(match[1].replace(",", ".")) * (headers.mw_cm2_per(match[2]) or 0.0) or None
+
+
+def read_irradiance(table: Table, stated: Stated, currents: list[tuple[int, int]]) -> list[Array]:
+    """In each row, for each column of current and the number of its cell. It is zero where it was dark."""
+    own = [None if table.hints.irradiance else light_in_header(table.header[column]) for column, _ in currents]
+    if any(own):
+        shown = ", ".join(f"{light:g}" for light in dict.fromkeys(filter(None, own)))
+        table.notes.append(f"The irradiance is {shown} mW/cm², from the columns' headers.")
+    by_cell = [] if all(own) else _irradiance_by_cell(table, stated, len({cell for _, cell in currents}))
+    return [
+        np.full(len(table.rows), light) if light else by_cell[cell]
+        for light, (_, cell) in zip(own, currents, strict=True)
+    ]
+
+
+def _irradiance_by_cell(table: Table, stated: Stated, cells: int) -> list[Array]:
     size, given = len(table.rows), table.hints.irradiance
-    columns = [c for c in table.where(names_light) if headers.mw_cm2_per(table.title(c)) and table.is_numeric(c)]
+    columns = [c for c in light_columns(table) if headers.mw_cm2_per(table.title(c))]
+    columns = [c for c in columns if not names_current(table.header[c])]
     if columns and not given:
         light = table.numbers(columns[0], headers.mw_cm2_per) * (headers.mw_cm2_per(table.title(columns[0])) or 1.0)
         known = light[np.isfinite(light)]
         if (known > 0).any():
             light = np.full(size, known[0]) if np.ptp(known) == 0 else light
             table.require(np.isfinite(light), columns[0], "the irradiance is missing")
-            return light.clip(0)
+            return [light.clip(0)] * cells
     if stated.lights and not given:
-        given = stated.lights[0].figures[0] * (headers.mw_cm2_per(stated.lights[0].label) or 1.0)
-        table.notes.append(f"The irradiance is {given:g} mW/cm², from the file.")
-    elif not given and stated.unclear_lights:
+        each = [figure * (headers.mw_cm2_per(stated.lights[0].label) or 1.0) for figure in stated.lights[0].figures]
+        each = each if len(each) == cells else each[:1] * cells
+        shown = ", ".join(f"{light:g}" for light in dict.fromkeys(each))
+        table.notes.append(f"The irradiance is {shown} mW/cm², from the file.")
+        return [np.full(size, light) for light in each]
+    if not given and stated.unclear_lights:
         setting = stated.unclear_lights[0]
         figure = setting.figures[0]
         meanings = {figure: "mW/cm² or percent of a sun", figure / 10: "W/m²", 100 * figure: "suns"}
@@ -208,6 +243,6 @@ def read_irradiance(table: Table, stated: Stated) -> Array:
         raise Question(
             f"the light in {setting.line!r} has no known unit", *ways, Way("--irradiance 100", "for one sun")
         )
-    elif not given:
+    if not given:
         table.notes.append("No irradiance is given, so 100 mW/cm² is assumed; --irradiance overrides that.")
-    return np.full(size, given or ONE_SUN_MW_CM2)
+    return [np.full(size, given or ONE_SUN_MW_CM2)] * cells

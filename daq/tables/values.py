@@ -1,14 +1,14 @@
 """Numbers, dates and clock readings, as they are written in cells."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
 from math import inf, nan
 
-from daq.tables.questions import Question, Way
-
 MISSING = {"", "nan", "-nan", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "null", "none", "-", "--", "–", "—", "nat"}
+# What a meter writes in place of a reading.
+MISSING |= {sign + word for sign in ("", "+", "-") for word in ("overflow", "ovrflw", "ovf", "overrange", "overload")}
 INFINITE = {"inf": inf, "infinity": inf, "∞": inf, "unendlich": inf}
 INFINITE |= {sign + word: inf if sign == "+" else -inf for sign in "+-" for word in INFINITE}
 # A spreadsheet's #DIV/0! in any language, its Err:502 and ####, and the 1.#IND of Windows programs.
@@ -28,6 +28,9 @@ HALF_DAY_CLOCK = re.compile(r"(\d\d?):(\d\d(?::\d\d(?:\.\d+)?)?) ?([AaPp])[Mm]")
 DATE = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)(?:(?:T|_|,?\s+(?:at |- )?)(\d\d?:\d\d?.*))?")
 NAMED_MONTHS = ("%d %b %Y", "%d-%b-%Y", "%d-%b-%y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%b %d %Y")
 LONGEST_VALUE = 60
+# Without marks between its parts. Unless a time of day is set off from it, only its column tells it from a number.
+COMPACT = re.compile(r"((?:19|20)\d\d)(0\d|1[012])([0-3]\d)(?:[T_ -]?(\d\d):?(\d\d)(?::?(\d\d))?)?")
+COMPACT_WITH_CLOCK = re.compile(r"\d{8}[T_ -]\d\d:?\d\d(?::?\d\d)?")
 
 
 def is_missing(cell: str) -> bool:
@@ -50,7 +53,9 @@ def is_clock(cell: str) -> bool:
 
 
 def is_date(cell: str) -> bool:
-    return bool(DATE.fullmatch(cell)) or (8 < len(cell) < LONGEST_VALUE and _by_month_name(cell) is not None)
+    if DATE.fullmatch(cell):
+        return True
+    return 8 < len(cell) < LONGEST_VALUE and bool(COMPACT_WITH_CLOCK.fullmatch(cell) or _by_month_name(cell))
 
 
 def is_value(cell: str) -> bool:
@@ -94,28 +99,14 @@ def clock_hours(cell: str) -> float:
     return 24 * days + hours + minutes / 60 + seconds / 3600
 
 
-def date_order(cells: Sequence[str], given: str | None) -> str:
-    """ "dmy" or "mdy", for the dates that do not start with their year."""
-    if given:
-        return given
-    dates = [match for cell in cells if not cell[:4].isdecimal() and (match := DATE.fullmatch(cell))]
-    if not dates or any(int(match[1]) > 12 or match[2] == "." for match in dates):
-        return "dmy"
-    if any(int(match[3]) > 12 for match in dates) or all(int(match[1]) == int(match[3]) for match in dates):
-        return "mdy"
-    raise Question(
-        f"the date {dates[0][0]!r} may have the day or the month first",
-        Way("--dates dmy", "if the day comes first"),
-        Way("--dates mdy", "if the month does"),
-    )
-
-
 def posix_time(cell: str, order: str) -> float:
     """A time without a zone is taken as it stands, as if it were UTC."""
     moment = None
     if cell[4:5] == "-":
         with suppress(ValueError):  # by far the quickest, and the commonest in long logs
             moment = datetime.fromisoformat(cell)
+    if moment is None and (compact := COMPACT.fullmatch(cell)):
+        moment = datetime.fromisoformat("{}-{}-{} {}:{}:{}".format(*compact.groups("00")))
     if moment is None:
         moment = _by_numbers(match, order) if (match := DATE.fullmatch(cell)) else _by_month_name(cell)
     if moment is None:
@@ -125,7 +116,8 @@ def posix_time(cell: str, order: str) -> float:
 
 def _by_numbers(match: re.Match[str], order: str) -> datetime:
     a, b, c = int(match[1]), int(match[3]), int(match[4])
-    year, month, day = (a, b, c) if len(match[1]) == 4 else (c, b, a) if order == "dmy" else (c, a, b)
+    year_first = len(match[1]) == 4 or (order == "ymd" and len(match[4]) < 4)
+    year, month, day = (a, b, c) if year_first else (c, a, b) if order == "mdy" else (c, b, a)
     return _at(f"{year + 2000 * (year < 100):04}-{month:02}-{day:02}", match[5] or "00:00")
 
 

@@ -32,7 +32,7 @@ REFUSED = [
     ("t80", SERIES.replace("19.36", "19,36"), "more cells than the header"),
     ("t80", text_of("time_h,pce", HOURS, FALLING, FALLING), "more cells than the header"),
     ("t80", SERIES + "100,11\n", "duplicate timestamp"),
-    ("t80", text_of("time_h,slot,pce", HOURS.repeat(2), [1, 2] * 26, FALLING.repeat(2)), "duplicate timestamp"),
+    ("t80", text_of("time_h,jig,pce", HOURS.repeat(2), [1, 2] * 26, FALLING.repeat(2)), "duplicate timestamp"),
     ("t80", SERIES + text_of("", HOURS + 0.1, FALLING), "the time starts over"),
     ("t80", "Time,PCE\n22:00,20\n23:00,19\n00:00,17\n01:00,15\n", "the time of day starts over"),
     ("t80", "date,pce\n01/02/2025,20\n01/03/2025,15\n", "day or the month"),

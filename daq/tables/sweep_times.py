@@ -1,0 +1,95 @@
+"""The times of an import's sweeps, settled over all its files together."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+
+from daq.tables.curves import Curve
+from daq.tables.date_order import ORDERS, SHORT_FIRST, date_order
+from daq.tables.file_names import FILE_NUMBERS, moment_of, number_of
+from daq.tables.hints import Hints
+from daq.tables.moments import Moment
+from daq.tables.questions import Question, Way
+
+LONGEST_SWEEP_H = 1.0  # with a soak before it; an elapsed time under this may be the sweep's own
+SHORTEST_TEST_H = 1 / 60
+
+Filed = list[tuple[Path, Curve]]
+
+
+def settled_times(curves: Filed, hints: Hints, notes: list[str]) -> Filed:
+    moments = [curve.moment for _, curve in curves if curve.moment]
+    dates = [moment.date or moment for moment in moments if moment.date or moment.dated]
+    if len(dates) == len(curves) and _ages_are_no_ages(moments, dates):
+        if any(moment.date and not moment.is_guess for moment in moments):
+            notes.append("The elapsed times in the files are only those of single sweeps, and were not used.")
+        curves = [(path, _at(curve, curve.moment and curve.moment.date)) for path, curve in curves]
+    curves = _counted_from_the_first(_in_one_order(curves, hints.dates, notes))
+    if sources := dict.fromkeys(curve.moment.source for _, curve in curves if curve.moment):
+        notes.append(f"The sweeps' times are from {' and '.join(sources)}.")
+    _require_a_span(curves)
+    return curves
+
+
+def time_ways(path: Path, files: Sequence[Path]) -> list[Way]:
+    """For a file that states no time. Its number is offered as one only where it can be."""
+    if any(moment_of(other, None) for other in files) or not number_of(path):
+        return [Way("--missing-time 0h", "if it is the sweep at the start, and otherwise with its true age")]
+    numbers = sorted({found[1] for other in files if (found := number_of(other))})
+    steps = [later - earlier for earlier, later in pairwise(numbers)]
+    if 2 * steps.count(1) >= len(steps):
+        return [Way("--every 24h", "if the files are numbered and a day apart, and otherwise with the true step")]
+    units = {"h": "hours", "d": "days", "min": "minutes"}
+    return [Way(f"--every 1{unit}", f"if the numbers in the files' names are {name}") for unit, name in units.items()]
+
+
+def _at(curve: Curve, moment: Moment | None) -> Curve:
+    return replace(curve, hours=moment.hours, dated=moment.dated, moment=moment) if moment else curve
+
+
+def _ages_are_no_ages(moments: list[Moment], dates: list[Moment]) -> bool:
+    """Whether they are all short, in files whose dates lie far further apart."""
+    ages = [moment for moment in moments if moment.date]
+    longest_h = max((moment.hours for moment in ages), default=LONGEST_SWEEP_H)
+    span_h = max(date.hours for date in dates) - min(date.hours for date in dates) if dates else 0.0
+    return longest_h < LONGEST_SWEEP_H and (span_h > 10 * longest_h or all(moment.is_guess for moment in ages))
+
+
+def _in_one_order(curves: Filed, given: str | None, notes: list[str]) -> Filed:
+    """One file's date seldom tells whether its day, month or year comes first. All of them together mostly do."""
+    days = {c.moment.day: path for path, c in reversed(curves) if c.moment and SHORT_FIRST.match(c.moment.day)}
+    if not days:
+        return curves
+    try:
+        order = date_order(days, given)
+    except Question as question:
+        question.file = str(next(iter(days.values())))
+        raise
+    notes.append(f"The dates are read with {ORDERS[order]} first.")
+    found = []
+    for path, curve in curves:
+        try:
+            found.append(
+                (path, _at(curve, curve.moment.in_order(order)) if curve.moment and curve.moment.day else curve)
+            )
+        except ValueError:
+            ways = [Way(f"--dates {other}", f"if {ORDERS[other]} comes first") for other in ORDERS if other != order]
+            raise Question(f"{path}: its date is none with {ORDERS[order]} first", *ways) from None
+    return found
+
+
+def _counted_from_the_first(curves: Filed) -> Filed:
+    """Files may be numbered from 0 or from 1. Beside a "fresh" one, the first number is already a step on."""
+    if not curves or not all(curve.moment and curve.moment.source == FILE_NUMBERS for _, curve in curves):
+        return curves
+    first_h = min(curve.hours or 0.0 for _, curve in curves)
+    return [(path, replace(curve, hours=(curve.hours or 0.0) - first_h)) for path, curve in curves]
+
+
+def _require_a_span(curves: Filed) -> None:
+    hours = [curve.hours or 0.0 for _, curve in curves]
+    files = list(dict.fromkeys(path for path, _ in curves))
+    if len(files) > 2 and 0 < max(hours) < SHORTEST_TEST_H and number_of(files[0]):
+        cause = f"{files[0].parent}: no sweep is older than {3600 * max(hours):.3g} s, so these are no ages of a cell"
+        raise Question(cause, Way("--every 24h", "if the files are a day apart, and otherwise with the true step"))
