@@ -84,6 +84,26 @@ class ModbusRelays(ModbusDevice, _RelayBoard):
         self.kind = f"a board of {relays} relays"
         self._forget_the_board()
 
+    def ask_identity(self) -> str:
+        try:
+            return super().ask_identity()
+        except WrongInstrument:
+            # A smaller board refuses to read relays that it does not have.
+            for size in sorted((size for size in self.sizes if size < self.size), reverse=True):
+                if self._has_relays(size):
+                    place = f"Modbus address {self.link_unit} on {self.link.resource}"
+                    raise WrongInstrument(f"the board at {place} has {size} relays: set relays = {size}") from None
+            raise
+
+    def _has_relays(self, count: int) -> bool:
+        try:
+            self._exchange(self._frame(READ_COILS, 0, count), 1 + (count + 7) // 8)
+        except InstrumentError as error:
+            if error.cause != "refused":
+                raise
+            return False
+        return True
+
     def configure(self) -> None:
         super().configure()
         self._forget_the_board()

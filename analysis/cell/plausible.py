@@ -40,16 +40,48 @@ class Implausible:
 
 def implausible(metrics: IVMetrics, irradiance_mw_cm2: float) -> Implausible | None:
     """The first thing about these figures that no cell can have."""
+    jsc = 0.0 if metrics.status == "shorted" else metrics.jsc_ma_cm2
+    voc = metrics.voc_v or metrics.vmp_v
+    return _implausible(jsc or 0.0, metrics.pce_percent or 0.0, voc or 0.0, metrics.ff or 0.0, irradiance_mw_cm2)
+
+
+def wrong_scale(
+    jsc_ma_cm2: float | None,
+    pce_percent: float | None,
+    voc_v: float | None,
+    area_cm2: float | None,
+    irradiance_mw_cm2: float,
+) -> str | None:
+    """For a working cell on the rig: what shows that its area or the light is not as the campaign file says.
+
+    A sentence without a full stop, to follow the cell's name and a colon. None if the figures are possible.
+
+    Examples
+    --------
+    >>> wrong_scale(22.0, 20.0, 1.1, 0.16, 100.0) is None
+    True
+    >>> wrong_scale(197.0, 175.0, 1.1, 0.016, 100.0)[:54]
+    'Jsc would be 197 mA/cm², and 1 sun cannot give over 70'
+    """
+    doubt = _implausible(jsc_ma_cm2 or 0.0, pce_percent or 0.0, voc_v or 0.0, 0.0, irradiance_mw_cm2)
+    if doubt is None or area_cm2 is None:
+        return None
+    return (
+        f"{doubt.text}. Check area_cm2 = {area_cm2:g}, which is in cm², "
+        f"and sweep.irradiance_mw_cm2 = {irradiance_mw_cm2:g}"
+    )
+
+
+def _implausible(jsc: float, pce: float, voc: float, ff: float, irradiance_mw_cm2: float) -> Implausible | None:
     suns = irradiance_mw_cm2 / ONE_SUN_MW_CM2
-    jsc, pce, voc = metrics.jsc_ma_cm2 or 0.0, metrics.pce_percent or 0.0, metrics.voc_v or metrics.vmp_v or 0.0
     if irradiance_mw_cm2 > CONCENTRATED_MW_CM2 and LEAST_JSC_MA_CM2 < jsc < CONCENTRATOR_JSC_MA_CM2 * suns:
         text = f"{suns:,.3g} suns is not plausible for a cell that gives {jsc:.3g} mA/cm²"
         return Implausible(Figure.IRRADIANCE, text)
-    if abs(jsc) > MOST_JSC_MA_CM2 * suns and metrics.status != "shorted":
+    if abs(jsc) > MOST_JSC_MA_CM2 * suns:
         text = f"Jsc would be {abs(jsc):,.4g} mA/cm², and {suns:.3g} sun cannot give over {MOST_JSC_MA_CM2 * suns:.3g}"
         return Implausible(Figure.CURRENT, text)
-    if (metrics.ff or 0.0) > MOST_FF:
-        return Implausible(Figure.FILL_FACTOR, f"the fill factor would be {metrics.ff:.3g}, which no diode has")
+    if ff > MOST_FF:
+        return Implausible(Figure.FILL_FACTOR, f"the fill factor would be {ff:.3g}, which no diode has")
     if pce > MOST_PERCENT and voc > MOST_VOC_V:
         return Implausible(Figure.VOLTAGE, f"Voc would be {voc:,.4g} V, and the efficiency {pce:,.0f} %")
     if pce > MOST_PERCENT:

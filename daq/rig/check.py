@@ -7,8 +7,16 @@ from statistics import median
 
 from analysis.campaign.readings import PHOTODIODE_FLOOR_A
 from analysis.cell.iv import DARK_MA_CM2
+from analysis.cell.plausible import ONE_SUN_MW_CM2, wrong_scale
 from analysis.errors import InputError
-from daq.rig.check_wiring import bridge_warnings, isolation_problems, lamp_problems, load_meter_problems
+from daq.rig.check_wiring import (
+    bridge_warnings,
+    exchange_problems,
+    isolation_problems,
+    lamp_problems,
+    load_meter_problems,
+    shared_path_problem,
+)
 from daq.rig.clock import Clock
 from daq.rig.first_contact import explain
 from daq.rig.measuring import blank_visit, measure, read_photodiode, short_circuit_a
@@ -23,13 +31,14 @@ from drivers.switches import Keithley2700
 QUICK_NPLC = 0.1
 GAIN = 0.3  # what a cell's current may gain in its first days
 AT_LIMIT = 0.99  # of the compliance
+WEAK_MA_CM2 = 4.0  # at one sun: a tenth of what the best cells give
 ADVICE = {
     "open": "is dead: no current flows, so check its contacts",
     "shorted": "is shorted",
-    "dark": "conducts, but gives no photocurrent: is the lamp on?",
+    "dark": "conducts, but gives no photocurrent: see that the lamp is on, and shines on it",
     "clipped": "reaches the current limit before its maximum power: raise sweep.compliance_a",
     "short_of_mpp": "has its maximum-power point outside the sweep: raise sweep.stop_v",
-    "unsteady": "changed while it was measured: is the lamp steady?",
+    "unsteady": "changed while it was measured: see that the lamp is steady",
 }
 
 
@@ -116,12 +125,11 @@ def _try_channels(file: CampaignFile, rig: Rig, clock: Clock, found: Findings) -
                 settings = settings.model_copy(update={"sweep": settings.sweep.model_copy(update=quick)})
                 smu.settings = replace(smu.settings, nplc=min(settings.sweep.nplc, QUICK_NPLC), delay_s=0.0)
         found.channels.append(visit)
-        _judge_cell(settings, visit, currents_a[name], found)
-    found.warnings += _headroom(settings, currents_a) + bridge_warnings(found.channels)
+    _judge_channels(file, currents_a, read_photodiode(rig, settings) or 0.0, found)
+    found.warnings += (
+        _headroom(settings, currents_a) + bridge_warnings(found.channels) + _weakness_warnings(found.channels)
+    )
     found.problems += load_meter_problems(rig, file, currents_a)
-    reference = settings.devices.reference_channel
-    if reference and (read_photodiode(rig, settings) or 0.0) < PHOTODIODE_FLOOR_A:
-        found.problems.append(f"the photodiode on channel {reference} gives no current")
     found.problems += too_slow("a round takes", found.round_s, [settings])
 
 
@@ -132,6 +140,45 @@ def too_slow(what: str, round_s: float | None, campaigns: list[Settings]) -> lis
         return []
     interval = "its interval" if len(campaigns) == 1 else "the shortest interval"
     return [f"{what} {spoken(round_s / 3600)}, which is longer than {interval} of {spoken(shortest_h)}"]
+
+
+def _judge_channels(file: CampaignFile, currents_a: dict[str, float], photodiode_a: float, found: Findings) -> None:
+    settings, reference = file.settings, file.settings.devices.reference_channel
+    is_blind = bool(reference) and photodiode_a < PHOTODIODE_FLOOR_A
+    all_open = all(visit.status == "open" for visit in found.channels)
+    if all_open and (is_blind or not reference):
+        found.problems.append(shared_path_problem(file))
+        if len(found.channels) > 1:  # naming each cell would send the user to the wrong place
+            return
+    for visit in found.channels:
+        _judge_cell(settings, visit, currents_a[visit.cell], found)
+    found.problems += _scale_problems(found.channels)
+    if is_blind:
+        found.problems.append(f"the photodiode on channel {reference} gives no current")
+    elif reference:
+        found.problems += exchange_problems(settings, found.channels, currents_a, photodiode_a)
+
+
+def _scale_problems(visits: list[Visit]) -> list[str]:
+    """One for each area, since a slip in the file is mostly that of all the cells that share it."""
+    wrong: dict[float | None, dict[str, str]] = {}
+    for visit in (visit for visit in visits if visit.status in ("ok", "short_of_voc")):
+        figures = visit.jsc_ma_cm2, visit.efficiency, visit.voc_v or visit.vmp_v
+        if text := wrong_scale(*figures, visit.area_cm2, visit.irradiance_mw_cm2):
+            wrong.setdefault(visit.area_cm2, {})[visit.cell] = text
+    return [f"no cell has the figures of {', '.join(texts)}: {next(iter(texts.values()))}" for texts in wrong.values()]
+
+
+def _weakness_warnings(visits: list[Visit]) -> list[str]:
+    """An area that is typed too large leaves the figures possible, but poor."""
+    working = [visit for visit in visits if visit.status == "ok" and visit.jsc_ma_cm2]
+    if not working or any((v.jsc_ma_cm2 or 0.0) > WEAK_MA_CM2 * v.irradiance_mw_cm2 / ONE_SUN_MW_CM2 for v in working):
+        return []
+    best = max(working, key=lambda visit: visit.jsc_ma_cm2 or 0.0)
+    return [
+        f"no cell gives over {best.jsc_ma_cm2:.2g} mA/cm²: check area_cm2 = {best.area_cm2:g}, which is in cm², "
+        "and the lamp's brightness"
+    ]
 
 
 def _judge_cell(settings: Settings, visit: Visit, current_a: float, found: Findings) -> None:

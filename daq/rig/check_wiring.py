@@ -12,12 +12,16 @@ from daq.rig.rig import Rig
 from daq.rig.wiring import key_of
 from daq.settings.campaign import CampaignFile, Settings
 from db.rows import Visit
+from drivers.keithley2600 import Keithley2600
+from drivers.registry import BUILT_IN
 from drivers.supply import BenchSupply
 
 LEAK_A = 1e-6  # far above a relay's leakage, and far below what a lit cell gives
 LEAK_SHARE = 1e-3  # of the compliance, for a reading on the sweep's fixed range, whose offset is larger
 LEAK_TEST_V = 0.1  # harmless to a cell either way round
 BRIDGED_RATIO = 1.6  # two cells in parallel give about twice the usual current
+SILICON_VOC_V = 0.7  # no photodiode gives more
+ALIKE = 0.25  # cells of one batch differ by less
 
 
 def isolation_problems(rig: Rig, settings: Settings) -> list[str]:
@@ -64,6 +68,46 @@ def bridge_warnings(visits: list[Visit]) -> list[str]:
                 "check that their channels are isolated from each other, and their areas"
             )
     return found
+
+
+def shared_path_problem(file: CampaignFile) -> str:
+    """For a rig on which no channel conducts."""
+    smu, has_switch = file.instruments.jobs["smu"], "switch" in file.instruments.jobs
+    leads = "the leads from the source meter to the switch's common, and the lead that the cells share"
+    driver = BUILT_IN.get(smu.model)
+    if driver is Keithley2600:
+        channel = (smu.model_extra or {}).get("channel", "a")
+        output = f"that they are on its channel {channel}, as instruments.smu.channel says"
+    else:
+        output = "that they are on the terminals, front or rear, that instruments.smu.terminals names"
+    return (
+        "no current flows on any channel, so the fault is likely in what they share: "
+        f"check {leads if has_switch else 'the leads from the source meter'}, and {output}"
+    )
+
+
+def exchange_problems(
+    settings: Settings, visits: list[Visit], currents_a: dict[str, float], photodiode_a: float
+) -> list[str]:
+    """A channel with a silicon diode's Voc among better cells, while the photodiode's gives what those cells do."""
+    voc_v = {visit.cell: visit.voc_v for visit in visits if visit.voc_v and visit.status == "ok"}
+    diodes = [name for name, volts in voc_v.items() if volts < SILICON_VOC_V]
+    cells = [name for name in voc_v if name not in diodes]
+    if len(diodes) != 1 or not cells:
+        return []
+    diode, usual_a = diodes[0], median(currents_a[name] for name in cells)
+    is_odd = voc_v[diode] < 0.75 * median(voc_v[name] for name in cells)
+    if not (
+        is_odd
+        and isclose(photodiode_a, usual_a, rel_tol=ALIKE)
+        and not isclose(currents_a[diode], usual_a, rel_tol=ALIKE)
+    ):
+        return []
+    return [
+        f"cell {diode} looks like the photodiode, with a Voc of {voc_v[diode]:.2f} V, and channel "
+        f"{settings.devices.reference_channel} gives {1e3 * photodiode_a:.3g} mA, as the cells do: exchange their "
+        f"leads, or exchange {settings.cells[diode].channel} with devices.reference_channel"
+    ]
 
 
 def lamp_problems(rig: Rig) -> list[str]:

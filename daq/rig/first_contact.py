@@ -14,6 +14,7 @@ from drivers.lamps import ScpiSupply
 from drivers.link import Link
 from drivers.modbus import ModbusDevice
 from drivers.registry import BUILT_IN, model_of
+from drivers.relay_boards import ModbusRelays, Numato
 
 BAUD_RATES = (9600, 19200, 57600, 38400, 115200, 4800, 2400, 1200)  # the common ones first
 PROBE_TIMEOUT_S = 0.4
@@ -32,7 +33,8 @@ def explain(file: CampaignFile, job: str, instrument: Instrument, error: Instrum
     elif error.cause == "disconnect":
         remedy = _address_remedy(link)
     elif error.cause in ("timeout", "garbled_reply"):
-        remedy = _line_remedy(instrument) or _stranger_remedy(file, job, instrument) or _silence_remedy(instrument)
+        remedy = _other_board_remedy(instrument) or _line_remedy(instrument)
+        remedy = remedy or _stranger_remedy(file, job, instrument) or _silence_remedy(instrument)
     return f"{key_of(job)}: {error}" + (f". {remedy}" if remedy else "")
 
 
@@ -95,6 +97,22 @@ def _line_remedy(instrument: Instrument) -> str:
     return ""
 
 
+def _other_board_remedy(instrument: Instrument) -> str:
+    """Each kind of relay board ignores the other's protocol, whatever the line's settings."""
+    if not isinstance(instrument, Numato | ModbusRelays):
+        return ""
+    link, framing = instrument.link, instrument.link.framing
+    model, driver = ("modbus-relays", ModbusRelays) if isinstance(instrument, Numato) else ("numato", Numato)
+    try:
+        other = driver(link, relays=min(driver.sizes))
+        with suppress(InstrumentError), _trying(other):
+            other.ask_identity()
+            return f'Another kind of relay board answers there: set model = "{model}"'
+    finally:
+        link.framing = framing
+    return ""
+
+
 def _stranger_remedy(file: CampaignFile, job: str, instrument: Instrument) -> str:
     """A relay board or a lamp is asked in a protocol of its own, which a SCPI instrument at its address ignores."""
     link = instrument.link
@@ -113,6 +131,11 @@ def _silence_remedy(instrument: Instrument) -> str:
         return (
             f"Nothing answers as Modbus address {instrument.link_unit}: check resource, address and parity, "
             "the device's power, and whether the wires A and B are exchanged"
+        )
+    if isinstance(instrument, Numato):
+        return (
+            "Nothing answers as a Numato board: check the address and the USB cable, and the model. "
+            'A board on RS-485 needs model = "modbus-relays", with its address'
         )
     if link.is_serial:
         supply = ' An E363xA or E364xA needs model = "e36xx-supply".' if type(instrument) is ScpiSupply else ""

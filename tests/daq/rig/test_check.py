@@ -3,9 +3,11 @@
 import json
 import socket
 from contextlib import contextmanager
+from copy import deepcopy
 
 import pytest
 
+from analysis.errors import InputError
 from benchmarks.campaigns import campaign, free_sockets, real_time, socket_at, write_campaign
 from benchmarks.models import rig_changes
 from daq.rig.check import check_rig
@@ -212,3 +214,47 @@ def test_campaigns_that_share_a_rig_must_fit_into_the_shortest_interval_together
     assert ran.code == 1 and len(found["channels"]) == 6 and found["round_s"] == pytest.approx(2 * alone_s)
     assert "b: cell 106 is dead" in found["problems"][0] and "rounds together take" in found["problems"][1]
     assert "both use the channel 103" in refusal("check", first, batch("b", "103:104", "12h"), "--simulate")
+
+
+def test_an_area_that_gives_impossible_figures_is_named(tmp_path):
+    with simulated(tmp_path, **rig_changes("2400", "2700", 1)) as (bench, _):
+        changes = rig_changes("2400", "2700", 1)
+        changes["devices"]["area_cm2"] = 0.001
+        (problem,) = check_rig(campaign(tmp_path, **changes), VirtualClock(), bench.link).problems
+    assert "Jsc would be" in problem and "area_cm2 = 0.001" in problem
+
+
+def mistaken(folder, real, written):
+    """The problems with a file that describes the simulated rig wrongly."""
+    with Bench(campaign(folder, **real), clock := VirtualClock()) as bench:
+        return check_rig(campaign(folder, **written), clock, bench.link).problems
+
+
+def test_no_current_on_any_channel_points_at_what_they_share(tmp_path):
+    written = deepcopy(real := rig_changes("2602", "numato", 2))
+    written["instruments"]["smu"]["channel"] = "b"
+    (problem,) = mistaken(tmp_path, real, written)
+    assert "the lead that the cells share" in problem and "its channel b" in problem
+
+
+def test_the_photodiode_and_a_cell_exchanged_are_found(tmp_path):
+    sweep = {"points": 16, "nplc": 0.01}
+    real = {"devices": {"channels": ["101", "102"], "reference_channel": "103"}, "sweep": sweep}
+    written = {"devices": {"channels": ["101", "103"], "reference_channel": "102"}, "sweep": sweep}
+    (problem,) = mistaken(tmp_path, real, written)
+    assert "cell 103 looks like the photodiode" in problem
+
+
+def test_a_modbus_board_with_fewer_relays_is_counted(tmp_path):
+    written = deepcopy(real := rig_changes("2400", "modbus16", 1))
+    written["instruments"]["switch"]["relays"] = 32
+    with pytest.raises(InputError, match="set relays = 16"):
+        mistaken(tmp_path, real, written)
+
+
+@pytest.mark.parametrize(("board", "model"), [("modbus16", "numato"), ("numato", "modbus-relays")])
+def test_the_other_kind_of_relay_board_is_named(tmp_path, board, model):
+    written = deepcopy(real := rig_changes("2400", board, 1))
+    written["instruments"]["switch"] |= {"model": model, "timeout": "0.05s"}
+    (problem,) = mistaken(tmp_path, real, written)
+    assert f'set model = "{real["instruments"]["switch"]["model"]}"' in problem
