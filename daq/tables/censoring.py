@@ -1,14 +1,15 @@
 """Which rows of a lifetime table are failures. Where the table does not say, the user must."""
 
+import re
 from collections.abc import Set
 
 import numpy as np
 
-from analysis.arrays import Array
+from analysis.arrays import Array, Mask
 from daq.tables import headers
-from daq.tables.questions import Question, Way, typed
+from daq.tables.questions import Question, Way, named_lines, typed
 from daq.tables.table import Table
-from daq.tables.values import is_missing
+from daq.tables.values import SURVIVES, is_missing
 
 SURVIVED, FAILED, LEFT = 0, 1, 2
 MEANINGS = {
@@ -24,6 +25,8 @@ MEANINGS = {
     "f": FAILED,
 }
 YES, NO = {"1", "true", "yes", "y", "t", "wahr"}, {"0", "false", "no", "n", "falsch"}
+TICKS = {"x", "✓", "✔", "√", "×", "*", "+", "yes", "y", "true", "ja"}
+NEGATION = re.compile(r"(?i)\b(?:not|no longer|stopped|was|while|until|after|before|then|but|failed|died|dead)\b")
 SAYS_FAILED, SAYS_CENSORED = (
     "failed failure fail event observed dead died",
     "censored censor cens censoring suspended survived alive",
@@ -59,7 +62,11 @@ def _cells(table: Table, column: int) -> list[str]:
 
 
 def _spelt(cell: str) -> str:
-    return " ".join(headers.words(cell.removesuffix(".0").removesuffix(",0"))) if cell != "-1" else cell
+    return (
+        " ".join(headers.words(cell.removesuffix(".0").removesuffix(",0")))
+        if cell != "-1" and headers.words(cell)
+        else cell
+    )
 
 
 def _polarity(header: str) -> bool | None:
@@ -76,9 +83,23 @@ def _looks_like_one(table: Table, column: int) -> bool:
 
 def _read(table: Table, column: int) -> Array:
     name, cells, given = table.header[column], _cells(table, column), table.hints.failed_value
-    ignore = Way("--event none", "if every row is a failure")
     told = np.array([not is_missing(cell) for cell in table.texts(column)])
-    table.require(told, column, "it is missing whether this failed", *[ignore] * (not told.any()))
+    marks = {cell for cell, has_one in zip(cells, told, strict=True) if has_one}
+    # Where one mark is all that a column has, a blank is the other answer.
+    is_ticked = len(marks) == 1 and not told.all()
+    all_but = _spelt(given[4:]) if given and given.startswith("not ") and _spelt(given) not in cells else None
+    if all_but in marks:
+        return np.array([SURVIVED if cell == all_but else FAILED for cell in cells])
+    tick = table.texts(column)[int(told.argmax())]
+    if is_ticked and given is None and (meaning := _tick_meaning(name, tick)) is not None:
+        table.notes.append(f"A blank in {name!r} is taken as a {'survivor' if meaning == FAILED else 'failure'}.")
+        return np.where(told, meaning, FAILED + SURVIVED - meaning)
+    if not (is_ticked and given is not None):
+        ways = _tick_ways(table, column, tick) if is_ticked else []
+        ways += [Way("--event none", "if every row is a failure")] * (not told.any())
+        if is_ticked and not table.hints.skip_bad:  # leaving the blanks out would leave only one kind of row
+            raise table.question(int(told.argmin()), column, "it is missing whether this failed", *ways)
+        table.require(told, column, "it is missing whether this failed", *ways)
     if given is not None:
         wanted = _spelt(given)
         if wanted not in cells and len(set(cells)) > 1:
@@ -89,12 +110,78 @@ def _read(table: Table, column: int) -> Array:
         meanings |= dict.fromkeys(YES, int(polarity)) | dict.fromkeys(
             NO | ({"f"} if "t" in cells else set()), int(not polarity)
         )
+    meanings |= {_spelt(cell): SURVIVED for cell in set(table.texts(column)) if _says_survivor(cell)}
     clear = np.array([cell in meanings for cell in cells])
     cause = f"{table.texts(column)[int(clear.argmin())]!r} is ambiguous"
     if 2 * clear.sum() <= clear.size:  # leaving out such rows would be no answer
         raise table.question(int(clear.argmin()), column, cause, *_ways(table, column))
     table.require(clear, column, cause, *_ways(table, column))
     return np.array([meanings[cell] for cell in cells])
+
+
+def _says_survivor(remark: str) -> bool:
+    """As "still running" does, and "stopped running" does not."""
+    return bool(SURVIVES.search(remark)) and not NEGATION.search(SURVIVES.sub("", remark))
+
+
+def _tick_meaning(header: str, mark: str) -> int | None:
+    """Of the one mark in a column of blanks. Among blanks, a 1 may as well be the only value that was filled in."""
+    polarity = _polarity(header)
+    if polarity is not None and mark.lower() in TICKS:
+        return FAILED if polarity else SURVIVED
+    if _says_survivor(mark):
+        return SURVIVED
+    return FAILED if headers.has(header, "status state outcome") and _spelt(mark) in ("failed", "dead") else None
+
+
+def _tick_ways(table: Table, column: int, mark: str) -> list[Way]:
+    event = f"--event {table.reference(column)} --failed-value"
+    return [
+        Way(f"{event} {typed(mark)}", "if that marks a failure, and the other rows are survivors"),
+        Way(f"{event} {typed(f'not {mark}')}", f"if {mark!r} marks a survivor, and the other rows are failures"),
+    ]
+
+
+def told_in_remarks(table: Table, taken: Set[int | None], times: Array, others_told: bool) -> Array | None:
+    """For a table with no column of flags. `others_told` if the times themselves show some survivors."""
+    if table.hints.event:
+        return None
+    free = [c for c in range(len(table.header)) if c not in taken and not headers.names_device(table.header[c])]
+    for column in free:
+        cells = table.texts(column)
+        if saying := {cell for cell in set(cells) if _says_survivor(cell)}:
+            rows = np.array([cell in saying for cell in cells])
+            lines = named_lines(table.lines[rows].tolist())
+            table.notes.append(f"Survivors are told by {min(saying)!r} in {table.header[column]!r} ({lines}).")
+            return np.where(rows, SURVIVED, FAILED)
+    if others_told:
+        return None
+    longest = times == np.max(times, initial=0.0, where=~np.isnan(times))
+    note = "No column tells failures from survivors, so every row counts as a failure."
+    if 1 < longest.sum() < longest.size:
+        _ask_if_singled_out(table, free, longest)
+        lines = named_lines(table.lines[longest].tolist())
+        note += f" The longest time comes {longest.sum():,} times ({lines}): if the test ended then, write > before it."
+    table.notes.append(note)
+    return None
+
+
+def _ask_if_singled_out(table: Table, columns: list[int], longest: Mask) -> None:
+    """The rows at the common longest time may be survivors. A remark that only they have makes that likely."""
+    for column in columns:
+        cells = np.array(table.texts(column))
+        own, others = set(cells[longest].tolist()), set(cells[~longest].tolist())
+        if len(own) > 1 or own & others or (table.is_numeric(column) and len(others) > 1):
+            continue
+        mark, event = own.pop(), f"--event {table.reference(column)} --failed-value"
+        if mark or len(others) == 1:
+            raise table.question(
+                int(longest.argmax()),
+                column,
+                f"only the rows at the longest time have {repr(mark) if mark else 'a blank'} here",
+                Way(f"{event} {typed(f'not {mark}' if mark else others.pop())}", "if they are survivors"),
+                Way("--event none", "if every row is a failure"),
+            )
 
 
 def _ways(table: Table, column: int) -> list[Way]:

@@ -11,19 +11,20 @@ import numpy as np
 from analysis.arrays import Array
 from analysis.errors import InputError
 from analysis.lifetime.sample import Lifetimes
-from daq.tables import headers
-from daq.tables.censoring import FAILED, LEFT, SURVIVED, read_censoring
+from daq.tables import headers, values
+from daq.tables.censoring import FAILED, LEFT, SURVIVED, read_censoring, told_in_remarks
 from daq.tables.devices import filled_down, group_column
 from daq.tables.hints import NO_HINTS, Hints
 from daq.tables.layout import Kind, opened
-from daq.tables.quantities import names_lifetime
-from daq.tables.questions import MissingColumn, Question, Way
+from daq.tables.quantities import TIME_WORDS, names_lifetime
+from daq.tables.questions import MissingColumn, Question, Way, named_lines
+from daq.tables.statements import Lines
 from daq.tables.stress import read_covariates
+from daq.tables.survivors import SKIP_SURVIVORS, duration_columns, tested_hours, without_lifetime, without_marks
 from daq.tables.table import Table
 from daq.tables.times import read_durations
 
 LOWER, UPPER = "lower left start lo", "upper right end hi"
-BOUNDS = {">": SURVIVED, "≥": SURVIVED, "<": LEFT, "≤": LEFT}
 
 
 @dataclass(frozen=True)
@@ -54,12 +55,12 @@ def read_lifetimes(path: Path, hints: Hints = NO_HINTS, with_stress: bool = Fals
         if len(tables) > 1:
             ways = [Way(f"--table {n}", f"for that of {table.listed()}") for n, table in enumerate(tables[:6], 1)]
             raise Question(f"lines {tables[0].lines[0]} and {tables[1].lines[0]} each start a table", *ways)
-        return file.read(tables[0], lambda table: _lifetimes(table, with_stress))
+        return file.read(tables[0], lambda table: _lifetimes(table, with_stress, file.surroundings.all_lines()))
 
 
-def _lifetimes(table: Table, with_stress: bool) -> LifetimeFile:
+def _lifetimes(table: Table, with_stress: bool, around: Lines) -> LifetimeFile:
     ends = _time_columns(table)
-    times, unit, bounds = _read_times(table, ends)
+    times, unit, bounds = _read_times(table, ends, around)
     found = _count_columns(table, ends)
     group = group_column(table, [*ends, found["group_size"]])
     covariates = read_covariates(table, with_stress)
@@ -68,7 +69,10 @@ def _lifetimes(table: Table, with_stress: bool) -> LifetimeFile:
     varying = [c for c in covariates.columns if c not in covariates.sources.values() and len(set(table.texts(c))) > 1]
     if varying and not with_stress:
         table.notes.append(f"{table.listed(varying)} varies, and this fit pools it; sunsoak alt models it.")
-    kinds = read_censoring(table, {*ends, *found.values(), group, *covariates.columns, *covariates.sources.values()})
+    taken = {*ends, *found.values(), group, *covariates.columns, *covariates.sources.values()}
+    kinds = _flags(table, taken, ends[0], has_marks=bounds is not None)
+    if len(ends) == 1 and kinds is None and found["removed"] is None and found["group_size"] is None:
+        kinds = told_in_remarks(table, taken, times[0], others_told=bounds is not None)
     if bounds is not None:
         kinds = bounds if kinds is None else np.where(bounds == FAILED, kinds, bounds)
     more: dict[str, Any] = {"unit": unit, "covariates": covariates.numbers}
@@ -86,6 +90,17 @@ def _lifetimes(table: Table, with_stress: bool) -> LifetimeFile:
     return LifetimeFile(data, list(dict.fromkeys(table.notes)), covariates.temperature_unit)
 
 
+def _flags(table: Table, taken: set[int | None], lifetime: int, has_marks: bool) -> Array | None:
+    """What a column of failure flags says. --event may name the lifetimes, whose marks then say it all."""
+    event = table.hints.event
+    if has_marks and event and event != "none" and table.named(event, "--event") == lifetime:
+        return None
+    kinds = read_censoring(table, taken)
+    if has_marks and kinds is not None:
+        table.require(~without_lifetime(table, lifetime) | (kinds == SURVIVED), lifetime, "the time is missing")
+    return kinds
+
+
 def _time_columns(table: Table) -> list[int]:
     """The one of exact times, or the two of intervals."""
     if table.hints.time:
@@ -94,25 +109,50 @@ def _time_columns(table: Table) -> list[int]:
     ends = [[c for c in timed if headers.has(table.header[c], side)] for side in (LOWER, UPPER)]
     if all(len(columns) == 1 for columns in ends):
         return [ends[0][0], ends[1][0]]
-    column = table.one([c for c in table.where(names_lifetime) if table.is_numeric(c)], "the lifetime", "--time")
+    named = [c for c in table.where(names_lifetime) if table.is_numeric(c) or _has_a_number(table, c)]
+    # Beside "T80", the test's duration is not the lifetime.
+    lives = [c for c in named if c not in duration_columns(table)]
+    are_plain_times = all(headers.has(table.header[c], TIME_WORDS) for c in lives)
+    column = table.one(named if are_plain_times else lives, "the lifetime", "--time")
     if column is None:
         raise MissingColumn("no column is a lifetime", *_ways(table))
     return [column]
 
 
-def _read_times(table: Table, ends: list[int]) -> tuple[list[Array], str, Array | None]:
+def _has_a_number(table: Table, column: int) -> bool:
+    """Most of its cells may say "not reached"."""
+    told = [cell for cell, none in zip(table.texts(column), without_lifetime(table, column), strict=True) if not none]
+    return bool(told) and all(values.is_number(cell) and not values.is_date(cell) for cell in told)
+
+
+def _single_times(table: Table, column: int, around: Lines) -> tuple[Array, str, Array | None]:
+    marked, none = without_marks(table, column, around), without_lifetime(table, column)
+    cells = (
+        ["" if gone else cell for cell, gone in zip(marked.cells, none, strict=True)] if none.any() else marked.cells
+    )
+    times, unit = read_durations(table, column, cells)
+    if not none.any():
+        return times, unit, marked.kinds
+    hours, source = tested_hours(table, column, unit, around) or (np.full(times.size, np.nan), "")
+    cell = table.texts(column)[int((none & np.isnan(hours)).argmax())]
+    cause = "the time is missing" if values.is_missing(cell) else f"{cell!r} is not a number"
+    advice = "for a cell that has not failed, write how long it was tested, as in >1000"
+    table.require(~(none & np.isnan(hours)), column, f"{cause}; {advice}", skip=SKIP_SURVIVORS)
+    lines = named_lines(table.lines[none].tolist())
+    table.notes.append(f"With no lifetime ({lines}), a cell is taken to have survived for {source!r}.")
+    kinds = np.where(none, SURVIVED, FAILED if marked.kinds is None else marked.kinds)
+    return np.where(none, hours / headers.HOURS_PER[unit], times), unit, kinds
+
+
+def _read_times(table: Table, ends: list[int], around: Lines) -> tuple[list[Array], str, Array | None]:
     """The times in the unit of the first column, that unit, and what signs such as that of ">1000" say of each row."""
     for column in ends:
         errors = table.errors(column)
         table.require(~errors, column, f"{table.texts(column)[int(errors.argmax())]!r} is not a number")
-    cells, bounds = table.texts(ends[0]), None
-    if len(ends) == 1 and re.search("[<>≥≤]", "".join(cells)):
-        bounds = np.array([BOUNDS.get(cell[:1], FAILED) for cell in cells])
-        cells = [cell.lstrip("<>≥≤= ") for cell in cells]
-        table.notes.append("A time after > is a survivor's, and one after < that of a failure before it.")
-    first, unit = read_durations(table, ends[0], cells)
     if len(ends) == 1:
-        return [first], unit, bounds
+        times, unit, bounds = _single_times(table, ends[0], around)
+        return [times], unit, bounds
+    first, unit = read_durations(table, ends[0])
     second, other = read_durations(table, ends[1])
     if other != unit and not all(headers.time_unit(table.title(column)) for column in ends):
         ways = [Way(f"--unit {each}", "if that is the unit of both") for each in (unit, other)]

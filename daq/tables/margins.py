@@ -12,7 +12,9 @@ UNIT_WORD = (
     r"(?i:ms|s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|d|days?|weeks?|stunden|tage|m?v|[munµμ]?a(?:/c?m\^?[2²])?)"
 )
 # "Time unit: min", "Unit of time, s", "All times are in minutes", "Time [s]".
-STATED_UNIT = re.compile(rf"(?P<name>[^\d]*?)(?:[:=(\[]|\bin\b|(?i:units?|einheit)\b)\W*(?P<unit>{UNIT_WORD})[)\].\s]*")
+STATED_UNIT = re.compile(
+    rf"(?P<name>[^\d]*?)(?:[:=(\[]|\bin\b|(?i:units?|einheit)\b|(?<=of time) )\W*(?P<unit>{UNIT_WORD})[)\].\s]*"
+)
 QUANTITIES = (
     (
         "time times zeit zeiteinheit timeunit lifetime lifetimes",

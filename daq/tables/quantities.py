@@ -61,7 +61,8 @@ def names_light(header: str) -> bool:
     switch = len(bare) == 2 and bare[0] in ("light", "lamp", "led") and bare[1] in ("on", "state")
     numbered = any(word.isdecimal() for word in bare[:-1]) or (len(bare) == 2 and bare[1].isdecimal())
     with_unit = first_word(header) in PERHAPS_LIGHT.split() and headers.mw_cm2_per(header) is not None
-    return headers.has(header, LIGHT) or switch or (with_unit and not numbered)
+    incoming = headers.has(header, "input incident incoming optical") and headers.has(header, "power")
+    return headers.has(header, LIGHT) or switch or incoming or (with_unit and not numbered)
 
 
 @lru_cache(maxsize=4096)

@@ -152,6 +152,9 @@ class Surroundings:
         self._gaps = [Lines(rows) for rows in gaps]
         self._wanted = wanted
 
+    def all_lines(self) -> Lines:
+        return Lines([cells for gap in self._gaps for cells in gap.rows])
+
     def titles(self) -> list[str]:
         """What tells each table from the others: its sample, or the first line above it that differs. One has none."""
         above = [[" ".join(cells).strip("#%[]: ") for cells in gap.rows] for gap in self._gaps[:-1]]

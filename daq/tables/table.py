@@ -145,7 +145,7 @@ class Table:
 
         def parse(cell: str) -> float:
             match = values.QUANTITY.fullmatch(cell) if usual and len(cell) < values.LONGEST_VALUE else None
-            if not (match and match["unit"]) or match["bound"]:
+            if not (match and match["unit"]) or match["bound"] or match["mark"]:
                 return values.number(cell, decimal)
             factor = per_unit(f"[{match['unit']}]") if per_unit else None
             if not (factor and own) and (per_unit or match["unit"] != usual):
@@ -193,14 +193,14 @@ class Table:
         place = f"line {line}" if column is None else f"line {line}, column {self.header[column]!r}"
         return Question(f"{place}: {cause}", *ways, line=line)
 
-    def require(self, holds: Mask, column: int | None, otherwise: str, *ways: Way) -> None:
+    def require(self, holds: Mask, column: int | None, otherwise: str, *ways: Way, skip: Way = SKIP_ROWS) -> None:
         """Ask about the first row where it does not hold. Under --skip-bad, all such rows are left out."""
         if holds.all():
             return
         if self.hints.skip_bad and holds.any():
             place = "" if column is None else f"in {self.header[column]!r}, "
             raise RowsRejected(~holds, self.left_out(~holds, place + otherwise))
-        raise self.question(int(holds.argmin()), column, otherwise, *ways, *[SKIP_ROWS] * bool(holds.any()))
+        raise self.question(int(holds.argmin()), column, otherwise, *ways, *[skip] * bool(holds.any()))
 
     def left_out(self, rows: Mask, reason: str) -> str:
         return rows_left_out(self.lines[rows].tolist(), reason)

@@ -21,8 +21,18 @@ UNIT = (
     r"(?i:h|hrs?|hours?|d|days?|min|mins|minutes?|ms|s|secs?|seconds?|weeks?|years?|suns?|volts?)"
     r"|m?V|[mµμun]?[AW](?: ?/ ?c?m\^?[2²])?|[cm]?m\^?[2²]|[°º] ?C|C|K"
 )
-# A number with a bound before it or a unit after it: ">1000", "497.5 h".
-QUANTITY = re.compile(rf"(?P<bound>[<>≥≤]=?)? ?(?P<number>[-+−]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?) ?(?P<unit>{UNIT})?")
+# What people write of a cell that has not failed.
+SURVIVES = re.compile(
+    r"(?i:\b(?:still (?:running|alive|working|on test|going|ok|above)|(?:not|never) (?:yet )?(?:reached|failed)|"
+    r"(?:did not|didn't|has not) (?:fail|reach)|no failure|(?:right.)?censored|surviv(?:ed|or|es|ing)|alive|ongoing|"
+    r"running|in progress|suspended|(?:end of (?:the )?test|test (?:ended|stopped))|nicht erreicht|läuft noch)\b)"
+)
+MARK = rf"(?:\+|\*+|†|\({SURVIVES.pattern}\))"
+# A number with a bound before it, or a unit or a mark after it: ">1000", "497.5 h", "1000+".
+QUANTITY = re.compile(
+    r"(?P<bound>[<>≥≤]=?)? ?(?P<number>[-+−]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?) ?"
+    rf"(?P<unit>{UNIT})?(?P<mark> ?{MARK})?"
+)
 CLOCK = re.compile(r"(?:(\d+)(?: ?days?,? | ?d ?|[:.](?=\d\d?:\d\d?:\d)))?(\d+):(\d\d?)(?::(\d\d?(?:[.,]\d+)?))?")
 HALF_DAY_CLOCK = re.compile(r"(\d\d?):(\d\d(?::\d\d(?:\.\d+)?)?) ?([AaPp])[Mm]")
 DATE = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)(?:(?:T|_|,?\s+(?:at |- )?)(\d\d?:\d\d?.*))?")

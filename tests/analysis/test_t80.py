@@ -61,3 +61,29 @@ def test_a_loggers_wrong_first_and_last_rows_change_nothing():
     e[[0, -1]] = 0
     found = find_t80(t, e).t80
     assert found.upper_h is None and found.reference == approx(20, rel=0.004)
+
+
+def test_a_start_in_the_dark_is_not_the_reference():
+    found = find_t80(HOURS, np.r_[0.002, 0.003, stretched(HOURS[:-2], 1000, 1)])
+    assert found.t80.time_h == approx(1024, abs=0.1) and "starts in the dark" in found.notes[0]
+
+
+@pytest.mark.parametrize("day_h", [4, 8, 12, 16])
+@pytest.mark.parametrize("step_h", [0.5, 2, 4])
+def test_nights_of_any_length_are_no_failure_even_at_the_end(day_h, step_h):
+    t = np.arange(0, 480, step_h)
+    e = np.where(t % 24 < day_h, stretched(t, 300, 1), 0.001)
+    assert find_t80(t, e).t80.time_h == approx(300, abs=0.5)
+    early = find_t80(t[t < 240], e[t < 240])
+    assert early.t80.upper_h is None and early.t80.lower_h < 216 + day_h and "ends in a dark" in early.notes[-1]
+
+
+def test_a_cell_that_stays_dark_for_longer_than_a_night_has_died():
+    t = np.arange(0, 250, 2.0)
+    found = find_t80(t, np.where((t % 24 < 12) & (t < 222), 20, 0)).t80
+    assert (found.lower_h, found.upper_h) == (220, 222)
+
+
+def test_one_long_outage_does_not_excuse_a_later_death():
+    found = find_t80(HOURS, np.where(((HOURS > 500) & (HOURS < 700)) | (HOURS > 2900), 0, 20)).t80
+    assert found.upper_h == 2904
