@@ -54,16 +54,20 @@ def find_passage(time_h: Array, margin: Array, noise: float = 0.0, lasting: int 
 
     A failure needs `lasting` readings in a row below the level. The cost grows in step with the length.
     """
+    if not (margin[1:] < 0).any():
+        return Passage(max(margin.size - lasting, 0))
+    kept = np.flatnonzero(~dark_spells(time_h, margin))
+    end = int(kept[-1]) + 1
+    found = _passage_by_day(time_h[:end], margin[:end], kept, noise, lasting)
+    return replace(found, settled=False, ends_dark=True) if end < margin.size and found.upper is None else found
+
+
+def _passage_by_day(time_h: Array, margin: Array, kept: np.ndarray, noise: float, lasting: int) -> Passage:
+    """Only the readings with the indices `kept` count."""
     below = margin < 0
     below[0] = False  # the first reading defines the level
     # Later than this, a crossing could not have lasted long enough to be seen.
     last_confirmed = max(margin.size - lasting, 0)
-    if not below.any():
-        return Passage(last_confirmed)
-    kept = np.flatnonzero(~dark_spells(time_h, margin))
-    if (end := int(kept[-1]) + 1) < margin.size:
-        by_day = find_passage(time_h[:end], margin[:end], noise, lasting)
-        return by_day if by_day.upper is not None else replace(by_day, settled=False, ends_dark=True)
     t, m = time_h[kept], margin[kept]
     first_below = _first_below(t, m, noise, lasting)
     at_h, slope = _crossing_time(t, m, first_below, noise)
@@ -114,9 +118,9 @@ def _keep_a_timetable(starts_h: Array) -> bool:
 
 
 def _usual_night_h(lengths_h: Array) -> float:
-    """The longest dark spell to be expected again. One outage of a day or more is no precedent."""
+    """The longest dark spell to be expected again. A long one is a weekend among nights, but an outage by itself."""
     *others, longest = np.sort(lengths_h).tolist()
-    return float(longest if longest < DAY_H else max(others, default=0.0))
+    return float(longest if longest < DAY_H or lengths_h.size >= CYCLES else max(others, default=0.0))
 
 
 def _first_below(t: Array, margin: Array, noise: float, lasting: int) -> int:

@@ -153,9 +153,16 @@ def first_lit(t: Array, e: Array) -> int:
     ranked = np.partition(e, [rank, e.size - 1 - rank])
     lowest, usual = ranked[rank], ranked[-1 - rank]
     is_noise = lowest < -usual / 2  # a dead cell scatters about zero
-    if not usual > 0 or e[0] >= DARK_START * usual or is_noise:
+    if not usual > 0 or e[0] >= LOW_START * usual or is_noise:
         return 0
-    start = int((e >= DARK_START * usual).argmax())
+    if e[0] < DARK_START * usual:
+        start = int((e >= DARK_START * usual).argmax())
+    else:
+        # A cell that improves does so gradually. A lamp that is turned up gives a flat stretch, and then a step.
+        start = int((e >= LOW_START * usual).argmax())
+        is_step = e[start] >= DAWN_SHARE * usual and e[start - 1] < e[0] / DAWN_SHARE
+        if not (is_step and t[start] - t[start - 1] <= min(DAWN_H, START_SHARE * (t[-1] - t[0]))):
+            return 0
     dawn = e[start : t.searchsorted(t[start] + DAWN_H, side="right")]
     return start + int((dawn >= DAWN_SHARE * np.quantile(dawn, 0.75)).argmax())
 

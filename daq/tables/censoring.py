@@ -26,7 +26,24 @@ MEANINGS = {
 }
 YES, NO = {"1", "true", "yes", "y", "t", "wahr"}, {"0", "false", "no", "n", "falsch"}
 TICKS = {"x", "✓", "✔", "√", "×", "*", "+", "yes", "y", "true", "ja"}
-NEGATION = re.compile(r"(?i)\b(?:not|no longer|stopped|was|while|until|after|before|then|but|failed|died|dead)\b")
+BESIDE_SURVIVAL = {
+    "at",
+    "after",
+    "is",
+    "was",
+    "still",
+    "yet",
+    "test",
+    "cell",
+    "device",
+    "t",
+    "ts",
+    "h",
+    "hours",
+    "d",
+    "days",
+}
+BESIDE_SURVIVAL |= {"the", "end", "of", "%", "ok", "threshold"}
 SAYS_FAILED, SAYS_CENSORED = (
     "failed failure fail event observed dead died",
     "censored censor cens censoring suspended survived alive",
@@ -120,8 +137,12 @@ def _read(table: Table, column: int) -> Array:
 
 
 def _says_survivor(remark: str) -> bool:
-    """As "still running" does, and "stopped running" does not."""
-    return bool(SURVIVES.search(remark)) and not NEGATION.search(SURVIVES.sub("", remark))
+    """As "still running at 1000 h" does, and neither "stopped running" nor "running hot"."""
+    for clause in re.split(r"[,;(]|\. ", remark) if SURVIVES.search(remark) else ():
+        rest, found = SURVIVES.subn(" ", clause)
+        if found and all(word in BESIDE_SURVIVAL or word.isdecimal() for word in headers.words(rest)):
+            return True
+    return False
 
 
 def _tick_meaning(header: str, mark: str) -> int | None:

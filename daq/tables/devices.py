@@ -54,18 +54,23 @@ def shares_names(table: Table, group: int, labels: Sequence[int]) -> bool:
     """Whether cells are numbered within each group, so that one name stands for several of them."""
     if group in labels or are_light_states(set(table.texts(group))):
         return False
-    columns = [filled_down(table.texts(column)) for column in (group, *labels)]
+    groups = [name.lower() for name in filled_down(table.texts(group))]
     by_name: dict[tuple[str, ...], list[Indices]] = {}
-    for key, rows in rows_by_label(columns, len(table.rows)).items():
+    for key, rows in rows_by_label([groups, *(filled_down(table.texts(c)) for c in labels)], len(table.rows)).items():
         if key[0]:
             by_name.setdefault(key[1:], []).append(rows)
     shared = [own for own in by_name.values() if len(own) > 1]
-    if not headers.has(table.header[group], "condition treatment"):
-        return bool(shared)
-    # One device may go on to another condition. It does not go back and forth, or start again.
     clock = best_time_column(table)
-    times = table.texts(clock) if clock is not None else [""] * len(table.rows)
-    return any(second[0] < first[-1] or times[second[0]] == times[first[0]] for first, second, *_ in shared)
+    if not shared or clock is None:
+        return bool(shared)
+    # A batch may be tested after another. But where the age runs on, or only a condition changes, it is one device.
+    if labels and values.is_date(table.first(clock)) and not headers.has(table.header[group], "condition treatment"):
+        return True
+    times = table.texts(clock)
+    return any(
+        (second.size > 1 and second[0] < first[-1]) or times[second[0]] == times[first[0]]
+        for first, second, *_ in shared
+    )
 
 
 def group_column(table: Table, taken: Sequence[int | None] = ()) -> int | None:

@@ -215,9 +215,7 @@ def _in_steady_light(table: Table, measure: Measure, light: Light | None) -> Mea
             )
         if steady or not follows:
             return measure
-    elif (
-        not (names_power(name) or headers.has(name, "current jsc isc jmp jmpp j") or table.hints.light) and table.headed
-    ):
+    elif not (_follows_light(name) or table.hints.light) and table.headed:
         if not steady:
             table.notes.append(
                 f"{table.header[light.column]!r} varies. A column that is not called a power is divided by it only "
@@ -233,6 +231,12 @@ def _in_steady_light(table: Table, measure: Measure, light: Light | None) -> Mea
     if (unknown := np.isnan(light.numbers) & ~np.isnan(measure.numbers)).any():
         table.notes.append(table.left_out(unknown, f"{table.header[light.column]!r} has no value"))
     return Measure(name, measure.column, np.where(unknown | np.isinf(scaled), np.nan, scaled))
+
+
+def _follows_light(header: str) -> bool:
+    """A power or a current, by its name or by its unit."""
+    has_unit = headers.amperes_per(header) or re.search(r"[(\[][mu]?w(?![a-z])", headers.plain(header))
+    return bool(names_power(header) or headers.has(header, "current jsc isc jmp jmpp j") or has_unit)
 
 
 def _directions_averaged(table: Table, measures: list[Measure]) -> list[Measure]:

@@ -22,7 +22,7 @@ STAMP = re.compile(
 # A capital letter alone is more likely part of a name, as in 3D or 4H.
 _AGE_PART = r"(\d+(?:[.,p]\d+)?) ?((?i:hours?|hrs?|days?|mins?|weeks?|wks?)|h|d|(?<=h\d\d)m)"
 AGE_PART = re.compile(_AGE_PART)
-AGE = re.compile(rf"(?<![A-Za-z\d])(?:t=?)?{_AGE_PART}(?:_?{_AGE_PART}){{0,2}}(?![A-Za-z\d])")
+AGE = re.compile(rf"(?<![A-Za-z\d])(?:t=?|after)?{_AGE_PART}(?:_?{_AGE_PART}){{0,2}}(?![A-Za-z\d])")
 SHORT_STAMP = re.compile(
     r"(?<![A-Za-z\d.])(\d\d)([-.]?)(\d\d)\2((?:20)?\d\d)(?:[_ T-]([012]\d)([0-5]\d)([0-5]\d)?)?(?!\d)"
 )
@@ -30,6 +30,7 @@ FRESH = re.compile(
     r"(?i)(?<![a-z])(?:fresh|initial|init|pristine|unaged|before|start|as[_ -]?(?:prepared|made)|t0)(?![a-z\d])"
 )
 AGE_AFTER_UNIT = re.compile(r"(?i)(?<![a-z])(day|hour|week)[_ -]?(\d+)(?![a-z\d])")
+AGED = re.compile(r"(?i)(?<![a-z])(?:aged|after|soaked)(?![a-z])")
 FILLER = re.compile(
     r"(?i)(?<![a-z])(fwd|for|forward|fw|rev|reverse|rv|bwd|backward|jv|iv|light)(?![a-z]|[_ -]?\d+(?![a-z\d]))"
 )
@@ -89,7 +90,7 @@ def number_of(path: Path) -> tuple[str, int] | None:
     parts = re.fullmatch(r"(.*?)(\d{1,9})(\D*)", bare)
     if not parts or (bare != path.stem and re.search(rf"(?i)(?:[a-z]|(?:{'|'.join(CELL_WORDS)})[_ -])$", parts[1])):
         return None
-    return parts[1] + parts[3], int(parts[2])
+    return parts[1] + re.sub(r"(?i)^(?:h|d|min)(?![a-z])", "", parts[3]), int(parts[2])
 
 
 def numbered(path: Path, every_h: float) -> tuple[str, Moment] | None:
@@ -107,11 +108,15 @@ def with_their_cells(curves: Sequence[tuple[Path, Curve]], notes: list[str]) -> 
         else (path, c)
         for path, c in curves
     ]
-    untimed = {c.cell for _, c in curves if c.moment and c.moment.source == MISSING_TIME}
-    timed = sorted({c.cell for _, c in curves if c.moment and c.moment.source != MISSING_TIME}, key=len, reverse=True)
+    untimed = {c.cell for _, c in curves if c.moment and (c.moment.source == MISSING_TIME or c.moment.is_guess)}
+    timed = {c.cell for _, c in curves if c.moment and c.moment.source != MISSING_TIME and not c.moment.is_guess}
+    bare = {_tidied(AGED.sub("", cell)): cell for cell in sorted(timed, key=lambda cell: (-len(cell), cell))}
     renamed = {}
-    for name in sorted(untimed.difference(timed)):
-        if cell := next((c for c in timed if re.search(rf"(?<![^\W_]){re.escape(c)}(?![^\W_])", name)), None):
+    for name in sorted(untimed - timed):
+        within = [cell for own, cell in bare.items() if re.search(rf"(?<![^\W_]){re.escape(own)}(?![^\W_])", name)]
+        # "A_fresh" has lost its word already, so "A_2" beside "A" is another cell.
+        is_fresh = any(c.cell == name and c.moment and c.moment.is_guess for _, c in curves)
+        if cell := bare.get(name) if is_fresh else next(iter(within), None):
             renamed[name] = cell
             notes.append(f"{name!r} is taken to be the cell {cell!r}.")
     return [(path, replace(c, cell=renamed[c.cell]) if c.cell in renamed else c) for path, c in curves]

@@ -77,9 +77,10 @@ def amperes_per(header: str) -> tuple[float, bool] | None:
 
 @lru_cache(maxsize=4096)
 def cm2_per(text: str) -> float | None:
-    """The last unit, which is the one behind the figure."""
+    """The last unit of an area, which is the one behind the figure. Its ² may be lost."""
     units = re.findall(r"(?<![a-z/])(?:sq\.? ?)?(cm|mm|m(?= ?â?2))(?![a-z])", plain(text))
-    return CM2_PER[units[-1]] if units else None
+    squared = re.findall(r"(?<![a-z/])(cm|mm|m) ?â?2", plain(text))
+    return CM2_PER[(squared or units)[-1]] if units else None
 
 
 @lru_cache(maxsize=4096)

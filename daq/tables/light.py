@@ -23,6 +23,7 @@ from daq.tables.questions import Way
 from daq.tables.table import Table
 
 SAMPLED_ROWS = 200
+MOST_COLUMNS = 100  # that are searched for the light by their figures
 VARIES = 0.02  # of its size; less would not move a lifetime much
 # What these columns hold is known, and is not the light.
 NOT_LIGHT = (
@@ -47,11 +48,19 @@ def light_columns(table: Table) -> list[int]:
         return [table.named(table.hints.light, "--light")]
     if named := [c for c in table.where(names_light) if table.is_numeric(c)]:
         return named
-    values = {table.named(name, "--value") for name in table.hints.value}
-    outputs = values or set(table.where(_names_output))
-    others = [c for c in range(len(table.header)) if c not in outputs] if outputs else []
+    named_values = {table.named(name, "--value") for name in table.hints.value}
+    outputs = named_values or set(table.where(_names_output))
+    others = [c for c in range(len(table.header)) if c not in outputs and not names_time(table.header[c])]
+    if len(others) > MOST_COLUMNS or not (outputs or len(others) > 1):
+        return []
     found = [c for c in others if _is_irradiance(table, c)]
-    return found or [c for c in others if names_light_sensor(table.header[c]) and table.is_numeric(c)]
+    sensors = [c for c in others if names_light_sensor(table.header[c]) and table.is_numeric(c)]
+    if outputs:
+        return found or sensors
+    # Among columns of devices, the light is the only one of its kind.
+    units = [headers.bracketed(table.header[c]) for c in others]
+    sensors = [c for c in sensors if (unit := headers.bracketed(table.header[c])) and units.count(unit) == 1]
+    return found if len(found) == 1 else sensors
 
 
 def _names_output(header: str) -> bool:
@@ -83,7 +92,7 @@ def note_unused(table: Table, used: Sequence[int], measures: Sequence[str]) -> N
     if table.hints.irradiance or (table.hints.value and not any(map(names_power, measures))):
         return
     varying = []
-    for column, name in enumerate(table.header[:50]):
+    for column, name in enumerate(table.header[:MOST_COLUMNS]):
         known = names_time(name) or names_power(name) or direction_in(name) or headers.has(name, NOT_LIGHT)
         if column in used or known or (names_quantity(name) and list(measures) == ["power"]):
             continue

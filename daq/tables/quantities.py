@@ -16,6 +16,25 @@ LIGHT = (
 )
 # These may as well be in a device's name, as in "Pin 3" or "aged at 2 suns".
 PERHAPS_LIGHT = "illumination light lamp sun suns pin incident g e"
+# A light sensor is named by one of the first words, or one of the second with a signal. The third may be added.
+SENSOR_WORDS = {"diode", "pd", "ipd", "photodetector", "photosensor", "photo", "light", "sun", "suns", "illumination"}
+WATCHING = {"ref", "reference", "refcell", "iref", "monitor", "mon", "si", "referenz", "referenzzelle"}
+ABOUT_A_SENSOR = {
+    "cell",
+    "solar",
+    "sensor",
+    "detector",
+    "signal",
+    "level",
+    "current",
+    "voltage",
+    "isc",
+    "i",
+    "v",
+    "ma",
+    "a",
+    "mv",
+}
 GROUP_WORDS = "group recipe batch treatment condition"
 FORWARD = {"for", "forward", "fwd", "fw"}
 REVERSE = {"rev", "reverse", "backward", "bwd", "rv", "bw"}
@@ -68,14 +87,15 @@ def names_light(header: str) -> bool:
 @lru_cache(maxsize=4096)
 def names_light_sensor(header: str) -> bool:
     """Such as "Ref cell (mA)" or "PD". Among columns of devices, that may be one more of them."""
-    if headers.has(header, EFFICIENCY | POWER | {"temp", "temperature", "voc", "area", "%", "mpp", "ideality"}):
+    bare = {word for word in headers.words(re.sub(r"[(\[].*", "", header)) if not word.isdecimal()}
+    if not bare or not bare <= SENSOR_WORDS | WATCHING | ABOUT_A_SENSOR or "%" in header:
         return False
-    bare = set(headers.words(re.sub(r"[(\[].*", "", header)))
-    electrical = headers.amperes_per(header) or headers.volts_per(header) or bare & {"current", "isc", "signal"}
-    watching = bare & {"ref", "reference", "refcell", "iref", "monitor", "mon", "si", "referenz", "referenzzelle"}
-    lit = bare & {"light", "sun", "suns", "illumination"} and bare <= {"light", "sun", "suns", "illumination", "level"}
-    sensor = bare & {"sensor", "diode", "detector"} and (watching or bare & {"light", "sun", "photo"} or electrical)
-    return bool((watching and electrical) or sensor or lit or bare & {"pd", "ipd", "photodetector", "photosensor"})
+    if bare & SENSOR_WORDS:
+        return True
+    is_signal = headers.amperes_per(header) or (headers.volts_per(header) and bare & {"cell", "si"}) or "isc" in bare
+    return bool(
+        bare & WATCHING and (is_signal or bare & {"sensor", "signal", "current"}) and bare != {"current", "monitor"}
+    )
 
 
 @lru_cache(maxsize=4096)

@@ -23,6 +23,7 @@ SPECTRUM = re.compile(r"\bam ?1[._]5 ?[gd]?|\d+ ?suns?\.\w+")
 DAY = re.compile(r"(?<![\d.])(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d{4}|\d\d))(?![\d.])")
 CLOCK = re.compile(r"(?<![\d:])\d+(?::\d\d?){1,3}(?:\.\d+)?(?: ?[AP]M\b)?")
 UNCLEAR_LIGHT = "irradiance intensity illumination bestrahlungsstärke einstrahlung lichtintensität intensität"
+BRIGHTEST_UNNAMED = 150.0  # mW/cm²; above that, a figure of unknown name is hardly the solar simulator's
 DARK_OR_ONE_SUN = 0, 1, 100, 1000  # in whatever unit
 ELAPSED_LINE = "the elapsed time beside each table"
 Found = TypeVar("Found")
@@ -59,10 +60,13 @@ class Lines:
             for s in self.settings
             if (factor := headers.mw_cm2_per(s.label))
             and not headers.has(s.label, "mpp mp max maximum pmax pmpp out output assume ref reference")
+            and not headers.has(s.name, "aged soaked stressed laser uv")
             and min(s.figures) > 0
         ]
         named = [s for s, _ in powers if headers.has(s.label, f"{LIGHT} {PERHAPS_LIGHT} density")]
-        found = named or [s for s, factor in powers if factor * s.figures[0] > MOST_SINGLE_JUNCTION_PERCENT]
+        found = named or [
+            s for s, factor in powers if MOST_SINGLE_JUNCTION_PERCENT < factor * s.figures[0] < BRIGHTEST_UNNAMED
+        ]
         return sorted(found, key=lambda s: headers.cm2_per(s.label.replace("/", " ")) is None)
 
     def unclear_lights(self) -> list[Setting]:

@@ -13,6 +13,7 @@ from daq.tables.moments import Moment
 from daq.tables.questions import Question, Way
 
 LONGEST_SWEEP_H = 1.0  # with a soak before it; an elapsed time under this may be the sweep's own
+DAY_H = 24.0
 SHORTEST_TEST_H = 1 / 60
 
 Filed = list[tuple[Path, Curve]]
@@ -23,7 +24,7 @@ def settled_times(curves: Filed, hints: Hints, notes: list[str]) -> Filed:
     dates = [moment.date or moment for moment in moments if moment.date or moment.dated]
     if len(dates) == len(curves) and _ages_are_no_ages(moments, dates):
         if any(moment.date and not moment.is_guess for moment in moments):
-            notes.append("The elapsed times in the files are only those of single sweeps, and were not used.")
+            notes.append("The elapsed times in the files are not the cells' ages, and were not used.")
         curves = [(path, _at(curve, curve.moment and curve.moment.date)) for path, curve in curves]
     curves = _counted_from_the_first(_in_one_order(curves, hints.dates, notes))
     if sources := dict.fromkeys(curve.moment.source for _, curve in curves if curve.moment):
@@ -34,7 +35,15 @@ def settled_times(curves: Filed, hints: Hints, notes: list[str]) -> Filed:
 
 def time_ways(path: Path, files: Sequence[Path]) -> list[Way]:
     """For a file that states no time. Its number is offered as one only where it can be."""
-    if any(moment_of(other, None) for other in files) or not number_of(path):
+    timed = [moment for other in files if (moment := moment_of(other, None))]
+    ages_h = sorted({moment.hours for moment in timed if not moment.dated})
+    if len(ages_h) > 1 and not ages_h[0]:
+        next_h = 2 * ages_h[-1] - ages_h[-2]
+        return [
+            Way(f"--missing-time {next_h:g}h", "if it is one step after the last, and otherwise with its true age"),
+            Way("--skip-bad", "to leave such files out"),
+        ]
+    if timed or not number_of(path):
         return [Way("--missing-time 0h", "if it is the sweep at the start, and otherwise with its true age")]
     numbers = sorted({found[1] for other in files if (found := number_of(other))})
     steps = [later - earlier for earlier, later in pairwise(numbers)]
@@ -49,10 +58,12 @@ def _at(curve: Curve, moment: Moment | None) -> Curve:
 
 
 def _ages_are_no_ages(moments: list[Moment], dates: list[Moment]) -> bool:
-    """Whether they are all short, in files whose dates lie far further apart."""
+    """Whether they are all short or all the same, in files whose dates lie far further apart."""
     ages = [moment for moment in moments if moment.date]
     longest_h = max((moment.hours for moment in ages), default=LONGEST_SWEEP_H)
     span_h = max(date.hours for date in dates) - min(date.hours for date in dates) if dates else 0.0
+    if len(ages) > 2 and len({moment.hours for moment in ages}) == 1 and span_h > DAY_H:
+        return True
     return longest_h < LONGEST_SWEEP_H and (span_h > 10 * longest_h or all(moment.is_guess for moment in ages))
 
 

@@ -84,6 +84,18 @@ def test_a_cell_that_stays_dark_for_longer_than_a_night_has_died():
     assert (found.lower_h, found.upper_h) == (220, 222)
 
 
+def test_a_log_may_end_in_its_second_night_or_its_second_weekend():
+    t = np.arange(0, 330, 2.0)
+    e = np.where((t % 24 < 8) & (t % 168 < 108), 20, 0)
+    assert find_t80(t, e).t80.upper_h is None and find_t80(t[t < 47], e[t < 47]).t80.upper_h is None
+
+
+def test_a_lamp_that_is_turned_up_is_told_from_a_cell_that_improves():
+    t = np.arange(0, 500, 2.0)
+    assert find_t80(t, stretched(t, 300, 1) * np.where(t < 4, 0.3, 1)).t80.time_h == approx(304, abs=0.1)
+    assert find_t80(t, stretched(t, 300, 1) * np.interp(t, [0, 20], [0.3, 1])).t80.reference == approx(6)
+
+
 def test_one_long_outage_does_not_excuse_a_later_death():
     found = find_t80(HOURS, np.where(((HOURS > 500) & (HOURS < 700)) | (HOURS > 2900), 0, 20)).t80
     assert found.upper_h == 2904

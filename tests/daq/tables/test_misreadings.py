@@ -92,7 +92,7 @@ def test_labels_of_any_name_that_take_turns_are_a_question(tmp_path):
 
 def test_a_cell_that_goes_on_to_another_condition_is_one_cell(tmp_path):
     text = text_of("time_h,Cell,Condition,pce", HOURS, ["a"] * 26, np.where(HOURS < 40, "air", "N2"), FALLING)
-    assert t80s(tmp_path, text) == {"a": approx(50)}
+    assert t80s(tmp_path, text) == t80s(tmp_path, text.replace("Condition", "Batch")) == {"a": approx(50)}
 
 
 @pytest.mark.parametrize(
@@ -125,6 +125,17 @@ def test_a_tracker_beside_a_reference_cell(tmp_path):
 def test_a_reference_cell_among_the_devices_is_one_of_them(tmp_path):
     for header in ("A (mA),Ref cell (mA)", "PCE A,PCE ref", "A (mW/cm2),B (mW/cm2)", "A,PD"):
         assert list(t80s(tmp_path, text_of(f"time_h,{header}", HOURS, FALLING, SLOWER)).values()) == approx([50, 80])
+
+
+@pytest.mark.parametrize("header", ["Irradiance (W/m2)", "Sonne (W/m2)", "Ref diode (mA)"])
+def test_the_light_beside_a_column_for_each_device(tmp_path, header):
+    text = text_of(f"time_h,A (mW),B (mW),{header}", HOURS, FALLING * FADE, SLOWER * FADE, 1000 * FADE)
+    assert list(t80s(tmp_path, text).values()) == approx([50, 80], abs=0.01)
+
+
+@pytest.mark.parametrize("header", ["RH sensor (V)", "Current monitor (mA)", "Ref voltage (V)", "Ref cell temp (C)"])
+def test_other_sensors_are_not_the_light(tmp_path, header):
+    assert t80s(tmp_path, text_of(f"time_h,Pmpp (mW),{header}", HOURS, FALLING, FADE)) == {"table": approx(50)}
 
 
 def test_a_column_that_is_not_used_is_named_and_may_be_the_light(tmp_path):
@@ -274,11 +285,12 @@ def test_a_folder_gets_its_times_and_says_from_where(tmp_path, files, hints, sou
     ("files", "ways"),
     [
         (aged(lambda h: f"A_{h}h" if h else "A_new"), ["--missing-time 0h"]),
+        (aged(lambda h: f"A_{h}h" if h < 96 else "A_final"), ["--missing-time 84h", "--skip-bad"]),
         (aged(lambda h: f"A_{h}"), ["--every 1h", "--every 1d", "--every 1min"]),
         (aged(lambda h: f"A_{h}", ages_h=(1, 2, 3)), ["--every 24h"]),
         (aged(lambda h: f"A_{h}", lambda h: f"Elapsed (s): 12.{h}\n", ages_h=(1, 2, 3)), ["--every 24h"]),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_sweeps_without_a_time_get_only_hints_that_fit(tmp_path, files, ways):
     assert ways_of(from_files, [saved(tmp_path, files)], Hints()) == ways
@@ -303,7 +315,7 @@ def lives(header, failure, survivor, below=""):
         (lives("cell,T80", "c,{} h", "c,1000 h (still running)"), {}),
         (lives("cell,T80 (h)", "c,{}", "c,1000*", "* not reached"), {}),
         (lives("cell,T80 (h)", "c,{}", "c,1000*"), {"event": "T80 (h)"}),
-        (lives("cell,T80 (h),Comment", "c,{},stopped running", "c,1000,Still running!"), {}),
+        (lives("cell,T80 (h),Comment", "c,{},running hot", "c,1000,Still running!"), {}),
         (lives("cell,T80 (h),Comment", "c,{},", "c,1000,running"), {}),
         (lives("cell,T80 (h),Comment", "c,{},", "c,1000,va bene"), {"event": "Comment", "failed_value": "not va bene"}),
         (lives("cell,T80 (h),Censored", "c,{},", "c,1000,x"), {}),
