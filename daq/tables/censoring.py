@@ -174,6 +174,9 @@ def told_in_remarks(table: Table, taken: Set[int | None], times: Array, others_t
             rows = np.array([cell in saying for cell in cells])
             lines = named_lines(table.lines[rows].tolist())
             table.notes.append(f"Survivors are told by {min(saying)!r} in {table.header[column]!r} ({lines}).")
+            if (alike := ~rows & (times == times[rows].max())).any():
+                lines = named_lines(table.lines[alike].tolist())
+                table.notes.append(f"At the same time, but without such a remark, {lines} counts as a failure.")
             return np.where(rows, SURVIVED, FAILED)
     if others_told:
         return None

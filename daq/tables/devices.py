@@ -54,6 +54,9 @@ def shares_names(table: Table, group: int, labels: Sequence[int]) -> bool:
     """Whether cells are numbered within each group, so that one name stands for several of them."""
     if group in labels or are_light_states(set(table.texts(group))):
         return False
+    rows_seen = set(zip(*map(table.texts, (group, *labels)), strict=True))
+    if len({key[1:] for key in rows_seen}) == len(rows_seen) and all(map(all, rows_seen)):
+        return False  # the usual case, and quickly seen
     groups = [name.lower() for name in filled_down(table.texts(group))]
     by_name: dict[tuple[str, ...], list[Indices]] = {}
     for key, rows in rows_by_label([groups, *(filled_down(table.texts(c)) for c in labels)], len(table.rows)).items():

@@ -41,7 +41,9 @@ def find_header(grid: Grid, run: Run, above: Sequence[int]) -> Header | None:
         higher = _cells(grid, above[place + 1], run) if place + 1 < len(above) else []
         # "V, mA" are units if there are names above them, and else names.
         has_names = _heads(higher, run) and (_is_known(higher, run) or not _is_known(cells, run))
-        if all(map(_is_unit, cells)) and has_names and not any(map(values.is_value, higher[:1])):
+        # A row that has only its name, such as "a", holds no units.
+        only_a_name = run.starts_with_name and not any(cells[c] for c in run.value_columns if c < len(cells))
+        if all(map(_is_unit, cells)) and has_names and not only_a_name and not any(map(values.is_value, higher[:1])):
             units.append((row, cells))
         elif _heads(cells, run) and _is_known(cells, run):
             if passed_a_remark and (is_statement(cells) or any(map(values.is_value, cells[:2]))):

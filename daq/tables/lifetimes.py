@@ -24,6 +24,7 @@ from daq.tables.survivors import SKIP_SURVIVORS, duration_columns, tested_hours,
 from daq.tables.table import Table
 from daq.tables.times import read_durations
 
+LONGER_THAN_TESTED = 100  # a lifetime may be extrapolated, but not by this factor
 LOWER, UPPER = "lower left start lo", "upper right end hi"
 
 
@@ -138,6 +139,11 @@ def _single_times(table: Table, column: int, around: Lines) -> tuple[Array, str,
     cause = "the time is missing" if values.is_missing(cell) else f"{cell!r} is not a number"
     advice = "for a cell that has not failed, write how long it was tested, as in >1000"
     table.require(~(none & np.isnan(hours)), column, f"{cause}; {advice}", skip=SKIP_SURVIVORS)
+    if (outlived := times * headers.HOURS_PER[unit] > LONGER_THAN_TESTED * hours).any():
+        cause = f"the lifetime is longer than {source!r}, which cannot then be how long the survivors lasted"
+        is_grouped = any(values.GROUPED.fullmatch(cell) for cell in table.rows[int(outlived.argmax())])
+        ways = [Way('--decimal ","', "if the point in that duration groups thousands")] * is_grouped
+        raise table.question(int(outlived.argmax()), column, cause, *ways)
     lines = named_lines(table.lines[none].tolist())
     table.notes.append(f"With no lifetime ({lines}), a cell is taken to have survived for {source!r}.")
     kinds = np.where(none, SURVIVED, FAILED if marked.kinds is None else marked.kinds)

@@ -108,8 +108,12 @@ def names_power(header: str) -> bool:
 def names_quantity(header: str) -> bool:
     """Whether a row with this cell could be the header of a table that some reader wants."""
     tests = names_time, names_lifetime, names_voltage, names_current, names_power
-    return len(header) < 200 and (
-        any(test(header) for test in tests) or headers.has(header, EFFICIENCY | {"lower", "upper", "left", "right"})
+    return (
+        len(header) < 200
+        and header.lower() != "n/a"
+        and (
+            any(test(header) for test in tests) or headers.has(header, EFFICIENCY | {"lower", "upper", "left", "right"})
+        )
     )
 
 

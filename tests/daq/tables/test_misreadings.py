@@ -348,6 +348,18 @@ def test_a_mark_that_is_not_clear_gets_a_hint_that_keeps_every_row(tmp_path, tex
     assert way in ways and "--skip-bad" not in ways
 
 
+@pytest.mark.parametrize("none", ["n/a", "", "not reached"])
+def test_a_survivor_in_the_first_row_is_no_header(tmp_path, none):
+    data = read_lifetimes(saved(tmp_path, f"Test duration: 900 h\ncell,T80 (h)\na,{none}\nb,100\nc,300\n")).data
+    assert (data.lower.tolist(), data.upper.tolist()) == ([900, 100, 300], [np.inf, 100, 300])
+
+
+def test_a_duration_far_under_the_lifetimes_is_a_question(tmp_path):
+    path = saved(tmp_path, lives("cell;Test duration (h);T80 (h)", "c;1.000;{}", "c;1.000;n/a"))
+    assert ways_of(read_lifetimes, path) == ["--decimal ,"]
+    assert read_lifetimes(path, Hints(decimal=",")).data.lower.max() == 1000
+
+
 def test_a_table_without_survivors_says_so(tmp_path):
     notes = read_lifetimes(saved(tmp_path, lives("cell,T80 (h)", "c,{}", "c,1000"))).notes
     assert "every row counts as a failure. The longest time comes 2 times" in notes[-1]
