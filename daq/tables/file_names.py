@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 
@@ -176,6 +177,7 @@ def _one_after_another(files: list[list[Curve]], called_a_sweep: bool) -> bool:
     return called_a_sweep or max(map(max, times)) - min(map(min, times)) > LEAST_SOAK_H
 
 
+@lru_cache(maxsize=256)
 def age_in(name: str, source: str = FILE_NAMES) -> Moment | None:
     """Of several, as in "anneal_10min_A_48h", the last of those in the largest unit."""
     ages = [AGE_PART.findall(age[0]) for age in AGE.finditer(name)]

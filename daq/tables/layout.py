@@ -52,6 +52,7 @@ class OpenFile:
         self.sheet: Sheet | None = None
         self.table: Table | None = None
         self.surroundings = Surroundings([], range(0))
+        self._found: tuple[Kind, list[Table], list[str]] | None = None
 
     def has(self, kind: Kind) -> bool:
         return any(self._recognised(sheet, kind) for sheet in self.sheets)
@@ -68,6 +69,17 @@ class OpenFile:
 
     def tables(self, kind: Kind) -> list[Table]:
         """In the file's order. What stands around them is then in `surroundings`."""
+        # An import first looks at the tables to tell their kind, and takes back the notes on them.
+        if self._found and self._found[0] is kind:
+            self.notes += self._found[2]
+            return self._found[1]
+        said = len(self.notes)
+        tables = self._find_tables(kind)
+        self._found = kind, tables, self.notes[said:]
+        return tables
+
+    def _find_tables(self, kind: Kind) -> list[Table]:
+        self._found = None
         sheet, sections = self._chosen(kind)
         self.sheet = sheet
         groups = self._grouped(sheet, sections, kind)

@@ -29,8 +29,10 @@ ABOUT_A_SETTING = "step delay integration settling interval range limit complian
 
 def take_side_settings(table: Table, pattern: str) -> list[list[str]]:
     """Names with their values, in columns that the rows' usual `pattern` leaves empty. The table loses them."""
-    rows = [table.header if table.headed else [""] * len(table.header), *table.rows[:SEARCHED_ROWS]]
     spare = {c for c in range(len(table.header)) if not pattern[c : c + 1].strip()}
+    if not spare:
+        return []
+    rows = [table.header if table.headed else [""] * len(table.header), *table.rows[:SEARCHED_ROWS]]
     names = [c for c in sorted(spare) if _holds_settings(rows, c, spare)]
     # A value may have its unit in a third column.
     columns = sorted({c + step for c in names for step in (0, 1, 2)} & spare)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TypeVar
 
 from analysis.cell.plausible import MOST_SINGLE_JUNCTION_PERCENT
@@ -195,7 +195,12 @@ class Surroundings:
         return [own[number] for number in self._wanted]
 
 
-def _settings_in(line: str) -> Iterator[Setting]:
+@lru_cache(maxsize=1024)  # the files of a folder repeat most of their lines
+def _settings_in(line: str) -> tuple[Setting, ...]:
+    return tuple(_each_setting(line))
+
+
+def _each_setting(line: str) -> Iterator[Setting]:
     text, at = SPECTRUM.sub("", headers.plain(line)), 0
     text = worked_out(re.sub(r"\d+(?::\d+)+", "", text))
     for match in FIGURES.finditer(text):
