@@ -46,6 +46,15 @@ def _before_a_change(words: list[Calibration], cells_moved: float) -> list[Calib
     return [] if best is last else [best]
 
 
+def mend_time_zero(believed: Array, cells_stepped: Array, round_: int, stated: float) -> None:
+    """A step that the cells saw too was the lamp's. If a first word goes against it, time zero had not one sun."""
+    error = stated - believed[round_]
+    changes = np.diff(believed[: round_ + 1], prepend=believed[0])
+    witnessed = changes[cells_stepped[: round_ + 1] != 0].sum()
+    if abs(error) > SMALLEST_STEP and abs(error + witnessed) < abs(error) / 2:
+        believed -= witnessed
+
+
 def calibrate(believed: Array, unsure: Array, steps: Array | None, since: int, round_: int, stated: float) -> None:
     """Make the level at `round_` the stated one, and share the difference out over the rounds since the last word."""
     if steps is not None and unsure[round_]:

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from analysis.arrays import Array, Mask
+from analysis.campaign.common_movement import FIRST_STEP, JSC_SHARE
 from analysis.campaign.evidence import Evidence, Indices, Rules
-from analysis.campaign.light import FIRST_STEP, JSC_SHARE
 from analysis.campaign.readings import Table
 from analysis.campaign.reference import References
 from analysis.campaign.steps import logarithm, scatter, steps_of

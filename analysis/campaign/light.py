@@ -5,23 +5,20 @@ and its rival. A failure is settled only if it holds under both.
 """
 
 from dataclasses import dataclass
-from math import isnan
+from math import isnan, log
 
 import numpy as np
 
 from analysis.arrays import Array, Mask
-from analysis.campaign.calibrations import calibrate, stated_levels
+from analysis.campaign.calibrations import calibrate, mend_time_zero, stated_levels
+from analysis.campaign.common_movement import FIRST_STEP, CommonMovement, common_movement
 from analysis.campaign.evidence import Evidence
-from analysis.campaign.steps import SMALLEST_STEP, row_medians, scatter, steps_of
+from analysis.campaign.steps import SMALLEST_STEP, row_medians, scatter
 from analysis.campaign.verdicts import LightVerdict
 
-STEP_SIGMAS = 4.0
-FIRST_STEP = 0.10  # in the first interval there is no trend, and a burn-in can take this much
-JSC_SHARE = 0.7  # a lamp changes Jsc and little else; aging takes Voc and FF too
+FAR_SUNS = 2.0  # light that is off by more than this factor is beyond correction
 FOLLOWED = 0.35  # cells that move by less than this share of the photodiode's step have not followed it
 SOAKING_H = 48.0  # until this age, cells that all improve are no surprise
-FEWEST_FOR_SCATTER = 8
-MOST_EARLY_NOISE = 0.015  # more scatter between cells is a lamp that changed half-way through the round
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +44,11 @@ class Witnesses:
 def estimate_light(seen: Witnesses, evidence: Evidence, start_h: Array, photodiode_void: Mask) -> Light:
     """`start_h` is each round's campaign time."""
     photodiode = _lower_medians(seen.photodiode)
-    common = _CommonMovement.of(seen)
+    common = common_movement(seen.jsc, seen.efficiency, seen.age_h)
     believed, unsure, jumped = _follow(photodiode, common, photodiode_void, set(evidence.vouched_rounds))
+    too_bright = believed > log(FAR_SUNS)
+    if too_bright.mean() > 0.5 and not evidence.calibrations:
+        believed -= believed[too_bright.argmax()]  # no lamp gains so much for good: it was dim at time zero
 
     # The last round up to which the operator has answered every question.
     answered = int(np.flatnonzero(photodiode_void)[-1]) if photodiode_void.any() else 0
@@ -61,6 +61,8 @@ def estimate_light(seen: Witnesses, evidence: Evidence, start_h: Array, photodio
         is_asked = unsure[-1] or jumped[-1] or _is_disputed(seen, believed, photodiode, max(answered, anchor))
         if not (is_measured or stated.level or is_asked):
             continue
+        if not anchor:
+            mend_time_zero(believed, common.step, round_, stated.level)
         new_lamp_steps = common.step if is_measured and stated.in_advance else None
         calibrate(believed, unsure, new_lamp_steps, anchor, round_, stated.level)
         jumped[round_:] -= jumped[round_]
@@ -84,36 +86,8 @@ def estimate_light(seen: Witnesses, evidence: Evidence, start_h: Array, photodio
     return Light(believed, rival, photodiode, latest)
 
 
-@dataclass(frozen=True, eq=False)
-class _CommonMovement:
-    """How the cells' Jsc moved in each round beyond their trends. `step` is zero unless a lamp could have done it."""
-
-    size: Array
-    step: Array
-    has_trend: Mask
-    smallest: float
-
-    @classmethod
-    def of(cls, seen: Witnesses) -> "_CommonMovement":
-        jsc = steps_of(seen.jsc, seen.age_h)
-        size = np.nan_to_num(row_medians(jsc.size))
-        surprise = np.nan_to_num(row_medians(jsc.surprise))
-        counts = np.isfinite(jsc.size).sum(axis=1)
-        has_trend = 2 * (jsc.has_trend & np.isfinite(jsc.size)).sum(axis=1) > counts
-        if has_trend.sum() >= FEWEST_FOR_SCATTER:
-            noise = scatter(size[has_trend])
-        else:  # too few rounds: the scatter between cells says how far their median can stray
-            noise = scatter((jsc.size - size[:, None])[has_trend]) / np.sqrt(max(counts.max(), 1))
-            noise = min(noise, MOST_EARLY_NOISE)
-        smallest = max(SMALLEST_STEP, STEP_SIGMAS * noise)
-        efficiency = np.nan_to_num(row_medians(steps_of(seen.efficiency, seen.age_h).size))
-        is_sudden = np.where(has_trend, np.abs(surprise) > smallest, surprise < -FIRST_STEP)
-        is_light = is_sudden & (np.abs(size) > JSC_SHARE * np.abs(efficiency))
-        return cls(size, np.where(is_light, size, 0.0), has_trend, smallest)
-
-
 def _follow(
-    photodiode: Array, common: _CommonMovement, photodiode_void: Mask, vouched: set[int]
+    photodiode: Array, common: CommonMovement, photodiode_void: Mask, vouched: set[int]
 ) -> tuple[Array, Array, Array]:
     """Round by round: the believed level, the steps that only the cells saw, and those that only the photodiode did."""
     believed, unsure, jumped = np.zeros((3, photodiode.size))
@@ -148,7 +122,7 @@ def _follow(
     return believed, unsure, jumped
 
 
-def _photodiode_stepped_alone(change: float, cells_moved: float, common: _CommonMovement, round_: int) -> bool:
+def _photodiode_stepped_alone(change: float, cells_moved: float, common: CommonMovement, round_: int) -> bool:
     if abs(change) < common.smallest or abs(cells_moved) > FOLLOWED * abs(change):
         return False
     # In the first interval, cells that gain from light soaking can hide a new lamp's droop.

@@ -8,13 +8,12 @@ from numpy.typing import NDArray
 from analysis.arrays import Array, Mask
 from analysis.campaign.contacts import find_bad_contacts
 from analysis.campaign.evidence import Evidence, Indices, Rules, Visits
-from analysis.campaign.light import Light, Witnesses, estimate_light
+from analysis.campaign.light import FAR_SUNS, Light, Witnesses, estimate_light
 from analysis.campaign.steps import SMALLEST_STEP, logarithm, row_medians
 from analysis.campaign.verdicts import Cause
 
 PHOTODIODE_FLOOR_A = 1e-7  # less than this is the noise of a photodiode that is dark or not connected
 DARK = 0.05  # of the light at time zero
-FAR_SUNS = 2.0  # light that is off by more than this factor is beyond correction
 CORRECTION_ERROR = 0.05  # of that part of a correction which goes beyond a quarter
 OFF_TEMPERATURE_K = 3.0  # a cell's efficiency moves by about 1 % over this
 
@@ -82,7 +81,8 @@ def tabulate(evidence: Evidence, rules: Rules) -> Table:
     no_photocurrent = visits.readable & ~visits.working
     no_photocurrent[no_photocurrent] = visits.status[no_photocurrent] == "dark"
     dark = no_photocurrent & ~_was_lit(evidence, light, log_photodiode, works)
-    beyond = np.abs(level) > np.log(FAR_SUNS)
+    # However dim time zero was, its readings tell more about the reference than later ones do.
+    beyond = np.minimum(np.abs(level), np.abs(level - light.believed[0])) > np.log(FAR_SUNS)
     counts = usable & ~dark & ~(visits.working & (unsteady | beyond | ~works))
     corrected = visits.efficiency * np.exp(-level * _response(visits, works, level))
 
@@ -90,7 +90,7 @@ def tabulate(evidence: Evidence, rules: Rules) -> Table:
     repeated = np.full(shape, np.nan)
     np.fmax.at(repeated, (visits.round[counts], visits.cell[counts]), corrected[counts])
     rival = (light.believed - light.rival)[:, None]
-    slack = CORRECTION_ERROR * np.maximum(np.abs(light.believed) - 0.25, 0.0)[:, None]
+    slack = CORRECTION_ERROR * np.maximum(np.abs(light.believed - light.believed[0]) - 0.25, 0.0)[:, None]
     low = np.exp(np.minimum(rival, 0.0) - slack) * np.ones(shape)
     high = np.exp(np.maximum(rival, 0.0) + slack + 1.2 * contacts.loss)
 

@@ -15,6 +15,7 @@ from daq.cli.lifetime_sources import Sample, mean_stress
 from daq.cli.mixed_stress import series_stress_notes
 from daq.tables.hints import Hints
 from daq.tables.series import read_series
+from daq.tables.time_zero import from_time_zero
 from db.address import Address, is_database
 
 if TYPE_CHECKING:
@@ -73,7 +74,7 @@ def _from_table(source: str, hints: Hints, level: float | None, with_stress: boo
     read = read_series(Path(source), hints, with_stress=with_stress)
     level = level or DEFAULT_LEVEL
     histories, stresses, notes = [], [], list(read.notes)
-    for series in read.devices:
+    for series in from_time_zero(read.devices, 0.0, dark_is_age=True, notes=notes):
         try:
             histories.append(_judged(series.name, series.group, series.time_h, series.value, level))
         except InputError as error:

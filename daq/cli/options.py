@@ -24,6 +24,7 @@ app = typer.Typer(
 class DateOrder(StrEnum):
     dmy = "dmy"
     mdy = "mdy"
+    ymd = "ymd"
 
 
 def positive(value: float | None) -> float | None:
@@ -57,7 +58,7 @@ FiguresPath = Annotated[
 Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="The text's encoding, such as cp1250.")]
 Decimal = Annotated[str | None, Option(metavar=".|,", help="The decimal mark.", callback=_decimal_mark)]
-Dates = Annotated[DateOrder | None, Option(help="Whether day or month comes first.")]
+Dates = Annotated[DateOrder | None, Option(help="Whether day, month or year comes first.")]
 TimeColumn = Annotated[str | None, Option(metavar="COL", help="The time column, by header or number.")]
 Unit = Annotated[str | None, Option(metavar="U", help="The time column's unit: s, min, h, d, week or year.")]
 ValueColumns = Annotated[list[str] | None, Option(metavar="COL", help="The efficiency column; may be repeated.")]

@@ -6,12 +6,12 @@ import typer
 
 from db.address import Address, is_database
 
-SERIES_OPTIONS = ("level", "value", "device", "dates", "restart", "irradiance", "keep_implausible")
+SERIES_OPTIONS = ("level", "value", "device", "dates", "restart", "irradiance", "light", "keep_implausible")
 MODEL_OPTIONS = ("model", "at", "intervals", "confidence", "bayes", "prior", "entropy_c")
 RESAMPLING_OPTIONS = ("bootstrap", "gof", "gof_runs", "seed", "plan")
 COLUMN_OPTIONS = ("time", "unit", "event", "failed_value", "group", "covariate", "stress", "value", "device")
 FILE_OPTIONS = ("sheet", "encoding", "decimal", "table", "skip_bad", "temperature_unit")
-TABLE_OPTIONS = (*COLUMN_OPTIONS, *FILE_OPTIONS, "dates", "restart", "irradiance", "keep_implausible")
+TABLE_OPTIONS = (*COLUMN_OPTIONS, *FILE_OPTIONS, "dates", "restart", "irradiance", "light", "keep_implausible")
 
 
 def unused_options(context: typer.Context, sources: list[str]) -> list[str]:

@@ -183,6 +183,24 @@ def test_one_sun_at_the_end_of_the_test_shows_that_the_photodiode_had_yellowed()
     assert [cell.t80_h for cell in judge(evidence, Rules(), Acts(), True).cells] == approx([400, 900], rel=0.01)
 
 
+def test_a_lamp_that_was_far_too_dim_at_time_zero_does_not_blind_the_whole_test():
+    evidence = evidence_of(falling(400, 900), between(0, 30, 0.36, 1))
+    assert [cell.t80_h for cell in verdicts_of(evidence).cells] == approx([400, 900], rel=0.02)
+
+
+def test_one_sun_after_a_step_that_the_cells_saw_means_that_time_zero_was_dim():
+    evidence = evidence_of(falling(400, 900), between(0, 50, 0.7, 1), calibrations=(Calibration(100, 1.0),))
+    cells = verdicts_of(evidence).cells
+    assert [cell.t80_h for cell in cells] == approx([400, 900], rel=0.01) and cells[0].initial == approx(20, rel=0.01)
+
+
+def test_a_step_of_the_lamp_counts_once_though_most_cells_were_read_a_round_later():
+    status = np.full((HOURS.size, 5), "ok", dtype=object)
+    status[18:21, 1:] = "open"
+    evidence = evidence_of(falling(*[500] * 5), between(240, 270, 0.6, 1), np.nan, status=status)
+    assert intervals(verdicts_of(evidence)) == [(492, 504)] * 5
+
+
 @pytest.mark.parametrize("series_ohm", [5, 20, 50])
 def test_the_correction_allows_for_how_a_diode_answers_to_light(series_ohm):
     volts, suns = np.linspace(-0.1, 1.25, 60), np.linspace(1, 0.6, 32)

@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from daq.cli import options as shared
 from daq.cli.options import AsJson, ReportPath, Which, app, fraction, hints_of, positive
-from daq.cli.reader_options import KeepImplausible, Restart, SkipBad, TableNumber, TemperatureUnit
+from daq.cli.reader_options import KeepImplausible, LightColumn, Restart, SkipBad, TableNumber, TemperatureUnit
 
 
 class Method(StrEnum):
@@ -72,6 +72,7 @@ def fit(
     dates: shared.Dates = None,
     restart: Restart = None,
     irradiance: shared.Irradiance = None,
+    light: LightColumn = None,
     keep_implausible: KeepImplausible = False,
     time: shared.TimeColumn = None,
     unit: shared.Unit = None,
@@ -142,6 +143,7 @@ def alt(
     dates: shared.Dates = None,
     restart: Restart = None,
     irradiance: shared.Irradiance = None,
+    light: LightColumn = None,
     keep_implausible: KeepImplausible = False,
     stress: Annotated[str | None, Option(metavar="COL", help="The stress column.")] = None,
     temperature_unit: TemperatureUnit = None,

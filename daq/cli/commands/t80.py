@@ -33,6 +33,7 @@ def t80(
     device: shared.DeviceColumns = None,
     group: shared.GroupColumn = None,
     irradiance: shared.Irradiance = None,
+    light: reader.LightColumn = None,
     sheet: shared.Sheet = None,
     encoding: shared.Encoding = None,
     decimal: shared.Decimal = None,

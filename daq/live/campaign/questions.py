@@ -6,10 +6,9 @@ import numpy as np
 
 from analysis.campaign.decide import is_out_of_reach
 from analysis.campaign.failure import TOGETHER
-from analysis.campaign.readings import FAR_SUNS
+from analysis.campaign.light import FAR_SUNS
 from analysis.campaign.verdicts import LAMP_CAUSES, Cause, CellState, CellVerdict, Doubt
-from analysis.cell.iv import IVMetrics
-from analysis.cell.plausible import implausible
+from analysis.cell.plausible import wrong_scale
 from daq.live.recording.topics import Alert, Topic
 from daq.record.state import CampaignState
 
@@ -153,17 +152,16 @@ def _with_doubtful_contact(state: CampaignState) -> list[CellVerdict]:
 def _about_areas(state: CampaignState) -> Iterator[Alert]:
     irradiance_mw_cm2 = state.settings.sweep.irradiance_mw_cm2
     voc_v = float(np.nanmax(state.visits.voc_v, initial=0.0))  # it tells a tandem from a single junction
-    found = [
-        (cell, implausible(IVMetrics("ok", voc_v=voc_v, pce_percent=cell.initial), irradiance_mw_cm2))
+    problems = {
+        cell: wrong_scale(None, cell.initial, voc_v, state.setup.cells[cell.name].area_cm2, irradiance_mw_cm2)
         for cell in state.verdicts.cells
-        if cell.initial and not state.rules.imported
-    ]
-    if odd := [(cell, problem.text) for cell, problem in found if problem]:
+    }
+    if (cells := [cell for cell, problem in problems.items() if problem]) and not state.rules.imported:
         text = (
-            f"Check devices.area_cm2 and sweep.irradiance_mw_cm2 for {_listed(state, [cell for cell, _ in odd])}: "
-            f"{odd[0][1]}. Lifetimes are not affected. Put the file right, and run {AMEND}."
+            f"The figures of {_listed(state, cells)} are not plausible: {problems[cells[0]]}. "
+            f"Lifetimes do not depend on these. Put the file right, and run {AMEND}."
         )
-        yield Alert(Topic.IMPLAUSIBLE, text, AMEND, frozenset(cell.name for cell, _ in odd))
+        yield Alert(Topic.IMPLAUSIBLE, text, AMEND, frozenset(cell.name for cell in cells))
 
 
 def _about_readings(state: CampaignState) -> Iterator[Alert]:

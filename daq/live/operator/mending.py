@@ -5,7 +5,7 @@ from dataclasses import replace
 from math import isfinite
 
 from analysis.campaign.acts import Why
-from analysis.campaign.readings import FAR_SUNS
+from analysis.campaign.light import FAR_SUNS
 from analysis.errors import InputError
 from daq.live.operator.statements import Statement, action_now, with_reopening
 from daq.live.operator.steering import cell_keys

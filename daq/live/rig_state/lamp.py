@@ -5,7 +5,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from math import inf
 
-from analysis.campaign.readings import DARK, FAR_SUNS, PHOTODIODE_FLOOR_A
+from analysis.campaign.light import FAR_SUNS
+from analysis.campaign.readings import DARK, PHOTODIODE_FLOOR_A
 from analysis.cell.iv import DARK_MA_CM2
 from daq.live.recording.events import RigEvents
 from daq.live.recording.topics import Alert, Topic
