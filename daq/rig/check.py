@@ -23,7 +23,7 @@ from daq.rig.measuring import blank_visit, measure, read_photodiode, short_circu
 from daq.rig.rig import Rig
 from daq.rig.wiring import Linker, Wiring, setup_warnings, wire
 from daq.settings.campaign import CampaignFile, Settings
-from daq.settings.durations import spoken
+from daq.settings.durations import format_duration
 from db.rows import Visit
 from drivers.errors import InstrumentError, WrongInstrument
 from drivers.switches import Keithley2700
@@ -139,7 +139,9 @@ def too_slow(what: str, round_s: float | None, campaigns: list[Settings]) -> lis
     if round_s is None or round_s / 3600 <= shortest_h:
         return []
     interval = "its interval" if len(campaigns) == 1 else "the shortest interval"
-    return [f"{what} {spoken(round_s / 3600)}, which is longer than {interval} of {spoken(shortest_h)}"]
+    return [
+        f"{what} {format_duration(round_s / 3600)}, which is longer than {interval} of {format_duration(shortest_h)}"
+    ]
 
 
 def _judge_channels(file: CampaignFile, currents_a: dict[str, float], photodiode_a: float, found: Findings) -> None:
@@ -231,5 +233,5 @@ def _cadence(settings: Settings) -> list[str]:
     listed = settings.simulation.t80
     expected_h = settings.schedule.expected_t80 or (median(listed) if listed else None)
     if expected_h and settings.schedule.slot_at(expected_h) < 4:
-        return [f"the expected T80 of {spoken(expected_h)} is under four intervals: start with a faster stage"]
+        return [f"the expected T80 of {format_duration(expected_h)} is under four intervals: start with a faster stage"]
     return []

@@ -15,7 +15,7 @@ def hours(text: object) -> float:
     return float(match[1]) * per_unit if per_unit >= 1 else float(match[1]) / round(1 / per_unit)
 
 
-def spoken(duration_h: float) -> str:
+def format_duration(duration_h: float) -> str:
     for unit, limit_h in (("s", 1.5 / 60), ("min", 1.5), ("h", 96.0)):
         if abs(duration_h) < limit_h:
             return f"{duration_h / HOURS_IN[unit]:.3g} {unit}"

@@ -7,7 +7,7 @@ from enum import StrEnum
 from statistics import median
 
 from analysis.campaign.acts import DEPARTURES
-from daq.settings.durations import spoken
+from daq.settings.durations import format_duration
 from daq.views.answer import comparison_blocks, estimate_in_words, median_columns
 from daq.views.blocks import Block, Details, Grid, Heading, Json, Lead, Remark, figure_of
 from daq.views.cells import life_name, lifetime_blocks
@@ -40,7 +40,7 @@ def health(status: Json) -> Health:
     if state in ENDED:
         return Health(Tone.PLAIN, "Imported" if status["origin"] == "imported" else state.title())
     if status["controller"] == "dead":
-        since = spoken((time.time() - status["heartbeat_utc_s"]) / 3600)
+        since = format_duration((time.time() - status["heartbeat_utc_s"]) / 3600)
         return Health(
             Tone.BAD, f"The controller is dead: nothing is being measured. Its last sign of life was {since} ago"
         )
@@ -73,13 +73,13 @@ def _timetable(status: Json, live: bool) -> list[tuple[str, str]]:
     if on_real_clock:
         now_h += max(time.time() - status["heartbeat_utc_s"], 0.0) / 3600
     last_h, next_h, end = status["last_reading_h"], status["next_round_h"], status["predicted_end_h"]
-    last = "none yet" if last_h is None else f"{spoken(max(now_h - last_h, 0))} ago"
+    last = "none yet" if last_h is None else f"{format_duration(max(now_h - last_h, 0))} ago"
     if live and status["activity"] == "measuring" and status["controller"] == "alive":
         next_round = "under way"
     elif next_h is None:
         next_round = "–"
     else:
-        next_round = f"{'overdue by' if next_h < now_h else 'in'} {spoken(abs(next_h - now_h))}"
+        next_round = f"{'overdue by' if next_h < now_h else 'in'} {format_duration(abs(next_h - now_h))}"
     return [("Last reading", last), ("Next round", next_round), ("Predicted end", _end(end, now_h, on_real_clock))]
 
 

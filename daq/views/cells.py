@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from daq.figures.looks import looks_of
-from daq.settings.durations import spoken
+from daq.settings.durations import format_duration
 from daq.views.answer import estimate_in_words
 from daq.views.blocks import Block, Details, Grid, Heading, Json, Remark, bounds, figure_of
 
@@ -22,7 +22,9 @@ def curve_blocks(curves: list[Json]) -> list[Block]:
 def check_blocks(found: Json) -> list[Block]:
     blocks: list[Block] = [Grid((), list(found["instruments"].items())), *curve_blocks(found["channels"])]
     if found["round_s"] is not None:
-        blocks.append(Remark(f"A round takes about {spoken(found['round_s'] / 3600)}, and the first three times that."))
+        blocks.append(
+            Remark(f"A round takes about {format_duration(found['round_s'] / 3600)}, and the first three times that.")
+        )
     blocks += [Remark(f"Warning: {text}.") for text in found["warnings"]]
     blocks += [Remark(f"Problem: {text}.", warning=True) for text in found["problems"]]
     return blocks + ([Remark("The rig is ready.")] if found["ok"] else [])

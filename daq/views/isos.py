@@ -6,7 +6,7 @@ from statistics import median
 import numpy as np
 
 from daq.record.cells import Course
-from daq.settings.durations import spoken
+from daq.settings.durations import format_duration
 from daq.views import protocol
 from daq.views.blocks import Block, Grid, Heading, Remark, figure_of
 from daq.views.history import statement_in_words, utc_in_words
@@ -115,7 +115,7 @@ def _rig(campaign: Prepared) -> dict[str, str]:
         "intensity": f"aged in {protocol.light(settings)}; measured at a nominal {sweep.irradiance_mw_cm2:g} mW/cm², "
         f"{monitored}",
         "scan": f"{protocol.scan(campaign)}; efficiency is {protocol.efficiency_rule(settings)}",
-        "hold": f"{spoken(sweep.hold)} at the sweep's Vmp" if sweep.hold else "none",
+        "hold": f"{format_duration(sweep.hold)} at the sweep's Vmp" if sweep.hold else "none",
         "interval": protocol.cadence(campaign),
         "load": protocol.loads(campaign)
         + ("; open circuit usually ages a cell faster than its maximum-power point" if idle else ""),

@@ -5,7 +5,7 @@ from itertools import groupby
 
 from analysis.campaign.acts import Why
 from daq.record.record import SOFTWARE
-from daq.settings.durations import spoken
+from daq.settings.durations import format_duration
 from daq.views import protocol
 from daq.views.blocks import Json, figure_of
 from daq.views.cells import life_name
@@ -109,7 +109,11 @@ def _rig(campaign: Prepared) -> list[str]:
 
 def _lifetime(campaign: Prepared) -> list[str]:
     settings = campaign.record.settings
-    zero = f" Time zero was {spoken(settings.failure.time_zero)} into the test." if settings.failure.time_zero else ""
+    zero = (
+        f" Time zero was {format_duration(settings.failure.time_zero)} into the test."
+        if settings.failure.time_zero
+        else ""
+    )
     noise = ", allowing for noise," if campaign.state.rules.allow_for_noise else ""
     return [
         f"{life_name(settings.failure.level)} is the age at which a cell's efficiency{noise} fell "

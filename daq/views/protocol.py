@@ -9,7 +9,7 @@ from itertools import groupby
 import numpy as np
 
 from daq.settings.campaign import Settings
-from daq.settings.durations import spoken
+from daq.settings.durations import format_duration
 from daq.settings.stress import Step
 from daq.views.prepared import Prepared
 
@@ -28,7 +28,7 @@ def light(settings: Settings) -> str:
 
 def cycle(settings: Settings) -> str:
     own = settings.stress.cycle
-    return f"{spoken(own.light)} of light and {spoken(own.dark)} of darkness" if own else ""
+    return f"{format_duration(own.light)} of light and {format_duration(own.dark)} of darkness" if own else ""
 
 
 def set_temperature(settings: Settings) -> str:
@@ -62,7 +62,7 @@ def scan(campaign: Prepared) -> str:
 def efficiency_rule(settings: Settings) -> str:
     sweep = settings.sweep
     if sweep.efficiency == "hold":
-        return f"that at the end of a hold of {spoken(sweep.hold)} at the sweep's maximum-power voltage"
+        return f"that at the end of a hold of {format_duration(sweep.hold)} at the sweep's maximum-power voltage"
     if sweep.efficiency == "mean" and len(sweep.kinds) > 1:
         return "the mean of the two directions"
     return f"that of the {sweep.kinds[0] if sweep.efficiency == 'mean' else sweep.efficiency} sweep"
@@ -72,7 +72,7 @@ def cadence(campaign: Prepared) -> str:
     """It may change without an amendment, so every stored version counts."""
     versions = [
         ", then ".join(
-            f"every {spoken(stage.every)}" + (f" until {spoken(stage.until)}" if stage.until else "")
+            f"every {format_duration(stage.every)}" + (f" until {format_duration(stage.until)}" if stage.until else "")
             for stage in setup.settings.schedule.every
         )
         for setup in campaign.record.setups
@@ -113,7 +113,7 @@ def listed(items: list[str] | tuple[str, ...], last_word: str = "and") -> str:
 
 def _when(step: Step) -> str:
     start = f"from an age of {step.at:,g} h" if step.at is not None else f"from failure {step.after_failures}"
-    return start + (f", ramped over {spoken(step.over)}" if step.over else "")
+    return start + (f", ramped over {format_duration(step.over)}" if step.over else "")
 
 
 def age_rule(campaign: Prepared) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from daq.settings.campaign import CampaignFile
-from daq.settings.durations import spoken
+from daq.settings.durations import format_duration
 from db import schema
 from db.database import Database
 from db.rows import Condition, Delivery, Event, Heartbeat, Level
@@ -68,7 +68,7 @@ class Outbox:
         for number in self._open_alerts.values():
             last, event = self._delivered.get((recipient, number)), self._to_notify[number]
             if last and self._time_h >= last.time_h + FIRST_REMINDER_H * 2**last.reminders:
-                text = f"Still open after {spoken(self._time_h - event.time_h)}: {event.text}"
+                text = f"Still open after {format_duration(self._time_h - event.time_h)}: {event.text}"
                 due.append(Message(text, number, last.reminders + 1))
         return due
 

@@ -28,7 +28,7 @@ from daq.record.state import CampaignState, Phase
 from daq.record.status import changes_verdicts
 from daq.rig.clock import CampaignClock, Clock
 from daq.settings.campaign import CampaignFile
-from daq.settings.durations import spoken
+from daq.settings.durations import format_duration
 from db.rows import Action, ActionKind, Condition, Event, Level, Outcome, RoundStart, Visit
 from db.samples import Sweep
 from db.store import Store
@@ -115,7 +115,7 @@ class CampaignRun:
         if stamp := self.last_stamp:
             self.clock.start(*stamp)
             self.conditions.take_up(*self._last_stored, self.state, self.failure_ages)
-            away = spoken(self.clock.time_h() - stamp[0])
+            away = format_duration(self.clock.time_h() - stamp[0])
             self.events.tell("start", f"The controller has resumed, {away} after its last record.", notify=True)
         self._inbox = OperatorInbox(self.records, self.clock)
 
@@ -158,7 +158,7 @@ class CampaignRun:
             late_h, interval_h = time_h - due_h, schedule.interval_at(due_h)
             if late_h > interval_h / 4:
                 missed = schedule.slot_at(time_h) - schedule.slot_at(due_h)
-                text = f"The round due at {spoken(due_h)} comes {spoken(late_h)} late."
+                text = f"The round due at {format_duration(due_h)} comes {format_duration(late_h)} late."
                 self.events.tell("gap", text + f" Rounds missed: {missed}." * bool(missed), notify=bool(missed))
         self._owes_a_round = False
         self.records.add(self._start)
