@@ -192,11 +192,6 @@ def _in_time_order(time_h: ArrayLike, efficiency: ArrayLike) -> tuple[Array, Arr
     return t[order], e[order]
 
 
-def interpolate_crossing(good_h: float, good: float, bad_h: float, bad: float, threshold: float) -> float:
-    share = (good - threshold) / (good - bad) if good > bad else 0.0
-    return good_h + min(max(share, 0.0), 1.0) * (bad_h - good_h)
-
-
 def _line_at_start(t: Array, e: Array) -> float:
     """Medians throughout, so that one wrong row does not tilt the line."""
     half = t.size // 2
