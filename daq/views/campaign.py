@@ -85,7 +85,7 @@ def _timetable(status: Json, live: bool) -> list[tuple[str, str]]:
 
 def _end(end: Json | None, now_h: float, as_date: bool) -> str:
     if not end or end["value"] is None:
-        return f"after {figure_of(end['lower'], 3)} h" if end and end["lower"] else "not yet estimable"
+        return f"not before {figure_of(end['lower'], 3)} h" if end and end["lower"] else "not yet estimable"
     when = f"at {figure_of(end['value'], 3)} h"
     if as_date:
         when = time.strftime("%d %b %Y", time.localtime(time.time() + 3600 * (end["value"] - now_h)))

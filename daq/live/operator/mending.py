@@ -26,8 +26,9 @@ def recalibrate(record: Record, suns: float, why: str, correcting: bool = False)
     action = replace(action_now(record, ActionKind.RECALIBRATE, why), value=suns)
     if correcting:
         return _corrected(record, action)
+    light = "one sun" if suns == 1 else f"{suns:g} suns"
     told = (
-        f"Recorded: the cells have {suns:g} suns now. Any difference from what the rig believed is shared out over "
+        f"Recorded: the cells have {light} now. Any difference from what the rig believed is shared out over "
         "the time since it was last told."
     )
     if record.state().is_under_way:
@@ -66,7 +67,8 @@ def void(
     actions += [replace(action, kind=ActionKind.VOID_PHOTODIODE)] if photodiode else []
     whose = record.setup.names(keys) + ["the photodiode"] * photodiode or ["every cell"]
     rounds = len({visit.round for visit in visits})
-    told = f"Void: the readings of {', '.join(whose)} from {from_h:g} to {until_h:.6g} h, in {rounds} rounds."
+    extent = "one round" if rounds == 1 else f"{rounds} rounds"
+    told = f"Void: the readings of {', '.join(whose)} from {from_h:g} to {until_h:.6g} h, in {extent}."
     return Statement(actions, told)
 
 
