@@ -25,12 +25,17 @@ from tests.commands import answer, refusal
 
 RELEASED = Path(__file__).parent / "released"
 UNDER_WAY = "format-0001-under-way"
+MENDED = "format-0002-under-way"
+
+
+def thawed(name, folder):
+    shutil.copy(RELEASED / f"{name}.toml", folder)
+    return Path(shutil.copy(RELEASED / f"{name}.db", folder))
 
 
 @pytest.fixture
 def old(tmp_path):
-    shutil.copy(RELEASED / f"{UNDER_WAY}.toml", tmp_path)
-    return Path(shutil.copy(RELEASED / f"{UNDER_WAY}.db", tmp_path))
+    return thawed(UNDER_WAY, tmp_path)
 
 
 @pytest.fixture
@@ -75,10 +80,23 @@ def test_the_finished_campaign_of_the_release_replays(tmp_path):
     assert [device["state"] for device in replayed["devices"]].count("failed") == 4
 
 
-def test_a_campaign_that_the_release_began_runs_on_to_the_same_withdrawals(old):
-    expected = json.loads((RELEASED / f"{UNDER_WAY}.json").read_text())
-    answer("run", old.with_suffix(".toml"), "--simulate")
-    replayed = answer("replay", old)
+def test_a_mended_campaign_opens_whole(tmp_path):
+    path = thawed(MENDED, tmp_path)
+    frozen = json.loads((RELEASED / f"{MENDED}.json").read_text())["rows"]
+    tables = contents(Address(path))[1]
+    assert {name: sum(map(len, tables[name])) for name in frozen} == frozen
+    replayed = answer("replay", path)
+    cells = {device["name"]: device for device in replayed["devices"]}
+    assert replayed["agrees"] and cells["107"]["state"] == "active" and cells["104"]["load"] == "mppt"
+    assert cells["107"]["initial_percent"] == pytest.approx(22.14, abs=0.01)  # 17.71 before the area was amended
+
+
+@pytest.mark.parametrize("name", [UNDER_WAY, MENDED])
+def test_a_campaign_that_a_release_began_runs_on_to_the_same_withdrawals(tmp_path, name):
+    path = thawed(name, tmp_path)
+    expected = json.loads((RELEASED / f"{name}.json").read_text())
+    answer("run", path.with_suffix(".toml"), "--simulate")
+    replayed = answer("replay", path)
     assert replayed["agrees"]
     for kind in ("decisions", "devices"):
         assert [{key: each[key] for key in expected[kind][0]} for each in replayed[kind]] == expected[kind]
