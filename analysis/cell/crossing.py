@@ -68,6 +68,7 @@ def _passage_by_day(time_h: Array, margin: Array, kept: np.ndarray, noise: float
     below[0] = False  # the first reading defines the level
     # Later than this, a crossing could not have lasted long enough to be seen.
     last_confirmed = max(margin.size - lasting, 0)
+    kept = np.delete(kept, _brief_dips(time_h[kept], margin[kept], noise))
     t, m = time_h[kept], margin[kept]
     first_below = _first_below(t, m, noise, lasting)
     at_h, slope = _crossing_time(t, m, first_below, noise)
@@ -121,6 +122,22 @@ def _usual_night_h(lengths_h: Array) -> float:
     """The longest dark spell to be expected again. A long one is a weekend among nights, but an outage by itself."""
     *others, longest = np.sort(lengths_h).tolist()
     return float(longest if longest < DAY_H or lengths_h.size >= CYCLES else max(others, default=0.0))
+
+
+def _brief_dips(t: Array, m: Array, noise: float) -> np.ndarray:
+    """The indices of a few readings far below the level, from which the series jumps back.
+
+    Near the level the readings around them cannot outvote them, so they would pass for a sudden failure, or pull the
+    fitted line down.
+    """
+    starts, ends = _runs(m < -STEEP * noise)
+    is_brief = (noise > 0) & (starts > 0) & (ends < m.size) & (ends - starts < LASTING_READINGS)
+    starts, ends = starts[is_brief], ends[is_brief]
+    few = np.arange(LASTING_READINGS)
+    inside = np.minimum(starts[:, None] + few, ends[:, None] - 1)
+    after = np.minimum(ends[:, None] + few, m.size - 1)
+    jumps_back = np.median(m[after], axis=1) - m[inside].max(axis=1) > STEEP * noise
+    return inside[jumps_back & (t[ends] - t[starts] <= LASTING_H)].ravel()
 
 
 def _first_below(t: Array, margin: Array, noise: float, lasting: int) -> int:

@@ -105,6 +105,17 @@ def test_a_noisy_crossing_waits_and_keeps_the_interval_that_was_counted():
     assert (at_the_end.lower_h, at_the_end.upper_h) == (history[settled].lower_h, history[settled].upper_h)
 
 
+@pytest.mark.parametrize("dip_rounds", [1, 3])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_dip_shortly_before_a_noisy_crossing_does_not_become_the_failure(seed, dip_rounds):
+    health = falling(700, 5000, 5000) * np.exp(np.random.default_rng(seed).normal(0, 0.015, (HOURS.size, 3)))
+    health[0] = 1.0
+    undisturbed = verdicts_of(evidence_of(health)).cells[0]
+    health[55 : 55 + dip_rounds, 0] *= 0.7  # from 660 h
+    assert verdicts_of(evidence_of(health), 58 + dip_rounds).cells[0].state == "active"
+    assert verdicts_of(evidence_of(health)).cells[0].t80_h == approx(undisturbed.t80_h, abs=24)
+
+
 def test_a_fall_of_many_cells_at_once_waits_for_later_rounds_or_the_operator():
     health = falling(*[5000] * 5) * np.column_stack([between(60, 9999, 0.5, 1)] * 4 + [HOURS * 0 + 1])
     evidence = evidence_of(health)
