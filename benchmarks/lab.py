@@ -118,9 +118,11 @@ def score_campaign(folder, seed, hours=HOURS):
                 channel = settings.cells[name].channel
                 score.waits.append(doubted_for[name])
                 if not world.active("short", channel):
-                    score.shares.append(_true_share(world, channel, score.has_photodiode))
+                    verdict = next(cell for cell in state.verdicts.cells if cell.name == name)
+                    seen = channel, score.has_photodiode, not verdict.initial_is_estimated
+                    score.shares.append(_true_share(world, *seen))
                     # A crossing is known to a round, so one that is less than a round away is no false failure.
-                    next_share = _true_share(world, channel, score.has_photodiode, settings.schedule.interval_at(0))
+                    next_share = _true_share(world, *seen, settings.schedule.interval_at(0))
                     score.counts["false failures"] += min(score.shares[-1], next_share) > LEVEL
             for name in settings.cells:
                 doubted_for[name] = doubted_for[name] + 1 if name in decision.held else 0
@@ -158,10 +160,10 @@ def _crossing_h(world, channel, drift_per_h):
     return brentq(lambda age_h: cell.health(age_h) * exp(drift_per_h * age_h) - LEVEL, 0, 3 * cell.t80_h)
 
 
-def _true_share(world, channel, has_photodiode, ahead_h=0.0):
-    """The cell's path, as a share of the efficiency that it really had at time zero, that day's wander included."""
+def _true_share(world, channel, has_photodiode, was_read_at_time_zero, ahead_h=0.0):
+    """The cell's path, as a share of its efficiency at time zero. If it was read then, that day's wander counts."""
     cell, truth = world.cells[channel], world.truth(channel)
-    at_time_zero = exp(cell.wander * wander(cell.key, 0.0))
+    at_time_zero = exp(cell.wander * wander(cell.key, 0.0)) if was_read_at_time_zero else 1.0
     faded = min(exp(_unseen_drift(has_photodiode) * (world.elapsed_s() / 3600 + ahead_h)), 1.0)
     return faded * cell.health(truth.exposure_h + ahead_h) / at_time_zero
 

@@ -8,13 +8,21 @@ from analysis.arrays import Array, Mask
 from analysis.campaign.evidence import Evidence, Indices
 from analysis.campaign.readings import Table
 from analysis.campaign.steps import row_medians
+from analysis.cell.noise import FEWEST_BENDS, relative_noise
 
 BASELINE_REPEATS = 3
 READINGS_TAKEN_BACK = 4
 UNAGED = 0.05  # a first reading at less than this share of the second one's age stands for time zero
 LEAST_SCATTER = 0.003
-# Of the way that an estimate was taken back: with peers to go by, and without.
+ASSUMED_WANDER = 0.02  # from round to round, until there are enough readings to measure it
+WANDER_ROUNDS = 24  # it is measured over so many, after which an estimate no longer moves
+LOSS_ALONE = 0.15  # about as much may a cell have lost or gained unseen, where no peer tells
+# An estimate is out by this share of the way that it was taken back, with peers to go by and without, or by so many
+# standard errors if that is more.
 ERROR_WITH_PEERS, ERROR_ALONE = 0.15, 0.5
+STANDARD_ERRORS = 2.0
+# A burn-in or a gain can be over before the first reading, and leave no trace in the later ones.
+UNSEEN_IN_A_DAY, MOST_UNSEEN = 0.1, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,23 +65,50 @@ def find_references(evidence: Evidence, table: Table) -> References:
         if age_h[0] > UNAGED * age_h[min(1, age_h.size - 1)] and age_h[0] > 0:
             peers = on_time & (due_round == due_round[cell])
             peer_paths = np.where(table.working[rounds], table.efficiency[rounds] / efficiency, np.nan)[:, peers]
-            efficiency[cell] = _taken_back(age_h, table.efficiency[rounds, cell], peer_paths, repeat_noise)
+            noise = max(_wander(table, int(rounds[0])), repeat_noise, LEAST_SCATTER)
+            efficiency[cell], error[cell] = _taken_back(age_h, table.efficiency[rounds, cell], peer_paths, noise)
+            error[cell] = max(error[cell], _unseen_change(age_h, peer_paths, noise))
             estimated[cell] = True
-            taken_back = abs(np.log(efficiency[cell] / table.efficiency[rounds[0], cell]))
-            error[cell] = taken_back * (ERROR_WITH_PEERS if peers.any() else ERROR_ALONE)
     return References(efficiency, first_round, zero_h, estimated, error, repeat_noise)
 
 
-def _taken_back(age_h: Array, efficiency: Array, peer_paths: Array, noise: float) -> float:
-    """The cell is taken to follow its peers' path at a pace of its own; without peers, a steady decay."""
+def _wander(table: Table, first_round: int) -> float:
+    """Sweeps within one round agree far better than rounds do, so their scatter would make a trend of any wander."""
+    rows = slice(first_round, first_round + WANDER_ROUNDS)
+    working = table.working[rows]
+    pairs_of_bends = np.maximum(working.sum(axis=0) - 3, 0).sum()
+    if pairs_of_bends < FEWEST_BENDS:
+        return ASSUMED_WANDER
+    return relative_noise(np.where(working, table.efficiency[rows], np.nan))
+
+
+def _unseen_change(age_h: Array, peer_paths: Array, noise: float) -> float:
+    """Cells differ in how they begin. What that costs is tried on the peers, as if each had been missed in its turn."""
+    paths = peer_paths[:, np.isfinite(peer_paths).all(axis=0)]
+    if not paths.size:
+        return min(UNSEEN_IN_A_DAY * float(np.sqrt(age_h[0] / 24)), MOST_UNSEEN)
+    estimates = [
+        _taken_back(age_h, paths[:, peer], np.delete(paths, peer, axis=1), noise)[0] for peer in range(paths.shape[1])
+    ]
+    return STANDARD_ERRORS * float(np.sqrt(np.mean(np.log(estimates) ** 2)))
+
+
+def _taken_back(age_h: Array, efficiency: Array, peer_paths: Array, noise: float) -> tuple[float, float]:
+    """The efficiency at time zero, and a bound on its logarithm's error.
+
+    The cell is taken to follow its peers' path at a pace of its own; without peers, a steady decay. Until its readings
+    show otherwise, that pace is the usual one, give or take one.
+    """
     own = np.log(efficiency)
     common = np.log(row_medians(peer_paths)) if peer_paths.size else np.full(age_h.size, np.nan)
-    if np.isfinite(common).all():
-        moved = common - common.mean()
-        # Until its readings show otherwise, its pace is that of its peers.
-        doubt = (3 * max(noise, LEAST_SCATTER)) ** 2 / 10
-        pace = (moved @ (own - own.mean()) + doubt) / (moved @ moved + doubt)
-        return float(np.exp(own.mean() - pace * common.mean()))
-    if age_h[-1] == age_h[0]:
-        return float(efficiency[0])
-    return float(np.exp(np.polyfit(age_h, own, 1)[1]))
+    usual_pace, share_in_error = 1.0, ERROR_WITH_PEERS
+    if not np.isfinite(common).all():
+        common = -LOSS_ALONE * age_h / age_h.mean()
+        usual_pace, share_in_error = 0.0, ERROR_ALONE
+    moved = common - common.mean()
+    weight = moved @ moved + noise**2
+    pace = (moved @ (own - own.mean()) + usual_pace * noise**2) / weight
+    at_zero = own.mean() - pace * common.mean()
+    standard_error = noise * np.sqrt(common.mean() ** 2 / weight + 1 / own.size)
+    error = max(share_in_error * abs(at_zero - own[0]), STANDARD_ERRORS * standard_error)
+    return float(np.exp(at_zero)), float(error)

@@ -251,6 +251,21 @@ def test_a_contact_that_was_bad_at_time_zero_gives_no_reference():
     assert verdicts_of(evidence_of(falling(500, 400), extra_ohm=extra)).cells[0].t80_h == approx(500, rel=0.03)
 
 
+@pytest.mark.parametrize("peers", [0, 3])
+@pytest.mark.parametrize("seed", range(4))
+def test_wander_is_not_taken_back_to_time_zero_as_a_trend(seed, peers):
+    health = falling(*[900] * 15) * np.exp(np.random.default_rng(seed).normal(0, 0.02, (HOURS.size, 15)))
+    status = np.full(health.shape, "ok", dtype=object)
+    status[:8, peers:] = "open"  # for the first four days
+    evidence = evidence_of(health, status=status)
+    for upto in (9, 10, 11, 20, 40, 60):
+        late = verdicts_of(evidence, upto).cells[peers:]
+        assert [cell.initial for cell in late] == approx([20] * len(late), rel=0.2)
+        assert all(cell.state == "active" for cell in late)
+    failed = [cell for cell in verdicts_of(evidence).cells[peers:] if cell.state == "failed"]
+    assert all(cell.lower_h < 900 < cell.upper_h for cell in failed)
+
+
 def test_void_first_readings_give_way_to_an_estimate():
     health = falling(500, 400, 600)
     health[0, 0] = 0.7
