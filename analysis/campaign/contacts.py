@@ -14,6 +14,7 @@ SMALLEST_LOSS = 0.02
 LARGE_LOSS = 0.15  # beyond this, the reading says nothing about the cell
 JUMP_SIGMAS = 6.0
 VOC_HOLDS = 0.05
+EXPLAINED = 0.5  # a contact is blamed for a drop of which it explains this share
 BACK = 0.3  # a contact is sound again once it has shed all but this share of its jump
 
 
@@ -23,6 +24,17 @@ class Contacts:
 
     spoilt: Mask
     loss: Array
+
+
+@dataclass(frozen=True, eq=False)
+class _Course:
+    """One cell, round by round."""
+
+    series_ohm: Array
+    load_ohm: Array
+    log_efficiency: Array
+    jumps: Mask
+    mended: Mask
 
 
 def find_bad_contacts(
@@ -36,24 +48,24 @@ def find_bad_contacts(
     loss = resistance.surprise / load_before
     if not (np.abs(loss) > SMALLEST_LOSS).any():
         return found
-    efficiency_before = at_rows(efficiency, previous)
-    drop = logarithm(efficiency_before) - logarithm(efficiency)
+    log_efficiency = logarithm(efficiency)
+    drop = at_rows(log_efficiency, previous) - log_efficiency
     # Behind a resistance Voc may read higher, since the sweep then disturbs the cell's ions less. It never reads lower.
     voc_change = logarithm(voc_v / at_rows(voc_v, previous))
     smallest = max(SMALLEST_LOSS, JUMP_SIGMAS * scatter(resistance.change / load_before))
     is_large = loss > np.where(resistance.has_trend, smallest, LARGE_LOSS)
-    jumps = is_large & (loss > drop / 2) & (voc_change > -VOC_HOLDS)
+    jumps = is_large & (loss > EXPLAINED * drop) & (voc_change > -VOC_HOLDS)
     # A contact that was bad from the start shows only when it is mended, and the efficiency doubles.
     mended = (voc_change < VOC_HOLDS) & (resistance.change < -load_ohm) & (drop < -np.log(2))
     for cell in np.flatnonzero((jumps | mended).any(axis=0)).tolist():
-        _follow(found, cell, series_ohm[:, cell], load_ohm[:, cell], jumps[:, cell], mended[:, cell], vouched)
+        own = (table[:, cell] for table in (series_ohm, load_ohm, log_efficiency, jumps, mended))
+        _follow(found, cell, _Course(*own), vouched)
     return found
 
 
-def _follow(
-    found: Contacts, cell: int, series_ohm: Array, load_ohm: Array, jumps: Mask, mended: Mask, vouched: set[int]
-) -> None:
+def _follow(found: Contacts, cell: int, course: _Course, vouched: set[int]) -> None:
     """Pair each jump with the round in which it goes away."""
+    series_ohm, load_ohm, jumps = course.series_ohm, course.load_ohm, course.jumps
     sound: int | None = None  # the last round before the open jump
     previous, first_loss, last_loss = 0, 0.0, 0.0
     has_jumped = False
@@ -62,16 +74,20 @@ def _follow(
             if sound is None and jumps[round_]:
                 sound, has_jumped = previous, True
                 first_loss = last_loss = (ohm - series_ohm[sound]) / load_ohm[sound]
-            elif mended[round_] and not has_jumped:
+            elif course.mended[round_] and not has_jumped:
                 found.spoilt[:round_, cell] = True
             if sound is not None:
                 loss = (ohm - series_ohm[sound]) / load_ohm[sound]
+                drop = course.log_efficiency[sound] - course.log_efficiency[round_]
                 # The cell has aged meanwhile, so its resistance need not return to where it was.
                 shed = last_loss - loss > (1 - BACK) * min(first_loss, last_loss)
                 if loss < LARGE_LOSS and (shed or loss < BACK * min(first_loss, LARGE_LOSS)):
                     found.spoilt[sound + 1 : round_, cell] = True
                     found.loss[sound + 1 : round_, cell] = 0.0
                     sound = None
+                elif first_loss > LARGE_LOSS and loss < EXPLAINED * drop:
+                    # The cell has lost far more than the resistance explains, so the reading tells of it after all.
+                    found.loss[round_, cell] = loss
                 elif max(first_loss, loss - last_loss) > LARGE_LOSS:
                     found.spoilt[round_, cell] = True
                     first_loss = max(first_loss, loss)

@@ -246,6 +246,15 @@ def test_a_bad_contact_that_raises_voc_is_still_seen():
     assert (during.state, during.doubt) == ("active", Doubt.CONTACT)
 
 
+@pytest.mark.parametrize(("health_left", "state"), [(0.25, "failed"), (1.0, "lost")])
+def test_a_cell_that_dies_behind_a_bad_contact_is_not_lost_for_good(health_left, state):
+    # Either the dead cell's own resistance is high, or the contact was only half mended.
+    extra = np.column_stack([between(400, 430, 15_000, 0) + between(430, 9999, 100, 0), HOURS * 0])
+    health = falling(5000, 5000) * np.column_stack([between(415, 9999, health_left, 1), HOURS * 0 + 1])
+    cell = verdicts_of(evidence_of(health, extra_ohm=extra), 45).cells[0]
+    assert (cell.state, cell.lower_h, cell.upper_h) == (state, 396, 432 if state == "failed" else None)
+
+
 def test_a_contact_that_was_bad_at_time_zero_gives_no_reference():
     extra = np.column_stack([between(0, 10, 20_000, 0), HOURS * 0])
     assert verdicts_of(evidence_of(falling(500, 400), extra_ohm=extra)).cells[0].t80_h == approx(500, rel=0.03)
