@@ -15,6 +15,7 @@ from analysis.campaign.verdicts import Cause
 PHOTODIODE_FLOOR_A = 1e-7  # less than this is the noise of a photodiode that is dark or not connected
 DARK = 0.05  # of the light at time zero
 CORRECTION_ERROR = 0.05  # of that part of a correction which goes beyond a quarter
+ROUGH = 1.2  # what a rival light or a bad contact costs is known only from the cells, so its bounds are wider
 OFF_TEMPERATURE_K = 3.0  # a cell's efficiency moves by about 1 % over this
 
 
@@ -23,7 +24,8 @@ class Table:
     """A row for each round and a column for each cell. `visit` is the one that stands for the round, or −1.
 
     `efficiency` is believed, and the factors `low` and `high` on it bound what the evidence allows. `repeated` is the
-    best of the round's measurements. `corrected` alone has an entry for each visit: NaN unless it works and counts.
+    best of the round's measurements, and `log_jsc` is corrected for the light too. `corrected` alone has an entry for
+    each visit: NaN unless it works and counts.
     """
 
     visit: Indices
@@ -91,8 +93,8 @@ def tabulate(evidence: Evidence, rules: Rules) -> Table:
     np.fmax.at(repeated, (visits.round[counts], visits.cell[counts]), corrected[counts])
     rival = (light.believed - light.rival)[:, None]
     slack = CORRECTION_ERROR * np.maximum(np.abs(light.believed - light.believed[0]) - 0.25, 0.0)[:, None]
-    low = np.exp(np.minimum(rival, 0.0) - slack) * np.ones(shape)
-    high = np.exp(np.maximum(rival, 0.0) + slack + 1.2 * contacts.loss)
+    low = np.exp(ROUGH * np.minimum(rival, 0.0) - slack) * np.ones(shape)
+    high = np.exp(ROUGH * (np.maximum(rival, 0.0) + contacts.loss) + slack)
 
     # Later lines take precedence.
     cause = np.full(shape, "", dtype=object)
@@ -121,7 +123,7 @@ def tabulate(evidence: Evidence, rules: Rules) -> Table:
         working=visited & (counts & visits.working)[visit],
         dark=visited & no_photocurrent[visit],
         cause=cause,
-        log_jsc=log_jsc,
+        log_jsc=log_jsc - light.believed[:, None],
         corrected=np.where(counts & visits.working, corrected, np.nan),
         light=light,
     )

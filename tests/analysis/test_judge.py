@@ -146,7 +146,8 @@ def test_a_lamp_that_dims_half_way_through_a_round_fails_no_cell(photodiode, rou
 def test_without_a_photodiode_a_lamp_that_stays_dim_widens_the_interval_until_it_is_measured():
     evidence = evidence_of(falling(450, 700, 5000), between(300, 9999, 0.7, 1), np.nan)
     assert [cell.state for cell in verdicts_of(evidence, 35).cells] == ["active"] * 3
-    assert intervals(verdicts_of(evidence))[0] == (288, 456)
+    # Had the lamp's step been a fifth larger than the cells say, the first would have lasted 594 h.
+    assert intervals(verdicts_of(evidence))[0] == (288, 600)
     told = verdicts_of(replace(evidence, calibrations=(Calibration(800, 0.7),)))
     assert [cell.t80_h for cell in told.cells[:2]] == approx([450, 700], rel=0.02)
 
@@ -203,6 +204,26 @@ def test_one_sun_after_a_step_that_the_cells_saw_means_that_time_zero_was_dim():
     evidence = evidence_of(falling(400, 900), between(0, 50, 0.7, 1), calibrations=(Calibration(100, 1.0),))
     cells = verdicts_of(evidence).cells
     assert [cell.t80_h for cell in cells] == approx([400, 900], rel=0.01) and cells[0].initial == approx(20, rel=0.01)
+
+
+@pytest.mark.parametrize("still_dim", [1, 2])
+def test_a_lamp_that_comes_back_half_way_through_a_round_fails_no_cell(still_dim):
+    lamp = np.ones((HOURS.size, 6))
+    lamp[20:23] = lamp[23, :still_dim] = 0.6
+    evidence = evidence_of(falling(*[900] * 6), lamp, np.nan)
+    for upto in range(19, 28):
+        assert {cell.state for cell in verdicts_of(evidence, upto).cells} == {"active"}
+
+
+def test_a_dimming_that_only_the_cells_tell_of_is_known_only_roughly():
+    # In dim light the power falls by more than the photocurrent does.
+    lamp = np.ones((HOURS.size, 6))
+    lamp[20, -2:] = lamp[21:] = 0.3
+    evidence = evidence_of(falling(*[400] * 6), lamp, np.nan)
+    efficiency = evidence.visits.efficiency * lamp.ravel() ** 0.1
+    evidence = replace(evidence, visits=replace(evidence.visits, efficiency=efficiency))
+    for upto in range(19, 32):
+        assert {cell.state for cell in verdicts_of(evidence, upto).cells} == {"active"}
 
 
 def test_a_step_of_the_lamp_counts_once_though_most_cells_were_read_a_round_later():
