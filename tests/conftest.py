@@ -12,6 +12,9 @@ from benchmarks.campaigns import campaign
 from daq.simulation.campaign import simulate_campaign
 from tests.support import absent
 
+# The workers inherit these. Their matrices are small, so more threads would only take time from each other.
+os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
 HOSTILE = '<img src=x onerror="window.hacked=1"><b>A</b>'
 
 

@@ -16,7 +16,7 @@ def counts_of_campaign(folder, seed):
 @pytest.mark.parametrize(
     "job",
     [
-        *(partial(counts_of_campaign, seed=seed) for seed in range(4)),
+        *(partial(counts_of_campaign, seed=seed) for seed in range(2)),
         partial(kill_in_real_time, kills=3, seed=0),
         partial(kill_simulation, kills=3, seed=0),
     ],

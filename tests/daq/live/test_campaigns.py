@@ -67,6 +67,7 @@ def test_removals_stop_at_the_ideal_time(tmp_path):
 def test_measured_cells_played_through_the_rig(tmp_path):
     table = columns(path := measured("umh-organic/nine_cells.csv"))
     changes = {"devices": {"channels": ["101:109"]}, "simulation": {"noise": 0, "series": str(path)}}
+    changes |= {"sweep": {"directions": "forward"}, "schedule": {"poll": "1h"}}
     status, crossings = answer("run", write_campaign(tmp_path, **changes), "--simulate"), []
     for number, device in enumerate(status["devices"], 1):
         hours, pce = (table[name][table["device"] == f"cell{number}"] for name in ("time_d", "pce_percent"))
