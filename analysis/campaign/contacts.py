@@ -58,8 +58,9 @@ def find_bad_contacts(
     # A contact that was bad from the start shows only when it is mended, and the efficiency doubles.
     mended = (voc_change < VOC_HOLDS) & (resistance.change < -load_ohm) & (drop < -np.log(2))
     for cell in np.flatnonzero((jumps | mended).any(axis=0)).tolist():
-        own = (table[:, cell] for table in (series_ohm, load_ohm, log_efficiency, jumps, mended))
-        _follow(found, cell, _Course(*own), vouched)
+        own = np.s_[:, cell]
+        course = _Course(series_ohm[own], load_ohm[own], log_efficiency[own], jumps[own], mended[own])
+        _follow(found, cell, course, vouched)
     return found
 
 

@@ -257,6 +257,7 @@ def test_the_shortcuts_for_large_samples_change_nothing(monkeypatch, inspected):
 
 def test_merging_rows_survives_hash_collisions(monkeypatch):
     monkeypatch.setattr("analysis.lifetime.repeats.HASH_BITS", 3)
+    monkeypatch.setattr("analysis.lifetime.repeats.BLOCK", 300)
     rng = np.random.default_rng(0)
     lower = 50.0 * rng.integers(0, 30, 2000)
     data = Lifetimes.intervals(lower, lower + rng.choice([50, 100, np.inf], 2000), rng.integers(0, 3, 2000))
