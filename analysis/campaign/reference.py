@@ -59,15 +59,23 @@ def find_references(evidence: Evidence, table: Table) -> References:
     on_time = first_round == due_round
     estimated = np.zeros(cells.size, dtype=bool)
     error = np.zeros(cells.size)
-    for cell in np.flatnonzero(~on_time & (first_round >= 0)):
+    late = np.flatnonzero(~on_time & (first_round >= 0))
+    # Cells that one outage has made late share their rounds and their peers, so these are worked out once for all.
+    wander_from = {round_: _wander(table, round_) for round_ in set(first_round[late].tolist())}
+    unseen: dict[tuple[int, ...], float] = {}
+    for cell in late:
         rounds = np.flatnonzero(table.working[:, cell])[:READINGS_TAKEN_BACK]
         age_h = table.age_h[rounds, cell] - zero_h[cell]
         if age_h[0] > UNAGED * age_h[min(1, age_h.size - 1)] and age_h[0] > 0:
             peers = on_time & (due_round == due_round[cell])
             peer_paths = np.where(table.working[rounds], table.efficiency[rounds] / efficiency, np.nan)[:, peers]
-            noise = max(_wander(table, int(rounds[0])), repeat_noise, LEAST_SCATTER)
+            noise = max(wander_from[rounds[0]], repeat_noise, LEAST_SCATTER)
             efficiency[cell], error[cell] = _taken_back(age_h, table.efficiency[rounds, cell], peer_paths, noise)
-            error[cell] = max(error[cell], _unseen_change(age_h, peer_paths, noise))
+            outage = (due_round[cell], *rounds)
+            # With fewer than two peers to go by, the cell's own ages count too.
+            if outage not in unseen or np.isfinite(peer_paths).all(axis=0).sum() < 2:
+                unseen[outage] = _unseen_change(age_h, peer_paths, noise)
+            error[cell] = max(error[cell], unseen[outage])
             estimated[cell] = True
     return References(efficiency, first_round, zero_h, estimated, error, repeat_noise)
 
