@@ -296,6 +296,19 @@ def test_wander_is_not_taken_back_to_time_zero_as_a_trend(seed, peers):
     assert all(cell.lower_h < 900 < cell.upper_h for cell in failed)
 
 
+@pytest.mark.parametrize("peers", [0, 3])
+def test_cells_that_were_first_read_late_fail_in_the_end_and_their_intervals_hold(peers):
+    late = []
+    for seed in range(4):
+        health = falling(*[400] * 15) * np.exp(np.random.default_rng(seed).normal(0, 0.02, (HOURS.size, 15)))
+        health[0] = 1.0
+        status = np.full(health.shape, "ok", dtype=object)
+        status[:8, peers:] = "open"
+        late += verdicts_of(evidence_of(health, status=status)).cells[peers:]
+    holds = [cell.state == "failed" and cell.lower_h < 400 < cell.upper_h for cell in late]
+    assert np.mean(holds) >= 0.95  # the estimate of time zero is bounded by two standard errors
+
+
 def test_void_first_readings_give_way_to_an_estimate():
     health = falling(500, 400, 600)
     health[0, 0] = 0.7
