@@ -14,8 +14,7 @@ from analysis.errors import InputError
 from daq.cli.lifetime_sources import Sample, mean_stress
 from daq.cli.mixed_stress import series_stress_notes
 from daq.tables.hints import Hints
-from daq.tables.series import read_series
-from daq.tables.time_zero import from_time_zero
+from daq.tables.series import from_time_zero, read_series
 from db.address import Address, is_database
 
 if TYPE_CHECKING:

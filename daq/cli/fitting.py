@@ -16,7 +16,7 @@ from analysis.summary import LIVES, Analysis, Options, analyse, compare_groups
 from daq.cli.lifetime_sources import Sample
 from daq.cli.stress_options import NUMBER, named_covariates, time_of
 from daq.cli.terminal import result, say
-from daq.tables.headers import HOURS_PER
+from daq.tables.text.headers import HOURS_PER
 from daq.views.answer import answer_blocks
 from daq.views.blocks import Block, Json, Remark
 from daq.views.fits import fit_blocks

@@ -10,8 +10,7 @@ from analysis.lifetime.sample import Lifetimes
 from daq.tables.hints import Hints
 from daq.tables.lifetimes import LifetimeFile, read_lifetimes
 from daq.tables.questions import typed
-from daq.tables.series import read_series
-from daq.tables.series_table import Series
+from daq.tables.series import Series, read_series
 
 FEWEST_READINGS = 3
 FEWEST_SMOOTH = 10  # fewer values may follow one another by chance

@@ -13,7 +13,7 @@ from analysis.stress.law import KINDS, ZERO_C_K, Law
 from daq.cli.lifetime_sources import Sample
 from daq.cli.mixed_stress import SAME_STRESS_SHARE, SAME_TEMPERATURE_K
 from daq.settings.durations import hours
-from daq.tables.headers import HOURS_PER
+from daq.tables.text.headers import HOURS_PER
 
 NUMBER = r"[-+]?\d*\.?\d+(?:e[-+]?\d+)?"
 LIGHT_NAMES = ("stress", "suns", "light")

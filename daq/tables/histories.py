@@ -10,9 +10,7 @@ from analysis.errors import InputError
 from daq.record.cells import decay
 from daq.tables.hints import Hints
 from daq.tables.questions import Question, Way
-from daq.tables.series import read_series
-from daq.tables.series_table import Series
-from daq.tables.time_zero import from_time_zero
+from daq.tables.series import Series, from_time_zero, read_series
 
 UNGROUPED = "ungrouped"
 

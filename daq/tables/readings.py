@@ -8,16 +8,14 @@ import numpy as np
 from analysis.errors import InputError
 from daq.record.record import Record
 from daq.settings.durations import hours as hours_in
-from daq.tables.curves import Curve
-from daq.tables.file_names import LEAST_SOAK_H, SAME_TIME_H, told_apart, with_their_cells, without_counters
 from daq.tables.hints import Hints
-from daq.tables.layout import notes_by_file, opened
-from daq.tables.lit_sweeps import lit_only, timed_sweeps
+from daq.tables.layout.files import notes_by_file, opened
 from daq.tables.questions import MissingTime, NoTable, Question, Way
-from daq.tables.series import Series, series_in
-from daq.tables.sweep_times import settled_times
+from daq.tables.series import Series, from_time_zero, series_in
 from daq.tables.sweeps import holds_sweeps
-from daq.tables.time_zero import from_time_zero
+from daq.tables.sweeps.curves import Curve
+from daq.tables.sweeps.file_names import LEAST_SOAK_H, SAME_TIME_H, told_apart, with_their_cells, without_counters
+from daq.tables.sweeps.over_time import lit_only, settled_times, timed_sweeps
 from db.samples import Sweep
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".iv", ".jv", ".asc")

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from openpyxl import Workbook
 
 from analysis import InputError
-from daq.tables import grid
+from daq.tables.layout import grid
 from daq.tables.lifetimes import read_lifetimes
 from daq.tables.series import read_series
 from daq.tables.sweeps import read_sweeps

@@ -1,0 +1,1 @@
+"""The columns that several kinds of table have: time, device, light and stress."""

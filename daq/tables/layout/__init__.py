@@ -1,0 +1,1 @@
+"""Finds the tables in a file, their headers, and what is stated around them."""
