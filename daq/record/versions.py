@@ -51,3 +51,9 @@ class Setup:
         by_name = {device.label: key for key, device in self.cells.items()}
         by_channel = {device.channel: key for key, device in self.cells.items()}
         return by_name.get(name) or by_channel.get(name)
+
+    def keys_of(self, given: Sequence[str]) -> list[str]:
+        """Of the cells that these names, substrates, channels or patterns stand for."""
+        by_name = {device.label: key for key, device in self.cells.items()}
+        devices = [device for each in given for device in self.settings.devices.matching(each)]
+        return list(dict.fromkeys(by_name[device.label] for device in devices))

@@ -2,11 +2,13 @@
 
 import re
 from collections import Counter
+from fnmatch import fnmatchcase
 from typing import Any, Literal, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
-from daq.settings.sections import Channel, Hours, Name, PositiveHours, Section
+from analysis.errors import unknown
+from daq.settings.sections import Channel, Hours, Label, Name, PositiveHours, Section
 
 Polarity = Literal["normal", "inverted"]  # an inverted cell has its positive contact on the source meter's LO
 
@@ -54,10 +56,14 @@ class Instruments(Section):
 
 
 class Device(Section):
+    """One cell. The pixels of a `substrate` age alike, and a `batch` is the substrates that were made together."""
+
     channel: Channel
     name: Name | None = None
     area_cm2: float | None = Field(default=None, gt=0)
     group: Name | None = None
+    substrate: Label | None = None
+    batch: Label | None = None
     polarity: Polarity | None = None
 
     @property
@@ -84,6 +90,7 @@ class Devices(Section):
             listed = entry.pop("channels", entry.get("channel"))
             channels = [each for part in (listed if isinstance(listed, list) else [listed]) for each in _range(part)]
             entries += [entry | {"channel": channel} for channel in channels]
+        _name_pixels(entries)
         return sorted(entries, key=lambda entry: (len(entry["channel"]), entry["channel"]))
 
     @model_validator(mode="after")
@@ -93,6 +100,19 @@ class Devices(Section):
             value, count = Counter(values).most_common(1)[0]
             if count > 1:
                 raise ValueError(f"the {what} {value!r} is used twice")
+        return self
+
+    @model_validator(mode="after")
+    def _substrates_are_whole(self) -> Self:
+        first_of: dict[str, Device] = {}
+        for device in self.channels:
+            first = first_of.setdefault(device.substrate, device) if device.substrate else device
+            for key in ("group", "batch"):
+                if getattr(first, key) != getattr(device, key):
+                    raise ValueError(
+                        f"cells {first.label} and {device.label} are on the substrate {device.substrate!r}, but differ "
+                        f"in their {key}. Give each substrate a name of its own"
+                    )
         return self
 
     @property
@@ -109,6 +129,22 @@ class Devices(Section):
         """The cell with this name or, failing that, on this channel."""
         cells = self.cells
         return cells.get(cell) or next((device for device in cells.values() if device.channel == cell), None)
+
+    def matching(self, given: str) -> list[Device]:
+        """The cells that a person means by a name, a substrate, a channel or a pattern such as B1-*, in that order."""
+        cells = list(self.cells.values())
+        found = (
+            [device for device in cells if device.label == given]
+            or [device for device in cells if device.substrate == given]
+            or [device for device in cells if device.channel == given]
+            or [device for device in cells if fnmatchcase(device.label, given)]
+            or [device for device in cells if device.substrate and fnmatchcase(device.substrate, given)]
+        )
+        if not found:
+            raise unknown(
+                "cell", given, dict.fromkeys([*self.cells, *filter(None, (each.substrate for each in cells))])
+            )
+        return found
 
 
 class Sweep(Section):
@@ -152,6 +188,16 @@ class Safety(Section):
         ):
             if abs(value) > abs(limit):
                 raise ValueError(f"sweep.{key} = {value:g} is past the safety bound safety.{bound} = {limit:g}")
+
+
+def _name_pixels(entries: list[dict[str, Any]]) -> None:
+    """The cells of substrate A1 are A1-1, A1-2 and so on, in the order of the file, unless they have names."""
+    pixels: Counter[str] = Counter()
+    for entry in entries:
+        if entry.get("substrate") is not None:
+            substrate = str(entry["substrate"])
+            pixels[substrate] += 1
+            entry.setdefault("name", f"{substrate}-{pixels[substrate]}")
 
 
 def _range(given: object) -> list[str]:

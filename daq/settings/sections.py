@@ -1,6 +1,7 @@
 """Reads a TOML file into checked sections, with errors that name the file, the key and the cause."""
 
 import tomllib
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -15,6 +16,8 @@ Hours = Annotated[float, BeforeValidator(hours), PlainSerializer(lambda value: f
 PositiveHours = Annotated[Hours, Field(gt=0)]
 Channel = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
+# People number their substrates and date their batches, and TOML takes both without quotes.
+Label = Annotated[Name, BeforeValidator(lambda value: str(value) if type(value) in (int, date) else value)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Celsius = Annotated[float, Field(gt=-273.15, le=400)]
 Model = TypeVar("Model", bound=BaseModel)

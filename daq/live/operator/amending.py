@@ -78,7 +78,7 @@ def _cell_changes(before: Setup, after: Setup, file: CampaignFile) -> list[tuple
             found.append(("added", f"cell {device.label} was added on channel {device.channel}"))
             continue
         was = before.cells[key]
-        for kind in ("label", "channel", "area_cm2", "group", "polarity"):
+        for kind in ("label", "channel", "area_cm2", "group", "substrate", "batch", "polarity"):
             old, new = getattr(was, kind), getattr(device, kind)
             is_for_all = (
                 kind in ("area_cm2", "polarity")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from analysis.campaign.verdicts import CellState
-from analysis.errors import InputError, unknown
+from analysis.errors import InputError
 from daq.errors import RunError
 from daq.live.campaign.questions import can_be_vouched_for
 from daq.live.guards import has_controller
@@ -71,9 +71,8 @@ def withdraw(record: Record, cells: Sequence[str], reason: str) -> str:
 def note(record: Record, text: str, cell: str | None) -> str:
     if not text.strip():
         raise InputError("the note is empty")
-    record.store.add(
-        replace(action_now(record, ActionKind.NOTE, text), cell=cell_keys(record, [cell])[0] if cell else "")
-    )
+    action = action_now(record, ActionKind.NOTE, text)
+    record.store.add(*(replace(action, cell=key) for key in (cell_keys(record, [cell]) if cell else [""])))
     return "Noted."
 
 
@@ -119,14 +118,11 @@ def stop_by_note(address: Address) -> str | None:
 
 
 def cell_keys(record: Record, given: Sequence[str]) -> list[str]:
-    """Of the cells with these names or channels."""
-    keys = []
-    for name in given:
-        key = record.setup.key(name)
-        if key is None:
-            raise InputError(f"{record.store.database.address}: {unknown('cell', name, record.settings.cells)}")
-        keys.append(key)
-    return list(dict.fromkeys(keys))
+    """Of the cells that these names, substrates, channels or patterns stand for."""
+    try:
+        return record.setup.keys_of(given)
+    except InputError as error:
+        raise InputError(f"{record.store.database.address}: {error}") from None
 
 
 def is_running(record: Record) -> bool:

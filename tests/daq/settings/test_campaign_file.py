@@ -25,6 +25,14 @@ from tests.commands import refusal
         ({"devices": {"channels": ["101", "101"]}}, "used twice"),
         ({"devices": {"channels": ["139:140"]}}, "'140' is used twice"),
         ({"devices": {"channels": ["101);OUTP ON"]}}, "not a slot digit"),
+        (
+            {
+                "devices": {
+                    "channels": [{"channel": 101, "substrate": "A"}, {"channel": 102, "substrate": "A", "batch": 2}]
+                }
+            },
+            "differ in their batch",
+        ),
         ({"devices": {"area_cm2": None}}, "area_cm2"),
         ({"instruments": {"switch": None}}, "need instruments.switch"),
         ({"instruments": {"smu": {"model": "ossila"}}}, "unknown model"),
@@ -60,6 +68,16 @@ def test_the_stored_settings_mean_the_same_and_hold_no_secret(tmp_path):
     settings = campaign(tmp_path, schedule={"every": "7min"}, alerts={"urls": ["json://s3cret"]}).settings
     document = settings.document()
     assert Settings.model_validate(document).document() == document and "s3cret" not in str(document)
+
+
+def test_one_line_declares_a_substrate_and_its_name_stands_for_its_cells(tmp_path):
+    lines = [{"channels": "103:104", "substrate": "A1", "batch": 1}, {"channels": ["102", "101"], "substrate": "A2"}]
+    settings = campaign(tmp_path, devices={"channels": [*lines, "105"]}).settings
+    found = [(name, cell.channel, cell.batch) for name, cell in settings.cells.items()]
+    assert found[:3] == [("A2-2", "101", None), ("A2-1", "102", None), ("A1-1", "103", "1")]
+    meant = {given: [cell.channel for cell in settings.devices.matching(given)] for given in ("A1", "A?-1", "105")}
+    assert meant == {"A1": ["103", "104"], "A?-1": ["102", "103"], "105": ["105"]}
+    assert Settings.model_validate(settings.document()).cells == settings.cells
 
 
 def test_stages_make_one_grid():
