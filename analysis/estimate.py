@@ -1,15 +1,8 @@
 """A value with its interval. Kept apart from the methods that make one, so that showing it needs no SciPy."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-import numpy as np
-
-from analysis.arrays import Array, saturating
 from analysis.notebook import format_number, html_table
-
-if TYPE_CHECKING:
-    from analysis.lifetime.quantities import Quantity
 
 UNBOUNDED = 1e12  # a bound this many times the estimate is reported as none
 
@@ -35,15 +28,6 @@ class Estimate:
     value: float | None
     lower: float | None
     upper: float | None
-
-    @classmethod
-    @saturating
-    def of(cls, quantity: "Quantity", linked: float, bounds: Array) -> "Estimate":
-        """From a value and its bounds on the quantity's linked scale."""
-        value, lower, upper = (float(x) for x in quantity.unlink(np.array([linked, *bounds])))
-        if quantity.unlink(np.array(np.inf)) == np.inf and upper > UNBOUNDED * abs(value) > 0:
-            upper = np.inf
-        return cls(*(x if np.isfinite(x) else None for x in (value, lower, upper)))
 
     def _repr_html_(self) -> str:
         row = [format_number(x) for x in (self.value, self.lower, self.upper)]

@@ -11,14 +11,14 @@ from analysis.bayes.priors import Priors, positive_parameters
 from analysis.errors import InputError
 from analysis.lifetime.families import FAMILIES, family_named
 from analysis.lifetime.fitting import Fit, estimates, fit, quantities_of
-from analysis.lifetime.log_rank import log_rank
-from analysis.lifetime.nonparametric import nonparametric
+from analysis.lifetime.nonparametric import log_rank, nonparametric
 from analysis.lifetime.sample import Lifetimes
 from analysis.resampling.bootstrap import bootstrap
 from analysis.resampling.goodness import goodness_of_fit
 from analysis.stress import checks
-from analysis.stress.details import stress_details
-from analysis.stress.laws import MAX_GROUPS, Law, fit_accelerated
+from analysis.stress.checks import stress_details
+from analysis.stress.fitting import fit_accelerated
+from analysis.stress.law import MAX_GROUPS, Law
 
 Json = dict[str, Any]
 LIVES = ("mttf", "median", "b10", "b5", "mode")

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from analysis import Law, Lifetimes, Plan, answer_of, fit, fit_accelerated, goodness_of_fit
 from analysis.lifetime.fitting import estimates, quantities_of
-from analysis.resampling.forecast import predict_end_allowing_for_model
+from analysis.resampling.end_of_test import predict_end_allowing_for_model
 from analysis.summary import group_test as ratio_test
 from benchmarks.coverage_figure import Figure
 

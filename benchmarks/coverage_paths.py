@@ -15,10 +15,10 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from scipy.special import ndtri
 
+from analysis.answer.accelerated_paths import accelerated_paths
 from analysis.answer.cells import CellHistory, answer_from_cells
 from analysis.answer.result import UNKNOWN, Basis
 from analysis.cell.t80 import find_t80
-from analysis.paths.accelerated import accelerated_paths
 from analysis.stress.law import BOLTZMANN_EV_K, ZERO_C_K
 from benchmarks.campaigns import campaign
 from benchmarks.coverage_figure import Figure

@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from analysis.tracking import tracker as ours
+from analysis import tracker as ours
 from sim_instruments.cell import Diode
 from sim_instruments.ions import OPEN_OHM, IonicDiode, junction_v, open_circuit_v
 

@@ -16,8 +16,8 @@ from analysis.errors import InputError
 from analysis.estimate import Estimate
 from analysis.lifetime.families import Lognormal
 from analysis.lifetime.sample import Lifetimes, latest_time
-from analysis.stress.factors import further_factors, separable_groups
-from analysis.stress.laws import ZERO_C_K, Applied, Law, apply, stress_of, with_use_of
+from analysis.stress.fitting import Applied, apply, stress_of, with_use_of
+from analysis.stress.law import ZERO_C_K, Law, further_factors, separable_groups
 
 MOST_BOUNDS = 12  # stress levels at which a bound is tried
 

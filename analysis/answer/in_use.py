@@ -13,7 +13,8 @@ from analysis.lifetime.families import Lognormal
 from analysis.lifetime.fitting import Fit, fit_with_stress, solution_of
 from analysis.lifetime.quantities import Quantities
 from analysis.lifetime.sample import Lifetimes
-from analysis.stress.laws import Law, apply
+from analysis.stress.fitting import apply
+from analysis.stress.law import Law
 
 POINTS = 4181
 MOST_TERMS = 20_000_000  # of points times rows; a sample that long has a posterior that few points describe

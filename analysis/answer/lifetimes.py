@@ -9,7 +9,7 @@ from analysis.answer.result import MISFIT, UNKNOWN, Answer, Basis, Comparison, G
 from analysis.arrays import Array, saturating
 from analysis.bayes.averaging import Draws, log_scatter_prior, p_value_of, quantiles, sample_posterior, weights_of
 from analysis.estimate import UNBOUNDED, Estimate
-from analysis.lifetime.log_rank import log_rank
+from analysis.lifetime.nonparametric import log_rank
 from analysis.lifetime.sample import Lifetimes, latest_time
 from analysis.notebook import format_number
 

@@ -9,7 +9,7 @@ from analysis.answer.lifetimes import answer_from_lifetimes
 from analysis.answer.result import Answer
 from analysis.errors import InputError
 from analysis.lifetime.sample import Lifetimes
-from analysis.stress.laws import Law
+from analysis.stress.law import Law
 
 if TYPE_CHECKING:
     from analysis.answer.cells import CellHistory

@@ -17,13 +17,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from analysis.arrays import Array, saturating
-from analysis.lifetime.families import Lognormal, Weibull
+from analysis.lifetime.families import Lognormal, ScaledChen, Weibull
 from analysis.lifetime.family import Family
 from analysis.lifetime.fitting import rows_of
 from analysis.lifetime.likelihood import Model
 from analysis.lifetime.newton import maximise
 from analysis.lifetime.sample import Lifetimes
-from analysis.lifetime.scaled_chen import ScaledChen
 
 AVERAGED: tuple[type[Family], ...] = (Weibull, Lognormal, ScaledChen)
 

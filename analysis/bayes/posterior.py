@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from analysis.arrays import Array, saturating
-from analysis.bayes.gibbs import diagnose, gibbs_chains
-from analysis.bayes.independent import exact_draws, grid_draws, reduces_to_shape
 from analysis.bayes.priors import Priors, log_prior, positive_parameters, why_improper
+from analysis.bayes.samplers import diagnose, exact_draws, gibbs_chains, grid_draws, reduces_to_shape
 from analysis.errors import unknown
 from analysis.lifetime.family import RateFamily
 from analysis.lifetime.fitting import Fit, checked_times, quantities_of, rows_of, solution_of

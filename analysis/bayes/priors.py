@@ -7,9 +7,9 @@ import numpy as np
 
 from analysis.arrays import Array
 from analysis.errors import InputError
-from analysis.lifetime.existence import missing_information
 from analysis.lifetime.likelihood import Model
 from analysis.lifetime.sample import Lifetimes
+from analysis.lifetime.solve import missing_information
 
 
 @dataclass(frozen=True)

@@ -9,16 +9,15 @@ from numpy.typing import ArrayLike
 
 from analysis.arrays import Array, saturating
 from analysis.errors import InputError
-from analysis.lifetime.existence import missing_information
+from analysis.estimate import Estimate
 from analysis.lifetime.exposure import Stress
 from analysis.lifetime.families import family_named
 from analysis.lifetime.family import Family
-from analysis.lifetime.intervals import Estimate, bounds_of, values_of
-from analysis.lifetime.likelihood import Model, Rows
+from analysis.lifetime.intervals import bounds_of, values_of
+from analysis.lifetime.likelihood import Model, Rows, without_repeats
 from analysis.lifetime.quantities import Quantities, Quantity
-from analysis.lifetime.repeats import without_repeats
 from analysis.lifetime.sample import Lifetimes, check_sample
-from analysis.lifetime.solve import Solution, solve
+from analysis.lifetime.solve import Solution, missing_information, solve
 from analysis.notebook import NamedResults, html_table, records_table
 
 LARGE = 20_000
@@ -213,7 +212,7 @@ def quantities_of(result: Fit) -> Quantities:
 def estimates(result: Fit, wanted: Sequence[Quantity], method: str, confidence: float) -> list[Estimate]:
     solution = solution_of(result)
     values, bounds = values_of(wanted, solution.theta)[0], bounds_of(solution, wanted, method, confidence)[0]
-    return [Estimate.of(*each) for each in zip(wanted, values, bounds, strict=True)]
+    return [quantity.estimate(value, ends) for quantity, value, ends in zip(wanted, values, bounds, strict=True)]
 
 
 def checked_times(at: Sequence[float]) -> Sequence[float]:

@@ -3,14 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import fdtrc, ndtri, stdtrit
 
 from analysis.arrays import Array, Indices, saturating
 from analysis.errors import InputError, unknown
-from analysis.estimate import Estimate as Estimate  # also importable from here, as it always was
 from analysis.lifetime.newton import maximise
 from analysis.lifetime.quantities import Quantity
-from analysis.lifetime.small_samples import critical_root
 from analysis.lifetime.solve import Solution
 
 METHODS = ("profile", "wald", "calibrated")
@@ -124,3 +122,28 @@ def _edge(
         if (close | (inside >= FARTHEST) | (outside - inside < 1e-7)).all():
             break
     return origin + radius[..., None] * rays, radius
+
+
+def critical_root(confidence: float, failures: float, coefficients: int) -> float:
+    """The root of the statistic at the ends of an interval. `coefficients` counts all parameters but the shape.
+
+    For a linear model of n normal log lives with p coefficients, the likelihood ratio's statistic for q of them is
+    exactly n·log(1 + q·F/(n − p)), with F on q and n − p degrees of freedom (Seber and Lee 2003, Linear Regression
+    Analysis, section 4.2). That tends to chi-square, which is far too sure at a dozen cells. With the number of
+    failures for n it also serves the other families, and censored samples.
+    """
+    n, free = _sizes(failures, coefficients)
+    t = stdtrit(free, 0.5 + confidence / 2)
+    return float(np.sqrt(n * np.log1p(t * t / free)))
+
+
+def calibrated_p_value(statistic: float, tested: int, failures: float, coefficients: int) -> float:
+    """Of the hypothesis that `tested` of the fuller model's coefficients are zero. See `critical_root`."""
+    n, free = _sizes(failures, coefficients)
+    return float(fdtrc(tested, free, np.expm1(min(statistic / n, 700.0)) * free / tested))
+
+
+def _sizes(failures: float, coefficients: int) -> tuple[float, float]:
+    """Survivors can make a fit possible with no failure to spare. That counts as one degree of freedom."""
+    free = max(failures - coefficients, 1.0)
+    return free + coefficients, free

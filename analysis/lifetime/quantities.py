@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from analysis.arrays import Array
+from analysis.arrays import Array, saturating
+from analysis.estimate import UNBOUNDED, Estimate
 from analysis.lifetime.likelihood import Model
 
 QUANTILES = {"median": 0.5, "b10": 0.1, "b5": 0.05}
@@ -19,6 +20,14 @@ class Quantity:
     name: str
     linked: Callable[[Array], Array]
     unlink: Callable[[Array], Array] = np.exp
+
+    @saturating
+    def estimate(self, linked: float, bounds: Array) -> Estimate:
+        """From a value and its bounds on the linked scale."""
+        value, lower, upper = (float(x) for x in self.unlink(np.array([linked, *bounds])))
+        if self.unlink(np.array(np.inf)) == np.inf and upper > UNBOUNDED * abs(value) > 0:
+            upper = np.inf
+        return Estimate(*(x if np.isfinite(x) else None for x in (value, lower, upper)))
 
 
 @dataclass(frozen=True, eq=False)

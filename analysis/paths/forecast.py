@@ -1,16 +1,18 @@
 """When one cell's path will cross the failure level."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from math import log
 from typing import Any
 
 import numpy as np
 
-from analysis.arrays import Array, Indices
+from analysis.arrays import Array, Indices, saturating
 from analysis.cell.stretched import FAR
 from analysis.estimate import Estimate
 from analysis.paths import draws
-from analysis.paths.shapes import POWER, SETTLING_RATE, PathFits, normalised
+from analysis.paths.history import FEWEST_POINTS, CellHistory, points_of
+from analysis.paths.shapes import POWER, SETTLING_RATE, PathFits, fit_paths, normalised
 
 # No readings show what a path does after them. So the "reach", log(lifetime / age), is never taken as better known than
 # to a factor whose logarithm has these standard deviations. They are set so that shapes outside the family are covered.
@@ -114,3 +116,14 @@ def _forecast(reach: Array, end_h: float, good_until_h: float) -> Forecast:
         return Forecast(Estimate(None, lower_h, None), "too little lasting fall shows, so there is only a bound")
     reason = f"{TOO_FAR}, with no upper limit" if value > LOG_FAR else "the fall may yet stop, so it has no upper limit"
     return Forecast(Estimate(hours(value), lower_h, None), reason)
+
+
+@saturating
+def forecast_cells(cells: Sequence[CellHistory], level: float) -> dict[str, Forecast]:
+    """A forecast for every cell, by name, or the reason why it has none."""
+    too_few = Forecast(None, f"a forecast needs {FEWEST_POINTS} readings or more")
+    found = {cell.name: Forecast(None, "it has failed") if cell.failed else too_few for cell in cells}
+    if series := {cell: points for cell in cells if not cell.failed and (points := points_of(cell, level))}:
+        forecasts = forecasts_of(fit_paths(list(series.values())), level, np.array([cell.lower_h for cell in series]))
+        found |= {cell.name: forecast for cell, forecast in zip(series, forecasts, strict=True)}
+    return found

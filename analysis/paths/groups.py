@@ -7,7 +7,7 @@ from math import inf, log, prod
 import numpy as np
 from scipy.special import ndtr
 
-from analysis.arrays import Array, Mask
+from analysis.arrays import Array, Mask, saturating
 from analysis.estimate import Estimate
 from analysis.paths import draws
 from analysis.paths.forecast import LOG_BOUND, LOG_FAR, LOG_HORIZON
@@ -159,3 +159,9 @@ class _Sample:
 def watched_h(cell: CellHistory) -> float:
     """The middle of the interval in which the cell failed, or the age at which it was last seen."""
     return (cell.lower_h + cell.upper_h) / 2 if cell.upper_h and cell.failed else cell.lower_h
+
+
+@saturating
+def median_life(cells: Sequence[CellHistory], level: float) -> MedianLife | None:
+    """Of one group. None where no cell has failed or has a path."""
+    return median_lives([cells], FittedCells.of(cells, level))[0]

@@ -36,6 +36,8 @@ class CellHistory:
         The greatest age, in hours, at which the cell is known to have been good.
     upper_h : float or None
         The age by which it had failed, or None if it has not.
+    substrate : str, optional
+        Cells of one substrate age alike, and count as one trial.
 
     Examples
     --------
@@ -50,6 +52,7 @@ class CellHistory:
     reference: float
     lower_h: float
     upper_h: float | None
+    substrate: str | None = None
 
     @property
     def failed(self) -> bool:

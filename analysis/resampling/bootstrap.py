@@ -7,13 +7,13 @@ import numpy as np
 
 from analysis.arrays import Array, saturating
 from analysis.errors import InputError
+from analysis.estimate import Estimate
 from analysis.lifetime.fitting import Fit, checked_times, quantities_of, solution_of
-from analysis.lifetime.intervals import Estimate, normal_score, standard_errors, values_of
+from analysis.lifetime.intervals import normal_score, standard_errors, values_of
 from analysis.lifetime.quantities import Quantity
 from analysis.lifetime.solve import Solution
 from analysis.notebook import records_table
-from analysis.resampling.design import arms_of, describe
-from analysis.resampling.replicates import batches, replicate
+from analysis.resampling.replicates import arms_of, batches, describe, replicate
 
 MIN_RUNS = 20
 
@@ -86,7 +86,7 @@ def bootstrap(
     pivots = np.quantile(np.nan_to_num((values - value) / errors), tails[::-1], axis=0)
 
     def named(bounds: Array) -> dict[str, Estimate]:
-        return {q.name: Estimate.of(q, value[place], bounds[:, place]) for place, q in enumerate(wanted)}
+        return {q.name: q.estimate(value[place], bounds[:, place]) for place, q in enumerate(wanted)}
 
     percentile = named(np.quantile(values, tails, axis=0))
     return Bootstrap(runs, len(values), describe(arms, result.data.unit), percentile, named(value - pivots * error))

@@ -15,9 +15,8 @@ from analysis.lifetime.quantities import Quantities
 from analysis.lifetime.sample import Arm, Lifetimes
 from analysis.notebook import NamedResults
 from analysis.resampling.bootstrap import checked_runs
-from analysis.resampling.design import arms_of
-from analysis.resampling.replicates import batches, replicate, units_of
-from analysis.resampling.rerun import next_inspection
+from analysis.resampling.replicates import arms_of, batches, replicate, units_of
+from analysis.resampling.run_plan import next_inspection
 
 TESTS = ("anderson_darling", "cramer_von_mises", "kolmogorov_smirnov", "jarque_bera")
 MAX_INSPECTIONS = 5000

@@ -16,7 +16,8 @@ from analysis.lifetime.likelihood import Model
 from analysis.lifetime.quantities import Quantities
 from analysis.lifetime.sample import Arm, Lifetimes
 from analysis.resampling.replicates import lifetimes_at
-from analysis.stress.laws import Law, apply
+from analysis.stress.fitting import apply
+from analysis.stress.law import Law
 
 ESTIMATORS = ("profile", "wald", "bayes")
 

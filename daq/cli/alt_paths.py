@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from analysis.answer.accelerated_paths import AcceleratedPaths, accelerated_paths, stress_in_words
 from analysis.errors import InputError
-from analysis.paths.accelerated import AcceleratedPaths, accelerated_paths, stress_in_words
 from daq.cli.cell_sources import STRESS_NAMES, Cells, stressed_cells
 from daq.cli.mixed_stress import SAME_STRESS_SHARE, SAME_TEMPERATURE_K
 from daq.cli.stress_options import stress_of

@@ -10,8 +10,8 @@ from analysis.answer.of import answer_of
 from analysis.answer.result import Answer
 from analysis.bayes.priors import GammaPrior
 from analysis.errors import InputError
+from analysis.stress.fitting import with_use_of
 from analysis.stress.law import MAX_GROUPS, Law
-from analysis.stress.laws import with_use_of
 from analysis.summary import LIVES, Analysis, Options, analyse, compare_groups
 from daq.cli.lifetime_sources import Sample
 from daq.cli.stress_options import NUMBER, named_covariates, time_of

@@ -8,8 +8,7 @@ import numpy as np
 
 from analysis.errors import InputError, unknown
 from analysis.lifetime.sample import Lifetimes
-from analysis.stress.factors import separable, separable_groups
-from analysis.stress.law import KINDS, ZERO_C_K, Law
+from analysis.stress.law import KINDS, ZERO_C_K, Law, separable, separable_groups
 from daq.cli.lifetime_sources import Sample
 from daq.cli.mixed_stress import SAME_STRESS_SHARE, SAME_TEMPERATURE_K
 from daq.settings.durations import hours

@@ -6,8 +6,8 @@ import numpy as np
 
 from analysis.answer.lifetimes import answer_from_lifetimes
 from analysis.lifetime.sample import Lifetimes
+from analysis.stress.fitting import stress_of, with_use_of
 from analysis.stress.law import Law
-from analysis.stress.laws import stress_of, with_use_of
 from daq.figures.looks import Look, Marker, looks_of
 from daq.figures.plot import Line, Plot, Points
 from daq.figures.stress import Level, against_stress, against_temperature, estimate_points

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.bayes.gibbs import CHAINS
 from analysis.bayes.posterior import Posterior
+from analysis.bayes.samplers import CHAINS
 from analysis.lifetime.fitting import Fit
 from analysis.lifetime.sample import Lifetimes
 from analysis.stress.law import Law

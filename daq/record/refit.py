@@ -7,7 +7,7 @@ import numpy as np
 from analysis.bayes.posterior import posterior
 from analysis.lifetime.fitting import fit
 from analysis.lifetime.sample import Lifetimes, latest_time
-from analysis.resampling.forecast import predict_end_allowing_for_model
+from analysis.resampling.end_of_test import predict_end_allowing_for_model
 from analysis.summary import Options, compare_groups, posterior_summary, summarise
 from daq.record.answer import answers_of
 from daq.record.lifetimes import counted_cells, inspections_of, lifetimes_of, plan_by_age

@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.errors import InputError
 from analysis.lifetime.sample import Lifetimes, latest_time
-from analysis.stress.laws import ZERO_C_K, History
+from analysis.stress.law import ZERO_C_K, History
 from daq.record.lifetimes import campaign_lifetimes
 from daq.record.record import Record
 from db import schema

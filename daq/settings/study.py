@@ -8,9 +8,9 @@ from pydantic import BeforeValidator, Field, PositiveFloat
 from analysis.bayes.priors import GammaPrior
 from analysis.errors import InputError, unknown
 from analysis.lifetime.sample import Lifetimes
-from analysis.stress.laws import ZERO_C_K, Law
+from analysis.stress.law import ZERO_C_K, Law
+from analysis.study.run import reported
 from analysis.study.scenario import Scenario, Study, set_up
-from analysis.study.trials import reported
 from daq.settings.durations import hours
 from daq.settings.plan import PlanKeys
 from daq.settings.sections import Section, Seed, read_toml, validated

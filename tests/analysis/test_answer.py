@@ -14,9 +14,8 @@ from scipy import stats
 from analysis import Answer, Estimate, InputError, Law, Lifetimes, Plan, answer_of, bootstrap, fit, posterior
 from analysis.answer.result import Basis, Comparison, GroupAnswer
 from analysis.bayes import averaging
-from analysis.lifetime.families import Lognormal
-from analysis.lifetime.scaled_chen import ScaledChen
-from analysis.resampling.forecast import predict_end_allowing_for_model
+from analysis.lifetime.families import Lognormal, ScaledChen
+from analysis.resampling.end_of_test import predict_end_allowing_for_model
 from benchmarks import coverage_lifetimes
 
 CONTROL = np.array([310.0, 420, 480, 560, 640, 790])
@@ -220,7 +219,7 @@ def test_bare_numbers_are_refused_with_advice():
 def test_showing_an_answer_loads_no_scipy():
     probe = (
         "import sys, analysis, analysis.campaign.plan, analysis.cell.t80; analysis.Answer(()).text;"
-        "assert 'scipy' not in sys.modules; analysis.lifetime.fitting.fit"
+        "assert 'scipy' not in sys.modules; analysis.fit"
     )
     assert subprocess.run([sys.executable, "-c", probe]).returncode == 0
 

@@ -4,7 +4,7 @@ from pytest import approx
 from scipy import stats
 
 from analysis import GammaPrior, Lifetimes, fit, posterior
-from analysis.bayes.gibbs import diagnose
+from analysis.bayes.samplers import diagnose
 from analysis.lifetime.families import FAMILIES
 from tests.analysis.test_fitting import perovskite
 

@@ -8,9 +8,8 @@ from scipy import integrate, optimize, stats
 from analysis import InputError, Lifetimes, fit, nonparametric
 from analysis.lifetime.families import FAMILIES
 from analysis.lifetime.fitting import solution_of
-from analysis.lifetime.likelihood import Model
+from analysis.lifetime.likelihood import Model, without_repeats
 from analysis.lifetime.quantities import Quantities
-from analysis.lifetime.repeats import without_repeats
 from analysis.lifetime.solve import solve
 from analysis.summary import summarise
 from tests.support import PUBLISHED, columns
@@ -256,8 +255,8 @@ def test_the_shortcuts_for_large_samples_change_nothing(monkeypatch, inspected):
 
 
 def test_merging_rows_survives_hash_collisions(monkeypatch):
-    monkeypatch.setattr("analysis.lifetime.repeats.HASH_BITS", 3)
-    monkeypatch.setattr("analysis.lifetime.repeats.BLOCK", 300)
+    monkeypatch.setattr("analysis.lifetime.likelihood.HASH_BITS", 3)
+    monkeypatch.setattr("analysis.lifetime.likelihood.BLOCK", 300)
     rng = np.random.default_rng(0)
     lower = 50.0 * rng.integers(0, 30, 2000)
     data = Lifetimes.intervals(lower, lower + rng.choice([50, 100, np.inf], 2000), rng.integers(0, 3, 2000))

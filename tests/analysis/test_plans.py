@@ -16,7 +16,7 @@ from analysis.campaign.decide import ROUNDS_FOR_THE_LOST, Moment, decide, is_out
 from analysis.campaign.draws import draw
 from analysis.campaign.evidence import Rules
 from analysis.campaign.verdicts import CellState, CellVerdict, Verdicts
-from analysis.resampling.rerun import exit_times, next_inspection
+from analysis.resampling.run_plan import exit_times, next_inspection
 
 
 def rounds_of(plan, lives, broken=None):

@@ -6,9 +6,9 @@ from pytest import approx
 from scipy import stats
 
 from analysis import InputError, Lifetimes, Plan, bootstrap, fit, goodness_of_fit, posterior
-from analysis.resampling.design import arms_of, describe
-from analysis.resampling.forecast import predict_end
-from analysis.resampling.rerun import exit_times, next_inspection
+from analysis.resampling.end_of_test import predict_end
+from analysis.resampling.replicates import arms_of, describe
+from analysis.resampling.run_plan import exit_times, next_inspection
 from tests.support import PUBLISHED, columns
 
 

@@ -6,8 +6,7 @@ from math import exp
 
 import pytest
 
-from analysis.tracking.tracker import Phase, observe, resume, start
-from analysis.tracking.transient import settling_time_s
+from analysis.tracker import Phase, observe, resume, settling_time_s, start
 from benchmarks.tracking import HARD_OHM, USUAL_OHM, Ours, PerturbAndObserve, Trial, score
 
 

@@ -2,7 +2,7 @@
 
 from math import inf
 
-from analysis.tracking.tracker import BRIEF_S
+from analysis.tracker import BRIEF_S
 from daq.live.loads.points import PointAverager
 from daq.live.loads.voltage import Fixed, LastSweep, Tracked, VoltageRule
 from daq.rig.clock import Clock

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from analysis.tracking import tracker
+from analysis import tracker
 
 FIRST_READING_S = 1.0
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.arrays import Array
-from analysis.stress.laws import ZERO_C_K
+from analysis.stress.law import ZERO_C_K
 from daq.tables.layout.table import Table
 from daq.tables.questions import Question, Way
 from daq.tables.text import headers

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from analysis import InputError
-from analysis.paths.accelerated import accelerated_paths
+from analysis.answer.accelerated_paths import accelerated_paths
 from benchmarks.paths import histories, readings
 
 KELVIN_PER_EV = 11604.518

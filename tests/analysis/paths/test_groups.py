@@ -7,10 +7,10 @@ import pytest
 from scipy import stats
 
 from analysis import InputError, Lifetimes, find_t80
+from analysis.answer.accelerated_paths import accelerated_paths
 from analysis.answer.cells import CellHistory, answer_from_cells
 from analysis.answer.lifetimes import answer_from_lifetimes
 from analysis.paths import draws
-from analysis.paths.accelerated import accelerated_paths
 from analysis.paths.alike import Lead
 from analysis.paths.scatter import Scatter
 from analysis.paths.sudden import with_sudden_deaths

@@ -12,19 +12,14 @@ from analysis.lifetime.families import Lognormal, family_named
 from analysis.lifetime.family import Family, RateFamily
 from analysis.lifetime.fitting import Fit, fit_with_stress
 from analysis.lifetime.sample import Lifetimes, check_sample
-from analysis.stress.factors import Factors, further_factors
 from analysis.stress.law import (
-    BOLTZMANN_EV_K,
-    KINDS,
-    MAX_GROUPS,
-    ZERO_C_K,
+    Factors,
     History,
     Law,
     check_kelvin,
     coefficient_name,
+    further_factors,
 )
-
-__all__ = ["BOLTZMANN_EV_K", "KINDS", "MAX_GROUPS", "ZERO_C_K", "History", "Law", "fit_accelerated"]
 
 
 @dataclass(frozen=True, eq=False)

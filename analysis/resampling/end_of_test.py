@@ -9,9 +9,9 @@ from analysis.arrays import Array, saturating
 from analysis.bayes.averaging import Draws, sample_posterior, weights_of
 from analysis.bayes.posterior import Posterior, coordinates_of
 from analysis.campaign.plan import Plan
-from analysis.lifetime.intervals import Estimate
+from analysis.estimate import Estimate
 from analysis.lifetime.sample import Lifetimes
-from analysis.resampling.rerun import exit_times, next_inspection
+from analysis.resampling.run_plan import exit_times, next_inspection
 
 RUNS = 400
 NEVER = 1e6  # an end this many times the present age is no end

@@ -1,0 +1,30 @@
+# The public names. Type checkers read this file, and so does `__init__.py`, which imports each name on first use.
+
+from .answer.accelerated_paths import accelerated_paths as accelerated_paths
+from .answer.cells import CellHistory as CellHistory
+from .answer.cells import answer_from_cells as answer_from_cells
+from .answer.of import answer_of as answer_of
+from .answer.result import Answer as Answer
+from .bayes.posterior import Posterior as Posterior
+from .bayes.posterior import posterior as posterior
+from .bayes.priors import GammaPrior as GammaPrior
+from .campaign.plan import Plan as Plan
+from .cell.iv import IVMetrics as IVMetrics
+from .cell.iv import iv_metrics as iv_metrics
+from .cell.stretched import fit_stretched as fit_stretched
+from .cell.t80 import find_t80 as find_t80
+from .errors import InputError as InputError
+from .estimate import Estimate as Estimate
+from .lifetime.fitting import Fit as Fit
+from .lifetime.fitting import fit as fit
+from .lifetime.nonparametric import nonparametric as nonparametric
+from .lifetime.sample import Lifetimes as Lifetimes
+from .resampling.bootstrap import bootstrap as bootstrap
+from .resampling.goodness import goodness_of_fit as goodness_of_fit
+from .stress.checks import two_stage_line as two_stage_line
+from .stress.fitting import fit_accelerated as fit_accelerated
+from .stress.law import Law as Law
+from .study.run import recommend as recommend
+from .study.run import run_study as run_study
+from .study.scenario import Scenario as Scenario
+from .study.scenario import Study as Study

@@ -1,1 +1,0 @@
-"""Tracks a cell's maximum-power point, apart from any instrument."""
