@@ -12,9 +12,9 @@ from daq.cli.cell_sources import STRESS_NAMES, Cells, stressed_cells
 from daq.cli.mixed_stress import SAME_STRESS_SHARE, SAME_TEMPERATURE_K
 from daq.cli.stress_options import stress_of
 from daq.cli.terminal import result, say
+from daq.report.blocks import Block, Grid, Json, Remark, figure_of
+from daq.report.text.answer import answer_blocks, estimate_in_words
 from daq.tables.hints import Hints
-from daq.views.answer import answer_blocks, estimate_in_words
-from daq.views.blocks import Block, Grid, Json, Remark, figure_of
 
 DAYS_A_YEAR = 365
 
@@ -49,12 +49,12 @@ def show(sources: list[str], names: list[str], hints: Hints, given: dict[str, An
     summary = _as_json(found, law, use, given["hours_per_day"]) | {"level": parts[0].level, "notes": notes}
     blocks = _blocks(summary)
     if given["report"]:
-        from daq.web.report import write_report
+        from daq.report.pages.report import write_report
 
         title = f"Accelerated test from paths: {Path(source).name}"
         write_report(Path(given["report"]), title, [*blocks, *map(Remark, notes), *_figures(summary)])
     if given["figures"]:
-        from daq.figures.files import write_figures
+        from daq.report.figures.files import write_figures
 
         say(*write_figures(Path(given["figures"]), _figures(summary))[1])
     result(summary, given["as_json"], lambda: blocks)
@@ -126,7 +126,7 @@ def _blocks(summary: Json) -> list[Block]:
 
 def _figures(summary: Json) -> list[Block]:
     """One plot of life against stress for each group."""
-    from daq.figures.stress import arrhenius_plot, power_plot
+    from daq.report.figures.stress import arrhenius_plot, power_plot
 
     plots: list[Block] = []
     for group in summary["answer"]["groups"]:

@@ -16,11 +16,11 @@ from analysis.summary import LIVES, Analysis, Options, analyse, compare_groups
 from daq.cli.lifetime_sources import Sample
 from daq.cli.stress_options import NUMBER, named_covariates, time_of
 from daq.cli.terminal import result, say
+from daq.report.blocks import Block, Json, Remark
+from daq.report.text.answer import answer_blocks
+from daq.report.text.fits import fit_blocks
+from daq.report.text.samples import parts_of
 from daq.tables.text.headers import HOURS_PER
-from daq.views.answer import answer_blocks
-from daq.views.blocks import Block, Json, Remark
-from daq.views.fits import fit_blocks
-from daq.views.samples import parts_of
 
 Given = dict[str, Any]  # a command's options, by name
 
@@ -51,12 +51,12 @@ def show(sample: Sample, given: Given, unused: list[str]) -> None:
     words, tables = answer_blocks(summary["answer"]), fit_blocks(summary, thorough=True)
     figures = _figures(sample, summary, alone or {"": analysis}) if given["report"] or given["figures"] else []
     if given["report"]:
-        from daq.web.report import write_report
+        from daq.report.pages.report import write_report
 
         title = f"Lifetime analysis: {Path(sample.source).name}"
         write_report(Path(given["report"]), title, [*words, *figures, *tables, *map(Remark, notes)])
     if given["figures"]:
-        from daq.figures.files import write_figures
+        from daq.report.figures.files import write_figures
 
         say(*write_figures(Path(given["figures"]), figures)[1])
     result(summary, given["as_json"], lambda: [*words, *tables])
@@ -123,7 +123,7 @@ def _add_use(summary: Json, sample: Sample, hours_per_day: float | None) -> None
 
 def _figures(sample: Sample, summary: Json, by_group: dict[str, Analysis]) -> list[Block]:
     """A sample that is not fitted by group has one analysis, without a name."""
-    from daq.figures import lifetimes as plots
+    from daq.report.figures import lifetimes as plots
 
     fits = [each for analysis in by_group.values() for each in analysis.fits]
     found: list[Block] = []

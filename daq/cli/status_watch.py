@@ -6,8 +6,8 @@ from rich.live import Live
 
 from daq.cli.terminal import console, rendered
 from daq.record.notebook import StoredCampaign
-from daq.views.blocks import Heading, Remark
-from daq.views.campaign import overview_blocks
+from daq.report.blocks import Heading, Remark
+from daq.report.text.campaign import overview_blocks
 from db.errors import StorageError
 
 EVERY_S = 2.0

@@ -15,7 +15,7 @@ from rich.text import Text
 
 from analysis.errors import InputError
 from daq.cli.verbose import verbose
-from daq.views.blocks import Block, Grid, Heading, Lead, Remark, strict, unfolded
+from daq.report.blocks import Block, Grid, Heading, Lead, Remark, strict, unfolded
 
 PIPED_WIDTH = 160
 

@@ -24,7 +24,7 @@ class StoredCampaign:
         return f"<campaign {self.name} in {self._address}>"
 
     def _repr_html_(self) -> str:
-        from daq.web.notebook import campaign_html  # a notebook alone needs the templates
+        from daq.report.pages.notebook import campaign_html  # a notebook alone needs the templates
 
         return campaign_html(self.status())
 

@@ -4,8 +4,8 @@ import pytest
 from fastapi.testclient import TestClient
 
 from benchmarks.campaigns import campaign, write_campaign
+from daq.report.pages.monitor import monitor_app
 from daq.simulation.campaign import simulate_campaign
-from daq.web.monitor import monitor_app
 from db.address import Address
 from db.database import Database
 from db.errors import StorageError

@@ -29,13 +29,13 @@ def check(
     from daq.live.alerts import Notifier, send_test_alert
     from daq.live.backups import backup_warnings, check_before_start
     from daq.live.guards import instrument_locks, interruptible
+    from daq.report.text.cells import IV_COLUMNS, check_blocks
     from daq.rig.check_shared import check_campaigns
     from daq.rig.clock import RealClock
     from daq.settings.campaign import CampaignFile
     from daq.settings.sharing import check_sharing
     from daq.simulation.clock import VirtualClock
     from daq.simulation.shared_bench import shared_bench
-    from daq.views.cells import IV_COLUMNS, check_blocks
 
     files = [CampaignFile.read(path) for path in campaigns]
     check_sharing(files)

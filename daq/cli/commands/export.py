@@ -27,7 +27,7 @@ def export(
     from daq.cli.terminal import result, say
     from daq.record.export import export as write_tables
     from daq.record.record import opened
-    from daq.views.blocks import Remark
+    from daq.report.blocks import Remark
 
     with opened(db, which) as record:
         files, notes = write_tables(record, output, ("csv", "xlsx") if kind == Format.both else (kind.value,))

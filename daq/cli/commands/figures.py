@@ -21,13 +21,13 @@ def figures(
     """Write each figure as PDF, PNG and the CSV of its points."""
     from analysis.errors import InputError
     from daq.cli.terminal import result, say
-    from daq.figures.files import write_figures, write_text
     from daq.record.record import opened
     from daq.record.status import status
-    from daq.views.blocks import Block, Details, Lead, Remark
-    from daq.views.methods import methods_paragraph
-    from daq.views.prepared import Prepared
-    from daq.web.report import campaign_figures
+    from daq.report.blocks import Block, Details, Lead, Remark
+    from daq.report.figures.files import write_figures, write_text
+    from daq.report.pages.report import campaign_figures
+    from daq.report.text.methods import methods_paragraph
+    from daq.report.text.prepared import Prepared
 
     with opened(db, which) as record:
         campaign = Prepared(record, status(record), every_round=True)

@@ -198,8 +198,8 @@ def study(
     from analysis.study.run import recommend, run_study
     from daq.cli.cluster import on_cluster
     from daq.cli.terminal import check_output, progress, result, say
+    from daq.report.text.study import study_blocks
     from daq.settings.study import read_study
-    from daq.views.study import study_blocks
 
     check_output(report)
     if scheduler and workers > 1:
@@ -212,8 +212,8 @@ def study(
     found = {"name": asked.name, "runs": design.runs, "seed": design.seed, "plans": [asdict(plan) for plan in plans]}
     found |= {"goal": asked.goal and asked.goal.model_dump(), "recommended": best and best.name}
     if report:
-        from daq.figures.lifetimes import precision_against_duration
-        from daq.web.report import write_report
+        from daq.report.figures.lifetimes import precision_against_duration
+        from daq.report.pages.report import write_report
 
         write_report(report, f"Study: {asked.name}", [*precision_against_duration(found), *study_blocks(found)])
     result(found, as_json, lambda: study_blocks(found))

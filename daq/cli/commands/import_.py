@@ -56,8 +56,8 @@ def import_(
     from daq.record.importing import import_readings
     from daq.record.record import opened
     from daq.record.status import status
+    from daq.report.text.campaign import overview_blocks
     from daq.tables.readings import from_files
-    from daq.views.campaign import overview_blocks
     from db.address import Address
 
     readings, notes = from_files(files, hints_of(context))

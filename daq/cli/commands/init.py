@@ -15,7 +15,7 @@ def init(folder: Annotated[Path, Argument(metavar="[DIR]")] = Path(), as_json: A
     """Write a commented campaign file."""
     from analysis.errors import InputError
     from daq.cli.terminal import result
-    from daq.views.blocks import Remark
+    from daq.report.blocks import Remark
 
     path = folder / "campaign.toml"
     if path.exists():

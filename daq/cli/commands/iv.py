@@ -35,9 +35,9 @@ def iv(
 ) -> None:
     """Give Voc, Jsc, FF and PCE of saved sweeps."""
     from daq.cli.terminal import result, say
+    from daq.report.text.cells import curve_blocks
     from daq.tables.layout.files import notes_by_file
     from daq.tables.sweeps import read_sweeps
-    from daq.views.cells import curve_blocks
 
     curves: list[dict[str, Any]] = []
     said = []

@@ -97,7 +97,7 @@ def _mend(
     from daq.live.backups import note_acts
     from daq.live.operator.statements import effect_of, store_statement
     from daq.record.record import opened
-    from daq.views.blocks import Remark
+    from daq.report.blocks import Remark
 
     # First as a reader: a bad argument then upgrades no old database, and no lock is held while a person thinks.
     with opened(db, which) as record:

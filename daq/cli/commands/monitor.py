@@ -23,8 +23,8 @@ def monitor(
     from analysis.errors import InputError
     from daq.cli.terminal import say
     from daq.errors import RunError
-    from daq.web.access import is_loopback
-    from daq.web.monitor import monitor_app
+    from daq.report.pages.access import is_loopback
+    from daq.report.pages.monitor import monitor_app
     from db.address import Address
     from db.database import Database
     from db.errors import StorageError

@@ -129,6 +129,6 @@ def _steer(db: str, which: str | None, kind: str, act: "Callable[[Record], str]"
 
 def _show(kind: str, state: str, told: str, as_json: bool) -> None:
     from daq.cli.terminal import result
-    from daq.views.blocks import Remark
+    from daq.report.blocks import Remark
 
     result({"action": kind, "state": state, "message": told}, as_json, lambda: [Remark(told)])

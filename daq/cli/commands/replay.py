@@ -23,7 +23,7 @@ def replay(
     from daq.record.record import opened
     from daq.record.replay import replay as replayed
     from daq.record.what_if import what_if
-    from daq.views.campaign import replay_blocks, what_if_blocks
+    from daq.report.text.campaign import replay_blocks, what_if_blocks
 
     with opened(db, which) as record:
         found = what_if(record, changes) if changes else replayed(record)

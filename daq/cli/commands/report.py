@@ -21,10 +21,10 @@ def report(
         from daq.cli.terminal import check_output, result
         from daq.record.record import opened
         from daq.record.status import status
-        from daq.views.blocks import Lead, Remark
-        from daq.views.methods import methods_paragraph
-        from daq.views.prepared import Prepared
-        from daq.web.report import campaign_blocks, write_report
+        from daq.report.blocks import Lead, Remark
+        from daq.report.pages.report import campaign_blocks, write_report
+        from daq.report.text.methods import methods_paragraph
+        from daq.report.text.prepared import Prepared
 
     check_output(output)
     with without_collection(), opened(db, which) as record:

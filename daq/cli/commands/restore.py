@@ -28,8 +28,8 @@ def restore(
     from analysis.errors import InputError
     from daq.cli.terminal import result, say
     from daq.live.backups import restoring
+    from daq.report.blocks import Remark
     from daq.settings.campaign import CampaignFile
-    from daq.views.blocks import Remark
     from db.address import Address
 
     if source is not None and without_backup:

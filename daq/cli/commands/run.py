@@ -109,7 +109,7 @@ def _summary(files: "list[CampaignFile]", as_json: bool) -> None:
     """The JSON of one campaign is its status, and that of several is a list of them under "campaigns"."""
     from daq.cli.terminal import result
     from daq.record.notebook import StoredCampaign
-    from daq.views.campaign import status_blocks
+    from daq.report.text.campaign import status_blocks
 
     each = [StoredCampaign(file.address, file.settings.name).status() for file in files]
     value = each[0] if len(each) == 1 else {"campaigns": each}

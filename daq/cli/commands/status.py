@@ -24,7 +24,7 @@ def status(
         from daq.cli.terminal import result
         from daq.record.record import opened
         from daq.record.status import status as status_of
-        from daq.views.campaign import status_blocks
+        from daq.report.text.campaign import status_blocks
 
     if watch:
         from daq.cli.status_watch import watch_until_ended

@@ -21,8 +21,8 @@ def sync(
     from daq.cli.terminal import result, say
     from daq.live.heartbeat import liveness
     from daq.record.record import opened
+    from daq.report.blocks import Remark
     from daq.settings.durations import hours
-    from daq.views.blocks import Remark
     from db.address import Address
     from db.database import Database
     from db.errors import StorageError

@@ -50,11 +50,11 @@ def t80(
     from analysis.answer.cells import answer_from_cells
     from daq.cli.mixed_stress import series_stress_notes
     from daq.cli.terminal import check_output, result, say
+    from daq.report.blocks import Remark
+    from daq.report.text.answer import answer_blocks
+    from daq.report.text.cells import decay_blocks
     from daq.settings.durations import hours
     from daq.tables.histories import read_histories
-    from daq.views.answer import answer_blocks
-    from daq.views.blocks import Remark
-    from daq.views.cells import decay_blocks
 
     check_output(report)
     zero_h = hours(t0) if t0 else 0.0
@@ -76,9 +76,9 @@ def t80(
     blocks = [*answer_blocks(answer), *decay_blocks(devices, level)]
     say(*read.notes)
     if report or figures:
-        from daq.figures.files import write_figures
-        from daq.figures.series import series_plots
-        from daq.web.report import write_report
+        from daq.report.figures.files import write_figures
+        from daq.report.figures.series import series_plots
+        from daq.report.pages.report import write_report
 
         plots = series_plots(read.cells, devices, answer, level)
         if report:

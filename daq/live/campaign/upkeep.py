@@ -13,8 +13,8 @@ from daq.record.record import Record
 from daq.record.refit import refit
 from daq.record.state import CampaignState
 from daq.record.status import status
+from daq.report.text.summary import daily_summary
 from daq.settings.campaign import CampaignFile
-from daq.views.summary import daily_summary
 from db.errors import StorageError
 from db.rows import Refit
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from daq.figures import files
+from daq.report.figures import files
 from tests.commands import answer, refusal, sunsoak
 
 AGES_H = np.arange(0, 1001, 50.0)

@@ -1,0 +1,202 @@
+"""Efficiency and the figures behind it against age: for each cell, and as each group's median."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from analysis.arrays import Array
+from daq.record.cells import Course
+from daq.report.blocks import Json
+from daq.report.figures.cells import AGE
+from daq.report.looks import INK, Look, Marker
+from daq.report.plot import Axis, Line, Plot, Points, Rule
+from daq.report.text.groups import Group
+
+FEWEST_FOR_BAND = 3
+MEDIAN_CAPTION = (
+    "Lines are medians, and bands hold the middle half of the cells. A line ends where fewer than half of its group "
+    "are still measured."
+)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """`field` is the course's. A `relative` one is shown as a percentage of its value at time zero."""
+
+    name: str
+    title: str
+    field: str
+    axis: Axis
+    relative: bool = False
+
+
+def _relative(name: str, title: str, field: str) -> Quantity:
+    return Quantity(name, title, field, Axis(f"{title} (% of initial)", f"{name}_percent_of_initial"), relative=True)
+
+
+EFFICIENCY = replace(_relative("efficiency", "efficiency", "efficiency"), title="Normalised efficiency")
+PCE = Quantity("pce", "Efficiency", "efficiency", Axis("PCE (%)", "pce_percent"))
+HYSTERESIS = Quantity("hysteresis", "Hysteresis", "hysteresis", Axis("hysteresis index", "hysteresis"))
+# Efficiency is the product of these three. Each cell's are shown in their units, and the medians as percentages.
+FACTORS = (
+    Quantity("voc", "Voc", "voc_v", Axis("Voc (V)", "voc_v")),
+    Quantity("jsc", "Jsc", "jsc_ma_cm2", Axis("Jsc (mA/cm²)", "jsc_ma_cm2")),
+    Quantity("ff", "FF", "ff", Axis("FF", "ff")),
+)
+
+# How a reading that is not settled is marked, by the name that the legend gives it.
+DOUBTED = "doubted"
+REVISED = "revised"
+VOIDED = "voided"
+NOT_COUNTED = "not counted"
+READING_MARKS = {
+    DOUBTED: Look(INK, marker=Marker.CIRCLE),
+    REVISED: Look(INK, marker=Marker.DIAMOND),
+    VOIDED: Look(INK, marker=Marker.CROSS),
+    NOT_COUNTED: Look(INK, marker=Marker.PLUS),
+}
+
+
+def efficiency_plots(groups: Sequence[Group], courses: dict[str, Course], level: float) -> list[Plot]:
+    rules = [Rule(100 * level, f"{100 * level:g} %")]
+    found = [*cell_plots(groups, courses, [EFFICIENCY]), *_median_plot(EFFICIENCY, groups, courses)]
+    return [replace(plot, y=_reaching(plot, 100 * level), rules=rules, wide=True) for plot in found]
+
+
+def cell_plots(groups: Sequence[Group], courses: dict[str, Course], quantities: Sequence[Quantity]) -> list[Plot]:
+    """A plot for each quantity that was measured."""
+    cells = [(group, device) for group in groups for device in group.devices if device["name"] in courses]
+    found = []
+    for quantity in quantities:
+        lines, marked = [], []
+        for group, device in cells:
+            name, course = device["name"], courses[device["name"]]
+            factor = _factor(quantity, device, course)
+            values = factor * getattr(course, quantity.field)
+            lines.append(Line(group.name, course.age_h, values, group.look, group=group.name, cell=name, thin=True))
+            marked += reading_marks(device, course, quantity.field, factor, group.name)
+        if any(np.isfinite(np.asarray(line.y)).any() for line in lines):
+            plot = Plot(
+                f"{quantity.name}_cells", f"{quantity.title} of each cell", _age_axis(courses), quantity.axis, lines
+            )
+            found.append(_with_marks(plot, marked))
+    return found
+
+
+def factor_medians(groups: Sequence[Group], courses: dict[str, Course]) -> list[Plot]:
+    """Voc, Jsc and FF share one scale, so that the one which falls stands out. Hysteresis follows."""
+    relative = [_relative(each.name, each.title, each.field) for each in FACTORS]
+    plots = [plot for quantity in relative for plot in _median_plot(quantity, groups, courses)]
+    if plots:
+        limits = _room_for(
+            [np.asarray(part) for plot in plots for s in plot.series for part in (s.y, s.lower, s.upper)]
+        )
+        plots = [replace(plot, y=replace(plot.y, limits=limits)) for plot in plots]
+    return [*plots, *_median_plot(HYSTERESIS, groups, courses)]
+
+
+def reading_marks(device: Json, course: Course, field: str, factor: float = 1.0, group: str = "") -> list[Points]:
+    """A cell's readings that are doubted or revised, and those that do not count."""
+    flags = np.asarray(course.flag)
+    doubted = (flags != "") & (flags != "revised")
+    if device["doubt"]:
+        doubted[-1:] = True
+    parts = [(DOUBTED, course, doubted), (REVISED, course, flags == "revised")]
+    if left_out := course.left_out:
+        void = np.asarray(left_out.flag) == "void"
+        parts += [(VOIDED, left_out, void), (NOT_COUNTED, left_out, ~void)]
+    return [
+        Points(
+            name,
+            source.age_h[chosen],
+            factor * getattr(source, field)[chosen],
+            READING_MARKS[name],
+            group=group,
+            cells=[device["name"]] * int(chosen.sum()),
+            hollow=True,
+            size=0.8,
+        )
+        for name, source, chosen in parts
+        if chosen.any()
+    ]
+
+
+def median_line(name: str, look: Look, cells: Sequence[tuple[Array, Array]]) -> Line:
+    """The median and quartiles of some series of age and value, at the ages of the one that is longest."""
+    ages = max((age_h for age_h, _ in cells), key=lambda age_h: (age_h[-1], age_h.size))
+    # The cells of one round are swept minutes apart, so a series may end just short of the round's age here.
+    slack = 0.4 * np.gradient(ages) if ages.size > 1 else np.inf
+    table = np.array([np.interp(ages, age_h, values) for age_h, values in cells])
+    measured = np.array([(ages >= age_h[0] - slack) & (ages <= age_h[-1] + slack) for age_h, _ in cells])
+    counts = measured.sum(axis=0)
+    shown = 2 * counts >= len(cells)
+    lower, median, upper = _quartiles(np.where(measured, table, np.inf)[:, shown], counts[shown])
+    few = counts[shown] < FEWEST_FOR_BAND
+    lower[few] = upper[few] = np.nan
+    return Line(name, ages[shown], median, look, lower=lower, upper=upper, group=name, counts=counts[shown])
+
+
+def _quartiles(table: Array, counts: Array) -> Array:
+    """Of the `counts` lowest values of each column. NumPy's nanquantile gives the same, but loops over the columns."""
+    ordered, columns = np.sort(table, axis=0), np.arange(table.shape[1])
+    places = np.array([[0.25], [0.5], [0.75]]) * (counts - 1)
+    below, above = ordered[np.floor(places).astype(int), columns], ordered[np.ceil(places).astype(int), columns]
+    return below + (places % 1) * (above - below)
+
+
+def _median_plot(quantity: Quantity, groups: Sequence[Group], courses: dict[str, Course]) -> list[Plot]:
+    lines = []
+    for group in groups:
+        cells = []
+        for device in group.devices:
+            if course := courses.get(device["name"]):
+                values = _factor(quantity, device, course) * getattr(course, quantity.field)
+                known = np.isfinite(values)
+                cells += [(course.age_h[known], values[known])] if known.any() else []
+        lines += [median_line(group.name, group.look, cells)] if cells else []
+    title = f"{quantity.title}, median"
+    return (
+        [Plot(f"{quantity.name}_median", title, _age_axis(courses), quantity.axis, lines, caption=MEDIAN_CAPTION)]
+        if lines
+        else []
+    )
+
+
+def _age_axis(courses: dict[str, Course]) -> Axis:
+    """Around the first round alone, an axis that is left to itself would show negative ages."""
+    return AGE if any(course.age_h[-1] for course in courses.values()) else replace(AGE, limits=(-0.03, 1.0))
+
+
+def _factor(quantity: Quantity, device: Json, course: Course) -> float:
+    if not quantity.relative:
+        return 1.0
+    values = getattr(course, quantity.field)
+    first = next(iter(values[np.isfinite(values)]), None)
+    initial = device["initial_percent"] if quantity.field == "efficiency" else first
+    return 100 / initial if initial else np.nan
+
+
+def _with_marks(plot: Plot, marks: list[Points]) -> Plot:
+    """Readings that do not count may be wild, and must not set the scale."""
+    if not marks:
+        return plot
+    caption = "Open marks are readings in doubt or revised. Crosses do not count, and may lie off the scale."
+    marks = sorted(marks, key=lambda each: list(READING_MARKS).index(each.name))
+    limits = _room_for([np.asarray(line.y) for line in plot.series])
+    return replace(plot, series=[*plot.series, *marks], y=replace(plot.y, limits=limits), caption=caption)
+
+
+def _reaching(plot: Plot, level: float) -> Axis:
+    """The y axis, with room for every line and for the level."""
+    parts = [part for line in plot.series if isinstance(line, Line) for part in (line.y, line.lower, line.upper)]
+    return replace(
+        plot.y, limits=_room_for([np.array([level]), *(np.asarray(part) for part in parts if part is not None)])
+    )
+
+
+def _room_for(arrays: Sequence[Array]) -> tuple[float, float]:
+    values = np.concatenate(arrays)
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    margin = max(0.08 * (high - low), 0.005 * abs(high), 1e-6)
+    return low - margin, high + margin

@@ -1,0 +1,87 @@
+"""Each cell's lifetime or forecast, beside its group's median."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import inf, isnan
+
+import numpy as np
+
+from daq.report.blocks import Json
+from daq.report.figures.geometry import log_axis
+from daq.report.looks import INK, Look, Marker
+from daq.report.plot import Axis, Plot, Points, ends_of
+from daq.report.text.cells import life_name
+from daq.report.text.groups import Group
+
+FAILED = "failed"
+FORECAST = "forecast"
+STILL_ABOVE = "not reached by"
+MEDIAN = "median"
+KINDS = (FAILED, FORECAST, STILL_ABOVE, MEDIAN)
+# Within a group's place on the axis, which is 1 wide.
+CELLS_FROM, CELLS_TO, MEDIAN_AT = -0.4, 0.22, 0.36
+FARTHEST = 3  # an interval that ends more than this factor beyond every value runs off the plot
+
+
+def lifetime_plots(groups: Sequence[Group], level: float) -> list[Plot]:
+    series = [each for place, group in enumerate(groups) for each in _group(group, place)]
+    if not series:
+        return []
+    series.sort(key=lambda each: KINDS.index(each.name))
+    life = life_name(level)
+    values = [value for each in series for value in each.y if value]
+    ends = [end for each in series for part in (each.lower, each.upper) if part is not None for end in part if end]
+    ends = [end for end in ends if not isnan(end)]
+    near = [min(max(end, min(values) / FARTHEST), max(values) * FARTHEST) for end in ends]
+    x = Axis("", "place", limits=(-0.55, len(groups) - 0.45), categories=[group.name for group in groups])
+    y = log_axis(f"{life} (h)", f"{life.lower()}_h", [*values, *near])
+    caption = (
+        "A failed cell's bar spans the readings between which it failed. Forecasts and medians have 95 % intervals; "
+        "one that reaches the edge goes on beyond it. A triangle is a lower bound."
+    )
+    # Without points, these only put each kind of mark into the legend, in no group's colour.
+    keys = [replace(each, x=(), y=(), look=replace(each.look, colour=INK), lower=None) for each in series]
+    shown = list({each.name: each for each in keys}.values())
+    return [Plot("t80", f"{life} by group", x, y, [*shown, *series], caption=caption, wide=True)]
+
+
+def _group(group: Group, place: int) -> list[Points]:
+    cells = [(device["name"], *life) for device in group.devices if (life := _life(device))]
+    cells.sort(key=lambda cell: cell[2]["value"])
+    spread = np.linspace(CELLS_FROM, CELLS_TO, len(cells) + 2)[1:-1] + place
+    found = []
+    for kind in KINDS:
+        own = [
+            (x, name, estimate) for x, (name, its_kind, estimate) in zip(spread, cells, strict=True) if its_kind == kind
+        ]
+        if own:
+            places, names, estimates = zip(*own, strict=True)
+            look = Look(group.look.colour, marker=Marker.UP if kind == STILL_ABOVE else Marker.CIRCLE)
+            points = _points(kind, places, estimates, look, group.name)
+            found.append(replace(points, cells=names, hollow=kind != FAILED))
+    median = group.answer["median"] if group.answer else None
+    if median and (median["value"] or median["lower"]):
+        look = Look(INK, marker=Marker.DIAMOND if median["value"] else Marker.UP)
+        shown = median | {"value": median["value"] or median["lower"]}
+        found.append(replace(_points(MEDIAN, [place + MEDIAN_AT], [shown], look, group.name), size=1.4))
+    return found
+
+
+def _life(device: Json) -> tuple[str, Json] | None:
+    """What is known of a cell's lifetime, and of which kind that is."""
+    if device["upper_h"]:
+        value = device["t80_h"] or (device["lower_h"] + device["upper_h"]) / 2
+        return FAILED, {"value": value, "lower": device["lower_h"], "upper": device["upper_h"]}
+    if device["forecast"] and device["forecast"]["value"]:
+        return FORECAST, device["forecast"]
+    if device["lower_h"] and device["state"] != "excluded":
+        return STILL_ABOVE, {"value": device["lower_h"], "lower": device["lower_h"], "upper": inf}
+    return None
+
+
+def _points(kind: str, places: Sequence[float], estimates: Sequence[Json], look: Look, group: str) -> Points:
+    points = Points(kind, places, [each["value"] for each in estimates], look, group=group)
+    if kind == STILL_ABOVE:
+        return points
+    lower, upper = ends_of(estimates)
+    return replace(points, lower=lower, upper=upper)

@@ -1,0 +1,156 @@
+"""Survival and hazard against age."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from analysis.arrays import Array
+from analysis.lifetime.fitting import Fit, estimates, quantities_of
+from analysis.lifetime.nonparametric import SurvivalSteps, nonparametric
+from analysis.lifetime.sample import Lifetimes, latest_time
+from daq.report.looks import INK, Look, Marker, look_at
+from daq.report.plot import Axis, Line, Plot, Points, ends_of
+from daq.report.text.fits import TITLES
+from daq.report.text.samples import GroupSample, StoredModel
+
+CURVE_POINTS = 96
+BAND_EVERY = 6  # each point of a band costs a profile of the likelihood
+MOST_STEPS = 1000
+MOST_MODELS = 3
+FARTHEST = 1.5  # times the length of the test: a median beyond that would squeeze the data into a corner
+MARGIN = 1.05
+
+
+def survival_plot(samples: Sequence[GroupSample]) -> Plot:
+    unit, tested = samples[0].data.unit, max(latest_time(sample.data) for sample in samples)
+    series: list[Line | Points] = []
+    for sample in samples:
+        series += _observed(sample, alone=len(samples) == 1)
+        series += [_survival_curve(*each) for each in _curves(sample, alone=len(samples) == 1)]
+    limited = [(s, s.median) for s in samples if s.median and (s.median["lower"] or s.median["upper"])]
+    medians = [(sample, median) for sample, median in limited if 0 < (median["value"] or 0) < FARTHEST * tested]
+    for sample, median in medians:
+        lower, upper = ends_of([median])
+        look = Look(INK if len(samples) == 1 else sample.look.colour, marker=Marker.DIAMOND)
+        series.append(
+            Points("median, 95 %", [median["value"]], [50], look, x_lower=lower, x_upper=upper, group=sample.name)
+        )
+    reach = [min(median["upper"] or np.inf, FARTHEST * tested) for _, median in medians]
+    caption = "Steps are the Kaplan–Meier or Turnbull estimate; they slope where the data do not say when cells failed."
+    caption += " Crosses mark where cells were last seen working."
+    if any(isinstance(each, Line) and each.lower is not None for each in series):
+        caption += " Bands are 95 % profile-likelihood intervals."
+    x = _age_axis(unit, MARGIN * max([tested, *reach]))
+    return Plot(
+        "survival", "Survival", x, Axis("surviving (%)", "surviving_percent", limits=(0, 103)), series, (), caption
+    )
+
+
+def hazard_plots(samples: Sequence[GroupSample]) -> list[Plot]:
+    """The bands of several groups would hide each other."""
+    alone = len(samples) == 1
+    curves = [
+        _hazard_curve(model, line, banded and alone)
+        for sample in samples
+        for model, line, banded in _curves(sample, alone)
+    ]
+    return [_hazard_plot(curves, samples[0].data.unit)] if curves else []
+
+
+def plots_in_use(fits: Sequence[Fit], whose: str = "") -> list[Plot]:
+    """Survival and hazard at a stress that need not have been tested, so without data. `whose` ends the captions."""
+    fits = [each for each in fits if each.params][:MOST_MODELS]
+    if not fits or not np.isfinite(end := fits[0].quantile(0.95)):
+        return []
+    unit, times = fits[0].data.unit, _times(end)
+    curves = [
+        (model, Line(TITLES.get(model.name, model.name), times, (), look_at(n)), n == 0) for n, model in enumerate(fits)
+    ]
+    y = Axis("surviving (%)", "surviving_percent", limits=(0, 103))
+    series = [_survival_curve(*each) for each in curves]
+    caption = "The band is a 95 % profile-likelihood interval."
+    survival = Plot("survival", "Survival in use", _age_axis(unit, end), y, series, caption=caption)
+    plots = survival, _hazard_plot([_hazard_curve(*each) for each in curves], unit)
+    return [replace(plot, caption=f"{plot.caption} {whose}".strip()) for plot in plots]
+
+
+def thinned_steps(data: Lifetimes) -> SurvivalSteps:
+    steps = nonparametric(data)
+    kept = np.unique(np.linspace(0, steps.upper.size - 1, min(MOST_STEPS, steps.upper.size)).round().astype(int))
+    return SurvivalSteps(steps.method, steps.lower[kept], steps.upper[kept], steps.survival[kept])
+
+
+def _observed(sample: GroupSample, alone: bool) -> list[Line | Points]:
+    data, look = sample.data, Look(INK) if alone else sample.look
+    steps = thinned_steps(data)
+    ages = np.array([0.0, *np.column_stack([steps.lower, steps.upper]).ravel(), latest_time(data)])
+    percent = 100 * np.repeat(np.append(1.0, steps.survival), 2)
+    left = np.unique(data.lower[(data.upper == np.inf) & (data.weight > 0)])
+    left = left[:: 1 + left.size // MOST_STEPS]
+    crosses = replace(look, marker=Marker.PLUS)
+    return [
+        Line("observed" if alone else sample.name, ages, percent, look, group=sample.name),
+        Points("last seen", left, np.interp(left, ages, percent), crosses, group=sample.name, in_legend=False),
+    ]
+
+
+def _curves(sample: GroupSample, alone: bool) -> list[tuple[Fit | StoredModel, Line, bool]]:
+    """Each model to draw, with its line but for the values, and whether it gets a band."""
+    if sample.data.n <= 1:  # one cell says nothing of a distribution
+        return []
+    times, found = _times(MARGIN * latest_time(sample.data)), []
+    # PHC is always among them.
+    models = sorted(sample.models[1:], key=lambda model: model.name != "phc")
+    for place, model in enumerate([*sample.models[:1], *models][: MOST_MODELS if alone else 1]):
+        title = TITLES.get(model.name, model.name)
+        if alone:
+            line = Line(title, times, (), look_at(place), group=sample.name)
+        else:
+            line = Line(f"{sample.name}, {title}", times, (), sample.look, group=sample.name, thin=True)
+        found.append((model, line, place == 0))
+    return found
+
+
+def _survival_curve(model: Fit | StoredModel, line: Line, banded: bool) -> Line:
+    times = np.asarray(line.x, dtype=float)
+    line = replace(line, y=100 * model.survival(times))
+    if not (banded and isinstance(model, Fit)):
+        return line
+    lower, upper = _band(model, "survival", times)
+    return replace(line, lower=100 * lower, upper=100 * upper)
+
+
+def _hazard_curve(model: Fit | StoredModel, line: Line, banded: bool) -> Line:
+    times = np.asarray(line.x, dtype=float)
+    line = replace(line, y=model.hazard(times), thin=False)
+    if not (banded and isinstance(model, Fit)):
+        return line
+    lower, upper = _band(model, "hazard", times)
+    return replace(line, lower=lower, upper=upper)
+
+
+def _band(model: Fit, quantity: str, times: Array) -> tuple[Array, Array]:
+    """The bounds at every few times, and NaN between."""
+    places = np.unique([*range(BAND_EVERY - 1, times.size, BAND_EVERY), times.size - 1])
+    wanted = [getattr(quantities_of(model), quantity)(time) for time in times[places]]
+    lower, upper = np.full((2, times.size), np.nan)
+    lower[places], upper[places] = ends_of([asdict(each) for each in estimates(model, wanted, "profile", 0.95)])
+    return lower, upper
+
+
+def _hazard_plot(curves: list[Line], unit: str) -> Plot:
+    # A band may be many times as high as its curve, and a falling hazard is infinite at zero.
+    later = np.concatenate([np.asarray(curve.y, dtype=float)[BAND_EVERY:] for curve in curves])
+    top = 2 * later[np.isfinite(later)].max(initial=1e-12)
+    x = _age_axis(unit, max(curve.x[-1] or 0 for curve in curves))
+    y = Axis(f"hazard (1/{unit})", f"hazard_per_{unit}", limits=(0, top))
+    return Plot("hazard", "Hazard", x, y, curves, caption="The rate at which working cells fail, as fitted.")
+
+
+def _age_axis(unit: str, end: float) -> Axis:
+    return Axis(f"age ({unit})", f"age_{unit}", limits=(0, end or 1.0))
+
+
+def _times(end: float) -> Array:
+    return np.linspace(0, end, CURVE_POINTS + 1)[1:]
