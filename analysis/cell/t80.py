@@ -1,12 +1,13 @@
 """T80 and Ts80 of one efficiency series."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from analysis.arrays import Array
+from analysis.arrays import Array, Mask
 from analysis.cell.crossing import Passage, dark_spells, find_passage
 from analysis.cell.noise import relative_noise
 from analysis.errors import InputError
@@ -112,6 +113,20 @@ def find_t80(time_h: ArrayLike, efficiency: ArrayLike, level: float = 0.8, windo
         notes += (f"It starts at only {reference / height:.0%} of its peak. If the light was low then, go by Ts80.",)
     from_peak = find_passage(t[middle:], e[middle:] / (level * height) - 1, noise, window)
     return SeriesLifetime(t80, _crossing(t[middle:], height, from_peak), float(t[middle]), window, notes)
+
+
+def starts_too_low(initial: Array, groups: Sequence[str | None], min_initial: float) -> Mask:
+    """The cells that start under a share of their group's median. It looks at time zero alone.
+
+    A cell that has no efficiency at the start (NaN, or none above zero) is not among them, and not in the median.
+    """
+    too_low = np.zeros(initial.size, dtype=bool)
+    names = np.array([group or "" for group in groups], dtype=object)
+    for name in set(names):
+        members = (names == name) & (initial > 0)
+        if members.any():
+            too_low |= members & (initial < min_initial * np.median(initial[members]))
+    return too_low
 
 
 def initial_efficiency(t: Array, e: Array) -> float:
