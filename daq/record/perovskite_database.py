@@ -95,14 +95,16 @@ def _stated(settings: Settings) -> Fields:
 def _on_the_rig(record: Record) -> Fields:
     stress = record.settings.stress
     suns = [stress.suns, *(step.suns for step in stress.steps if step.suns is not None)]
-    fields: Fields = {"light_intensity": _span([each * record.settings.sweep.irradiance_mw_cm2 for each in suns])}
+    fields: Fields = {}
+    if len(set(suns)) == 1:  # the column takes one number
+        fields["light_intensity"] = suns[0] * record.settings.sweep.irradiance_mw_cm2
     if not any(suns):
         fields |= {"light_source_type": "Dark", "light_spectra": None}
     elif stress.cycle:
-        cycle = f"{stress.cycle.light:g}; {stress.cycle.dark:g}"
+        cycle = f"{stress.cycle.dark:g}; {stress.cycle.light:g}"
         fields |= {"light_load_condition": "Cycled", "light_cycling_times": cycle}
-    elif all(suns):
-        fields["light_load_condition"] = "Continuous"
+    elif len(set(suns)) == 1:
+        fields["light_load_condition"] = "Constant"
     setpoints = [stress.temperature_c, *(step.temperature_c for step in stress.steps)]
     celsius = [each for each in setpoints if each is not None]
     if celsius:

@@ -54,6 +54,14 @@ def test_a_rigs_conditions_and_its_median_life(finished, tmp_path):
         assert np.isnan(row.PCE_T80) if np.isinf(lower) else lower - 0.01 <= row.PCE_T80 <= upper + 0.01
 
 
+def test_light_is_written_in_the_databases_own_words(finished, tmp_path):
+    assert set(exported(finished, tmp_path).light_load_condition) == {"Constant"}
+    file = campaign(tmp_path, devices={"channels": ["101"]}, stress={"cycle": {"light": "8h", "dark": "16h"}})
+    simulate_campaign(file, rounds=1)
+    (row,) = exported(file.address.path, tmp_path / "cycled").itertuples()
+    assert (row.light_load_condition, row.light_cycling_times, row.light_intensity) == ("Cycled", "16; 8", 100)
+
+
 def test_a_table_that_is_too_long_for_a_sheet_is_in_csv_only(imported, tmp_path, monkeypatch):
     monkeypatch.setattr(export, "SHEET_ROWS", 50)
     notes = " ".join(answer("export", imported, "-o", tmp_path)["notes"])
