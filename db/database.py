@@ -67,6 +67,12 @@ class Database:
             with suppress(DBAPIError):  # a server that is gone cannot be told
                 connection.close()
 
+    def risk_a_power_cut(self) -> None:
+        """Let commits return before the disk has them, which is for simulations. A kill still loses nothing."""
+        if self.address.path:
+            with self._translated():
+                self._connected().connection.cursor().execute("PRAGMA synchronous = NORMAL")
+
     def roll_back(self) -> None:
         """End a transaction that a signal has cut short. A sound connection stays: its file may have been renamed."""
         if self._connection is not None and (self._connection.in_transaction() or self._connection.invalidated):

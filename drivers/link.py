@@ -2,10 +2,11 @@
 
 import socket
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn, TypeVar
 
 from drivers.errors import InstrumentError, MissingLibrary
 from drivers.framing import Framing
@@ -13,6 +14,8 @@ from drivers.tracing import Event, TraceWriter
 
 STALE_REPLIES = 8  # skipped, at most, while getting back in step
 LONGEST_REPLY = 200_000  # bytes; a sweep of 2,500 points has 140,000
+Given = TypeVar("Given")
+Result = TypeVar("Result")
 
 
 class Link:
@@ -22,8 +25,8 @@ class Link:
     ----------
     resource : str
         A VISA address. Nothing is opened before `open`.
-    library : str
-        "@py" for pyvisa-py, or "@ivi" for a vendor's VISA library.
+    library : str or pyvisa.highlevel.VisaLibraryBase
+        "@py" for pyvisa-py, "@ivi" for a vendor's VISA library, or a library itself.
     baud : int, optional
         In place of the driver's default.
     timeout_s : float
@@ -41,7 +44,7 @@ class Link:
         self,
         resource: str,
         *,
-        library: str = "@py",
+        library: Any = "@py",
         baud: int | None = None,
         timeout_s: float = 3.0,
         patience: Callable[[float], float] = float,
@@ -72,8 +75,10 @@ class Link:
         """Start afresh. pyvisa-py's clear() never returns once a socket's peer has gone, so sockets are reopened."""
         self.close()
         self._note(Event.OPEN, self.resource)
-        with self._translated("open"):
+        try:
             self._open_session()
+        except Exception as error:
+            self._fail(error, "open")
         self._quiet_since = time.monotonic()
 
     def close(self) -> None:
@@ -97,8 +102,7 @@ class Link:
         if (wait_s := self._quiet_since + self.framing.quiet_s - time.monotonic()) > 0:
             self.pause(wait_s)
         self._note(Event.SEND, data)
-        with self._translated("a command"):
-            self._send(data)
+        self._on_session("a command", self._send, data)
         # A serial port takes the bytes at once, and is still sending them when the call returns.
         self._quiet_since = time.monotonic() + self.transfer_s(len(data))
 
@@ -154,15 +158,14 @@ class Link:
         if timeout_ms != self._timeout_ms and self._session is not None:
             if self.is_serial and (sending_s := self._quiet_since - time.monotonic()) > 0:
                 self.pause(sending_s)
-            with self._translated("a new timeout"):
-                self._session.timeout = self._timeout_ms = timeout_ms
+            self._on_session("a new timeout", partial(setattr, self._session, "timeout"), timeout_ms)
+            self._timeout_ms = timeout_ms
 
     def _read_line(self, question: str) -> str:
         return self._read(question, None).decode("ascii", errors="replace").strip()
 
     def _read(self, question: str, count: int | None) -> bytes:
-        with self._translated(question):
-            reply = self._receive(count)
+        reply = self._on_session(question, self._receive, count)
         self._quiet_since = time.monotonic()
         self._note(Event.RECEIVE, reply)
         return reply
@@ -234,22 +237,24 @@ class Link:
         if self._trace:
             self._trace.write(self._job, event, data, cause)
 
-    @contextmanager
-    def _translated(self, doing: str) -> Iterator[None]:
+    def _on_session(self, doing: str, call: Callable[[Given], Result], given: Given) -> Result:
         try:
-            if self._session is None and doing != "open":
+            if self._session is None:
                 raise InstrumentError("disconnect", f"{self.resource} is not connected")
-            yield
-        except InstrumentError as error:
-            self._note(Event.ERROR, str(error), error.cause)
-            raise
+            return call(given)
         except Exception as error:  # backends raise VisaIOError, OSError, termios.error, ValueError and more
-            if getattr(error, "abbreviation", "") == "VI_ERROR_TMO":
-                failure = InstrumentError("timeout", f"{self.resource} did not answer {doing[-40:]}")
-            else:
-                failure = InstrumentError("disconnect", f"{self.resource} cannot be reached: {_one_line(error)}")
-            self._note(Event.ERROR, str(failure), failure.cause)
-            raise failure from error
+            self._fail(error, doing)
+
+    def _fail(self, error: Exception, doing: str) -> NoReturn:
+        if isinstance(error, InstrumentError):
+            self._note(Event.ERROR, str(error), error.cause)
+            raise error
+        if getattr(error, "abbreviation", "") == "VI_ERROR_TMO":
+            failure = InstrumentError("timeout", f"{self.resource} did not answer {doing[-40:]}")
+        else:
+            failure = InstrumentError("disconnect", f"{self.resource} cannot be reached: {_one_line(error)}")
+        self._note(Event.ERROR, str(failure), failure.cause)
+        raise failure from error
 
 
 def _one_line(error: Exception) -> str:

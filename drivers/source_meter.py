@@ -21,8 +21,8 @@ BYTES_PER_POINT = 4 * 14
 RELAY_SETTLING_S = 0.02  # at high impedance the output relay is open, and takes about 15 ms to close
 OVERFLOW_A = 1e30  # an overflow reads 9.9e37
 HOLD_STEP_S = 0.5
-NUMBER = r" ?[+-]?\d+(?:\.\d*)?(?:[Ee][+-]\d+)?"
-NUMBERS = re.compile(f"{NUMBER}(?:,{NUMBER})*")
+NUMBER = r" ?[+-]?+\d++(?:\.\d*+)?+(?:[Ee][+-]\d++)?+"  # possessive, which makes a long reply quick to check
+NUMBERS = re.compile(f"{NUMBER}(?:,{NUMBER})*+")
 
 
 @dataclass(frozen=True)
@@ -206,4 +206,4 @@ class KeithleyMeter(HoldingSourceMeter):
 
     @staticmethod
     def _status_words(column: NDArray[np.float64]) -> NDArray[np.uint32]:
-        return np.clip(column, 0, 1 << 24).astype(np.uint32)
+        return column.clip(0, 1 << 24).astype(np.uint32)

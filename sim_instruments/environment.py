@@ -41,6 +41,8 @@ class Environment:
         return 0.0 if self.zero_s is None else (self.now_s() if now_s is None else now_s) - self.zero_s
 
     def active(self, kind: str, target: str = "", now_s: float | None = None) -> Fault | None:
+        if not self.faults:
+            return None
         elapsed = self.elapsed_s(now_s)
         return next((f for f in self.faults if f.kind == kind and f.target == target and f.is_active(elapsed)), None)
 
@@ -61,6 +63,8 @@ class Environment:
         """Catch up with the clock. Call it before changing the light or the heat."""
         with self.lock:
             now, zero = self.now_s(), self.zero_s or 0.0
+            if now <= self._then_s:
+                return
             edges = [zero + edge for fault in self.faults for edge in (fault.at_s, fault.until_s)]
             while self._then_s < now:
                 runaway = self.target_c and self.active("overheat", now_s=self._then_s + 1e-6)

@@ -75,8 +75,7 @@ class Mounted:
 
 def aging_pace(diode: IonicDiode, volts: float, load_life: float) -> float:
     """1 at open circuit, 1 / `load_life` near maximum power, and half-way between at short circuit."""
-    voc_v = open_circuit_v(diode.steady)
-    if voc_v <= 0:
+    if load_life == 1 or (voc_v := open_circuit_v(diode.steady)) <= 0:
         return 1.0
     slowest = 1 / load_life
     return float(np.interp(volts / voc_v, (0, *NEAR_MAXIMUM_POWER, 1), ((1 + slowest) / 2, slowest, slowest, 1)))

@@ -1,6 +1,7 @@
 """One source-measure output, as the cells feel it. The three families of source meter share it."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,17 +34,20 @@ class Output:
 
     def drive(self, level_v: float | None, limit_a: float, four_wire: bool) -> None:
         """Keep this voltage on the terminals. None is off."""
-        self.level_v = level_v
+        was_off, self.level_v = self.level_v is None, level_v
         self._four_wire = four_wire
         if self.channel is None:
             self.world.powered = level_v is not None
+        if was_off and level_v is None:
+            return
         self.world.hold(level_v, self._lead_ohm, self.channel)
         if level_v is not None:
             self._record_abuse(level_v, level_v, limit_a)
 
     def measure(self, v: Array, limit_a: float, point_s: float) -> Readings:
-        self._record_abuse(float(v.min()), float(v.max()), limit_a)
-        direction = int(np.sign(v[-1] - v[0]))
+        levels = v.tolist()
+        self._record_abuse(min(levels), max(levels), limit_a)
+        direction = (levels[-1] > levels[0]) - (levels[-1] < levels[0])
         curve, noise = self.world.measure(v, direction, self._lead_ohm, point_s=point_s, channel=self.channel)
         current = curve(v) + noise
         clamped = np.abs(current) > limit_a
@@ -72,6 +76,7 @@ class Output:
             world.violate("output on with a sense lead open")
 
 
+@lru_cache(maxsize=256)
 def range_for(value: float, ranges: tuple[float, ...], over_range: float = 1.05) -> float:
     return next((top for top in ranges if abs(value) <= over_range * top * (1 + 1e-9)), ranges[-1])
 

@@ -5,6 +5,7 @@ import re
 import socket
 import sys
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import suppress
 from ipaddress import ip_address
 from pathlib import Path
@@ -30,9 +31,9 @@ class Port(ABC):
     @abstractmethod
     def close(self) -> None: ...
 
-    @property
-    def has_client(self) -> bool:
-        return True
+    def calls_back(self, on_arrival: Callable[[], None]) -> bool:
+        """Whether it will call this whenever bytes come. Otherwise a thread has to listen."""
+        return False
 
     def transfer_s(self, size: int) -> float:
         return 0.0
@@ -67,10 +68,6 @@ class SocketPort(Port):
         self._clients: list[socket.socket] = []
         self._speaker: socket.socket | None = None
         self.resource = f"TCPIP::{host}::{self._listener.getsockname()[1]}::SOCKET"
-
-    @property
-    def has_client(self) -> bool:
-        return bool(self._clients or select([self._listener], [], [], 0)[0])
 
     def receive(self, timeout_s: float) -> bytes:
         for ready in select([*self._clients, self._listener], [], [], timeout_s)[0]:

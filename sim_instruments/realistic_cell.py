@@ -1,7 +1,7 @@
 """The cell of the realistic lab. Damage acts on the diode's parameters, and the efficiency follows from them."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from math import exp, expm1, inf, log
 
 import numpy as np
@@ -65,6 +65,7 @@ class RealisticCell:
         """
         return _power(self._damage(exposure_h, rested)) / self._fresh_power
 
+    @lru_cache(maxsize=4)  # noqa: B019 (one exchange asks several times for the same instant)
     def diode(self, exposure_h: float, rested: float, time_h: float, suns: float, celsius: float) -> IonicDiode:
         """The whole cell as it is now. `time_h` counts from the start of its exposure."""
         damage = self._damage(exposure_h, rested)

@@ -41,6 +41,7 @@ def short(word: str) -> str:
     return word.rstrip("abcdefghijklmnopqrstuvwxyz")
 
 
+@lru_cache(maxsize=1024)
 def keyword(text: str, *choices: str) -> str:
     """The short form of whichever choice, written like "FRONt", the text names."""
     for choice in choices:
@@ -60,10 +61,12 @@ def shown(value: float | str) -> str:
     return str(int(value)) if isinstance(value, int) else value
 
 
+@lru_cache(maxsize=16)
 def boolean(text: str) -> bool:
     return keyword(text, "ON", "OFF", "1", "0") in ("ON", "1")
 
 
+@lru_cache(maxsize=1024)
 def number(text: str, low: float, high: float, default: float = 0.0) -> float:
     if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text):
         return {"MIN": low, "MAX": high, "DEF": default}[keyword(text, "MINimum", "MAXimum", "DEFault")]
@@ -81,7 +84,6 @@ def _compiled(pattern: str) -> re.Pattern[str]:
     return re.compile(re.sub(r"(\[?):(\w+)\]?", node, pattern.replace("*", r"\*").replace("?", r"\?")))
 
 
-@lru_cache(maxsize=1024)
 def _split(line: str) -> tuple[tuple[str, str], ...]:
     """Each command's full header and its argument. After ";" the path stays where it was."""
     commands, path = [], ""
@@ -97,6 +99,10 @@ def _split(line: str) -> tuple[tuple[str, str], ...]:
     return tuple(commands)
 
 
+def _undefined_header(_: str) -> None:
+    raise ScpiError(-113)
+
+
 class ScpiDevice(Device):
     """`commands` maps patterns such as "[:SENSe]:CURRent:PROTection?" to handlers."""
 
@@ -106,7 +112,8 @@ class ScpiDevice(Device):
     def __init__(self, world: World) -> None:
         super().__init__(world)
         self.errors: list[int] = []
-        self._resolved: dict[str, Handler] = {}
+        self._handler = lru_cache(maxsize=256)(self._find_handler)
+        self._program = lru_cache(maxsize=256)(self._parse)  # a driver sends the same few lines again and again
         self.commands: dict[str, Handler] = {
             "*IDN?": lambda _: self.identity,
             "*OPC?": lambda _: "1",
@@ -133,22 +140,22 @@ class ScpiDevice(Device):
         try:
             if len(message) > INPUT_BUFFER:
                 raise ScpiError(-363)
-            for header, argument in _split(message):
-                replies.append((self._resolved.get(header) or self._resolve(header))(argument))
+            for handler, argument in self._program(message):
+                if (reply := handler(argument)) is not None:
+                    replies.append(reply)
         except ScpiError as error:
             self.queue(error)
-        answers = [reply for reply in replies if reply is not None]
-        return ";".join(answers) if answers else None
+        return ";".join(replies) if replies else None
 
     def queue(self, error: ScpiError) -> None:
         self.errors[QUEUE_LENGTH - 1 :] = [error.code if len(self.errors) < QUEUE_LENGTH else -350]
 
-    def _resolve(self, header: str) -> Handler:
-        for pattern, handler in self.commands.items():
-            if _compiled(pattern).fullmatch(header):
-                self._resolved[header] = handler
-                return handler
-        raise ScpiError(-113)
+    def _parse(self, message: str) -> list[tuple[Handler, str]]:
+        return [(self._handler(header), argument) for header, argument in _split(message)]
+
+    def _find_handler(self, header: str) -> Handler:
+        matching = (handler for pattern, handler in self.commands.items() if _compiled(pattern).fullmatch(header))
+        return next(matching, _undefined_header)
 
     def _pop_error(self) -> str:
         code = self.errors.pop(0) if self.errors else 0

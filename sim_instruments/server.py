@@ -1,4 +1,4 @@
-"""Serves one simulated instrument in a thread, and gives its link the faults that were asked for."""
+"""Serves one simulated instrument and gives its link the faults that were asked for."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -9,8 +9,7 @@ from sim_instruments.faults import LINK_KINDS, Fault
 from sim_instruments.ports import Port
 
 CONTROL_C = b"\x03"
-ARRIVAL_S = 2.0  # the longest that bytes may take over the loopback
-LONG_REPLY = 16_000  # bytes; a longer one may not fit the socket's buffer
+LISTENING_S = 0.02  # between two looks at whether to stop
 
 
 class Server:
@@ -25,13 +24,14 @@ class Server:
         self._jobs = [jobs] if isinstance(jobs, str) else list(jobs)  # several, where they share the link
         self._skip = skip
         self._input = self._late = b""
-        self._stopped = self._in_step = False
+        self._stopped = False
         self._cycled: list[Fault] = []
         self._reply_end = device.serial_reply_end if port.is_serial else device.socket_reply_end
         device.work = self._work
         device.on_serial_line = port.is_serial
         self._thread = Thread(target=self._serve, name=f"simulated {self._jobs[0]}", daemon=True)
-        self._thread.start()
+        if not port.calls_back(self._take):
+            self._thread.start()
 
     @property
     def _faults(self) -> list[Fault]:
@@ -39,22 +39,9 @@ class Server:
 
     def stop(self) -> None:
         self._stopped = True
-        self._thread.join()
+        if self._thread.is_alive():
+            self._thread.join()
         self.port.close()
-
-    def serve_in_step(self) -> None:
-        """From now on the client calls `take` after it has sent. That saves two changes of thread in each exchange."""
-        self._in_step = True
-        self._thread.join()
-
-    def take(self, size: int) -> None:
-        """Receive so many bytes, which the client has just sent, and answer them."""
-        given_up_s = time.monotonic() + ARRIVAL_S
-        while size > 0 and time.monotonic() < given_up_s:
-            size -= self._listen(0.01)
-            if not self.port.has_client:  # we had hung up, so they will never come
-                break
-        self._answer_all()
 
     def patience(self, timeout_s: float) -> float:
         """Under a virtual clock, a client need not sit out the whole of a timeout that is sure to come.
@@ -73,30 +60,31 @@ class Server:
         return [fault for fault in self._faults if fault.is_active(now) and (not kinds or fault.kind in kinds)]
 
     def _serve(self) -> None:
-        while not (self._stopped or self._in_step):
-            self._listen(0.05)
-            self._answer_all()
+        while not self._stopped:
+            self._take()
 
-    def _answer_all(self) -> None:
+    def _take(self) -> None:
+        """Receive what has come, and answer every whole message."""
+        self._listen(LISTENING_S)
         if self._is_cleared():
             self._input, self._late = self._input.rpartition(CONTROL_C)[2], b""
             self.port.send(f"DCL{self._reply_end}".encode())
-        while not self._is_cleared() and (parts := self.device.split(self._input)):
+        while self._input and not self._is_cleared() and (parts := self.device.split(self._input)):
             message, self._input = parts
             if message.strip() and self._reaches_the_device():
                 self._answer(self.device.handle(message.decode("latin-1")))
 
-    def _listen(self, timeout_s: float) -> int:
-        """Returns how many bytes came."""
+    def _listen(self, timeout_s: float) -> None:
         data = self.port.receive(timeout_s)
         if data and self.port.is_set_to(self.device.baud, self.device.stop_bits):
             self._input += data
-        return len(data)
 
     def _is_cleared(self) -> bool:
         return self.device.clears_on_control_c and CONTROL_C in self._input
 
     def _reaches_the_device(self) -> bool:
+        if not self.device.world.faults:
+            return True
         now = self.device.world.elapsed_s()
         for fault in self._faults:
             if fault.kind == "power_cycle" and fault.at_s <= now and not fault.spent and fault not in self._cycled:
@@ -113,22 +101,21 @@ class Server:
         if reply is None:
             return
         data = (reply + self._reply_end).encode("latin-1")
-        faults = [fault for fault in self._due() if not fault.once or self.device.worth_spoiling(reply)]
-        kinds = {fault.kind for fault in faults if fault.kind not in ("disconnect", "power_cycle")}
-        self._spend([fault for fault in faults if fault.kind in kinds])
+        kinds = self._spoilers(reply) if self.device.world.faults else ()
         if "garbled_reply" in kinds:
             data = data[: len(reply) // 2] + b"\xff" + data[len(reply) // 2 + 1 :] if len(reply) > 1 else b"\xff" + data
         if "late_reply" in kinds:
             self._late = data  # it comes out ahead of the next reply, even on a new connection
         elif "timeout" not in kinds and self._work(self.port.transfer_s(len(data))):
-            self._send(self._late + data)
+            self.port.send(self._late + data)
             self._late = b""
 
-    def _send(self, data: bytes) -> None:
-        if self._in_step and len(data) > LONG_REPLY:  # the client cannot read until we return
-            Thread(target=self.port.send, args=(data,), daemon=True).start()
-        else:
-            self.port.send(data)
+    def _spoilers(self, reply: str) -> set[str]:
+        """The kinds of fault that strike this reply."""
+        faults = self._due("timeout", "late_reply", "garbled_reply")
+        faults = [fault for fault in faults if not fault.once or self.device.worth_spoiling(reply)]
+        self._spend(faults)
+        return {fault.kind for fault in faults}
 
     def _spend(self, faults: list[Fault]) -> None:
         for fault in faults:
@@ -141,7 +128,7 @@ class Server:
             return True
         end = time.monotonic() + seconds
         while (left := end - time.monotonic()) > 0 and not self._stopped:
-            self._listen(min(left, 0.05))
+            self._listen(min(left, LISTENING_S))
             if self._is_cleared():
                 return False
         return True

@@ -130,6 +130,8 @@ def _open_run(
     store_settings(start, origin, clock.utc_s())
     Database(file.address, "write").close()  # any upgrade, with the usual patience for a lock
     database = stack.enter_context(Database(file.address, "write", LOCK_WAIT_S))
+    if clock.is_virtual:
+        database.risk_a_power_cut()
     stack.enter_context(guards.log_file(file))
     with database.transaction():
         record = Record(Store(database, database.campaign(file.settings.name)))

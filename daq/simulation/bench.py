@@ -14,27 +14,15 @@ from daq.simulation.world import world_of
 from drivers.instrument import Instrument
 from drivers.lamps import ManualLamp
 from drivers.link import Link
+from sim_instruments.in_process import InProcessVisa, MemoryPort
 from sim_instruments.lamps import Ossila, Supply
 from sim_instruments.other_supplies import OwnCommandsSupply
-from sim_instruments.ports import FREE_PORT, open_port
+from sim_instruments.ports import open_port
 from sim_instruments.server import Server
 
 
-class _LinkInStep(Link):
-    """It goes through VISA and the socket as any link does, and lets the instrument answer in the caller's thread."""
-
-    def __init__(self, server: Server) -> None:
-        super().__init__(server.port.resource, patience=server.patience, pause=lambda seconds: None)
-        self._server = server
-        server.serve_in_step()
-
-    def _send(self, data: bytes) -> None:
-        super()._send(data)
-        self._server.take(len(data))
-
-
 class Bench:
-    """Under a virtual clock it listens on free ports. In real time it listens where the file says.
+    """Under a virtual clock its instruments answer within this process. In real time they listen where the file says.
 
     `servers` goes by job. Jobs that share a link, such as a 2600's two channels, have the same server.
     """
@@ -71,7 +59,8 @@ class Bench:
 
     def link(self, job: str, entry: InstrumentEntry) -> Link:
         """For a controller that shares the virtual clock."""
-        return _LinkInStep(self.servers[job])
+        resource = self.servers[job].port.resource
+        return Link(resource, library=InProcessVisa(), patience=lambda timeout_s: 0.0, pause=lambda seconds: None)
 
     def shine(self, suns: float) -> None:
         lamp = self.servers["lamp"].device if "lamp" in self.servers else None
@@ -79,10 +68,10 @@ class Bench:
             lamp.shine(suns)
 
     def _serve(self, job: str, drivers: dict[str, Instrument]) -> Server:
-        resource = FREE_PORT if self._clock else self._file.instruments.jobs[job].resource
+        resource = self._file.instruments.jobs[job].resource
         try:
             device = device_for(self._file, self.world, drivers)
-            port = open_port(resource)
+            port = MemoryPort() if self._clock else open_port(resource)
         except ValueError as error:
             raise InputError(f"{self._file.path}: {key_of(job)}: {error}") from None
         except OSError as error:
