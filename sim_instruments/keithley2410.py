@@ -1,6 +1,6 @@
 """A Keithley 2410, or another of the 2400 family, as a voltage source, with the traps of the real one."""
 
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -164,10 +164,11 @@ class Keithley2410(ScpiDevice):
 
     def _voltages(self) -> Array:
         s = self.s
-        levels = {"FIX": [s.level], "LIST": s.listed}.get(s.mode) or np.linspace(s.start, s.stop, s.points)
-        v = np.resize(levels[::-1] if s.mode != "FIX" and s.direction == "DOWN" else levels, s.triggers * s.arms)
         top = min(1.05 * s.voltage_range if s.sweep_range == "FIX" else np.inf, s.protection_v)
-        return v.clip(-top, top)
+        if s.mode == "FIX":
+            return np.full(s.triggers * s.arms, min(max(s.level, -top), top))
+        levels = tuple(s.listed) if s.mode == "LIST" else _staircase(s.start, s.stop, s.points)
+        return _repeated(levels[::-1] if s.direction == "DOWN" else levels, s.triggers * s.arms, top)
 
     def _read(self) -> str | None:
         s = self.s
@@ -205,8 +206,18 @@ class Keithley2410(ScpiDevice):
         columns = {"VOLT": v, "CURR": current, "TIME": times, "STAT": status}
         if "RES" in s.measured:
             columns["RES"] = v / np.where(current == 0, 1e-30, current)
-        table = np.full((v.size, len(s.elements)), NOT_MEASURED)
+        table = np.empty((v.size, len(s.elements)))
         for place, name in enumerate(s.elements):
-            if name in s.measured or name not in ("CURR", "RES"):
-                table[:, place] = columns[name]
+            table[:, place] = columns[name] if name in s.measured or name not in ("CURR", "RES") else NOT_MEASURED
         return listed(table, "%+.6E")
+
+
+@lru_cache(maxsize=8)
+def _staircase(start_v: float, stop_v: float, points: int) -> tuple[float, ...]:
+    return tuple(np.linspace(start_v, stop_v, points).tolist())
+
+
+@lru_cache(maxsize=8)
+def _repeated(levels: tuple[float, ...], count: int, top_v: float) -> Array:
+    """More triggers than levels begin the sweep again."""
+    return np.resize(levels, count).clip(-top_v, top_v)

@@ -34,11 +34,12 @@ class Output:
 
     def drive(self, level_v: float | None, limit_a: float, four_wire: bool) -> None:
         """Keep this voltage on the terminals. None is off."""
-        was_off, self.level_v = self.level_v is None, level_v
+        is_unchanged = level_v is None and self.level_v is None
+        self.level_v = level_v
         self._four_wire = four_wire
         if self.channel is None:
             self.world.powered = level_v is not None
-        if was_off and level_v is None:
+        if is_unchanged:
             return
         self.world.hold(level_v, self._lead_ohm, self.channel)
         if level_v is not None:
@@ -51,7 +52,7 @@ class Output:
         curve, noise = self.world.measure(v, direction, self._lead_ohm, point_s=point_s, channel=self.channel)
         current = curve(v) + noise
         clamped = np.abs(current) > limit_a
-        if clamped.any():
+        if np.count_nonzero(clamped):
             current = current.clip(-limit_a, limit_a)
             grid = np.linspace(min(v.min(), -1.5), max(v.max(), 1.5), 400)
             v = np.where(clamped, np.interp(current, curve(grid), grid), v)

@@ -1,5 +1,7 @@
 """The `sunsoak` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import atexit
+import gc
 import os
 import sys
 from copy import copy
@@ -34,6 +36,9 @@ def _options(
 
 def main() -> None:
     """Exit 0 is success, 2 is bad input, and 1 is any other failure."""
+    # Python would search the libraries' objects for garbage again and again while it imports them, and when it exits.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a Windows code page lacks γ and the like
