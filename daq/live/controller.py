@@ -11,9 +11,9 @@ from analysis.campaign.acts import Decision
 from daq.live.campaign.round import Break, RoundTaker
 from daq.live.campaign.run import CampaignRun
 from daq.live.polling import Poller
-from daq.live.recording.topics import Alert, Topic
 from daq.live.rig_state.wanted import Activity
 from daq.live.timetable import SAME_INSTANT_H, Timetable
+from daq.record.alerts import Alert, Topic
 from daq.record.state import CampaignState, Phase
 from daq.rig.clock import Clock
 from daq.rig.rig import ATTEMPTS, Rig

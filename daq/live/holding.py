@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from daq.live.campaign.run import CampaignRun
 from daq.live.loads import Loads
-from daq.live.recording.topics import Alert, Topic
+from daq.record.alerts import Alert, Topic
 from daq.record.state import Phase
 from daq.rig.rig import Rig
 from db.rows import TrackedPoint

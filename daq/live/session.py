@@ -15,10 +15,10 @@ from daq.live.campaign.run import CampaignRun
 from daq.live.controller import AfterRound, Controller, ToldToStop
 from daq.live.partners import remember_partners
 from daq.live.recording.queue import LOCK_WAIT_S
-from daq.live.recording.topics import Alert, Topic
 from daq.live.rig_state.wanted import Activity
 from daq.live.start import Start, examine, setup_events, store_settings
 from daq.live.timetable import timetable_for
+from daq.record.alerts import Alert, Topic
 from daq.record.record import Record
 from daq.record.state import Phase
 from daq.rig.clock import Clock

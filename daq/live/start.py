@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from analysis.errors import InputError
 from daq.errors import RunError
-from daq.live.heartbeat import is_elsewhere
+from daq.record.heartbeat import is_elsewhere
 from daq.record.record import SOFTWARE, Record
 from daq.record.state import Phase
 from daq.settings.campaign import CampaignFile

@@ -9,13 +9,13 @@ import numpy as np
 
 from analysis.campaign.acts import Acts
 from analysis.errors import InputError
-from daq.record.assess import assessed
 from daq.record.evidence import visits_of
 from daq.record.record import SOFTWARE, Record
 from daq.record.refit import refit
 from daq.record.rerun import run_plan
 from daq.record.state import CampaignState
 from daq.record.versions import Setup
+from daq.rig.assess import assessed
 from daq.settings.campaign import Settings
 from daq.settings.sections import validated
 from daq.tables.readings import Reading, from_record, merged

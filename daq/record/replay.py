@@ -12,7 +12,6 @@ from analysis.campaign.acts import RULES_VERSION, Acts
 from analysis.campaign.decide import Moment, apply_plan, changed_verdicts
 from analysis.campaign.judge import judge
 from daq.record.acts import acts_before_each, stored_decision, stored_plan
-from daq.record.assess import assessed
 from daq.record.cache import visits_upto
 from daq.record.record import Record
 from daq.record.refit import refit
@@ -20,6 +19,7 @@ from daq.record.revisions import in_words
 from daq.record.state import CampaignState
 from daq.record.status import status
 from daq.record.versions import Setup
+from daq.rig.assess import assessed
 from daq.settings.campaign import Settings
 from db import schema
 from db.rows import Action, Json, Outcome, Refit, Visit

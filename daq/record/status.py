@@ -5,9 +5,9 @@ from dataclasses import asdict
 
 from analysis.campaign.acts import DEPARTURES, Decision, Why
 from analysis.campaign.verdicts import CellState, CellVerdict
-from daq.live.heartbeat import liveness
 from daq.record.acts import plan_as_json, stored_decision
 from daq.record.cache import Recent
+from daq.record.heartbeat import liveness
 from daq.record.record import Record
 from daq.record.state import CampaignState, Phase
 from daq.record.versions import Setup

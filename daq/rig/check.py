@@ -73,7 +73,7 @@ def check_rig(file: CampaignFile, clock: Clock, linker: Linker | None = None, tr
                 found.problems += shared  # no sweep: it would drive two cells at once
             else:
                 _try_channels(file, rig, clock, found)
-            _try_probes(rig, found)
+            found.problems += map(str, rig.read_back())
         except InstrumentError as error:
             found.problems.append(str(error))
         finally:
@@ -218,15 +218,6 @@ def _headroom(settings: Settings, currents_a: dict[str, float]) -> list[str]:
         f"{1e3 * highest_a:.3g} mA now: a cell may gain {100 * GAIN:g} % in its first days, and could then not be "
         f"read. Raise sweep.compliance_a to {enough_a:g}{also}"
     ]
-
-
-def _try_probes(rig: Rig, found: Findings) -> None:
-    for job, probe in (("heater", rig.wiring.heater), ("climate", rig.wiring.climate)):
-        try:
-            if probe:
-                rig.ask(job, probe.read)
-        except InstrumentError as error:
-            found.problems.append(str(error))
 
 
 def _cadence(settings: Settings) -> list[str]:

@@ -9,7 +9,7 @@ from statistics import median
 
 from daq.rig.polarity import CellMeter
 from daq.rig.rig import Rig
-from daq.rig.wiring import key_of
+from daq.rig.roles import key_of
 from daq.settings.campaign import CampaignFile, Settings
 from db.rows import Visit
 from drivers.keithley2600 import Keithley2600

@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from daq.rig.driver_options import TERMINATORS
-from daq.rig.wiring import key_of
+from daq.rig.roles import key_of
 from daq.settings.campaign import CampaignFile
 from drivers.errors import InstrumentError, MissingLibrary, WrongInstrument
 from drivers.instrument import Instrument

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from daq.record.assess import assessed
+from daq.rig.assess import assessed
 from daq.rig.clock import Clock
 from daq.rig.polarity import CellMeter
 from daq.rig.rig import Outage, Rig

@@ -3,8 +3,10 @@
 import logging
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import TypeVar
 
+from daq.rig.roles import role_of
 from daq.rig.wiring import Wiring
 from drivers.errors import InstrumentError
 
@@ -30,8 +32,9 @@ class Rig:
     def connect(self, job: str) -> None:
         if job not in self._up:
             self.wiring.jobs[job].connect()
-            if job == "switch" and self.wiring.switch:
-                self.wiring.switch.open_all()
+            role = role_of(job)
+            if role.moves_relays and role.switch_off:
+                role.switch_off(self.wiring.jobs[job])
             self._up.add(job)
 
     def identify(self) -> dict[str, str]:
@@ -45,6 +48,17 @@ class Rig:
                         error.args = (f"instruments.{job}: {error}",)
                         raise
         return {job: instrument.identity for job, instrument in self.wiring.jobs.items()}
+
+    def read_back(self) -> list[InstrumentError]:
+        """Ask each instrument that can tell how it is. Returns what is wrong."""
+        errors = []
+        for job, instrument in self.wiring.jobs.items():
+            try:
+                if read := role_of(job).read_back:
+                    self.ask(job, partial(read, instrument))
+            except InstrumentError as error:
+                errors.append(error)
+        return errors
 
     def ask(self, job: str, work: Callable[[], Result]) -> Result:
         return self._attempt([job], work)
@@ -77,20 +91,18 @@ class Rig:
     def make_safe(self, lamp_off: bool, was_holding: bool = False) -> list[str]:
         """Each step is tried whatever became of the others. Returns the jobs that did not confirm."""
         wiring, unconfirmed = self.wiring, []
-        steps: dict[str, Callable[[], object]] = {"smu": wiring.smu.output_off}
-        steps |= {job: meter.output_off for job, meter in wiring.load_meters.items()}
-        steps |= {"heater": wiring.heater.off} if wiring.heater else {}
-        steps |= {"lamp": lambda: wiring.lamp.set_light(0.0)} if lamp_off else {}
-        steps |= {"switch": wiring.switch.open_all} if wiring.switch else {}
         self._up.clear()  # an interrupted exchange may have left a reply behind
-        for job, step in steps.items():
-            if job == "switch" and "smu" in unconfirmed:
+        for job in sorted(wiring.jobs, key=lambda job: role_of(job).moves_relays):
+            role = role_of(job)
+            if role.switch_off is None or (job == "lamp" and not lamp_off):
+                continue
+            if role.moves_relays and "smu" in unconfirmed:
                 if was_holding:  # a held output does not drop by itself, and no relay may move under power
                     unconfirmed.append(job)
                     continue
                 wiring.smu.link.pause(wiring.smu.longest_s)  # by then the output has dropped by itself
             try:
-                self.ask(job, step)
+                self.ask(job, partial(role.switch_off, wiring.jobs[job]))
             except Exception as error:
                 log.error("The %s did not confirm its safe state: %s", job, error)
                 unconfirmed.append(job)

@@ -7,6 +7,7 @@ from typing import Any
 
 from analysis.errors import InputError
 from daq.rig.driver_options import build_driver
+from daq.rig.roles import ROLES, key_of, role_of
 from daq.settings.campaign import CampaignFile
 from daq.settings.rig import InstrumentEntry, Sweep
 from drivers.instrument import Instrument
@@ -16,7 +17,6 @@ from drivers.registry import driver_for
 from drivers.roles import Climate, Heater, HoldingSourceMeter, Lamp, SourceMeter, SweepSettings, Switch
 from drivers.tracing import TraceWriter
 
-ROLES: dict[str, Any] = {"smu": SourceMeter, "switch": Switch, "lamp": Lamp, "heater": Heater, "climate": Climate}
 Linker = Callable[[str, InstrumentEntry], Link]
 
 
@@ -33,9 +33,12 @@ class Wiring:
 
     @property
     def jobs(self) -> dict[str, Instrument]:
-        """The source meters first: nothing else is touched before their outputs are off."""
-        others = {job: instrument for job in ROLES if (instrument := getattr(self, job))}
-        return {"smu": self.smu, **self.load_meters, **others}
+        """Every driver by its job, in the order of `ROLES`."""
+        found: dict[str, Instrument] = {}
+        for role in ROLES:
+            if wired := getattr(self, role.key):
+                found |= wired if role.job_prefix else {role.key: wired}
+        return found
 
 
 def wire(file: CampaignFile, linker: Linker | None = None, trace: TraceWriter | Path | str | None = None) -> Wiring:
@@ -64,11 +67,6 @@ def wire(file: CampaignFile, linker: Linker | None = None, trace: TraceWriter | 
     return wiring
 
 
-def key_of(job: str) -> str:
-    """Where the campaign file names this job's instrument."""
-    return f"instruments.{job}" if job in ROLES else f"instruments.load_meters[{int(job.removeprefix('smu')) - 1}]"
-
-
 def open_trace(path: Path) -> TraceWriter:
     try:
         return TraceWriter(path)
@@ -90,7 +88,7 @@ def setup_warnings(file: CampaignFile) -> list[str]:
 def _build(
     file: CampaignFile, job: str, entry: InstrumentEntry, linker: Linker | None, earlier: dict[str, Instrument]
 ) -> Instrument:
-    driver = driver_for(entry.model, ROLES.get(job, HoldingSourceMeter))
+    driver = driver_for(entry.model, role_of(job).driver)
     library = file.instruments.visa_library
     if driver is ManualLamp:
         return build_driver(driver, Link(""), [], entry)

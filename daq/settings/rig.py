@@ -50,9 +50,10 @@ class Instruments(Section):
 
     @property
     def jobs(self) -> dict[str, InstrumentEntry]:
-        others = {"switch": self.switch, "lamp": self.lamp, "heater": self.heater, "climate": self.climate}
-        entries = {"smu": self.smu, **self.load_jobs, **others}
-        return {job: entry for job, entry in entries.items() if entry and entry.model != "none"}
+        """Every instrument that is named, by its job. The source meters come first."""
+        single = {key: entry for key, entry in self if isinstance(entry, InstrumentEntry)}
+        entries = {"smu": self.smu} | self.load_jobs | single
+        return {job: entry for job, entry in entries.items() if entry.model != "none"}
 
 
 class Device(Section):

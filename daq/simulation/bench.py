@@ -5,7 +5,8 @@ from typing import Self
 
 from analysis.errors import InputError
 from daq.errors import RunError
-from daq.rig.wiring import key_of, wire
+from daq.rig.roles import key_of
+from daq.rig.wiring import wire
 from daq.settings.campaign import CampaignFile
 from daq.settings.rig import InstrumentEntry
 from daq.simulation.clock import VirtualClock

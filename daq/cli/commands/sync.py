@@ -19,7 +19,7 @@ def sync(
     """Copy what is new to the lab's database."""
     from analysis.errors import InputError
     from daq.cli.terminal import result, say
-    from daq.live.heartbeat import liveness
+    from daq.record.heartbeat import liveness
     from daq.record.record import opened
     from daq.report.blocks import Remark
     from daq.settings.durations import hours

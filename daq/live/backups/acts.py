@@ -12,7 +12,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from analysis.errors import InputError
-from daq.live.recording.topics import Topic
+from daq.record.alerts import Topic
 from db import files
 from db.errors import StorageError
 from db.rows import Action, ActionKind, Event, Outcome, SettingsVersion

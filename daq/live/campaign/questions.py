@@ -9,7 +9,7 @@ from analysis.campaign.failure import TOGETHER
 from analysis.campaign.light import FAR_SUNS
 from analysis.campaign.verdicts import LAMP_CAUSES, Cause, CellState, CellVerdict, Doubt
 from analysis.cell.plausible import wrong_scale
-from daq.live.recording.topics import Alert, Topic
+from daq.record.alerts import Alert, Topic
 from daq.record.state import CampaignState
 
 NOISY = 0.1  # of the loss that counts as failure

@@ -10,8 +10,8 @@ from analysis.campaign.readings import DARK, OFF_TEMPERATURE_K
 from analysis.campaign.reference import BASELINE_REPEATS
 from analysis.campaign.verdicts import Cause, CellState, CellVerdict
 from daq.live.campaign.run import CampaignRun
-from daq.live.recording.topics import Alert, Topic
 from daq.live.rig_state.keeper import RigKeeper
+from daq.record.alerts import Alert, Topic
 from daq.rig.check_wiring import isolation_problems
 from daq.rig.measuring import blank_visit, measure
 from daq.rig.rig import Outage, Rig

@@ -10,18 +10,17 @@ from analysis.campaign.acts import Decision
 from analysis.campaign.decide import decide
 from daq.errors import RunError
 from daq.live.alerts import Notifier
+from daq.live.campaign.announcements import decision_news, reference_news
 from daq.live.campaign.conditions import ConditionLog
 from daq.live.campaign.inbox import OperatorInbox
-from daq.live.campaign.news import decision_news, reference_news
 from daq.live.campaign.questions import CLEARED, questions
 from daq.live.campaign.upkeep import Upkeep
-from daq.live.heartbeat import beat_now
-from daq.live.places import places_of
 from daq.live.recording.events import EventLog
 from daq.live.recording.queue import RecordQueue
-from daq.live.recording.topics import Topic
 from daq.record.acts import failure_ages, outcome_of
+from daq.record.alerts import Topic, places_of
 from daq.record.evidence import stored_visits
+from daq.record.heartbeat import beat_now
 from daq.record.record import Record
 from daq.record.revisions import revisions_between
 from daq.record.state import CampaignState, Phase

@@ -8,7 +8,7 @@ from daq.live.alerts import Notifier
 from daq.live.backups import Backups
 from daq.live.recording.events import EventLog
 from daq.live.recording.queue import RecordQueue
-from daq.live.recording.topics import Alert, Topic
+from daq.record.alerts import Alert, Topic
 from daq.record.record import Record
 from daq.record.refit import refit
 from daq.record.state import CampaignState

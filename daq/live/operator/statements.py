@@ -5,11 +5,11 @@ import time
 from dataclasses import dataclass, field, replace
 
 from analysis.campaign.decide import decide
-from daq.live.campaign.news import revision_in_words
+from daq.live.campaign.announcements import revision_in_words
 from daq.live.campaign.questions import CLEARED, questions
-from daq.live.heartbeat import liveness
-from daq.live.recording.topics import Topic
+from daq.record.alerts import Topic
 from daq.record.evidence import stored_visits
+from daq.record.heartbeat import liveness
 from daq.record.record import SOFTWARE, Record
 from daq.record.revisions import revisions_between
 from daq.record.state import CampaignState, Phase

@@ -8,7 +8,7 @@ from dataclasses import replace
 from daq.live.alerts import Notifier
 from daq.live.backups import note_acts
 from daq.live.recording.queue import RecordQueue
-from daq.live.recording.topics import Alert, Topic
+from daq.record.alerts import Alert, Topic
 from daq.rig.clock import Clock
 from db.rows import Event, Level
 

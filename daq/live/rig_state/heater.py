@@ -4,8 +4,8 @@ from contextlib import suppress
 from math import inf
 
 from daq.live.recording.events import RigEvents
-from daq.live.recording.topics import Alert, Topic
 from daq.live.rig_state.wanted import Wanted
+from daq.record.alerts import Alert, Topic
 from daq.rig.clock import Clock
 from daq.rig.rig import Rig
 from drivers.errors import InstrumentError

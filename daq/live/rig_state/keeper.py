@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from daq.live.recording.events import RigEvents
-from daq.live.recording.topics import Alert, Topic
 from daq.live.rig_state.heater import HeaterKeeper
 from daq.live.rig_state.lamp import LampKeeper, Witnesses
 from daq.live.rig_state.wanted import Wanted
+from daq.record.alerts import Alert, Topic
 from daq.rig.clock import Clock
 from daq.rig.rig import Rig
 from daq.settings.campaign import CampaignFile

@@ -9,9 +9,9 @@ from analysis.campaign.light import FAR_SUNS
 from analysis.campaign.readings import DARK, PHOTODIODE_FLOOR_A
 from analysis.cell.iv import DARK_MA_CM2
 from daq.live.recording.events import RigEvents
-from daq.live.recording.topics import Alert, Topic
 from daq.live.rig_state.wanted import Wanted
-from daq.record.assess import is_cut_off
+from daq.record.alerts import Alert, Topic
+from daq.rig.assess import is_cut_off
 from daq.rig.clock import Clock
 from daq.rig.measuring import probe_sweep, read_photodiode, short_circuit_a
 from daq.rig.rig import Rig

@@ -3,8 +3,10 @@
 import re
 from dataclasses import dataclass
 from enum import StrEnum
+from pathlib import Path
 
 from db.rows import Event, Level
+from db.store import Store
 
 
 class Topic(StrEnum):
@@ -54,3 +56,17 @@ class Alert:
             re.sub(r"\{(db|file)\}", lambda name: places[name[1]], each) for each in (self.text, self.remedy)
         )
         return Event(*stamp, Level.ALERT, self.topic, text, remedy, notify=True)
+
+
+def places_of(store: Store, file: Path | None = None) -> dict[str, str]:
+    """What stands for {db} and {file}: full paths, so that the command works from any folder."""
+    address = store.database.address
+    database = _quoted(str(address.path.absolute() if address.path else address))
+    if not address.path:
+        database += f" --campaign {_quoted(store.campaign.name)}"
+    return {"db": database, "file": _quoted(str(file.absolute())) if file else "CAMPAIGN.toml"}
+
+
+def _quoted(word: str) -> str:
+    """Double quotes mean the same to cmd, PowerShell and sh."""
+    return word if re.fullmatch(r"[\w@:/.+-]+", word) else f'"{word}"'
