@@ -19,9 +19,9 @@ from scipy.special import ndtri
 from analysis.arrays import Array, saturating
 from analysis.lifetime.families import Lognormal, ScaledChen, Weibull
 from analysis.lifetime.family import Family
-from analysis.lifetime.fitting import rows_of
 from analysis.lifetime.likelihood import Model
 from analysis.lifetime.newton import maximise
+from analysis.lifetime.rows import rows_of
 from analysis.lifetime.sample import Lifetimes
 
 AVERAGED: tuple[type[Family], ...] = (Weibull, Lognormal, ScaledChen)
@@ -87,12 +87,12 @@ def log_scatter_prior(log_sd: Array) -> Array:
 
 @saturating
 def sample_posterior(data: Lifetimes) -> list[Draws]:
-    """The posterior of one sample, whatever its groups. Empty where no cell has been seen after time zero."""
+    """The posterior of one sample, whatever its groups and substrates. Empty where no cell was seen after time zero."""
     data = _gathered(data.take((data.weight > 0) & ((data.lower > 0) | (data.upper < inf))))
     if not data.lower.size:
         return []
     data = _untied(data)
-    failed, rows = data.failed, rows_of(data, None)
+    failed, rows = data.failed, rows_of(data, None).condensed()
     seen = np.log(np.where(failed, np.maximum(data.lower, 0.5 * data.upper), data.lower))
     telling = seen >= seen[failed].min() if failed.any() else seen == seen.max()
     pivot = float(np.average(seen[telling], weights=data.weight[telling]))
@@ -165,7 +165,7 @@ def _untied(data: Lifetimes) -> Lifetimes:
 
 def _gathered(data: Lifetimes) -> Lifetimes:
     """A long sample, as if it had been inspected at a few hundred times. That loses next to nothing."""
-    if data.lower.size <= MOST_ROWS:
+    if data.lower.size <= MOST_ROWS or data.entry is not None:
         return data
     ends = np.unique(np.concatenate([data.lower, data.upper]))
     ends = ends[(ends > 0) & (ends < inf)]

@@ -10,11 +10,12 @@ from analysis.bayes.priors import Priors, log_prior, positive_parameters, why_im
 from analysis.bayes.samplers import diagnose, exact_draws, gibbs_chains, grid_draws, reduces_to_shape
 from analysis.errors import unknown
 from analysis.lifetime.family import RateFamily
-from analysis.lifetime.fitting import Fit, checked_times, quantities_of, rows_of, solution_of
+from analysis.lifetime.fitting import Fit, checked_times, quantities_of, solution_of
 from analysis.lifetime.intervals import normal_score
-from analysis.lifetime.likelihood import Model, Rows
+from analysis.lifetime.likelihood import Model
 from analysis.lifetime.newton import maximise
 from analysis.lifetime.quantities import Quantities, Quantity
+from analysis.lifetime.rows import Rows, rows_of
 from analysis.lifetime.solve import Solution, solution_at, starting_point
 from analysis.notebook import NamedResults, records_table
 
@@ -70,10 +71,16 @@ class Posterior:
     r_hat: float | None = None
     effective_draws: float = 0.0
     reason: str | None = None
+    _clustered: bool = field(default=False, repr=False)
 
     @property
     def warning(self) -> str | None:
-        """Why the draws should not be trusted, if the chains say so."""
+        """Why the draws should not be trusted, if the chains or the sample say so."""
+        if self._clustered:
+            return (
+                "This posterior takes cells as independent, but some share a substrate, so it is too sure. "
+                "The fit's own intervals allow for the substrates."
+            )
         if self.r_hat is None or (self.r_hat <= WORST_R_HAT and self.effective_draws >= FEWEST_DRAWS):
             return None
         return (
@@ -152,15 +159,14 @@ def posterior(result: Fit, priors: Priors | None = None, *, draws: int = 20_000,
     if reason := why_improper(model, result.data, priors):
         return Posterior(quantities, nothing, reason=reason)
     if result.params and not priors:
-        peak = solution_of(result)
+        peak = solution_of(result).condensed()
     else:
         peak = _mode(model, rows_of(result.data, model.stress), priors)
     if not peak.exists[0]:
         return Posterior(quantities, nothing, reason="the posterior has no finite mode, and may be improper")
     theta, method = sample(peak, priors, draws, np.random.default_rng(seed))
-    if theta.ndim == 2:
-        return Posterior(quantities, theta, method, None, float(draws))
-    return Posterior(quantities, theta.reshape(-1, model.size), method, *diagnose(theta))
+    r_hat, worth = (None, float(draws)) if theta.ndim == 2 else diagnose(theta)
+    return Posterior(quantities, theta.reshape(-1, model.size), method, r_hat, worth, _clustered=result.data.clustered)
 
 
 def sample(peak: Solution, priors: Priors, count: int, rng: np.random.Generator) -> tuple[Array, str]:

@@ -73,4 +73,6 @@ def why_improper(model: Model, data: Lifetimes, priors: Priors) -> str | None:
     needed = model.family.proper_from + (model.centre.size if model.stress and not model.stress.proportional else 0)
     if not reason and free_shape and data.weight @ (data.failed & (data.lower > 0)) < needed:
         reason = f"it takes {needed} or more failures after the first inspection"
+    if not reason and free_shape and data.entry is not None and not data.weight @ (data.entry == 0):
+        reason = "every cell entered late"
     return f"the posterior is improper: {reason}. Gamma priors would make it proper" if reason else None

@@ -7,7 +7,8 @@ import numpy as np
 from analysis.arrays import Array
 from analysis.bayes.priors import Priors, log_prior
 from analysis.lifetime.family import RateFamily
-from analysis.lifetime.likelihood import CHUNK, Model, Rows
+from analysis.lifetime.likelihood import CHUNK, Model
+from analysis.lifetime.rows import Rows
 
 NEGLIGIBLE = 14.0  # how far below its peak the log density must be at the edge of a grid
 

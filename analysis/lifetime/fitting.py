@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import log
 
 import numpy as np
@@ -14,14 +15,15 @@ from analysis.lifetime.exposure import Stress
 from analysis.lifetime.families import family_named
 from analysis.lifetime.family import Family
 from analysis.lifetime.intervals import bounds_of, values_of
-from analysis.lifetime.likelihood import Model, Rows, without_repeats
+from analysis.lifetime.jackknife import Jackknife
+from analysis.lifetime.likelihood import Model
 from analysis.lifetime.quantities import Quantities, Quantity
+from analysis.lifetime.rows import LARGE, rows_of, without_repeats
 from analysis.lifetime.sample import Lifetimes, check_sample
 from analysis.lifetime.solve import Solution, missing_information, solve
 from analysis.notebook import NamedResults, html_table, records_table
 
-LARGE = 20_000
-# So many rows make the likelihood so nearly quadratic that a Newton step this small lands on the maximum.
+# A large sample makes the likelihood so nearly quadratic that a Newton step this small lands on the maximum.
 LARGE_TOLERANCE = 1e-3
 NO_MAXIMUM = "no finite maximum of this model's likelihood was found; more failures, or another model, are needed"
 
@@ -43,7 +45,7 @@ class Fit:
     loglik : float or None
         The log-likelihood at the estimate; `aic` and `bic` follow from it.
     covariance : ndarray or None
-        The inverse observed information, in the order of `params`.
+        The inverse observed information, in the order of `params`. It takes cells as independent.
     reason : str or None
         Why there is no estimate.
 
@@ -104,6 +106,9 @@ class Fit:
     ) -> dict[str, Estimate]:
         """Intervals for the parameters and lives, given that this family is the right one.
 
+        Where cells share substrates (`Lifetimes.cluster`), each interval is widened to that of the delete-one-substrate
+        jackknife. It has no limits if the fit cannot do without one of the substrates.
+
         Parameters
         ----------
         at : sequence of float
@@ -126,8 +131,13 @@ class Fit:
         caption = f"{self.name}: {self.data.n:g} cells, {self.data.failures:g} failures, times in {self.data.unit}."
         if self.params is None:
             return html_table([], [], f"{caption} No estimate: {self.reason}.")
-        caption += f" Log-likelihood {self.loglik:.2f}, AIC {self.aic:.2f}; 95 % profile intervals."
+        caption += f" Log-likelihood {self.loglik:.2f}, AIC {self.aic:.2f}; 95 % profile intervals"
+        caption += ", widened by the jackknife over substrates." if self.data.clustered else "."
         return records_table("quantity", self.intervals(), caption)
+
+    @cached_property
+    def _jackknife(self) -> Jackknife:
+        return Jackknife.of(self.data, solution_of(self))
 
     @saturating
     def _value(self, quantity: Quantity) -> float:
@@ -167,7 +177,7 @@ def fit(data: Lifetimes, model: str = "phc") -> Fit:
 
 @saturating
 def fit_with_stress(data: Lifetimes, family: type[Family], stress: Stress | None, use: Array | float = 0.0) -> Fit:
-    merged = data if stress or data.lower.size < LARGE else without_repeats(data)
+    merged = data if stress else without_repeats(data)
     model = centred_model(merged, family, stress)
     quantities = Quantities(model, use)
     if reason := missing_information(merged if data.rounds is None else data, len(family.parameters), stress):
@@ -208,10 +218,19 @@ def quantities_of(result: Fit) -> Quantities:
     return result._quantities
 
 
+def jackknife_of(result: Fit) -> Jackknife | None:
+    """None where the cells are independent."""
+    return result._jackknife if result.data.clustered else None
+
+
 @saturating
 def estimates(result: Fit, wanted: Sequence[Quantity], method: str, confidence: float) -> list[Estimate]:
+    """The one source of a fit's intervals. Knowing the substrates can widen them, and never narrows them."""
     solution = solution_of(result)
     values, bounds = values_of(wanted, solution.theta)[0], bounds_of(solution, wanted, method, confidence)[0]
+    if jackknife := jackknife_of(result):
+        margins = jackknife.margins(wanted, confidence)
+        bounds = np.column_stack([np.fmin(bounds[:, 0], values - margins), np.fmax(bounds[:, 1], values + margins)])
     return [quantity.estimate(value, ends) for quantity, value, ends in zip(wanted, values, bounds, strict=True)]
 
 
@@ -219,17 +238,6 @@ def checked_times(at: Sequence[float]) -> Sequence[float]:
     if not all(0 < time < np.inf for time in at):
         raise InputError("survival and hazard are given at positive times only")
     return at
-
-
-def rows_of(data: Lifetimes, stress: Stress | None) -> Rows:
-    if stress is None and data.lower.size >= LARGE:
-        data = without_repeats(data)
-    kept = data.weight > 0
-    if kept.all() or not kept.any():
-        return Rows.of(data.lower, data.upper, data.weight, stress)
-    return Rows.of(
-        data.lower[kept], data.upper[kept], data.weight[kept], stress.of_rows(np.flatnonzero(kept)) if stress else None
-    )
 
 
 def centred_model(data: Lifetimes, family: type[Family], stress: Stress | None) -> Model:

@@ -28,7 +28,7 @@ def values_of(quantities: Sequence[Quantity], theta: Array) -> Array:
 
 def standard_errors(solution: Solution, quantities: Sequence[Quantity]) -> Array:
     """By the delta method, as (samples, quantities)."""
-    gradient = _gradients(solution, quantities)
+    gradient = gradients(solution, quantities)
     return np.sqrt(np.einsum("bqi,bij,bqj->bq", gradient, solution.covariance, gradient))
 
 
@@ -41,12 +41,13 @@ def bounds_of(solution: Solution, quantities: Sequence[Quantity], method: str, c
         failures = float((solution.rows.exact + solution.rows.interval).sum(axis=1).mean())
         score = critical_root(confidence, failures, solution.model.size - 1)
     if method != "wald":
-        return _profile(solution, quantities, score)
+        return _profile(solution.condensed(), quantities, score)
     errors = standard_errors(solution, quantities)
     return values_of(quantities, solution.theta)[..., None] + score * errors[..., None] * SIDES
 
 
-def _gradients(solution: Solution, quantities: Sequence[Quantity]) -> Array:
+def gradients(solution: Solution, quantities: Sequence[Quantity]) -> Array:
+    """Of each quantity by θ, as (samples, quantities, p)."""
     h = 1e-5
     offsets = h * np.eye(solution.model.size)[:, None]
     change = values_of(quantities, solution.theta + offsets) - values_of(quantities, solution.theta - offsets)

@@ -11,6 +11,8 @@ from analysis.lifetime.sample import Lifetimes, check_sample
 from analysis.notebook import format_number, html_table
 
 MOST_SHOWN = 60  # rows in a notebook
+TINY = 1e-200  # stands for zero in a divisor
+TRACE = 1e-12  # a share of the cells that is too small to show
 
 # Without round numbers, neighbouring ages count as one inspection only if their gap is small in two ways: beside the
 # shortest interval, and by the clock. Two inspections 80 h apart stay two, though the first came after 1,000 h.
@@ -48,7 +50,8 @@ def nonparametric(data: Lifetimes) -> SurvivalSteps:
     Parameters
     ----------
     data : Lifetimes
-        Its groups are pooled.
+        Its groups are pooled. A cell with an `entry` is at risk only from then on. If all entered late, survival is
+        that of cells that lived until the first entry.
 
     Returns
     -------
@@ -72,39 +75,66 @@ def nonparametric(data: Lifetimes) -> SurvivalSteps:
         times, place = np.unique(data.lower, return_inverse=True)
         leaving, failing = np.bincount(place, data.weight), np.bincount(place, data.weight * failed)
         steps = failing > 0
-        survival = np.cumprod(1 - failing[steps] / np.cumsum(leaving[::-1])[::-1][steps], dtype=float)
+        at_risk = np.cumsum(leaving[::-1])[::-1] - _yet_to_enter(data.entry, data.weight, times)
+        survival = np.cumprod(1 - failing[steps] / at_risk[steps], dtype=float)
         return SurvivalSteps("kaplan-meier", times[steps], times[steps], survival)
-    return turnbull(*on_inspections(data)[:2], data.weight)
+    lower, upper, _ = on_inspections(data)
+    return turnbull(lower, upper, data.weight, _entries_by(data, lower))
 
 
-def turnbull(lower: Array, upper: Array, weight: Array) -> SurvivalSteps:
-    """The self-consistent estimate, by EM on the innermost intervals."""
-    lower, upper, weight = lower[weight > 0], upper[weight > 0], weight[weight > 0]
+def _entries_by(data: Lifetimes, lower: Array) -> Array | None:
+    """An end that was moved to its round's age must not come before its cell's entry."""
+    return None if data.entry is None else np.minimum(data.entry, lower)
+
+
+def _yet_to_enter(entry: Array | None, weight: Array, ages: Array) -> Array | float:
+    """How many cells cannot be seen to fail at each age, since they enter then or later."""
+    if entry is None:
+        return 0.0
+    order = entry.argsort()
+    return np.append(weight[order][::-1].cumsum()[::-1], 0.0)[entry[order].searchsorted(ages)]
+
+
+def turnbull(lower: Array, upper: Array, weight: Array, entry: Array | None = None) -> SurvivalSteps:
+    """The self-consistent estimate, by EM on the innermost intervals.
+
+    An entry can close such an interval too (Frydman 1994, Journal of the Royal Statistical Society B 56, 71–74).
+    """
+    kept = weight > 0
+    lower, upper, share = lower[kept], upper[kept], weight[kept] / weight.sum()
+    entry = None if entry is None else entry[kept]
     lower = np.where(lower == upper, np.nextafter(lower, 0), lower)
-    points = np.unique(np.concatenate([lower, upper]))
-    innermost = np.isin(points[:-1], lower) & np.isin(points[1:], upper)
+    closing = upper if entry is None else np.append(upper, entry)
+    points = np.unique(np.concatenate([lower, closing]))
+    innermost = np.isin(points[:-1], lower) & np.isin(points[1:], closing)
     left, right = points[:-1][innermost], points[1:][innermost]
-    size = left.size
+    size, waiting = left.size, _yet_to_enter(entry, share, right)
     spans, place = np.unique(left.searchsorted(lower) * (size + 1) + right.searchsorted(upper, "right"), False, True)
     first, last = np.divmod(spans, size + 1)
-    share = np.bincount(place, weight) / weight.sum()
-    mass = np.full(size, 1 / size)
+    share = np.bincount(place, share)
+    survival = np.linspace(1.0, 0.0, size + 1)
     for _ in range(20_000):
-        below = np.concatenate([[0.0], np.cumsum(mass)])
-        pull = share / (below[last] - below[first])
+        pull = share / np.maximum(survival[first] - survival[last], TINY)
         factor = np.cumsum(np.bincount(first, pull, size + 1) - np.bincount(last, pull, size + 1))[:-1]
-        mass *= factor
-        if factor.max() < 1 + 1e-7:
+        failing = -np.diff(survival) * factor
+        at_risk = np.cumsum(failing[::-1])[::-1] - waiting
+        # Cells may enter after all others have failed, so a trace of survival is kept for them.
+        staying = np.clip(1 - failing / np.maximum(at_risk, TINY), TRACE, 1.0)
+        before, survival = survival, np.concatenate([[1.0], np.cumprod(staying[:-1]), [0.0]])
+        if (np.diff(survival) >= np.diff(before) * (1 + 1e-7) - TRACE).all():  # no step grows any more
             break
     seen = right < inf
-    return SurvivalSteps("turnbull", left[seen], right[seen], np.maximum(1 - np.cumsum(mass), 0.0)[seen])
+    return SurvivalSteps("turnbull", left[seen], right[seen], survival[1:][seen].round(11))
 
 
 def log_rank(data: Lifetimes) -> dict[str, float] | None:
     """Mantel's (1966) test, with each failure at the inspection that found it. Its p-value is for large samples.
 
     None where the test has no information, or where intervals overlap, so that the order of failures is unknown.
+    None also for cells that share substrates, since the test takes each cell as a trial.
     """
+    if data.clustered:
+        return None
     lower, upper, _ = on_inspections(data)
     failed = data.failed
     found = np.unique(upper[failed])
@@ -113,6 +143,8 @@ def log_rank(data: Lifetimes) -> dict[str, float] | None:
     ages, place = np.unique(np.where(upper < inf, upper, lower), return_inverse=True)
     members = [data.weight * (data.group == name) for name in data.groups]
     at_risk = np.array([np.bincount(place, own)[::-1].cumsum()[::-1] for own in members]).reshape(-1, ages.size)
+    if data.entry is not None:
+        at_risk -= np.array([_yet_to_enter(_entries_by(data, lower), own, ages) for own in members])
     failing = np.array([np.bincount(place, own * failed) for own in members]).reshape(-1, ages.size)
     used = at_risk.sum(axis=0) > 1
     at_risk, failing = at_risk[:, used], failing[:, used]

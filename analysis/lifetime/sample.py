@@ -54,6 +54,12 @@ class Lifetimes:
         The inspection numbers of both ends, as (rows, 2).
     arms : tuple
         The plans and inspections that produced the rows, for resampling; see `under`.
+    entry : ndarray, optional
+        The age at which each row came under watch. Cells that failed younger would never have been seen, and fits
+        allow for that (left truncation).
+    cluster : ndarray of str, optional
+        Each row's substrate, or "" for a cell on its own. Cells of one substrate age alike, so intervals and tests
+        then take the substrate as the trial.
 
     Examples
     --------
@@ -72,6 +78,8 @@ class Lifetimes:
     covariates: dict[str, Array] = field(default_factory=dict)
     rounds: Array | None = None
     arms: tuple[Arm, ...] = ()
+    entry: Array | None = None
+    cluster: NDArray[np.str_] | None = None
 
     @classmethod
     def intervals(
@@ -83,6 +91,8 @@ class Lifetimes:
         unit: str = "h",
         group: Sequence[str] | NDArray[np.str_] | None = None,
         covariates: dict[str, Any] | None = None,
+        entry: ArrayLike | None = None,
+        cluster: Sequence[str | None] | NDArray[np.str_] | None = None,
     ) -> "Lifetimes":
         """A sample from inspections.
 
@@ -92,14 +102,17 @@ class Lifetimes:
             The last time seen alive, and the first seen failed or inf for a survivor, in `unit`.
         weight : array_like, optional
             How many cells each row stands for; one by default.
-        unit, group, covariates
+        unit, group, covariates, entry, cluster
             As in the class.
         """
         low, high = _column(lower, "lower"), _column(upper, "upper")
         counts = np.ones(low.size) if weight is None else _column(weight, "weight")
-        labels = None if group is None else _labels(group)
+        labels = None if group is None else _labels(group, UNGROUPED)
+        substrates = None if cluster is None else _labels(cluster, "")
+        entered = None if entry is None else _column(entry, "entry")
         columns = {name: _column(values, name) for name, values in (covariates or {}).items()}
-        if any(other is not None and other.shape != low.shape for other in (high, counts, labels, *columns.values())):
+        others = (high, counts, labels, substrates, entered, *columns.values())
+        if any(other is not None and other.shape != low.shape for other in others):
             raise InputError("the columns of a sample must be equally long")
         if not low.size:
             raise InputError("the sample is empty")
@@ -109,7 +122,12 @@ class Lifetimes:
         _require((counts >= 0) & (counts < inf), "the count is negative or missing")
         for name, values in columns.items():
             _require(np.isfinite(values), f"{name} is missing")
-        return cls(low, high, counts, unit, labels, columns)
+        if entered is not None:
+            _require((entered >= 0) & (entered < inf), "the entry time is negative, missing or infinite")
+            _require(np.where(high < inf, entered < high, entered <= low), "the entry time must come before the end")
+            low = np.maximum(low, entered)  # a cell was alive when it entered
+            entered = entered if entered.any() else None
+        return cls(low, high, counts, unit, labels, columns, entry=entered, cluster=substrates)
 
     @classmethod
     def right_censored(
@@ -190,6 +208,21 @@ class Lifetimes:
         """In order of appearance. The first is the reference."""
         return [] if self.group is None else list(dict.fromkeys(self.group.tolist()))
 
+    @property
+    def clustered(self) -> bool:
+        """Whether any two cells are known to share a substrate."""
+        if self.cluster is None:
+            return False
+        return bool((np.bincount(self.trials(), self.weight * (self.cluster != "")) > 1).any())
+
+    def trials(self) -> Indices:
+        """Numbers the rows from zero, with one number for all rows of a substrate."""
+        own = np.arange(self.lower.size)
+        if self.cluster is None:
+            return own
+        _, first, place = np.unique(self.cluster, return_index=True, return_inverse=True)
+        return np.unique(np.where(self.cluster == "", own, first[place]), return_inverse=True)[1]
+
     def under(self, plan: Plan, inspections: ArrayLike | None = None) -> "Lifetimes":
         """The same sample, with the plan and inspection times that resampling should run again for each group."""
         times = None if inspections is None else np.unique(_column(inspections, "inspections"))
@@ -209,14 +242,16 @@ class Lifetimes:
         place[index] = np.arange(index.size)
         arms = tuple(replace(arm, rows=place[arm.rows]) for arm in self.arms if (place[arm.rows] >= 0).all())
         return Lifetimes(
-            self.lower[index],
-            self.upper[index],
-            self.weight[index],
-            self.unit,
-            None if self.group is None else self.group[index],
-            {name: values[index] for name, values in self.covariates.items()},
-            None if self.rounds is None else self.rounds[index],
-            arms if sum(arm.rows.size for arm in arms) == index.size else (),
+            lower=self.lower[index],
+            upper=self.upper[index],
+            weight=self.weight[index],
+            unit=self.unit,
+            group=None if self.group is None else self.group[index],
+            covariates={name: values[index] for name, values in self.covariates.items()},
+            rounds=None if self.rounds is None else self.rounds[index],
+            arms=arms if sum(arm.rows.size for arm in arms) == index.size else (),
+            entry=self.entry[index] if self.entry is not None and self.entry[index].any() else None,
+            cluster=None if self.cluster is None else self.cluster[index],
         )
 
     def _repr_html_(self) -> str:
@@ -248,14 +283,14 @@ def check_sample(data: object) -> None:
         raise InputError(f"this needs Lifetimes, such as Lifetimes.right_censored(hours), not {type(data).__name__}")
 
 
-def _labels(group: Sequence[str] | NDArray[np.str_]) -> NDArray[np.str_] | None:
-    """None and NaN both stand for a row without a group."""
+def _labels(group: Sequence[str | None] | NDArray[np.str_], blank: str) -> NDArray[np.str_] | None:
+    """None and NaN both stand for a row without a label, which gets `blank`."""
     labels = np.asarray(group, dtype=str)
     if labels.ndim != 1 or (isinstance(group, np.ndarray) and group.dtype.kind == "U"):
         return labels
     # pandas' own missing value cannot be compared, but is known by its text.
     missing = np.array([not isinstance(each, str) for each in group], dtype=bool) & np.isin(labels, MISSING)
-    return np.where(missing, UNGROUPED, labels) if not missing.all() else None
+    return np.where(missing, blank, labels) if not missing.all() else None
 
 
 def _column(values: ArrayLike, name: str) -> Array:

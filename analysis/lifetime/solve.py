@@ -1,6 +1,6 @@
 """Maximum likelihood for a batch of samples, and the samples that have no estimate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,13 +8,15 @@ from analysis.arrays import Array, Indices, Mask, saturating
 from analysis.lifetime.exposure import Stress
 from analysis.lifetime.families import Weibull
 from analysis.lifetime.family import RateFamily
-from analysis.lifetime.likelihood import Model, Rows
+from analysis.lifetime.likelihood import Model
 from analysis.lifetime.newton import Optimum, maximise
 from analysis.lifetime.nonparametric import SPAN_SHARE, on_inspections
+from analysis.lifetime.rows import Rows
 from analysis.lifetime.sample import Lifetimes
 
 # A standard error this large in the search coordinates means a ridge that runs off to infinity.
 FLAT = 40.0
+CLOSE_LOGLIK = 0.01  # condensed rows serve if they miss the log-likelihood by less than this
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,15 @@ class Solution:
     def take(self, which: Indices) -> "Solution":
         arrays = self.theta[which], self.loglik[which], self.covariance[which]
         return Solution(self.model, self.rows.take(which), *arrays, self.exists[which])
+
+    @saturating
+    def condensed(self) -> "Solution":
+        """The same solution on `Rows.condensed`, unless those rows miss its likelihood."""
+        rows = self.rows.condensed()
+        if rows is self.rows:
+            return self
+        loglik = self.model.loglik(self.theta[None], rows)[0]
+        return replace(self, rows=rows, loglik=loglik) if abs(loglik[0] - self.loglik[0]) < CLOSE_LOGLIK else self
 
 
 @saturating
@@ -61,7 +72,7 @@ def starting_point(model: Model, rows: Rows) -> Array:
     if isinstance(model.family, Weibull):
         x = (0.5 * (rows.log_lower + rows.log_upper) if rows.any_interval else rows.log_lower) - model.family.pivot
         failed = rows.exact + rows.interval
-        failures, everyone = failed.sum(axis=1), rows.weight + failed
+        failures, everyone = failed.sum(axis=1), np.maximum(rows.weight, 0.0) + failed
         shape = np.ones(len(rows))
         if own > 1:
             shape = np.clip(1 / np.sqrt(np.vecdot(everyone, x * x) / everyone.sum(axis=1)), 0.2, 50.0)

@@ -1,17 +1,20 @@
-"""The parametric bootstrap, which runs the plan and the inspections again for every replicate."""
+"""The bootstrap: it runs the test again on lifetimes from the fit, or draws whole substrates from the sample."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import stdtrit
 
-from analysis.arrays import Array, saturating
+from analysis.arrays import Array, Indices, saturating
 from analysis.errors import InputError
 from analysis.estimate import Estimate
-from analysis.lifetime.fitting import Fit, checked_times, quantities_of, solution_of
+from analysis.lifetime.fitting import Fit, checked_times, jackknife_of, quantities_of, solution_of
 from analysis.lifetime.intervals import normal_score, standard_errors, values_of
 from analysis.lifetime.quantities import Quantity
-from analysis.lifetime.solve import Solution
+from analysis.lifetime.rows import rows_of
+from analysis.lifetime.sample import Lifetimes
+from analysis.lifetime.solve import Solution, solve
 from analysis.notebook import records_table
 from analysis.resampling.replicates import arms_of, batches, describe, replicate
 
@@ -39,6 +42,10 @@ def bootstrap(
     result: Fit, runs: int = 1000, at: Sequence[float] = (), *, confidence: float = 0.95, seed: int = 0
 ) -> Bootstrap:
     """Intervals from running the test again on lifetimes drawn from the fit, with the same plan and inspections.
+
+    Where cells share substrates, it draws whole substrates from the sample instead, within each group and stress. A
+    few substrates scatter less than all, so those intervals are stretched as Student's are. Where cells entered late,
+    it draws cells from the sample.
 
     Parameters
     ----------
@@ -70,14 +77,28 @@ def bootstrap(
     >>> again.usable, again.design
     (200, 'complete sample')
     """
-    normal_score(confidence)
-    solution, arms, rng = solution_of(result), arms_of(result.data), np.random.default_rng(seed)
+    score = normal_score(confidence)
+    solution, data, rng = solution_of(result), result.data, np.random.default_rng(seed)
     wanted = quantities_of(result).standard(checked_times(at))
-    parts = []
-    for size in batches(result.data, checked_runs(runs)):
-        again = replicate(solution.model, solution.theta[0], result.data, arms, size, rng)
-        refits = again.refit(solution.model, solution.theta)
-        parts.append(np.array(_values_and_errors(refits, wanted))[:, refits.exists])
+    sizes = batches(data, checked_runs(runs))
+    stretch: Array | float = 1.0
+    if data.clustered or data.entry is not None:
+        strata = _strata_of_trials(data, solution)
+        samples = (_drawn_again(data, solution, strata, size, rng) for size in sizes)
+        design = "whole substrates, drawn from the sample" if data.clustered else "cells, drawn from the sample"
+        if jackknife := jackknife_of(result):
+            if jackknife.reason:
+                raise InputError(jackknife.reason)
+            count = sum(trials.size for trials in strata)
+            student = stdtrit(jackknife.errors(wanted)[1], 0.5 + confidence / 2)
+            stretch = student / score * np.sqrt(count / (count - len(strata)))
+    else:
+        arms, model = arms_of(data), solution.model
+        samples = (
+            replicate(model, solution.theta[0], data, arms, size, rng).refit(model, solution.theta) for size in sizes
+        )
+        design = describe(arms, data.unit)
+    parts = [np.array(_values_and_errors(refits, wanted))[:, refits.exists] for refits in samples]
     values, errors = np.concatenate(parts, axis=1)
     if len(values) < runs / 2:
         raise InputError(f"only {len(values)} of {runs} replicates had an estimate; there are too few failures")
@@ -85,11 +106,40 @@ def bootstrap(
     tails = [(1 - confidence) / 2, (1 + confidence) / 2]
     pivots = np.quantile(np.nan_to_num((values - value) / errors), tails[::-1], axis=0)
 
-    def named(bounds: Array) -> dict[str, Estimate]:
+    def named(offsets: Array) -> dict[str, Estimate]:
+        bounds = value + stretch * offsets
         return {q.name: q.estimate(value[place], bounds[:, place]) for place, q in enumerate(wanted)}
 
-    percentile = named(np.quantile(values, tails, axis=0))
-    return Bootstrap(runs, len(values), describe(arms, result.data.unit), percentile, named(value - pivots * error))
+    percentile = named(np.quantile(values, tails, axis=0) - value)
+    return Bootstrap(runs, len(values), design, percentile, named(-pivots * error))
+
+
+def _strata_of_trials(data: Lifetimes, solution: Solution) -> list[Indices]:
+    """The trials of each group and stress that the model tells apart. A trial belongs to the first that holds it."""
+    trials, strata = data.trials(), []
+    taken = np.zeros(0, dtype=np.intp)
+    for rows in data.strata() if solution.model.stress else [np.arange(trials.size)]:
+        own = np.setdiff1d(trials[rows[data.weight[rows] > 0]], taken)
+        if own.size == 1 and data.clustered:
+            raise InputError("drawing substrates takes two or more in each group and at each stress")
+        if own.size:
+            strata.append(own)
+            taken = np.append(taken, own)
+    return strata
+
+
+def _drawn_again(
+    data: Lifetimes, solution: Solution, strata: list[Indices], runs: int, rng: np.random.Generator
+) -> Solution:
+    """The fits to samples of as many trials as each stratum has, drawn with replacement."""
+    trials = data.trials()
+    times_drawn = np.zeros((runs, trials.max() + 1))
+    for own in strata:
+        # Without substrates, a row stands for as many trials as it has cells.
+        count = np.ones(own.size) if data.clustered else np.bincount(trials, data.weight)[own]
+        times_drawn[:, own] = rng.multinomial(round(count.sum()), count / count.sum(), runs) / count
+    rows = rows_of(data, solution.model.stress, data.weight * times_drawn[:, trials])
+    return solve(solution.model, rows, solution.theta)
 
 
 def checked_runs(runs: int) -> int:

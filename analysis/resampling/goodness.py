@@ -39,7 +39,7 @@ def goodness_of_fit(result: Fit, runs: int = 999, *, seed: int = 0) -> dict[str,
     Parameters
     ----------
     result : Fit
-        Of one stress level.
+        Of one stress level, on independent cells that were watched from time zero. Else InputError says why not.
     runs : int
         How often the test is run again and refitted; 20 or more.
     seed : int

@@ -10,8 +10,9 @@ from analysis.arrays import Array, Indices, saturating
 from analysis.campaign.plan import Plan
 from analysis.errors import InputError
 from analysis.lifetime.exposure import Stress
-from analysis.lifetime.likelihood import Model, Rows
+from analysis.lifetime.likelihood import Model
 from analysis.lifetime.nonparametric import nonparametric, on_inspections
+from analysis.lifetime.rows import Rows
 from analysis.lifetime.sample import Arm, Lifetimes
 from analysis.lifetime.solve import Solution, solve
 from analysis.resampling.run_plan import exit_times, next_inspection
@@ -42,7 +43,7 @@ def units_of(data: Lifetimes, arm: Arm) -> Indices:
 
 
 def batches(data: Lifetimes, runs: int) -> Iterator[int]:
-    size = max(1, BATCH // int(data.n))
+    size = max(1, BATCH // max(int(data.n), 1))
     return (min(size, runs - done) for done in range(0, runs, size))
 
 
@@ -115,6 +116,10 @@ def _limits(data: Lifetimes, arm: Arm, units: Indices, runs: int, rng: np.random
 
 def arms_of(data: Lifetimes) -> tuple[Arm, ...]:
     """The recorded arms, or else one inferred for each group and stress."""
+    if data.entry is not None:
+        raise InputError("a test that cells entered late cannot be run again: those that failed before are unknown")
+    if data.clustered:
+        raise InputError("this p-value would take cells as independent, but some share a substrate")
     if (data.weight != np.floor(data.weight)).any():
         raise InputError("a test with fractional weights cannot be run again")
     if data.n > MAX_UNITS:

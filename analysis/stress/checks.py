@@ -10,7 +10,7 @@ from scipy.special import chdtrc, chdtri, fdtri
 from analysis.errors import InputError
 from analysis.estimate import Estimate
 from analysis.lifetime.families import Exponential, Lognormal, family_named
-from analysis.lifetime.fitting import Fit, estimates, fit, quantities_of
+from analysis.lifetime.fitting import Fit, estimates, fit, jackknife_of, quantities_of
 from analysis.lifetime.intervals import calibrated_p_value
 from analysis.lifetime.sample import Lifetimes
 from analysis.stress.fitting import Applied, apply, fit_accelerated, stress_of
@@ -100,8 +100,8 @@ def characteristic_life(result: Fit) -> float:
 
 
 def common_shape(data: Lifetimes, model: str, law: Law, levels: dict[float, Fit]) -> RatioTest | None:
-    """A shape for each level against one for all, with a free scale for each level in both."""
-    if len(levels) < 2 or len(family_named(model).parameters) < 2:
+    """A shape for each level against one for all, with a free scale for each level in both. Not for substrates."""
+    if data.clustered or len(levels) < 2 or len(family_named(model).parameters) < 2:
         return None
     values = stress_of(data, law)
     kept = np.isin(values, list(levels))
@@ -111,12 +111,21 @@ def common_shape(data: Lifetimes, model: str, law: Law, levels: dict[float, Fit]
 
 
 def no_effect(result: Fit) -> RatioTest | None:
-    """The fit against the same family with no stress, group or covariate."""
+    """The fit against the same family with no stress, group or covariate.
+
+    Where cells share substrates, the p-value is no smaller than the jackknife's, and without that there is no test.
+    """
     model, pooled = quantities_of(result).model, fit(result.data, result.name).loglik
     if pooled is None or result.loglik is None or model.stress is None:
         return None
     test = RatioTest.of(result.loglik, pooled, len(model.stress.names))
-    return test.for_few(result.data.failures, model.size - 1) if len(model.family.parameters) > 1 else test
+    own = len(model.family.parameters)
+    if own > 1:
+        test = test.for_few(result.data.failures, model.size - 1)
+    if jackknife := jackknife_of(result):
+        p_value = jackknife.p_value(quantities_of(result).parameters()[own:])
+        return None if p_value is None else replace(test, p_value=max(test.p_value, p_value))
+    return test
 
 
 def chi_square_steps(result: Fit, confidence: float) -> dict[str, Estimate]:
@@ -127,7 +136,7 @@ def chi_square_steps(result: Fit, confidence: float) -> dict[str, Estimate]:
     stress, data, params = quantities_of(result).model.stress, result.data, result.params
     if result.name != Exponential.name or not (stress and params) or (data.lower != data.upper)[data.failed].any():
         return {}
-    if len(stress.levels) > 1:  # groups or covariates act beside the steps
+    if len(stress.levels) > 1 or data.clustered:  # groups, covariates or substrates act beside the steps
         return {}
     counts = 2 * np.bincount(stress.segment_of(data.lower[None])[0], data.weight * data.failed)
     tails = np.array([(1 - confidence) / 2, (1 + confidence) / 2])

@@ -5,11 +5,13 @@ from lifelines import ExponentialFitter, KaplanMeierFitter, LogNormalFitter, Wei
 from pytest import approx
 from scipy import integrate, optimize, stats
 
-from analysis import InputError, Lifetimes, fit, nonparametric
+from analysis import InputError, Law, Lifetimes, fit, fit_accelerated, nonparametric
 from analysis.lifetime.families import FAMILIES
-from analysis.lifetime.fitting import solution_of
-from analysis.lifetime.likelihood import Model, without_repeats
+from analysis.lifetime.fitting import quantities_of, solution_of
+from analysis.lifetime.intervals import bounds_of
+from analysis.lifetime.likelihood import Model
 from analysis.lifetime.quantities import Quantities
+from analysis.lifetime.rows import without_repeats
 from analysis.lifetime.solve import solve
 from analysis.summary import summarise
 from tests.support import PUBLISHED, columns
@@ -249,14 +251,16 @@ def test_the_shortcuts_for_large_samples_change_nothing(monkeypatch, inspected):
     data = Lifetimes.intervals(lower, np.where(lives < 1100, lower + 50 * inspected, np.inf))
     quick = fit(data, "weibull")
     monkeypatch.setattr("analysis.lifetime.fitting.LARGE", 10**9)
+    monkeypatch.setattr("analysis.lifetime.rows.LARGE", 10**9)
     plain = fit(data, "weibull")
     assert quick.params == pytest.approx(plain.params, rel=1e-7) and quick.loglik == pytest.approx(plain.loglik)
     assert quick.covariance == pytest.approx(plain.covariance, rel=1e-3)
 
 
 def test_merging_rows_survives_hash_collisions(monkeypatch):
-    monkeypatch.setattr("analysis.lifetime.likelihood.HASH_BITS", 3)
-    monkeypatch.setattr("analysis.lifetime.likelihood.BLOCK", 300)
+    monkeypatch.setattr("analysis.lifetime.rows.HASH_BITS", 3)
+    monkeypatch.setattr("analysis.lifetime.rows.LARGE", 0)
+    monkeypatch.setattr("analysis.lifetime.rows.BLOCK", 300)
     rng = np.random.default_rng(0)
     lower = 50.0 * rng.integers(0, 30, 2000)
     data = Lifetimes.intervals(lower, lower + rng.choice([50, 100, np.inf], 2000), rng.integers(0, 3, 2000))
@@ -293,3 +297,19 @@ def test_the_calibrated_interval_of_a_lognormal_median_is_students():
     median = fit(Lifetimes.right_censored(t), "lognormal").intervals(method="calibrated")["median"]
     limits = stats.t.interval(0.95, 3, np.log(t).mean(), stats.sem(np.log(t)))
     assert np.log([median.lower, median.upper]) == approx(limits, abs=1e-3)
+
+
+@pytest.mark.parametrize("kind", ["few failures", "exact", "inspected", "late", "groups"])
+def test_condensed_rows_give_the_intervals_of_all_rows(monkeypatch, kind):
+    rng = np.random.default_rng(1)
+    lives = (20_000 if kind == "few failures" else 900) * rng.weibull(1.5, 1200)
+    ends, step = rng.uniform(100, 1200, lives.size), 50 * (kind == "inspected")
+    lower = np.where(lives < ends, lives // step * step if step else lives, ends)
+    more = {"entry": lower * rng.random(lives.size) * (kind == "late"), "group": rng.choice(["a", "b"], lives.size)}
+    data = Lifetimes.intervals(lower, np.where(lives < ends, lower + step, np.inf), **more)
+    result = fit_accelerated(data, "phc", Law("group")) if kind == "groups" else fit(data, "phc")
+    wanted = quantities_of(result).parameters()
+    quick = bounds_of(solution_of(result), wanted, "profile", 0.95)
+    assert solution_of(result).condensed().rows.weight.size < 0.6 * solution_of(result).rows.weight.size
+    monkeypatch.setattr("analysis.lifetime.rows.CLASSES", 10**6)
+    assert quick == approx(bounds_of(solution_of(result), wanted, "profile", 0.95), abs=1e-3)
