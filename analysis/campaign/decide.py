@@ -3,10 +3,9 @@
 from dataclasses import dataclass, replace
 
 from analysis.campaign.acts import RULES_VERSION, Acts, Decision
-from analysis.campaign.draws import draw
 from analysis.campaign.evidence import Rules
-from analysis.campaign.plan import Plan
 from analysis.campaign.verdicts import LAMP_CAUSES, CellState, Doubt, Verdicts
+from analysis.plan import Plan, draw
 
 # A test that has no other survivor waits this many rounds for a lost cell: a week, at two rounds a day.
 ROUNDS_FOR_THE_LOST = 14

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from analysis.arrays import Array, Indices, Mask
-from analysis.campaign.plan import Plan
 from analysis.errors import InputError
 from analysis.notebook import format_number, html_table
+from analysis.plan import Plan
 
 UNGROUPED = "ungrouped"
 MISSING = ("None", "nan", "<NA>")

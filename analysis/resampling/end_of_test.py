@@ -8,9 +8,9 @@ import numpy as np
 from analysis.arrays import Array, saturating
 from analysis.bayes.averaging import Draws, sample_posterior, weights_of
 from analysis.bayes.posterior import Posterior, coordinates_of
-from analysis.campaign.plan import Plan
 from analysis.estimate import Estimate
 from analysis.lifetime.sample import Lifetimes
+from analysis.plan import Plan
 from analysis.resampling.run_plan import exit_times, next_inspection
 
 RUNS = 400

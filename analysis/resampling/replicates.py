@@ -7,7 +7,6 @@ from math import inf
 import numpy as np
 
 from analysis.arrays import Array, Indices, saturating
-from analysis.campaign.plan import Plan
 from analysis.errors import InputError
 from analysis.lifetime.exposure import Stress
 from analysis.lifetime.likelihood import Model
@@ -15,6 +14,7 @@ from analysis.lifetime.nonparametric import nonparametric, on_inspections
 from analysis.lifetime.rows import Rows
 from analysis.lifetime.sample import Arm, Lifetimes
 from analysis.lifetime.solve import Solution, solve
+from analysis.plan import Plan
 from analysis.resampling.run_plan import exit_times, next_inspection
 
 BATCH = 16_000  # units simulated at a time

@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from analysis.arrays import Array
-from analysis.campaign.plan import Plan
+from analysis.plan import Plan
 
 
 def next_inspection(time: Array, inspections: Array | None) -> tuple[Array, Array]:

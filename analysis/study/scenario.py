@@ -8,13 +8,13 @@ import numpy as np
 
 from analysis.arrays import Array, saturating
 from analysis.bayes.priors import Priors
-from analysis.campaign.plan import Plan
 from analysis.errors import InputError, unknown
 from analysis.lifetime.families import family_named
 from analysis.lifetime.fitting import centred_model
 from analysis.lifetime.likelihood import Model
 from analysis.lifetime.quantities import Quantities
 from analysis.lifetime.sample import Arm, Lifetimes
+from analysis.plan import Plan
 from analysis.resampling.replicates import lifetimes_at
 from analysis.stress.fitting import apply
 from analysis.stress.law import Law

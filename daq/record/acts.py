@@ -6,8 +6,8 @@ from math import inf
 
 from analysis.campaign.acts import Acts, Decision, Departure, Why
 from analysis.campaign.decide import Decided, sets_of
-from analysis.campaign.plan import Plan
 from analysis.campaign.verdicts import Verdicts
+from analysis.plan import Plan
 from db.rows import Action, ActionKind, Json, Outcome
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from analysis.arrays import Array
 from analysis.campaign.acts import Why
-from analysis.campaign.plan import Plan
 from analysis.campaign.verdicts import CellState, CellVerdict
 from analysis.errors import InputError
 from analysis.lifetime.sample import Arm, Lifetimes
+from analysis.plan import Plan
 from daq.record.record import Record
 from daq.record.state import PLAN_SLACK, CampaignState
 

@@ -9,8 +9,8 @@ from analysis.campaign.acts import Acts
 from analysis.campaign.decide import Moment, plan_in_play
 from analysis.campaign.evidence import Evidence, Rules, Visits
 from analysis.campaign.judge import judge
-from analysis.campaign.plan import Plan
 from analysis.campaign.verdicts import Verdicts
+from analysis.plan import Plan
 from daq.record.acts import with_actions
 from daq.record.evidence import evidence_of, visits_of
 from daq.record.versions import Setup

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from analysis.campaign.acts import Acts, Why
-from analysis.campaign.plan import SCHEMES, scheme_name
 from analysis.errors import InputError
+from analysis.plan import SCHEMES, scheme_name
 from daq.record.acts import stored_decision
 from daq.record.evidence import visits_of
 from daq.record.record import Record

@@ -8,8 +8,8 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from analysis.campaign.evidence import Rules
-from analysis.campaign.plan import Plan
 from analysis.errors import InputError
+from analysis.plan import Plan
 from daq.settings.load import Load
 from daq.settings.plan import Failure, PlanEntry
 from daq.settings.rig import Device, Devices, Instruments, Safety, Sweep

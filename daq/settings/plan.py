@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, WrapValidator
 
-from analysis.campaign.plan import PATTERNS, Plan
+from analysis.plan import PATTERNS, Plan
 from daq.settings.sections import Hours, PositiveHours, Section, Seed
 
 

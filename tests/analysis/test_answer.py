@@ -218,7 +218,7 @@ def test_bare_numbers_are_refused_with_advice():
 
 def test_showing_an_answer_loads_no_scipy():
     probe = (
-        "import sys, analysis, analysis.campaign.plan, analysis.cell.t80; analysis.Answer(()).text;"
+        "import sys, analysis, analysis.plan, analysis.cell.t80; analysis.Answer(()).text;"
         "assert 'scipy' not in sys.modules; analysis.fit"
     )
     assert subprocess.run([sys.executable, "-c", probe]).returncode == 0

@@ -13,9 +13,9 @@ from pytest import approx
 from analysis import InputError, Plan
 from analysis.campaign.acts import Acts
 from analysis.campaign.decide import ROUNDS_FOR_THE_LOST, Moment, decide, is_out_of_reach
-from analysis.campaign.draws import draw
 from analysis.campaign.evidence import Rules
 from analysis.campaign.verdicts import CellState, CellVerdict, Verdicts
+from analysis.plan import draw
 from analysis.resampling.run_plan import exit_times, next_inspection
 
 

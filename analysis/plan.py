@@ -1,10 +1,13 @@
-"""Censoring plans: how many cells to withdraw, and when to stop."""
+"""Censoring plans: how many cells to withdraw, which ones, and when to stop.
 
-from collections.abc import Sequence
+Random choices come from SHA-256, so that a replay repeats them under any later version of Python or NumPy.
+"""
+
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from hashlib import sha256
 from math import inf
 
-from analysis.campaign.draws import binomial_removals
 from analysis.errors import InputError, unknown
 
 # What each scheme takes. It needs all of them, except that removals default to "even".
@@ -190,3 +193,22 @@ def _spread(removals: str | Sequence[int], spare: int, m: int, chance: float | N
     if sum(removals) != spare:
         raise InputError(f"removals sum to {sum(removals)}, but n − m = {spare + m} − {m} = {spare}")
     return tuple(int(count) for count in removals)
+
+
+def _uniform(*key: object) -> float:
+    digest = sha256(":".join(map(str, key)).encode()).digest()
+    return int.from_bytes(digest[:8], "big") / 2**64
+
+
+def draw(names: Iterable[str], count: int, seed: int, round_index: int) -> list[str]:
+    """`count` of the names, each subset as likely as any other."""
+    return sorted(names, key=lambda name: _uniform("withdraw", seed, round_index, name))[:count]
+
+
+def binomial_removals(spare: int, failures: int, probability: float, seed: int) -> tuple[int, ...]:
+    """R_j ~ Binomial(spare − earlier removals, probability); the last takes what is left."""
+    removals = []
+    for j in range(failures - 1):
+        removals.append(sum(_uniform("binomial", seed, j, unit) < probability for unit in range(spare)))
+        spare -= removals[-1]
+    return (*removals, spare)
