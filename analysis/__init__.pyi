@@ -8,7 +8,6 @@ from .answer.result import Answer as Answer
 from .bayes.posterior import Posterior as Posterior
 from .bayes.posterior import posterior as posterior
 from .bayes.priors import GammaPrior as GammaPrior
-from .campaign.plan import Plan as Plan
 from .cell.iv import IVMetrics as IVMetrics
 from .cell.iv import iv_metrics as iv_metrics
 from .cell.stretched import fit_stretched as fit_stretched
@@ -19,6 +18,7 @@ from .lifetime.fitting import Fit as Fit
 from .lifetime.fitting import fit as fit
 from .lifetime.nonparametric import nonparametric as nonparametric
 from .lifetime.sample import Lifetimes as Lifetimes
+from .plan import Plan as Plan
 from .resampling.bootstrap import bootstrap as bootstrap
 from .resampling.goodness import goodness_of_fit as goodness_of_fit
 from .stress.checks import two_stage_line as two_stage_line
