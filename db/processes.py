@@ -19,6 +19,14 @@ def is_at_work_here(beat: Heartbeat) -> bool:
         return False
 
 
+def is_suspended(beat: Heartbeat) -> bool:
+    """For a heartbeat that was written on this computer."""
+    try:
+        return bool(psutil.Process(beat.pid).status() == psutil.STATUS_STOPPED)
+    except psutil.Error:
+        return False
+
+
 def process_start_s(process: psutil.Process | None = None) -> float:
     """Of this process by default. Linux works it out from the boot time, which moves when the clock is set."""
     return float((process or psutil.Process()).create_time() - (psutil.boot_time() if psutil.LINUX else 0.0))

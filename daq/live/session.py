@@ -16,7 +16,7 @@ from daq.live.controller import AfterRound, Controller, ToldToStop
 from daq.live.partners import remember_partners
 from daq.live.recording.queue import LOCK_WAIT_S
 from daq.live.rig_state.wanted import Activity
-from daq.live.start import Start, examine, setup_events, store_settings
+from daq.live.start import Start, examine, setup_events, store_command, store_settings
 from daq.live.timetable import timetable_for
 from daq.record.alerts import Alert, Topic
 from daq.record.record import Record
@@ -85,7 +85,7 @@ def run_campaigns(
         runs = []
         for start in starts:
             prefix = f"{start.file.settings.name}: " if len(files) > 1 else ""
-            runs.append(_open_run(stack, start, origin, clock, notifiers[start.file.path], identities, prefix))
+            runs.append(_open_run(stack, start, origin, clock, notifiers[start.file.path], identities, prefix, files))
         for warning in [] if linker else setup_warnings(first):
             log.warning("Warning: %s: %s.", first.path, warning)
         controller = Controller(runs, rig, clock, stack.enter_context(closing(timetable_for(clock))), wired)
@@ -125,6 +125,7 @@ def _open_run(
     notifier: Notifier,
     identities: dict[str, str],
     prefix: str,
+    files: Sequence[CampaignFile],
 ) -> CampaignRun:
     file = start.file
     store_settings(start, origin, clock.utc_s())
@@ -133,8 +134,10 @@ def _open_run(
     if clock.is_virtual:
         database.risk_a_power_cut()
     stack.enter_context(guards.log_file(file))
+    store = Store(database, database.campaign(file.settings.name))
+    store_command(store, [file.path, *(each.path for each in files if each is not file)], clock.utc_s())
     with database.transaction():
-        record = Record(Store(database, database.campaign(file.settings.name)))
+        record = Record(store)
         run = CampaignRun(file, record, clock, notifier, prefix)
         events = setup_events(record.store, start, identities, clock.utc_s())
     stack.callback(run.upkeep.close)

@@ -1,19 +1,21 @@
 """What is checked and stored before a campaign is taken up."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from analysis.errors import InputError
 from daq.errors import RunError
+from daq.record.alerts import COMMAND_TOPIC, run_command
 from daq.record.heartbeat import is_elsewhere
 from daq.record.record import SOFTWARE, Record
 from daq.record.state import Phase
 from daq.settings.campaign import CampaignFile
 from daq.settings.changes import differences, is_amendable, is_harmless
 from db.database import Database, first_write
-from db.errors import EmptyError
+from db.errors import EmptyError, StorageError
 from db.rows import Event, Heartbeat, Level, RoundStart, SettingsVersion
 from db.store import Store
 
@@ -68,6 +70,16 @@ def store_settings(start: Start, origin: str, utc_s: float) -> None:
     with first_write(start.file.address) as database:
         store = Store(database, database.campaign(name)) if start.is_stored else Store.create(database, name, origin)
         store.add(SettingsVersion(utc_s, SOFTWARE, start.file.settings.document()))
+
+
+def store_command(store: Store, files: Sequence[Path], utc_s: float) -> None:
+    """So that advice can name the command which starts this rig again."""
+    command = run_command(files, simulated=store.campaign.origin == "simulated")
+    known, beat = store.last(Event, topic=COMMAND_TOPIC), store.last(Heartbeat)
+    if not known or known.remedy != command:
+        text = f"The controller runs {', '.join(file.name for file in files)}."
+        with suppress(StorageError):
+            store.add(Event(utc_s, beat.time_h if beat else 0.0, Level.INFO, COMMAND_TOPIC, text, command))
 
 
 def setup_events(store: Store, start: Start, identities: dict[str, str], utc_s: float) -> list[Event]:

@@ -1,12 +1,18 @@
 """What an alert is, and what it can be about."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 
 from db.rows import Event, Level
 from db.store import Store
+
+RUN = "sunsoak run {files}"
+RESUME = "sunsoak resume {db}"
+AMEND = "sunsoak amend {file} --why TEXT"
+COMMAND_TOPIC = "command"
 
 
 class Topic(StrEnum):
@@ -24,11 +30,9 @@ class Topic(StrEnum):
     COMPLIANCE = "compliance"
     SWEEP_RANGE = "sweep range"
     IMPLAUSIBLE = "implausible"
-    RIG_PAUSED = "rig paused"
     NOISE = "noise"
     UNREACHABLE = "unreachable"
     SENSOR = "sensor"
-    OVERHEAT = "overheat"
     HEATER_SETTING = "heater setting"
     TEMPERATURE = "temperature"
     CLIMATE = "climate"
@@ -37,13 +41,27 @@ class Topic(StrEnum):
     BACKUP = "backup"
     FIT = "fit"
     UNSAFE = "unsafe"
+    TROUBLE = "trouble"
+    DATE = "date"
+    RIG_PAUSED = "rig paused"
+    LAMP_OFF = "lamp off"
+    HEATER_OFF = "heater off"
+    OVERHEAT = "overheat"
+    HEATER_FAULT = "heater fault"
+
+
+# These alerts are the rig's holds: what they have switched off stays off until the operator resumes.
+HELD_BY_HAND = (Topic.RIG_PAUSED, Topic.LAMP_OFF, Topic.HEATER_OFF)
+TRIPS = (Topic.OVERHEAT, Topic.HEATER_FAULT)
+HOLDS = (*HELD_BY_HAND, *TRIPS)
 
 
 @dataclass(frozen=True)
 class Alert:
     """An open alert is given again only if it has a new one of these `facts`, which makes it a worse fault.
 
-    In `text` and `remedy`, {db} and {file} stand for the campaign's database and file.
+    In `text` and `remedy`, {db} and {file} stand for the campaign's database and file, and {files} for all the files
+    that it was last run with.
     """
 
     topic: str
@@ -53,18 +71,26 @@ class Alert:
 
     def as_event(self, stamp: tuple[float, float], places: dict[str, str]) -> Event:
         text, remedy = (
-            re.sub(r"\{(db|file)\}", lambda name: places[name[1]], each) for each in (self.text, self.remedy)
+            re.sub(r"\{(db|files?)\}", lambda name: places[name[1]], each) for each in (self.text, self.remedy)
         )
         return Event(*stamp, Level.ALERT, self.topic, text, remedy, notify=True)
 
 
-def places_of(store: Store, file: Path | None = None) -> dict[str, str]:
-    """What stands for {db} and {file}: full paths, so that the command works from any folder."""
+def places_of(store: Store) -> dict[str, str]:
+    """What stands for {db}, {file} and {files}: full paths, so that a command works from any folder."""
     address = store.database.address
     database = _quoted(str(address.path.absolute() if address.path else address))
     if not address.path:
         database += f" --campaign {_quoted(store.campaign.name)}"
-    return {"db": database, "file": _quoted(str(file.absolute())) if file else "CAMPAIGN.toml"}
+    started = store.last(Event, topic=COMMAND_TOPIC)
+    files = started.remedy.removeprefix("sunsoak run ") if started else "CAMPAIGN.toml"
+    return {"db": database, "file": re.findall(r'"[^"]*"|\S+', files)[0], "files": files}
+
+
+def run_command(files: Sequence[Path], simulated: bool) -> str:
+    """A controller stores it as the remedy of an event with `COMMAND_TOPIC`, the campaign's own file first."""
+    options = ["--simulate"] if simulated else []
+    return " ".join(["sunsoak run", *(_quoted(str(file.absolute())) for file in files), *options])
 
 
 def _quoted(word: str) -> str:

@@ -4,11 +4,13 @@ import os
 import socket
 import time
 
-from db.processes import is_at_work_here, process_start_s
+from db.processes import is_at_work_here, is_suspended, process_start_s
 from db.rows import Heartbeat
 
 GRACE_S = 300.0  # generous, since a copy on a server sees only the beats that were synced
 LEAVING_S = 60.0
+BEAT_S = 10.0
+SILENT_S = 3 * BEAT_S
 
 
 def beat_now(time_h: float, next_round_h: float | None, activity: str, busy_s: float, stopped: bool) -> Heartbeat:
@@ -23,6 +25,12 @@ def liveness(beat: Heartbeat | None) -> str:
     if time.time() > beat.due_utc_s:
         return "dead"
     return "alive" if beat.host != socket.gethostname() or is_at_work_here(beat) else "dead"
+
+
+def is_silent(beat: Heartbeat) -> bool:
+    """Whether a controller whose process lives is suspended, or has missed its beats beyond what a sweep explains."""
+    is_here = beat.host == socket.gethostname()
+    return (is_here and is_suspended(beat)) or time.time() > beat.due_utc_s - GRACE_S + SILENT_S
 
 
 def is_elsewhere(beat: Heartbeat | None) -> bool:

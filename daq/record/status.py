@@ -6,7 +6,9 @@ from dataclasses import asdict
 from analysis.campaign.acts import DEPARTURES, Decision, Why
 from analysis.campaign.verdicts import CellState, CellVerdict
 from daq.record.acts import plan_as_json, stored_decision
+from daq.record.alerts import places_of
 from daq.record.cache import Recent
+from daq.record.health import Health, health, rig_health
 from daq.record.heartbeat import liveness
 from daq.record.record import Record
 from daq.record.state import CampaignState, Phase
@@ -46,6 +48,9 @@ def status(record: Record, upto: int | None = None) -> Json:
     next_round_h = record.settings.schedule.due_after(outcome.time_h) if outcome and under_way else None
     decisions = [stored_decision(each) for each in store.all(Outcome, eventful=True, round__upto=upto)]
     found = standing(state, decisions, _current_fit(record, state, outcome, is_past=bool(past)))
+    alerts = record.open_alerts(until_h)
+    well = rig_health(state, phase, alerts, condition, places_of(store)) if past else health(record)
+    reading = store.last(Visit, round__upto=upto, fault="")
     return {
         "name": store.campaign.name,
         "id": store.campaign.uid,
@@ -60,10 +65,14 @@ def status(record: Record, upto: int | None = None) -> Json:
         "unknown_light_h": condition.unknown_h if condition else 0.0,
         "rounds": outcome.round + 1 if outcome else 0,
         "sweeps": store.sweeps_upto(past.round) if past else store.length(schema.sweeps),
-        "last_reading_h": visit.end_h if visit else None,
-        "last_reading_utc_s": visit.utc_s if visit else None,
+        "last_reading_h": reading.end_h if reading else None,
+        "last_reading_utc_s": reading.utc_s if reading else None,
         "next_round_h": next_round_h,
-        "alerts": [_alert(event) for event in record.open_alerts(until_h).values()],
+        "alerts": [_alert(event, well) for event in alerts.values()],
+        "health": {
+            "measuring": well.measuring,
+            "problems": [{"text": each.text, "remedy": each.remedy} for each in well.problems],
+        },
         "revisions": [_named(each, state.setup) for each in store.all(Revision, time_h__upto=until_h)],
         **found,
         "predicted_end_h": _not_before(found["predicted_end_h"], next_round_h) if next_round_h else None,
@@ -142,8 +151,10 @@ def _not_before(estimate: Json | None, earliest_h: float) -> Json | None:
     return estimate and {key: None if value is None else max(value, earliest_h) for key, value in estimate.items()}
 
 
-def _alert(event: Event) -> Json:
-    return {key: value for key, value in asdict(event).items() if key != "notify"}
+def _alert(event: Event, well: Health) -> Json:
+    """It keeps the time at which it was raised, and has today's words."""
+    today = {each.topic: {"text": each.text, "remedy": each.remedy} for each in well.problems}
+    return {key: value for key, value in asdict(event).items() if key != "notify"} | today.get(event.topic, {})
 
 
 def _named(row: Action | Revision, setup: Setup) -> Json:

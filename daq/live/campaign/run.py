@@ -20,7 +20,7 @@ from daq.live.recording.queue import RecordQueue
 from daq.record.acts import failure_ages, outcome_of
 from daq.record.alerts import Topic, places_of
 from daq.record.evidence import stored_visits
-from daq.record.heartbeat import beat_now
+from daq.record.heartbeat import BEAT_S, beat_now
 from daq.record.record import Record
 from daq.record.revisions import revisions_between
 from daq.record.state import CampaignState, Phase
@@ -32,7 +32,6 @@ from db.rows import Action, ActionKind, Condition, Event, Level, Outcome, RoundS
 from db.samples import Sweep
 from db.store import Store
 
-BEAT_S = 10.0
 # A round that was interrupted for longer than this, or a quarter of its interval, is closed with what it has.
 LONGEST_INTERRUPTION_H = 0.25
 WIRING_FAULTS = {"open", "reversed", "clipped", "short_of_mpp", "overflow", "shorted"}
@@ -48,7 +47,7 @@ class CampaignRun:
         self.notifier = notifier
         self.clock = CampaignClock(rig_clock)
         self.records = RecordQueue(store)
-        places = places_of(store, file.path)
+        places = places_of(store)
         self.events = EventLog(self.records, self.clock, notifier, record.open_alerts().values(), places, prefix)
         self.conditions = ConditionLog(self.records, self.clock)
         self.upkeep = Upkeep(file, self.records, self.events, notifier, rig_clock.is_virtual)

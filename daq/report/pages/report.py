@@ -32,7 +32,7 @@ from daq.report.text.prepared import Prepared
 from daq.report.text.protocol import age_rule
 from db.rows import Event
 
-ROUTINE = ("failure", "take out", "finish", "revision", "caution", "summary")
+ROUTINE = ("command", "failure", "take out", "finish", "revision", "caution", "summary")
 ORIGINS = {
     "simulated": "This campaign was simulated: no cell was measured.",
     "imported": "These readings were imported from another rig's files.",

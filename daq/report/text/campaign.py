@@ -36,21 +36,25 @@ class Health:
 
 def health(status: Json) -> Health:
     """The one line that says whether the rig is well."""
-    state, alerts = status["state"], len(status["alerts"])
+    state, problems = status["state"], status["health"]["problems"]
     if state in ENDED:
         return Health(Tone.PLAIN, "Imported" if status["origin"] == "imported" else state.title())
-    if status["controller"] == "dead":
-        since = format_duration((time.time() - status["heartbeat_utc_s"]) / 3600)
-        return Health(
-            Tone.BAD, f"The controller is dead: nothing is being measured. Its last sign of life was {since} ago"
+    if not status["health"]["measuring"]:
+        is_meant = state == "paused" and problems[0]["remedy"].startswith("sunsoak resume")
+        return (
+            Health(Tone.WARNING, "Paused by the operator")
+            if is_meant
+            else Health(Tone.BAD, _not_measuring(status["controller"]))
         )
-    if status["controller"] == "stopped":
-        return Health(Tone.BAD, "The controller is stopped: nothing is being measured until the campaign is run again")
-    if state == "paused":
-        return Health(Tone.WARNING, "Paused by the operator")
-    if alerts:
-        return Health(Tone.WARNING, f"Running, with {alerts} open alert{'s' * (alerts > 1)}")
+    if problems:
+        return Health(Tone.WARNING, f"Running, with {len(problems)} problem{'s' if len(problems) > 1 else ''}")
     return Health(Tone.GOOD, "Running: all is well")
+
+
+def _not_measuring(controller: str) -> str:
+    if controller == "alive":
+        return "Nothing is being measured"
+    return f"The controller is {controller}: nothing is being measured"
 
 
 def facts(status: Json, live: bool = True) -> list[tuple[str, str]]:
@@ -74,7 +78,9 @@ def _timetable(status: Json, live: bool) -> list[tuple[str, str]]:
         now_h += max(time.time() - status["heartbeat_utc_s"], 0.0) / 3600
     last_h, next_h, end = status["last_reading_h"], status["next_round_h"], status["predicted_end_h"]
     last = "none yet" if last_h is None else f"{format_duration(max(now_h - last_h, 0))} ago"
-    if live and status["activity"] == "measuring" and status["controller"] == "alive":
+    if live and (status["controller"] != "alive" or status["state"] == "paused"):
+        next_round = "none, until it is resumed"
+    elif live and status["activity"] == "measuring":
         next_round = "under way"
     elif next_h is None:
         next_round = "–"

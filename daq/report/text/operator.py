@@ -11,10 +11,10 @@ def operator_remarks(status: Json) -> list[Remark]:
 
 
 def _questions(status: Json) -> list[Remark]:
-    return [
-        Remark(f"Since {alert['time_h']:,.1f} h: {alert['text']}", warning=True, command=alert["remedy"])
-        for alert in status["alerts"]
-    ]
+    alerted = {alert["text"] for alert in status["alerts"]}
+    told = [(each["text"], each["remedy"]) for each in status["health"]["problems"] if each["text"] not in alerted]
+    told += [(f"Since {alert['time_h']:,.1f} h: {alert['text']}", alert["remedy"]) for alert in status["alerts"]]
+    return [Remark(text, warning=True, command=remedy) for text, remedy in told]
 
 
 def _take_out(status: Json) -> list[Remark]:
