@@ -22,6 +22,9 @@ class Instrument:
     link_family: ClassVar[str] = ""
     link_unit: str | int = ""
 
+    # For its socket's port, the port that makes it drop a connection whose other end is gone.
+    dead_socket_ports: ClassVar[dict[int, int]] = {}
+
     def __init__(self, link: Link) -> None:
         self.link = link
         self.identity = ""
@@ -30,10 +33,18 @@ class Instrument:
 
     def connect(self) -> None:
         """Open the link, prove who is there, and configure it. Safe to call again after any fault."""
+        try:
+            self._greet()
+        except InstrumentError as error:
+            if error.cause not in ("timeout", "disconnect") or not self.link.knock(self.dead_socket_ports):
+                raise
+            self._greet()
+        self.configure()
+
+    def _greet(self) -> None:
         self.link.open()
         self.interrupt()
         self.identity = self.ask_identity()
-        self.configure()
 
     def ask_identity(self) -> str:
         """Its name, with the link back in step. Nothing in the instrument is changed."""

@@ -32,6 +32,7 @@ class Keithley2450(ScpiMeter):
 
     identity_pattern = r"^KEITHLEY.*,\s*MODEL 24[56]0"
     models: ClassVar = {"2450": Model((2, 20), 1.05), "2460": Model((2, 7, 10, 20), 7)}
+    dead_socket_ports: ClassVar = {5025: 5030}
     _off_state = Guard(":OUTP:VOLT:SMOD", "HIMP")  # each source function has its own
     _read_query = f":READ? {BUFFER},SOUR,READ"
     _read_columns = 2

@@ -32,6 +32,7 @@ class Keithley2600(KeithleyMeter):
 
     identity_pattern = r"^KEITHLEY.*,\s*MODEL 26(01|02|04|11|12|14|34|35|36)[AB]"
     link_family = "keithley2600"
+    dead_socket_ports: ClassVar = {5025: 5030}
     models: ClassVar = {
         **dict.fromkeys(("2601", "2602", "2604"), Model((1, 6, 40), 3, over_range=1.01)),
         **dict.fromkeys(("2611", "2612", "2614", "2634", "2635", "2636"), Model((2, 20, 200), 1.5, over_range=1.01)),
@@ -74,6 +75,12 @@ class Keithley2600(KeithleyMeter):
     def _set_up(self) -> None:
         numbers = "format.data = format.ASCII format.asciiprecision = 7"
         self._send_and_confirm(f"{numbers} {self._setting(self._guards())}", self._guards())
+        try:
+            # A lit cell drives current into the meter, whose limit is less accurate that way unless this is set.
+            self._send_and_confirm(f"{self._smu}.source.sink = 1", [])
+        except InstrumentError as error:
+            if error.cause != "refused":  # early firmware may lack it
+                raise
 
     def _switch_off(self) -> None:
         self._send_and_confirm(self._setting([self._output(False)]), [self._output(False), self._off_state])

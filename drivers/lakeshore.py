@@ -43,6 +43,8 @@ class LakeShore(Heater):
         self._element_fault = ""
 
     def configure(self) -> None:
+        if "MODEL335" in self.identity.upper():
+            self.link.write("EMUL 0")  # a 335 can imitate a 331, to which "RANGE 1,0" may mean low power and not off
         self.link.query("*ESR?")
 
     def set_temperature(self, celsius: float, cutout_c: float) -> None:

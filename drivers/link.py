@@ -1,9 +1,10 @@
 """The one VISA link. It turns every way in which a transfer fails into an `InstrumentError`."""
 
+import re
 import socket
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Mapping
+from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar
@@ -89,6 +90,17 @@ class Link:
                 session.close()
         if self._trace:
             self._trace.close()
+
+    def knock(self, other_ports: Mapping[int, int]) -> bool:
+        """Open and close another port of this socket's host. False if `other_ports` has none for this one's port."""
+        address = re.fullmatch(r"(.+)::(\d+)::SOCKET", self.resource, re.IGNORECASE)
+        if not address or int(address[2]) not in other_ports:
+            return False
+        self.close()
+        other = Link(f"{address[1]}::{other_ports[int(address[2])]}::SOCKET", library=self.library)
+        with suppress(InstrumentError), closing(other):
+            other.open()
+        return True
 
     def write(self, *messages: str) -> None:
         """Send commands that have no reply."""
@@ -196,7 +208,11 @@ class Link:
                 connection = session.visalib.sessions[session.session].interface
                 connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         else:
-            session.clear()
+            try:
+                session.clear()
+            except pyvisa.VisaIOError as error:
+                if error.abbreviation != "VI_ERROR_NSUP_OPER":  # pyvisa-py cannot clear a USB instrument
+                    raise
 
     def _set_up_line(self, session: Any) -> None:
         from pyvisa.constants import BufferOperation, ControlFlow, Parity, StopBits

@@ -68,7 +68,9 @@ class ModbusDevice(Instrument):
 
     def _write(self, function: int, first: int, value: int, data: bytes = b"") -> None:
         request = self._frame(function, first, value, data)
-        if (echo := self._exchange(request, 4)) != request[2:6]:
+        echo = self._exchange(request, 4)
+        # Some boards miscount the coils that they wrote. The caller reads them back in any case.
+        if echo[:2] != request[2:4] or (function != WRITE_COILS and echo[2:] != request[4:6]):
             raise self.garbled(echo.hex(" "))
 
     def _frame(self, function: int, first: int, value: int, data: bytes = b"") -> bytes:

@@ -2,11 +2,15 @@
 
 import re
 
+from drivers.errors import WrongInstrument
 from drivers.framing import Framing
 from drivers.link import Link
 from drivers.supply import BenchSupply
 
 KORAD_SILENCE_S = 0.1  # the only thing that ends one of its replies
+KORAD_OTHER_PROTOCOL = r"KA3005PS|72-133[23]0"  # these need line ends, and the Tenmas have other commands too
+SLOW_VELLEMAN = r"VELLEMAN\s*PS3005D\s*V1\.3"
+SLOW_VELLEMAN_S = 0.6  # it hears nothing for 0.53 s after a setting
 
 
 class _NumberedSupply(BenchSupply):
@@ -103,6 +107,11 @@ class KoradSupply(_NumberedSupply):
         self._until_silence("*IDN?")  # flushes a late reply
         identity = self._until_silence("*IDN?").decode("ascii", errors="replace").strip("\0\r\n ")
         self._require_identity(identity)
+        if re.search(KORAD_OTHER_PROTOCOL, identity, re.IGNORECASE):
+            raise WrongInstrument(
+                f"the supply at {self.link.resource} is a {identity}, which has commands of its own and no driver "
+                'yet. Use another supply, or switch this one by hand with model = "manual"'
+            )
         return identity
 
     def configure(self) -> None:
@@ -113,10 +122,16 @@ class KoradSupply(_NumberedSupply):
         return self._value(f"IOUT{self._number}?")
 
     def _set_limits(self, current_a: float) -> None:
-        self.link.write(f"ISET{self._number}:{current_a:.3f}", f"VSET{self._number}:{self.voltage_v:05.2f}")
+        self._set(f"ISET{self._number}:{current_a:.3f}")
+        self._set(f"VSET{self._number}:{self.voltage_v:05.2f}")
 
     def _switch(self, on: bool) -> None:
-        self.link.write(f"OUT{int(on)}")
+        self._set(f"OUT{int(on)}")
+
+    def _set(self, command: str) -> None:
+        self.link.write(command)
+        if re.search(SLOW_VELLEMAN, self.identity, re.IGNORECASE):
+            self.link.pause(SLOW_VELLEMAN_S)
 
     def _output_is_on(self) -> bool:
         status = self.link.query_bytes(b"STATUS?", 1)[0]

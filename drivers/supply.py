@@ -7,6 +7,7 @@ from drivers.link import Link
 from drivers.roles import Lamp
 
 SWITCHING_S = 0.2  # a cheap supply hears nothing while its output comes up
+COARSEST_STEP_A = 0.01  # in which a supply sets its current
 LIT_SHARE = 0.05  # of the current that was set; less than this flows through no working array
 
 
@@ -92,8 +93,8 @@ class BenchSupply(Lamp):
             raise self.lost(wrong)
 
     def _wrong_limit(self, limit_a: float) -> str:
-        # The tolerances are the steps in which a cheap supply can be set.
-        if not isclose(limit_a, self._wanted_a, rel_tol=0.01, abs_tol=1e-3):
+        is_rounded = limit_a == round(limit_a, 2) and abs(limit_a - self._wanted_a) < COARSEST_STEP_A - 1e-9
+        if not (limit_a and (is_rounded or isclose(limit_a, self._wanted_a, rel_tol=0.01, abs_tol=1e-3))):
             return f"the current limit reads {limit_a:g} A, not {self._wanted_a:g} A"
         if self.voltage_v and not isclose(limit_v := self._limit_v(), self.voltage_v, rel_tol=0.01, abs_tol=0.01):
             return f"the voltage limit reads {limit_v:g} V, not {self.voltage_v:g} V"

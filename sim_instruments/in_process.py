@@ -25,7 +25,7 @@ class MemoryPort(Port):
     is_serial = False
 
     def __init__(self) -> None:
-        self.resource = f"TCPIP0::simulated::{next(_numbers)}::SOCKET"
+        self.resource = f"TCPIP0::simulated-{next(_numbers)}::1::SOCKET"
         self.sent = self.replied = b""
         self.on_arrival: Callable[[], None] = lambda: None
         _ports[self.resource] = self

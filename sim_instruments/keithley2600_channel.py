@@ -30,6 +30,7 @@ SETTINGS = {
     "source.rangev": (0.1, 0, 202),
     "source.autorangev": (1, 0, 1),
     "source.limiti": (0.1, 1e-8, 3),
+    "source.sink": (0, 0, 1),
     "measure.rangei": (0.1, 0, 3),
     "measure.autorangei": (1, 0, 1),
     "measure.nplc": (1, 0.001, 25),

@@ -21,6 +21,7 @@ class LakeShore(Device):
         self.model, self.events = model, POWER_ON
         self.settings: dict[str, list[float]] = {}
         self.hurried = 0  # messages that came, in real time, before the quiet that the manual asks for was over
+        self.emulates_331 = False  # a 335 keeps this through a power cut
         self._heard_s = -inf
         self._heater_error = 0
         self._defaults()
@@ -58,7 +59,12 @@ class LakeShore(Device):
         name = header.rstrip("?")
         if header.startswith("*"):
             return self._common(header)
-        if which not in (("A", "B", "C", "D") if name in ("TLIMIT", "INTYPE", "KRDG", "CRDG", "RDGST") else ("1", "2")):
+        is_for_input = name in ("TLIMIT", "INTYPE", "KRDG", "CRDG", "RDGST")
+        if header == "EMUL" and self.model == "335":
+            self.emulates_331 = which != "0"
+        elif header == "RANGE" and self.emulates_331:
+            self._set(name, [which])  # the 331's RANGE has no output number
+        elif which not in (("A", "B", "C", "D") if is_for_input else ("1", "2")):
             self.events |= COMMAND_ERROR
         elif header.endswith("?"):
             return self._query(name)

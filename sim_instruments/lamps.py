@@ -33,6 +33,7 @@ class LedArray:
         self.forward_v = forward_v
         self.rated_v = RATED_V
         self.rated_a = RATED_A
+        self.step_a = 0.0  # in which the current can be set
         self.outputs = {number: SupplyOutput() for number in range(1, wired + 1)}
 
     def reset(self) -> None:
@@ -49,6 +50,8 @@ class LedArray:
         self.world.advance()
         vars(self.outputs[output]).update(changes)
         state = self.outputs[output]
+        if self.step_a:
+            state.amps = self.step_a * int(state.amps / self.step_a + 0.5001)
         if output == self.wired:
             self.world.lamp_suns = state.amps / self.one_sun_a if state.on and state.volts >= self.forward_v else 0.0
         elif state.on and state.volts:

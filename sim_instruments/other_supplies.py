@@ -1,6 +1,7 @@
 """Simulated Siglent, Aim-TTi and Korad supplies. Each ignores what it does not understand."""
 
 import re
+import time
 from collections.abc import Callable
 
 from sim_instruments.device import Device
@@ -81,8 +82,13 @@ class TtiSupply(OwnCommandsSupply):
 
 
 class KoradSupply(OwnCommandsSupply):
-    """Nothing has a line end, and the reply to ISET? has a stray sixth byte."""
+    """Nothing has a line end, and the reply to ISET? has a stray sixth byte.
 
+    It hears nothing for `deaf_s` of real time after a setting, as a Velleman PS3005D V1.3 does.
+    """
+
+    identity = "KORAD KA3005P V2.0"
+    deaf_s = _deaf_until_s = 0.0
     socket_reply_end = serial_reply_end = ""
     whole_command = re.compile(rb"(?:\*IDN|STATUS|[VI](?:SET|OUT)\d)\?|[VI]SET\d:[\d.]{5}|(?<![VI])OUT[01]")
 
@@ -90,10 +96,17 @@ class KoradSupply(OwnCommandsSupply):
         command = self.whole_command.search(received)
         return (command[0], received[command.end() :]) if command else None
 
+    def handle(self, message: str) -> str | None:
+        if time.monotonic() < self._deaf_until_s:
+            return None
+        if not message.endswith("?"):
+            self._deaf_until_s = time.monotonic() + self.deaf_s
+        return super().handle(message)
+
     def _commands(self) -> dict[str, Callable[..., str | None]]:
         leds = self.leds
         return {
-            r"\*IDN\?": lambda: "KORAD KA3005P V2.0",
+            r"\*IDN\?": lambda: self.identity,
             r"VSET{n}:" + VALUE: self._set_volts,
             r"ISET{n}:" + VALUE: self._set_amps,
             r"VSET{n}\?": lambda n: f"{leds.outputs[n].volts:05.2f}",

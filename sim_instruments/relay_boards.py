@@ -41,6 +41,7 @@ class ModbusRelays(Unit):
     def __init__(self, world: World, size: int, four_wire: bool = False) -> None:
         self.relays = Relays(world, size, four_wire)
         self.reverses = size == 32
+        self.counts_one = False  # some boards answer "write coils" with a count of 1, however many were written
 
     def power_on(self) -> None:
         self.relays.lose_power()
@@ -59,6 +60,7 @@ class ModbusRelays(Unit):
         elif function == 15:
             coils = self._coils(first, value)
             relays.set(relays.mask & ~coils | int.from_bytes(data, "little") << first & coils)
+            value = 1 if self.counts_one else value
         else:
             raise Refusal(ILLEGAL_FUNCTION)
         return struct.pack(">HH", first, value)

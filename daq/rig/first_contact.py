@@ -58,7 +58,8 @@ def _address_remedy(link: Link) -> str:
             "Nothing listens at this address: compare host and port with the instrument's panel, and switch it on. "
             "To try without hardware, add --simulate"
         )
-    return "Nothing is at this address: compare it with the instrument's panel, and check its cable and power"
+    remedy = "Nothing is at this address: compare it with the instrument's panel, and check its cable and power"
+    return f"{remedy}. {_library_remedy(link)}" if link.library == "@py" else remedy
 
 
 def _model_remedy(file: CampaignFile, job: str, instrument: Instrument, identity: str) -> str:
