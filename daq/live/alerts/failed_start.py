@@ -15,7 +15,7 @@ from typing import Any
 from analysis.errors import InputError
 from daq.decoding import decoded
 from daq.live.alerts.outbox import FIRST_REMINDER_H
-from daq.live.alerts.recipients import Recipient
+from daq.live.alerts.recipients import targets_of
 from daq.settings.sections import MAX_BYTES
 
 FORGOTTEN_S = 3600.0  # a failure that has not been seen for so long is a new one
@@ -61,7 +61,8 @@ def alert_failed_start(path: Path, message: str) -> None:
         repeats.seen_s = now_s
         if now_s < repeats.next_s:
             continue
-        if Recipient(number, url, str(document.get("name", path.stem))).send(text):
+        sent = [each.send(text) for each in targets_of(number, url, str(document.get("name", path.stem)))]
+        if any(sent):
             repeats.next_s = now_s + 3600 * FIRST_REMINDER_H * 2**repeats.sent
             repeats.sent += 1
         else:

@@ -49,20 +49,20 @@ class Sender:
         return self._allowance
 
     def _send(self, messages: list[Message]) -> bool:
-        number = self.recipient.number
+        place = self.recipient.place
         if not self.recipient.send("\n".join(message.text for message in messages)):
             if not self.is_failing:
-                log.warning("An alert could not be delivered to alerts.urls[%d]. It is kept, and tried again.", number)
+                log.warning("An alert could not be delivered to alerts.urls[%d]. It is kept, and tried again.", place)
             self.is_failing = True
             self._next_try_s = time.monotonic() + self._retry_s
             self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)
             return False
         if self.is_failing:
-            log.info("Alerts reach alerts.urls[%d] again.", number)
+            log.info("Alerts reach alerts.urls[%d] again.", place)
         self.is_failing = False
         self._retry_s = FIRST_RETRY_S
         self._allowance = max(self._refilled() - 1, 0.0)
-        self._outbox.mark_delivered(number, messages)
+        self._outbox.mark_delivered(self.recipient.number, messages)
         for message in messages:
             if self.unstored and self.unstored[0] is message:
                 self.unstored.popleft()

@@ -9,6 +9,7 @@ import pytest
 
 from benchmarks.campaigns import campaign, write_campaign
 from daq.live.alerts import Notifier, alert_failed_start, failed_start, notifier, send_test_alert, sending
+from daq.live.alerts.recipients import recipients_of
 from daq.simulation.campaign import simulate_campaign
 from db.database import Database
 from db.rows import Delivery, Event
@@ -31,8 +32,8 @@ def inbox(monkeypatch):
             self.end_headers()
 
         def do_POST(self):
-            message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))["message"]
-            is_down = self.path in server.down
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            message, is_down = body["message"], body.get("topic", self.path) in server.down
             (server.refused if is_down else server.messages).append(message)
             server.open.wait(30)
             self.send_response(503 if is_down else 200)
@@ -227,3 +228,31 @@ def test_a_lamp_that_dims_and_then_dies_alerts_twice(tmp_path, inbox):
     heard = [line for message in inbox.messages for line in message.splitlines() if not line.startswith("Still open")]
     dim, dark = (next(n for n, line in enumerate(heard) if words in line) for words in ("reads 60%", "lamp is dark"))
     assert dim < dark
+
+
+def test_one_bad_target_of_an_address_neither_floods_nor_starves_the_others(tmp_path, inbox):
+    file = campaign(tmp_path, alerts={"urls": [f"ntfy://127.0.0.1:{inbox.server_port}/good/bad?mode=private"]})
+    texts = [f"fault {number} {'x' * 900}" for number in range(6)]
+    with Database(file.address, "create") as database:
+        Store.create(database, "test", "live").add(*(alert(text) for text in texts))
+    inbox.down.add("bad")
+    run_briefly(file)
+    run_briefly(file)
+    assert "\n".join(inbox.messages).splitlines() == texts and inbox.refused
+    inbox.down.clear()
+    run_briefly(file)
+    assert "\n".join(inbox.messages).splitlines() == 2 * texts
+
+
+@pytest.mark.parametrize(
+    ("url", "targets"),
+    [
+        ("mailto://user:word@example.org?to=a@example.org,b@example.org&cc=c@example.org", 2),
+        ("tgram://123456789:abcdefg_hijklmnop/11/22/33", 3),
+        ("slack://T1JJ3T3L2/A1BRTD4JD/TIiajkdnlazkcOXrIdevi7FQ/#one/#two", 2),
+        ("json://127.0.0.1/one/two", 1),
+    ],
+)
+def test_each_target_is_a_recipient_of_its_own(tmp_path, url, targets):
+    found = recipients_of(campaign(tmp_path, alerts={"urls": [url]}))
+    assert len({each.number for each in found}) == targets and {each.place for each in found} == {1}
