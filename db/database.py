@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Self
+from typing import Self, cast
 
 from sqlalchemy import Connection, select
 from sqlalchemy.exc import DBAPIError
@@ -90,6 +90,8 @@ class Database:
                 for statement in self._beginning(write):
                     connection.exec_driver_sql(statement)
                 yield connection
+            if write and self.address.path:
+                files.fold_log(cast(sqlite3.Connection, connection.connection.driver_connection), self.address.path)
 
     def campaigns(self) -> list[Campaign]:
         table = as_stored(schema.campaigns, self.format)

@@ -19,6 +19,7 @@ LOCK_WAIT_S = 10.0
 FILE_ERRORS = (OSError, sqlite3.Error)
 PARTS = ("", "-wal", "-shm", "-journal")  # a database and the files that SQLite keeps beside it
 SHM_BYTES = 32_768  # the least that SQLite writes beside a database in order to read it
+LONGEST_LOG = 8_000_000  # bytes of the -wal file
 BEFORE_UPGRADE = ".format-"
 BACKUP_MARK = 0x73756E  # in the header's user_version, where it is found even if a stale -wal file hides the tables
 
@@ -27,7 +28,8 @@ def open_sqlite(path: Path, mode: Mode, lock_wait_s: float = LOCK_WAIT_S) -> sql
     """A reader leaves the file as it is, and nothing beside it."""
     if mode != "read":
         options = "mode=rwc" if mode == "create" else "mode=rw"
-        return _connect(path, options, lock_wait_s, "synchronous = FULL", "foreign_keys = ON")
+        folding = "wal_autocheckpoint = 0", f"journal_size_limit = {LONGEST_LOG}"  # see `fold_log`
+        return _connect(path, options, lock_wait_s, "synchronous = FULL", "foreign_keys = ON", *folding)
     if sharing := _sharing_options(path):
         try:
             return _connect(path, sharing, lock_wait_s, "query_only = ON", "schema_version")
@@ -70,10 +72,30 @@ def _connect(path: Path, options: str, lock_wait_s: float, *pragmas: str) -> sql
 
 def has_log(path: Path) -> bool:
     """Whether a -wal file with something in it lies beside the database."""
+    return _log_bytes(path) > 0
+
+
+def fold_log(writer: sqlite3.Connection, path: Path) -> None:
+    """Copy a long -wal file into the database, while `writer` keeps every other connection from committing.
+
+    SQLite would do so by itself, but up to version 3.51.2 a commit at that very moment can corrupt the database.
+    """
+    if _log_bytes(path) <= LONGEST_LOG:
+        return
+    with suppress(*FILE_ERRORS):  # the next commit tries again
+        writer.execute("BEGIN IMMEDIATE")
+        try:
+            with closing(open_sqlite(path, "write", 0.0)) as folder:
+                folder.execute("PRAGMA wal_checkpoint(PASSIVE)")
+        finally:
+            writer.execute("ROLLBACK")
+
+
+def _log_bytes(path: Path) -> int:
     try:
-        return beside(path, "-wal").stat().st_size > 0
+        return os.path.getsize(f"{path}-wal")  # noqa: PTH202 (asked at every commit, and much quicker)
     except OSError:
-        return False
+        return 0
 
 
 def is_marked_as_backup(path: Path) -> bool:
@@ -127,6 +149,11 @@ def remove(path: Path) -> None:
 
 def beside(path: Path, suffix: str) -> Path:
     return path.with_name(path.name + suffix)
+
+
+def restored_beside(path: Path) -> Path:
+    """Where a restored database waits, whole, while the old one is moved out of its way."""
+    return beside(path, ".restored")
 
 
 def unused(path: Path) -> Path:

@@ -7,11 +7,11 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from db import schema
+from db import files, schema
 from db.address import Address
 from db.database import Database
 from db.errors import StorageError
-from db.rows import Action
+from db.rows import Action, Event
 from db.samples import Sweep, pack, unpack
 from db.store import Store
 from tests.commands import answer, refusal, sunsoak
@@ -122,3 +122,27 @@ def test_reading_a_round_does_not_walk_the_whole_campaign(finished, where):
         sqlite.set_trace_callback(None)
         plans = [sqlite.execute(f"EXPLAIN QUERY PLAN {query}").fetchone()[-1] for query in asked]
     assert len(plans) == 2 and all("AND round" in plan for plan in plans), plans
+
+
+def test_the_log_is_folded_only_while_no_connection_can_commit(tmp_path, monkeypatch):
+    path, locked_out, open_sqlite = tmp_path / "a.db", [], files.open_sqlite
+
+    def watched(*arguments):
+        try:
+            with closing(sqlite3.connect(path, timeout=0)) as other:
+                other.execute("BEGIN IMMEDIATE")
+            locked_out.append(False)
+        except sqlite3.OperationalError:
+            locked_out.append(True)
+        return open_sqlite(*arguments)
+
+    monkeypatch.setattr(files, "LONGEST_LOG", 200_000)
+    with Database(Address(path), "create") as database:
+        store = Store.create(database, "test", "live")
+        with database.transaction() as connection:
+            assert connection.exec_driver_sql("PRAGMA wal_autocheckpoint").scalar() == 0
+        monkeypatch.setattr(files, "open_sqlite", watched)
+        for _ in range(100):
+            store.add(Event(0.0, 0.0, "info", "note", "x" * 20_000))
+            assert files.beside(path, "-wal").stat().st_size < 400_000
+    assert len(locked_out) > 5 and all(locked_out)

@@ -80,6 +80,8 @@ def _problem(file: CampaignFile, generations: Generations | None) -> str | None:
     path = file.address.path
     if path is None:
         return _problem_on_server(file)
+    if not path.exists() and files.restored_beside(path).exists():
+        return f"{file.address} is missing, because a restore was interrupted"
     backups = _reachable_backups(generations)
     if not path.exists() or not (path.stat().st_size or files.has_log(path)):
         return _problem_without_database(file, backups)

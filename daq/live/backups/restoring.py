@@ -59,6 +59,8 @@ def restore(
     if not path.absolute().parent.is_dir() or path.is_dir():
         raise InputError(f"{file.path}: database: {path} is a folder, or its folder does not exist")
     with guards.database_lock(file), files.draft_of(path) as draft:
+        if not path.exists() and files.restored_beside(path).is_file():
+            _swap(path)  # an earlier restore was killed half-way through this
         if path.is_file():
             owner_of(path)  # refuses a newer format
         passed_over: list[Path] = []
@@ -79,12 +81,19 @@ def restore(
             verify(database)
         restored = Restored(source, tuple(passed_over), gap)
         confirm(restored)
-        if any(files.beside(path, suffix).exists() for suffix in files.PARTS):
-            restored = replace(restored, kept=set_aside(path, "before-restore"))
-        files.move_into_place(draft, path)
+        files.move_into_place(draft, files.restored_beside(path))
+        restored = replace(restored, kept=_swap(path))
     with Database(file.address) as database:
         acts.note_acts(Store(database, database.campaign()))
     return restored
+
+
+def _swap(path: Path) -> Path | None:
+    """Put the restored file in the database's place. Returns the new name of what was there."""
+    is_taken = any(files.beside(path, suffix).exists() for suffix in files.PARTS)
+    kept = set_aside(path, "before-restore") if is_taken else None
+    files.move_into_place(files.restored_beside(path), path)
+    return kept
 
 
 def _newest_sound(file: CampaignFile, generations: Generations) -> tuple[Address | None, list[Path]]:

@@ -1,5 +1,6 @@
 """Backups and restores. The campaigns name no [backup], so that each test makes its own, when it wants them."""
 
+import os
 import random
 import shutil
 import sqlite3
@@ -14,6 +15,7 @@ from benchmarks import restores
 from benchmarks.campaigns import campaign
 from daq.live.backups import Backups, backup_warnings, check_before_start, note_acts
 from daq.live.backups.generations import OLDER_KEPT, Generations, reading
+from daq.live.backups.restoring import restore
 from daq.live.guards import database_lock
 from daq.settings.campaign import CampaignFile
 from daq.simulation.campaign import simulate_campaign
@@ -380,3 +382,32 @@ def test_a_run_alerts_when_its_folder_is_renamed(tmp_path):
 def test_cells_that_were_taken_out_stay_out_when_a_backup_was_copied_over_the_database(tmp_path):
     counts = restores.damage_and_restore(tmp_path, seed=restores.MISHAPS.index(restores.copy_the_backup_over_it))
     assert counts["acts"] and not any(counts[name] for name in restores.MUST_BE_ZERO)
+
+
+class Killed(BaseException):
+    pass
+
+
+@pytest.mark.parametrize("renames", [1, 2, 3])
+@pytest.mark.parametrize("without_backup", [False, True])
+def test_a_restore_that_is_killed_between_its_renames_loses_nothing(made, tmp_path, renames, without_backup):
+    file = CampaignFile.read(shutil.copytree(made, tmp_path / "rig") / "campaign.toml")
+    before, done = rows_of(file.address.path, schema.decisions, schema.sweeps), []
+
+    def counted(rename):
+        def then_die(*paths):
+            done.append(rename(*paths))
+            if len(done) == renames:
+                raise Killed
+
+        return then_die
+
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(Killed):
+        patch.setattr(os, "rename", counted(os.rename))
+        patch.setattr(os, "replace", counted(os.replace))
+        restore(file, without_backup=without_backup)
+    if not file.address.path.exists():
+        with pytest.raises(InputError, match="restore was interrupted"):
+            check_before_start(file, simulated=True)
+    restore(file, without_backup=without_backup)
+    assert rows_of(file.address.path, schema.decisions, schema.sweeps) == before and len(before[0]) == 6
