@@ -12,7 +12,7 @@ from analysis.errors import InputError
 from analysis.plan import Plan
 from daq.settings.load import Load
 from daq.settings.plan import Failure, PlanEntry
-from daq.settings.rig import Device, Devices, Instruments, Safety, Sweep
+from daq.settings.rig import MOST_CELLS, TOO_MANY_CELLS, Device, Devices, Instruments, Safety, Sweep
 from daq.settings.schedule import Schedule
 from daq.settings.sections import Name, PositiveHours, Section, read_toml, validated
 from daq.settings.simulation import Simulation
@@ -116,6 +116,8 @@ class CampaignFile:
         settings = validated(Settings, {"name": path.stem} | read_toml(path), path)
         if settings.instruments is None:
             raise InputError(f"{path}: instruments: is missing")
+        if len(settings.devices.channels) > MOST_CELLS:
+            raise InputError(f"{path}: devices.channels: {TOO_MANY_CELLS}")
         if bare := [name for name, cell in settings.cells.items() if cell.area_cm2 is None]:
             raise InputError(f"{path}: devices.area_cm2: is missing, and {bare[0]} has no area of its own")
         if settings.failure.time_zero:

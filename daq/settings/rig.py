@@ -10,6 +10,8 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 from analysis.errors import unknown
 from daq.settings.sections import Channel, Hours, Label, Name, PositiveHours, Section
 
+MOST_CELLS = 1000  # on one rig. The largest switch has 200 channels.
+TOO_MANY_CELLS = f"a campaign may have at most {MOST_CELLS:,} cells"
 Polarity = Literal["normal", "inverted"]  # an inverted cell has its positive contact on the source meter's LO
 
 
@@ -85,12 +87,16 @@ class Devices(Section):
     @field_validator("channels", mode="before")
     @classmethod
     def _one_entry_each(cls, given: Any) -> Any:
-        entries = []
+        entries: list[dict[str, Any]] = []
         for item in given if isinstance(given, list) else [given]:
             entry = dict(item) if isinstance(item, dict) else {"channel": item}
             listed = entry.pop("channels", entry.get("channel"))
-            channels = [each for part in (listed if isinstance(listed, list) else [listed]) for each in _range(part)]
-            entries += [entry | {"channel": channel} for channel in channels]
+            for part in listed if isinstance(listed, list) else [listed]:
+                channels = _range(part)
+                # A few characters of ranges can stand for millions of cells. Imported campaigns have no ranges.
+                if len(channels) > 1 and len(entries) + len(channels) > MOST_CELLS:
+                    raise ValueError(TOO_MANY_CELLS)
+                entries += [entry | {"channel": channel} for channel in channels]
         _name_pixels(entries)
         return sorted(entries, key=lambda entry: (len(entry["channel"]), entry["channel"]))
 
@@ -119,17 +125,18 @@ class Devices(Section):
     @property
     def cells(self) -> dict[str, Device]:
         """By name, in channel order, each with its area and polarity."""
-        return {
-            device.label: device.model_copy(
-                update={"area_cm2": device.area_cm2 or self.area_cm2, "polarity": device.polarity or self.polarity}
-            )
-            for device in self.channels
-        }
+        return {device.label: self._completed(device) for device in self.channels}
 
     def find(self, cell: str) -> Device | None:
         """The cell with this name or, failing that, on this channel."""
-        cells = self.cells
-        return cells.get(cell) or next((device for device in cells.values() if device.channel == cell), None)
+        found = next((device for device in self.channels if device.label == cell), None)
+        found = found or next((device for device in self.channels if device.channel == cell), None)
+        return self._completed(found) if found else None
+
+    def _completed(self, device: Device) -> Device:
+        return device.model_copy(
+            update={"area_cm2": device.area_cm2 or self.area_cm2, "polarity": device.polarity or self.polarity}
+        )
 
     def matching(self, given: str) -> list[Device]:
         """The cells that a person means by a name, a substrate, a channel or a pattern such as B1-*, in that order."""

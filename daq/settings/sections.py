@@ -1,5 +1,6 @@
 """Reads a TOML file into checked sections, with errors that name the file, the key and the cause."""
 
+import re
 import tomllib
 from datetime import date
 from pathlib import Path
@@ -11,7 +12,9 @@ from analysis.errors import InputError, unknown
 from daq.decoding import decoded
 from daq.settings.durations import hours
 
-MAX_BYTES = 2_000_000
+MAX_BYTES = 500_000
+# The TOML reader's time grows with the square of the parts in a dotted key. No key of ours has more than four.
+OVERLONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){30}""")
 Hours = Annotated[float, BeforeValidator(hours), PlainSerializer(lambda value: f"{value!r}h"), Field(le=1e7)]
 PositiveHours = Annotated[Hours, Field(gt=0)]
 Channel = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
@@ -47,10 +50,14 @@ def read_toml(path: Path) -> dict[str, Any]:
     if len(raw) > MAX_BYTES or raw.startswith(b"SQLite format"):
         raise InputError(f"{path} is not a settings file: a TOML text of under {MAX_BYTES:,} bytes is expected")
     try:
-        return tomllib.loads(text := decoded(raw, None, []))
+        text = decoded(raw, None, [])
+        if key := OVERLONG_KEY.search(text):
+            line = text.count("\n", 0, key.start()) + 1
+            raise InputError(f"line {line}: a key has more than 30 parts")
+        return tomllib.loads(text)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         hint = "; put a Windows path in single quotes" if "\\" in text else ""
         raise InputError(f"{path} is not valid TOML: {error}{hint}") from None
 

@@ -57,6 +57,25 @@ def test_a_bad_file_is_refused_by_place_and_leaves_nothing(tmp_path, changes, wo
     assert list(tmp_path.iterdir()) == [path]
 
 
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("devices.channels = [" + '"1:9999",' * 200_000 + "]", "under 500,000 bytes"),
+        ("devices.channels = [" + '"1:999",' * 50_000 + "]", "at most 1,000 cells"),
+        ("devices.channels = [{channels = [" + '"1:999",' * 50_000 + "]}]", "at most 1,000 cells"),
+        (f"devices.channels = {list(range(1001))}", "at most 1,000 cells"),
+        ("a." * 200_000 + "a = 1", "line 2: a key has more than 30 parts"),
+        ("[" + '"a\\"" . ' * 50_000 + "a]", "line 2: a key has more than 30 parts"),
+        ("name = " + "9" * 400_000, "not valid TOML"),
+        ("name = " + "[" * 400_000, "not valid TOML"),
+    ],
+    ids=range(8),
+)
+def test_a_file_beyond_the_limits_is_refused_before_it_is_expanded(tmp_path, text, words):
+    (path := tmp_path / "large.toml").write_text('instruments.smu = { model = "keithley2410" }\n' + text)
+    assert words in refusal("check", path, "--simulate")
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_it_opens_as_windows_saves_it(tmp_path, encoding):
     path = write_campaign(tmp_path, name="Zelle-ä")
