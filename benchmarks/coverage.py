@@ -4,7 +4,7 @@ import argparse
 
 from joblib import Parallel, delayed
 
-from benchmarks import coverage_lifetimes, coverage_paths
+from benchmarks import coverage_lifetimes, coverage_paths, coverage_substrates
 
 
 def lines_of(study, runs):
@@ -12,7 +12,7 @@ def lines_of(study, runs):
 
 
 def main():
-    studies = [*coverage_lifetimes.studies(), *coverage_paths.studies()]
+    studies = [*coverage_lifetimes.studies(), *coverage_paths.studies(), *coverage_substrates.studies()]
     sections = [*dict.fromkeys(section for section, _ in studies)]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1000)
