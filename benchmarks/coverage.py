@@ -4,7 +4,7 @@ import argparse
 
 from joblib import Parallel, delayed
 
-from benchmarks import coverage_lifetimes, coverage_paths, coverage_substrates
+from benchmarks import coverage_lifetimes, coverage_paths, coverage_studies, coverage_substrates
 
 
 def lines_of(study, runs):
@@ -12,7 +12,8 @@ def lines_of(study, runs):
 
 
 def main():
-    studies = [*coverage_lifetimes.studies(), *coverage_paths.studies(), *coverage_substrates.studies()]
+    modules = coverage_lifetimes, coverage_substrates, coverage_studies, coverage_paths
+    studies = [study for module in modules for study in module.studies()]
     sections = [*dict.fromkeys(section for section, _ in studies)]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1000)

@@ -2,14 +2,12 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from analysis import Law, Lifetimes, Plan, Scenario, Study, fit, recommend, run_study
+from analysis import Plan, Scenario, Study, recommend, run_study
 from analysis.lifetime.families import FAMILIES
 from analysis.lifetime.likelihood import Model
 from analysis.lifetime.quantities import Quantities
 from analysis.study.run import censoring_efficiency
-
-WEIBULL = {"scale": 637309.9, "shape": 2.7055}
-LOGNORMAL = {"mu": 13.2036, "sigma": 0.4642}
+from benchmarks.coverage_studies import LOGNORMAL, STRESS_DESIGNS, WEIBULL
 
 
 def score(result, quantity, estimator=None):
@@ -49,38 +47,21 @@ def test_workers_do_not_change_the_result_and_the_quickest_precise_plan_wins():
     assert results[2].cell_time == approx(40 * (300 * 0.8862 + 6), rel=0.02)
 
 
-@pytest.mark.parametrize(
-    ("model", "params", "law", "levels"),
-    [
-        ("weibull", {"scale": 5e3, "shape": 2, "ea_ev": 0.7}, Law("arrhenius", use=298), [318, 338, 358]),
-        ("power-hazard", {"rho": 0.5, "delta": 0.5, "hazard_ratio": 2}, Law("group"), []),
-        ("exponential", {"scale": 700, "acceleration": 18}, Law("step", change_after=[16]), []),
-        ("phc", {"lambda": 0.03, "beta": 0.5, "acceleration": 4}, Law("step", change_at=[6]), []),
-        ("gkme", {"rate": 0.5, "delta": 1.5, "exponent": 1.2}, Law("ramp"), [0.5, 2]),
-    ],
-)
+@pytest.mark.parametrize(("model", "params", "law", "levels"), STRESS_DESIGNS)
 def test_stress_designs_recover_their_parameters(model, params, law, levels):
-    settings = {"failures": 45, "min_failures": 30, "ideal_time": 1e4, "removal_probability": 0.05}
-    plan = Plan.make("generalised-hybrid", 60, **settings)
-    (result,) = run_study(Study(model, params, [Scenario(plan)], 200, law=law, levels=levels))
-    assert result.usable > 195
+    """With so many cells the estimates are near normal, so five standard errors hold on any seed."""
+    plan = Plan.make(
+        "generalised-hybrid", 400, failures=300, min_failures=200, ideal_time=1e4, removal_probability=0.01
+    )
+    (result,) = run_study(Study(model, params, [Scenario(plan)], 20, law=law, levels=levels, estimators=["wald"]))
+    assert result.usable == 20
     for name, truth in params.items():
         assert score(result, name).truth == approx(truth)
-        assert 0.9 <= score(result, name).coverage <= 0.99
+        assert score(result, name).mean == approx(truth, abs=5 * score(result, name).bias_se + 0.03 * truth)
 
 
-def test_bayes_in_a_study_covers():
-    scenario = Scenario(Plan.make("adaptive", 60, failures=20, ideal_time=1))
-    (result,) = run_study(Study("phc", {"lambda": 0.96, "beta": 1.5}, [scenario], 400, estimators=["bayes"]))
-    assert score(result, "beta").coverage == approx(0.95, abs=0.03)
-
-
-@pytest.mark.parametrize(("name", "params", "error"), [("weibull", WEIBULL, 0.028), ("lognormal", LOGNORMAL, 0.052)])
-def test_checked_cost_of_stopping_early(name, params, error):
-    """How far the MTTF of 15 units stopped at 750,000 h lies from that of the same units run to failure."""
-    rng = np.random.default_rng(0)
-    first, second = params.values()
-    lives = first * rng.weibull(second, (1500, 15)) if name == "weibull" else rng.lognormal(first, second, (1500, 15))
-    stopped = [fit(Lifetimes.right_censored(np.minimum(t, 750e3), t < 750e3), name).mttf for t in lives]
-    complete = [fit(Lifetimes.right_censored(t), name).mttf for t in lives]
-    assert np.abs(np.divide(stopped, complete) - 1).mean() == approx(error, rel=0.15)
+def test_with_many_failures_bayes_and_the_likelihood_agree_in_a_study():
+    scenario = Scenario(Plan.make("adaptive", 300, failures=200, ideal_time=1))
+    (result,) = run_study(Study("phc", {"lambda": 0.96, "beta": 1.5}, [scenario], 20, estimators=["bayes", "wald"]))
+    bayes, wald = score(result, "beta", "bayes"), score(result, "beta", "wald")
+    assert bayes.mean == approx(wald.mean, rel=0.01) and bayes.width == approx(wald.width, rel=0.05)

@@ -33,10 +33,11 @@ def test_wander_does_not_make_the_crossing_early(wander, memory):
 
 def test_a_dip_and_the_nights_are_no_failure():
     t = np.arange(0, 250, 0.1)
-    e = stretched(t, 150, 1) * (1 + np.random.default_rng(2).normal(0, 0.005, t.size))
+    # The first hours are free of noise, since an error of 0.5 % in the reference alone would move T80 by 2 %.
+    e = stretched(t, 149, 1) * (1 + (t > 2) * np.random.default_rng(2).normal(0, 0.005, t.size))
     e[30:40] *= 0.5
     found = find_t80(t, np.where(t % 24 < 10, e, 0.01))
-    assert found.t80.time_h == approx(150, rel=0.03) and "dips below the level" in found.notes[0]
+    assert found.t80.time_h == approx(149, rel=0.03) and "dips below the level" in found.notes[0]
 
 
 def test_a_cell_that_flickers_back_has_failed():
