@@ -15,6 +15,11 @@ MIN_POINTS = 4
 DARK_MA_CM2 = 0.05  # at one sun
 SHORT_OHM_CM2 = 10.0
 SHORT_VOC_V = 0.1
+# For saved curves, of which the meter's limits are not known:
+FLAT = 1e-3  # of Isc: currents this close together are the same
+THERMAL_V = 0.02  # kT/q at −40 °C; no diode's current grows by more than a factor e in this step
+NEAR_ZERO = 0.1  # of Voc: Isc is extrapolated from a curve that starts this close to 0 V
+COARSE = 0.08  # of Vmp: with a wider gap at the knee, a cubic overshoots the maximum power
 
 
 @dataclass(frozen=True)
@@ -87,8 +92,11 @@ def iv_metrics(
     """Find Voc, Jsc, FF, efficiency and resistances of one sweep, taken in either direction.
 
     Isc is interpolated along a line, Voc along a parabola, and the maximum power along a cubic through the nearest
-    points. Nothing is extrapolated by more than a step. A wrong unit or area cannot be seen here: the status is
-    about the curve's shape, and not about the size of its figures.
+    points. A wrong unit or area cannot be seen here: the status is about the curve's shape, and not about the size
+    of its figures.
+
+    Without `clipped`, the curve is from an unknown meter. Zeros past Voc are then a load that cannot sink current,
+    Isc is extrapolated over up to a tenth of Voc, and a knee with few points is interpolated as a diode's.
 
     Parameters
     ----------
@@ -104,7 +112,7 @@ def iv_metrics(
         With "load", a working cell gives negative current at positive voltage, as on a source meter.
         "auto" reads the convention off the curve.
     clipped : array_like of bool, optional
-        The points at the current limit. Without it, a flat run at the largest current is taken as clipped.
+        The points at the current limit. Without it, a flat run with a sharper corner than a diode's is clipped.
     floor_a : float
         Currents below this, in A, are the meter's noise.
 
@@ -146,7 +154,17 @@ def iv_metrics(
     if v.size < 2:
         return IVMetrics("shorted" if abs(v[0]) < SHORT_VOC_V else "clipped", pce_percent=0.0)
     dark_a = DARK_MA_CM2 * area_cm2 * irradiance_mw_cm2 * 1e-5 if area_cm2 else 1e-3 * largest
-    return _measure(v, i, limited, area_cm2, irradiance_mw_cm2, max(dark_a, floor_a))
+    if clipped is None and i[0] > dark_a:
+        if _is_cut_flat(v, i):
+            return IVMetrics("clipped", _open_circuit(v, i, limited, 1, float(i[0]))[0])
+        v, i, limited = _completed(v, i, limited)
+    return _measure(v, i, limited, area_cm2, irradiance_mw_cm2, max(dark_a, floor_a), is_saved=clipped is None)
+
+
+def is_coarse(voltage_v: Array, vmp_v: float) -> bool:
+    """Whether these rising voltages leave a wide gap around the maximum-power point."""
+    above = int(np.clip(voltage_v.searchsorted(vmp_v), 1, voltage_v.size - 1))
+    return bool(voltage_v[above] - voltage_v[above - 1] > COARSE * vmp_v)
 
 
 def hysteresis_index(forward_pce: float, reverse_pce: float) -> float | None:
@@ -177,7 +195,36 @@ def _as_generator(v: Array, i: Array, limited: Mask, sign: str) -> tuple[Array, 
     return v, i, limited
 
 
-def _measure(v: Array, i: Array, limited: Mask, area: float | None, irradiance: float, dark_a: float) -> IVMetrics:
+def _is_cut_flat(v: Array, i: Array) -> bool:
+    """Whether the photocurrent is flat, and then falls sooner than a diode that was still shut could open."""
+    loss = 1 - i / i[0]
+    flat = int((np.abs(loss) > FLAT).argmax())
+    falling = loss[flat : flat + MIN_POINTS]
+    if flat < MIN_POINTS or v[flat - 1] <= 0 or not (np.diff(falling, prepend=0) > 0).all():
+        return False
+    steps = falling / falling[0]
+    is_rounded = falling.size > 1 and np.allclose(steps, steps.round(), atol=0.01) and not loss[:flat].any()
+    at_last_flat = falling * np.exp((v[flat - 1] - v[flat : flat + MIN_POINTS]) / THERMAL_V)
+    return bool(at_last_flat.max() > 5 * FLAT and not is_rounded)
+
+
+def _completed(v: Array, i: Array, limited: Mask) -> tuple[Array, Array, Mask]:
+    """With the two ends that a passive load cannot reach: Voc in place of a tail of zeros, and Isc."""
+    live = v.size - int((np.abs(i[::-1]) > 5 * FLAT * i[0]).argmax())
+    if 2 < live < v.size - 1 and i[live - 2] > i[live - 1] > 10 * np.abs(i[live:]).max():
+        last = slice(live - 3, live)
+        voc = float(_diode_volts(v[last], np.maximum(1 - i[last] / i[0], FLAT), np.ones(1))[0])
+        voc = voc if v[live - 1] < voc < v[live] else v[live]
+        v, i, limited = np.r_[v[:live], voc], np.r_[i[:live], 0.0], limited[: live + 1]
+    if 1.01 * (v[1] - v[0]) < v[0] <= NEAR_ZERO * v[i >= 0].max():
+        near = v <= 3 * v[0]
+        v, i, limited = np.r_[0.0, v], np.r_[np.polyfit(v[near], i[near], 1)[-1], i], np.r_[limited[0], limited]
+    return v, i, limited
+
+
+def _measure(
+    v: Array, i: Array, limited: Mask, area: float | None, irradiance: float, dark_a: float, is_saved: bool
+) -> IVMetrics:
     zero = min(max(int(v.searchsorted(0.0)), 1), v.size - 1)
     (v0, v1), (i0, i1) = v[zero - 1 : zero + 1].tolist(), i[zero - 1 : zero + 1].tolist()
     conductance = (i0 - i1) / (v1 - v0)
@@ -218,7 +265,10 @@ def _measure(v: Array, i: Array, limited: Mask, area: float | None, irradiance: 
     if best in (0, v.size - 1):
         return result("short_of_mpp")
     shows_isc = shows_isc and not limited[zero]
-    return result("short_of_voc" if voc is None else "ok", *_peak(v, power, best))
+    peak = _peak(v, power, best)
+    if is_saved and is_coarse(v, peak[0]):
+        peak = _diode_peak(v, isc - max(conductance, 0.0) * v - i, i, best) or peak
+    return result("short_of_voc" if voc is None else "ok", *peak)
 
 
 def _open_circuit(v: Array, i: Array, limited: Mask, zero: int, isc: float) -> tuple[float | None, float | None]:
@@ -258,6 +308,26 @@ def _peak(v: Array, power: Array, best: int) -> tuple[float, float]:
         return x1, p1
     x = min(max(a / (sqrt(discriminant) - b), left), right)
     return x1 + x, p1 + x * (a + x * (b + x * cube))
+
+
+def _diode_peak(v: Array, diode_a: Array, i: Array, best: int) -> tuple[float, float] | None:
+    """The maximum between the neighbours of the best point. `diode_a` is the current that the diode takes at each."""
+    conducting = [n for n in range(best - 1, min(best + 4, v.size)) if diode_a[n] > 10 * FLAT * i[0]][:3]
+    if len(conducting) < 3 or not (np.diff(diode_a[conducting]) > 0).all():
+        return None
+    tried = np.geomspace(FLAT * i[0], diode_a[conducting[-1]], 2000)
+    volts = _diode_volts(v[conducting], diode_a[conducting] / i[0], tried / i[0])
+    power = volts * (np.interp(volts, v, i + diode_a) - tried)
+    top = int(power.argmax())
+    if not v[best - 1] < volts[top] < v[best + 1]:
+        return None
+    return float(volts[top]), float(max(power[top], v[best] * i[best]))
+
+
+def _diode_volts(v: Array, current: Array, wanted: Array) -> Array:
+    """The voltage across a diode with a series resistance is a + b·log(current) + c·current. Three points fix that."""
+    a, b, c = np.linalg.lstsq(np.c_[np.ones(v.size), np.log(current), current], v)[0]
+    return a + b * np.log(wanted) + c * wanted
 
 
 def _shunt(v: Array, i: Array, voc: float) -> float | None:

@@ -36,3 +36,10 @@ TimeZero = Annotated[
     str | None, Option(metavar="TIME", help="Time zero of efficiency series; earlier readings are left out.")
 ]
 Every = Annotated[str | None, Option(metavar="TIME", help="The time from one numbered file to the next, such as 24h.")]
+AverageRepeats = Annotated[bool, Option("--average-repeats", help="Take the mean of a device's readings at one time.")]
+SubstrateColumn = Annotated[str | None, Option(metavar="COL", help='The column that names the substrate, or "none".')]
+BatchColumn = Annotated[str | None, Option(metavar="COL", help='The column that names the batch, or "none".')]
+LowerColumn = Annotated[str | None, Option(metavar="COL", help="The last time at which each cell was seen working.")]
+UpperColumn = Annotated[str | None, Option(metavar="COL", help="The first time at which it was seen failed.")]
+EntryColumn = Annotated[str | None, Option(metavar="COL", help='The age at which it entered the test, or "none".')]
+CountColumn = Annotated[str | None, Option(metavar="COL", help='How many cells each row stands for, or "none".')]

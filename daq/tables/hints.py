@@ -1,7 +1,9 @@
 """What the user may say to settle a table that is ambiguous."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,25 @@ class Hints:
     light: str | None = None
     t0: str | None = None
     missing_time: str | None = None
+    substrate: str | None = None
+    batch: str | None = None
+    lower: str | None = None
+    upper: str | None = None
+    entry: str | None = None
+    count: str | None = None
+    average_repeats: bool = False
+
+    def with_options(self, options: str) -> "Hints":
+        """These hints, and the options of a way out of a question, as they are typed."""
+        changes: dict[str, Any] = {}
+        for option, quoted, bare in re.findall(r'--([\w-]+)(?: "([^"]*)"| (?!--)(\S+))?', options):
+            name, given = option.replace("-", "_"), quoted or bare
+            if name in ("value", "device"):
+                changes[name] = [*changes.get(name, ()), given]
+            else:
+                number = {"area_cm2": float, "irradiance": float, "table": int}.get(name)
+                changes[name] = number(given) if number else given or True
+        return replace(self, **changes)
 
 
 NO_HINTS = Hints()

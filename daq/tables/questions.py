@@ -1,21 +1,39 @@
 """Refusals that show the line, what was understood so far, and the options that get past them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from math import inf
 
 from analysis.errors import InputError
 
 SHOWN_CHARACTERS = 120
 SHOWN_LINES = 6
+SHOWN_WAYS = 6
+KEEP_FIGURES = "--keep-implausible"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A result in a few words. The smaller its `oddness`, the likelier it is the one that the user is after."""
+
+    text: str
+    oddness: float = 0.0
 
 
 @dataclass(frozen=True)
 class Way:
-    """One way on: options as they are typed, and the words after them, which start with "if" or "to"."""
+    """One way on: options as they are typed, and the words after them, which start with "if" or "to".
+
+    Once it is tried, it has an `outcome` or a `failure`. Its `place` is 0 if each of its steps was the first choice.
+    """
 
     options: str
     when: str
+    outcome: Outcome | None = None
+    failure: str = ""
+    place: int = 0
 
 
 SKIP_ROWS = Way("--skip-bad", "to leave such rows out")
@@ -32,6 +50,20 @@ class Question(InputError):
         self.file = ""
         self.line_text = ""
         self.understood: Sequence[str] = ()
+        self.trials: dict[Way, Callable[[], Iterable[Way]]] = {}
+
+    @cached_property
+    def advice(self) -> list[str]:
+        """The ways that work, the likeliest first. If none does, why the first does not."""
+        tried = [each for way in self.ways for each in (self.trials[way]() if way in self.trials else [way])]
+        working = [way for way in tried if not way.failure]
+        working.sort(key=lambda way: (way.outcome.oddness if way.outcome else inf, way.place))
+        if not working:
+            return [f"{way.options} does not help: {way.failure}." for way in tried[:1]]
+        return [
+            f"Try {way.options} {way.when}" + (f": {way.outcome.text}." if way.outcome else ".")
+            for way in working[:SHOWN_WAYS]
+        ]
 
     def __str__(self) -> str:
         parts = [f"{self.file}: {self.cause}" if self.file else self.cause]
@@ -39,8 +71,7 @@ class Question(InputError):
             parts.append(f"Line {self.line} reads: {shortened(self.line_text)}")
         if self.understood:
             parts.append(f"Understood so far: {' '.join(dict.fromkeys(self.understood))}")
-        parts += [f"Try {way.options} {way.when}." for way in self.ways]
-        return "\n  ".join(parts)
+        return "\n  ".join(parts + self.advice)
 
 
 class MissingColumn(Question):
@@ -49,6 +80,10 @@ class MissingColumn(Question):
 
 class MissingTime(Question):
     """A sweep has no time. Leaving it out is no way on: it may be the one that the others are measured against."""
+
+
+class WhichSheet(Question):
+    """Several sheets of a workbook hold a table."""
 
 
 class NoTable(Question):

@@ -8,6 +8,7 @@ import typer
 from typer import Argument, Option
 
 from daq.cli import options as shared
+from daq.cli import reader_options as reader
 from daq.cli.options import AsJson, ReportPath, Which, app, fraction, hints_of, positive
 from daq.cli.reader_options import KeepImplausible, LightColumn, Restart, SkipBad, TableNumber, TemperatureUnit
 
@@ -79,6 +80,12 @@ def fit(
     event: shared.EventColumn = None,
     failed_value: shared.FailedValue = None,
     group: shared.GroupColumn = None,
+    substrate: reader.SubstrateColumn = None,
+    batch: reader.BatchColumn = None,
+    lower: reader.LowerColumn = None,
+    upper: reader.UpperColumn = None,
+    entry: reader.EntryColumn = None,
+    count: reader.CountColumn = None,
     covariate: shared.Covariates = None,
     sheet: shared.Sheet = None,
     encoding: shared.Encoding = None,
@@ -150,6 +157,12 @@ def alt(
     event: shared.EventColumn = None,
     failed_value: shared.FailedValue = None,
     group: shared.GroupColumn = None,
+    substrate: reader.SubstrateColumn = None,
+    batch: reader.BatchColumn = None,
+    lower: reader.LowerColumn = None,
+    upper: reader.UpperColumn = None,
+    entry: reader.EntryColumn = None,
+    count: reader.CountColumn = None,
     covariate: shared.Covariates = None,
     sheet: shared.Sheet = None,
     encoding: shared.Encoding = None,

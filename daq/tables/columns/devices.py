@@ -9,7 +9,7 @@ from analysis.arrays import Array, Indices
 from daq.tables.columns.times import best_time_column
 from daq.tables.layout.table import Table
 from daq.tables.text import headers, values
-from daq.tables.text.quantities import GROUP_WORDS, direction_in, names_light, names_quantity
+from daq.tables.text.quantities import direction_in, names_light, names_quantity
 
 LEAST_READINGS = 2
 # These name devices only where they vary: "Substrate" may as well say "glass" in every row.
@@ -48,8 +48,11 @@ def _names_holder(header: str) -> bool:
 def _holds_labels(table: Table, column: int) -> bool:
     """As opposed to the readings of a device that is called so."""
     labels = set(table.texts(column)) - {""}
-    are_readings = any(values.is_number(label) and not label.isdecimal() for label in labels)
-    return 1 < len(labels) <= len(table.rows) / LEAST_READINGS and not are_readings
+    return 1 < len(labels) <= len(table.rows) / LEAST_READINGS and not _are_readings(labels)
+
+
+def _are_readings(labels: set[str]) -> bool:
+    return any(values.is_number(label) and not label.isdecimal() for label in labels)
 
 
 def are_light_states(labels: Iterable[str]) -> bool:
@@ -80,14 +83,6 @@ def shares_names(table: Table, group: int, labels: Sequence[int]) -> bool:
         (second.size > 1 and second[0] < first[-1]) or times[second[0]] == times[first[0]]
         for first, second, *_ in shared
     )
-
-
-def group_column(table: Table, taken: Sequence[int | None] = ()) -> int | None:
-    if table.hints.group:
-        return table.named(table.hints.group, "--group")
-    named = [c for c in table.where(lambda name: headers.has(name, GROUP_WORDS)) if c not in taken]
-    named = [c for c in named if any(table.texts(c)) and not names_quantity(table.header[c])]
-    return next((c for c in named if headers.has(table.header[c], "group")), named[0] if named else None)
 
 
 def direction_column(table: Table) -> int | None:
@@ -156,4 +151,4 @@ def _take_turns(labels: list[str], value: Array) -> bool:
         return True
     order = np.argsort(codes, kind="stable")
     apart = np.abs(np.diff(value[order]))[np.diff(codes[order]) == 0]
-    return bool(apart.mean() < np.abs(np.diff(value)).mean() / 2)
+    return not _are_readings(distinct) and bool(apart.mean() < np.abs(np.diff(value)).mean() / 2)

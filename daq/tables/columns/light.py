@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -82,8 +82,7 @@ def _bare_words(header: str) -> tuple[str, ...]:
 
 
 def _sampled(table: Table, column: int) -> Array:
-    step = 1 + len(table.rows) // SAMPLED_ROWS
-    numbers = replace(table, rows=table.rows[::step], lines=table.lines[::step]).readable_numbers(column)
+    numbers = table.readable_numbers(column, slice(None, None, 1 + len(table.rows) // SAMPLED_ROWS))
     return numbers[np.abs(numbers) < OVERFLOW]
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.arrays import Array
+from daq.tables.layout.statements import Lines
 from daq.tables.layout.table import Table
 from daq.tables.questions import Question, Way
 from daq.tables.text import headers, values
@@ -18,22 +19,25 @@ SERIAL_DAYS = (32_874, 73_051)  # a spreadsheet's dates from 1990 to 2100
 SERIAL_DAY_OF_1970 = 25_569
 SIX_DIGITS = r"^(\d\d)(\d\d)(\d\d)$"
 CLOCK_FIELDS = {"days": 24.0, "hours": 1.0, "minutes": 1 / 60, "seconds": 1 / 3600}
-UNIT_WAYS = [
-    Way(f"--unit {unit}", f"if these are {name}")
-    for unit, name in {"h": "hours", "s": "seconds", "min": "minutes", "d": "days"}.items()
-]
+UNIT_NAMES = {"h": "hours", "s": "seconds", "min": "minutes", "d": "days"}
+UNIT_WAYS = [Way(f"--unit {unit}", f"if these are {name}") for unit, name in UNIT_NAMES.items()]
+LONGEST_TEST_H = 30_000
+MANY_STEPS = 50
+FITS = 0.1  # a stated duration is that of the table if they differ by less than this share
 
 
 @dataclass(frozen=True, eq=False)
 class Times:
     """With `dated`, the hours count from 1970, and each device's own first reading is its time zero.
 
-    So it is with `of_day`, where they are a clock's readings without a date.
+    So it is with `of_day`, where they are a clock's readings without a date. `is_bare` if they were only
+    taken to be hours.
     """
 
     hours: Array
     dated: bool
     of_day: bool = False
+    is_bare: bool = False
 
 
 def best_time_column(table: Table) -> int | None:
@@ -160,7 +164,34 @@ def _counted(table: Table, column: int) -> Times:
     if stated is None and headers.has(name, "timestamp date datetime utc"):
         del table.notes[said:]
         raise Question(f"{name!r} holds plain numbers, and names no unit", *UNIT_WAYS)
-    return Times(numbers * headers.HOURS_PER[unit], False)
+    return Times(numbers * headers.HOURS_PER[unit], False, is_bare=stated is None)
+
+
+def require_hours(table: Table, column: int, times: Times, around: Lines) -> None:
+    """A time without a unit is in hours, unless the file tells a length or a step that fits another unit only."""
+    known = np.unique(times.hours[np.isfinite(times.hours)])
+    if not times.is_bare or known.size < 2:
+        return
+    own = [np.ptp(known), *([np.median(np.diff(known))] if known.size > MANY_STEPS else [])]
+    told_h = around.durations_h()
+    for other in table.where(names_time):
+        if values.is_clock(table.first(other)):
+            ends = [cell for cell in table.texts(other) if values.is_clock(cell)]
+            told_h += Lines([[ends[0]], [ends[-1]]]).durations_h()
+    fitting = [
+        way
+        for way, unit in zip(UNIT_WAYS, UNIT_NAMES, strict=True)
+        if any(abs(length * headers.HOURS_PER[unit] - told) < FITS * told for length in own for told in told_h)
+    ]
+    if fitting and fitting[0] != UNIT_WAYS[0]:
+        raise Question(
+            f"{table.header[column]!r} names no unit, and the file's other times fit no hours",
+            *fitting[:1],
+            UNIT_WAYS[0],
+        )
+    if not fitting and own[0] > LONGEST_TEST_H:
+        cause = f"{table.header[column]!r} names no unit, and in hours it would span {own[0] / 8766:,.0f} years"
+        raise Question(cause, *UNIT_WAYS[1:3], UNIT_WAYS[0])
 
 
 def _is_day(table: Table, column: int) -> bool:

@@ -1,6 +1,7 @@
 """Opens a file once, and gives each reader the tables in it that are of its kind."""
 
 import gc
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -12,11 +13,11 @@ import numpy as np
 from analysis.errors import InputError
 from daq.tables.hints import Hints
 from daq.tables.layout.grid import read_grids
-from daq.tables.layout.margins import add_stated_units, take_side_settings
+from daq.tables.layout.margins import add_block_names, add_stated_units, take_side_settings
 from daq.tables.layout.sections import Section, Sheet, joined_names, numbered
 from daq.tables.layout.statements import Surroundings
 from daq.tables.layout.table import RowsRejected, Table
-from daq.tables.questions import MissingColumn, NoTable, Question, Way, named_lines, rows_left_out, typed
+from daq.tables.questions import MissingColumn, NoTable, Question, Way, WhichSheet, named_lines, rows_left_out, typed
 from daq.tables.text import headers
 from daq.tables.text.quantities import names_light
 
@@ -95,6 +96,7 @@ class OpenFile:
         around = [self._around(sheet, start, stop, others) for start, stop in gaps]
         for table, group, above in zip(tables, groups, around, strict=False):
             above += take_side_settings(table, group[0].run.pattern)
+            add_block_names(table, above)
             add_stated_units(table, above if above is around[0] else [*above, *around[0]])
         wanted = range(self.hints.table - 1, self.hints.table) if self.hints.table else range(len(tables))
         self.surroundings = Surroundings(around, wanted)
@@ -148,7 +150,7 @@ class OpenFile:
         if len(found) > 1:
             names = [sheet.grid.sheet for sheet, _ in found]
             ways = [Way(f"--sheet {typed(name)}", "for that one") for name in names[:6]]
-            raise Question(f"the sheets {', '.join(names)} each hold a table", *ways)
+            raise WhichSheet(f"the sheets {', '.join(names)} each hold a table", *ways)
         return found[0]
 
     def _grouped(self, sheet: Sheet, sections: list[Section], kind: Kind) -> list[list[Section]]:
@@ -216,14 +218,21 @@ class OpenFile:
 
 
 @contextmanager
-def opened(path: Path, hints: Hints) -> Iterator[OpenFile]:
-    """Whatever is refused inside gains the file's name, the line, and what was understood so far."""
+def opened(path: Path, hints: Hints, like: OpenFile | None = None) -> Iterator[OpenFile]:
+    """Whatever is refused inside gains the file's name, the line, and what was understood so far.
+
+    `like` is the same file under other hints, whose sheets need not be read again.
+    """
     file = OpenFile(path, hints)
     collecting = gc.isenabled()
     gc.disable()  # rows hold no cycles, and searching millions of them again and again would take longer than reading
     try:
-        file.sheets = [Sheet(grid) for grid in read_grids(path, hints, file.notes)]
-        with np.errstate(all="ignore"):  # a file may hold any numbers at all, and the readers check what comes of them
+        if like and like.hints.decimal == hints.decimal:
+            file.sheets = [sheet for sheet in like.sheets if sheet.grid.sheet in (hints.sheet or sheet.grid.sheet, "")]
+        else:
+            file.sheets = [Sheet(grid) for grid in read_grids(path, hints, file.notes)]
+        # A file may hold any numbers at all, and the readers check what comes of them.
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             yield file
     except InputError as error:
         question = error if isinstance(error, Question) else Question(str(error))

@@ -9,7 +9,9 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, time, timedelta
+from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 from analysis.errors import InputError, unknown
 from daq.decoding import LOOKALIKES, decoded
@@ -19,6 +21,7 @@ from daq.tables.questions import NoTable
 MAX_BYTES = 200_000_000
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 5_000
+EARLIEST_YEAR = 1970
 FORTRAN_NUMBER = re.compile(r"(?<![\w.])(\d*\.\d+)[Dd]([-+]\d{2,3})(?![\w.])")  # such as 1.0000D-01
 SAMPLE = 400
 LONGEST_SAMPLED_LINE = 2000
@@ -101,13 +104,29 @@ def _sheets(raw: bytes, wanted: str | None) -> list[Grid]:
                 rows = []
                 for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
                     _limit(number, MAX_ROWS, "rows")
-                    rows.append([_as_text(value) for value in row[:MAX_COLUMNS]])
-                grids.append(Grid(rows, sheet=sheet.title))
+                    rows.append(list(row[:MAX_COLUMNS]))
+                _restore_numbers(rows)
+                grids.append(Grid([list(map(_as_text, row)) for row in rows], sheet=sheet.title))
     except InputError:
         raise
     except Exception as error:  # a damaged archive fails in zipfile, zlib, the XML parser or openpyxl
         raise InputError(f"is no readable xlsx workbook ({error})") from None
     return grids
+
+
+def _restore_numbers(rows: list[list[Any]]) -> None:
+    """Where a column of numbers goes on as times of day or dates around 1900, those cells only have a wrong format."""
+    from openpyxl.utils.datetime import to_excel
+
+    def is_undated(value: object) -> bool:
+        return isinstance(value, time) or (isinstance(value, date) and value.year < EARLIEST_YEAR)
+
+    suspects = {column for row in rows for column, value in enumerate(row) if is_undated(value)}
+    for column in suspects:
+        own = [row for row in rows if column < len(row)]
+        if any(isinstance(a[column], float) and is_undated(b[column]) for a, b in pairwise(own)):
+            for row in own:
+                row[column] = float(to_excel(row[column])) if is_undated(row[column]) else row[column]
 
 
 def _as_text(value: object) -> str:

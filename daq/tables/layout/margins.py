@@ -1,4 +1,4 @@
-"""What a table's surroundings add to it: settings that stand beside it, and units that a line states."""
+"""What a table's surroundings add to it: settings beside it, and names and units that a line states."""
 
 import re
 
@@ -62,6 +62,17 @@ def _holds_settings(rows: list[list[str]], column: int, spare: set[int]) -> bool
 
 def _follows_a_gap(rows: list[list[str]], column: int) -> bool:
     return column > 0 and not any(row[column - 1] for row in rows)
+
+
+def add_block_names(table: Table, above: list[list[str]]) -> None:
+    """Tables side by side repeat their header, and the lines above it, as in "Device, A, Device, B"."""
+    starts = table.where(lambda name: name == next(filter(None, table.header), None))
+    for row in above[:MOST_LINES] if len(starts) > 1 else ():
+        cells = list(filter(None, row))
+        if cells[::2] == cells[:1] * len(starts) and len(cells) == 2 * len(starts) and headers.names_device(cells[0]):
+            for start, stop, label in zip(starts, [*starts[1:], len(table.header)], cells[1::2], strict=True):
+                table.header[start:stop] = [name and f"{name} {label}" for name in table.header[start:stop]]
+            return
 
 
 def add_stated_units(table: Table, above: list[list[str]]) -> None:

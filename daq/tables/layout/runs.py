@@ -90,7 +90,7 @@ def _pattern(cells: list[str]) -> str:
 def _letter(spelling: str) -> str:
     if not spelling:
         return " "
-    if values.is_missing(spelling) or values.is_error(spelling.replace("/1!", "/0!")):
+    if values.is_missing(spelling) or spelling in values.OPEN_END or values.is_error(spelling.replace("/1!", "/0!")):
         return "-"
     if values.is_clock(spelling) or values.is_date(spelling):
         return "C"

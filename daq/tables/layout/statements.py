@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from math import pi
 from typing import TypeVar
 
@@ -63,7 +64,10 @@ class Lines:
         return [setting for cells in self.rows for setting in _settings_in(" ".join(cells)[:LONGEST_LINE])]
 
     def areas(self) -> list[Setting]:
-        named = [s for s in self.settings if re.search(r"area\b|area_|fläche|flaeche", s.name) and min(s.figures) > 0]
+        """Those that are called so, or else those in cm² or mm², whatever they are called."""
+        named = [s for s in self.settings if re.search(r"area\b|area_|fläche|flaeche", s.name)]
+        named = named or [s for s in self.settings if re.search(r"(?:^|[\d(\[] ?)[cm]m2", s.label)]
+        named = [s for s in named if min(s.figures) > 0]
         return [s for s in named if not headers.has(s.name, "ref reference diode photodiode substrate")]
 
     def lights(self) -> list[Setting]:
@@ -122,6 +126,19 @@ class Lines:
             if clock:
                 return Moment(values.clock_hours(clock), False, time_of_day=True, source=ELAPSED_LINE)
         return None if clock else self._plain_time()
+
+    def durations_h(self) -> list[float]:
+        """Each figure in a unit of time, each clock reading, and the time from each date or reading to the next."""
+        found = [s.figures[0] * headers.HOURS_PER[unit] for s in self.settings if (unit := headers.time_unit(s.label))]
+        text, clocks = "\n".join(map(" ".join, self.rows)), []
+        for clock in CLOCK.findall(text):
+            with suppress(ValueError):
+                clocks.append(values.clock_hours(clock))
+        days = [moment.hours for day in DAY.finditer(text) if (moment := dated_moment(day[0], None, ""))]
+        if len(days) == len(clocks):
+            return found + [abs(b - a) for a, b in pairwise(map(sum, zip(days, clocks, strict=True)))]
+        spans = [(b - a) % 24 for a, b in pairwise(clocks)] + [abs(b - a) for a, b in pairwise(days)]
+        return found + spans + (clocks if len(clocks) == 1 and not days else [])
 
     def _elapsed(self) -> Moment | None:
         """Of several, the one in the largest unit: the seconds are those that the sweep took."""
@@ -210,16 +227,24 @@ class Surroundings:
 
 @lru_cache(maxsize=1024)  # the files of a folder repeat most of their lines
 def _settings_in(line: str) -> tuple[Setting, ...]:
-    return tuple(_each_setting(line))
+    """A name that comes again in its line, as above tables side by side, has a figure for each."""
+    found: dict[tuple[str, ...], Setting] = {}
+    for setting in _each_setting(line):
+        key = tuple(word for word in headers.words(setting.label) if not word.isdecimal())
+        earlier = found.get(key)
+        found[key] = replace(earlier, figures=earlier.figures + setting.figures) if earlier else setting
+    return tuple(found.values())
 
 
 def _each_setting(line: str) -> Iterator[Setting]:
     text, at = SPECTRUM.sub("", headers.plain(line)), 0
     text = worked_out(re.sub(r"\d+(?::\d+)+", "", text))
-    for match in FIGURES.finditer(text):
+    first_name = FIGURES.split(text, maxsplit=1)[0].strip() or "\0"
+    while match := FIGURES.search(text, at):
         figures = [float(figure.replace(",", ".")) for figure in re.findall(FIGURE, match["figures"])]
-        # In "area 0.1 suns 1", the word after the first figure is the next name.
+        # In "area 0.1 suns 1", the word after the first figure is the next name. So is the line's first name.
         named_next = bool(re.match(r"\s*[:=]", text[match.end() :])) or (match["unit"] or "").endswith((":", "="))
+        named_next = named_next or text[match.end("figures") :].startswith(first_name)
         end = match.end("figures") if named_next else match.end()
         if all(abs(figure) < 1e300 for figure in figures):
             yield Setting(text[at : match.start()], figures, text[at:end], shortened(line, 80))

@@ -17,6 +17,7 @@ from daq.tables.questions import SKIP_ROWS, Question, Way, rows_left_out, typed
 from daq.tables.text import headers, values
 
 SAMPLED_ROWS = 2000
+MOST_SKIPPED = 0.25  # of the rows
 NOT_PLAIN = re.compile(r"[^-+.\deE\n]")
 GROUPED_IN_COLUMN = re.compile(rf"^{values.GROUPED.pattern}$", re.MULTILINE)
 # What turns a unit that is written in a cell into the reader's own, or None if it is no unit of that quantity.
@@ -74,6 +75,13 @@ class Table:
             cause = str(unknown("column", given, filter(None, self.header)))
             raise Question(cause, *self.ways(range(len(self.header)), "meant", option))
         return found[0] if found else int(given) - 1
+
+    def chosen(self, role: str, otherwise: Sequence[int] = ()) -> int | None:
+        """The column that the option of this name gives, or the first of those found by name. "none" gives none."""
+        given = getattr(self.hints, role)
+        if given is None:
+            return next(iter(otherwise), None)
+        return None if given == "none" else self.named(given, f"--{role}")
 
     def reference(self, column: int) -> str:
         """What a user types for this column."""
@@ -154,14 +162,22 @@ class Table:
 
         return self.parsed(column, parse, "a number", cells)
 
-    def readable_numbers(self, column: int) -> Array:
+    def readable_numbers(self, column: int, rows: slice = slice(SAMPLED_ROWS)) -> Array:
         """For a first look, which asks nothing: NaN wherever a cell is not plainly a number."""
-        found = np.full(len(self.rows), nan)
-        for row, cell in enumerate(self.texts(column)):
+        cells = self.texts(column)[rows]
+        found = np.full(len(cells), nan)
+        for row, cell in enumerate(cells):
             match = values.QUANTITY.fullmatch(cell[: values.LONGEST_VALUE])
             with suppress(ValueError):
                 found[row] = values.number(match["number"] if match else cell, "," if "." not in cell else ".")
         return found
+
+    def plain_numbers(self, column: int) -> Array:
+        """All rows of a column that the answer can do without, so that nothing in it is worth a question."""
+        try:
+            return self.numbers(column)
+        except (Question, RowsRejected):
+            return self.readable_numbers(column, slice(None))
 
     def followed_by(self, other: "Table", count: int) -> "Table":
         """The last few rows of this table and the first few of the other, which has the same header."""
@@ -200,7 +216,9 @@ class Table:
         if self.hints.skip_bad and holds.any():
             place = "" if column is None else f"in {self.header[column]!r}, "
             raise RowsRejected(~holds, self.left_out(~holds, place + otherwise))
-        raise self.question(int(holds.argmin()), column, otherwise, *ways, *[skip] * bool(holds.any()))
+        # A fault in so many rows is no damage but a misreading, and what is left of them would mislead.
+        are_few = holds.any() and (~holds).sum() <= max(2, MOST_SKIPPED * holds.size)
+        raise self.question(int(holds.argmin()), column, otherwise, *ways, *([skip] if are_few else []))
 
     def left_out(self, rows: Mask, reason: str) -> str:
         return rows_left_out(self.lines[rows].tolist(), reason)

@@ -1,7 +1,8 @@
 """Lifetime tables: times or intervals, with their censoring, counts, groups and stress."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from math import inf
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,13 @@ import numpy as np
 from analysis.arrays import Array
 from analysis.errors import InputError
 from analysis.lifetime.sample import Lifetimes
-from daq.tables.columns.devices import filled_down, group_column
+from analysis.notebook import format_number
+from daq.tables.columns.attributes import Attributes, completed
+from daq.tables.columns.devices import filled_down
 from daq.tables.columns.stress import read_covariates
 from daq.tables.columns.times import read_durations
 from daq.tables.hints import NO_HINTS, Hints
-from daq.tables.layout.files import Kind, opened
+from daq.tables.layout.files import Kind, OpenFile, opened
 from daq.tables.layout.statements import Lines
 from daq.tables.layout.table import Table
 from daq.tables.lifetimes.censoring import (
@@ -23,74 +26,109 @@ from daq.tables.lifetimes.censoring import (
     LEFT,
     SKIP_SURVIVORS,
     SURVIVED,
-    duration_columns,
     read_censoring,
     tested_hours,
     told_in_remarks,
     without_lifetime,
     without_marks,
 )
-from daq.tables.questions import MissingColumn, Question, Way, named_lines
+from daq.tables.lifetimes.roles import (
+    LOWER,
+    UPPER,
+    ask_about_unused,
+    count_columns,
+    is_entry,
+    is_span,
+    lifetime_ways,
+    time_columns,
+    to_unit,
+)
+from daq.tables.questions import Outcome, Question, Way, named_lines
 from daq.tables.text import headers, values
-from daq.tables.text.quantities import TIME_WORDS, names_lifetime
+from daq.tables.text.quantities import names_lifetime
+from daq.tables.trials import read_or_ask
 
 LONGER_THAN_TESTED = 100  # a lifetime may be extrapolated, but not by this factor
-LOWER, UPPER = "lower left start lo", "upper right end hi"
 
 
 @dataclass(frozen=True)
 class LifetimeFile:
-    """`temperature_unit` is "C" or "K", where there is a temperature column."""
+    """`temperature_unit` is "C" or "K", where there is a temperature column.
+
+    Each row of `data` has a name, which may be empty, and attributes like those of a series.
+    """
 
     data: Lifetimes
     notes: list[str]
     temperature_unit: str | None = None
-
-
-def _ways(table: Table) -> list[Way]:
-    return table.ways(table.numeric_columns(), "the lifetime", "--time")
+    names: list[str] = field(default_factory=list)
+    attributes: list[dict[str, str]] = field(default_factory=list)
 
 
 LIFETIMES = Kind(
     "a lifetime",
-    lambda header: names_lifetime(header) or headers.has(header, "lower upper left right"),
-    lambda hints: hints.time,
-    _ways,
+    lambda header: names_lifetime(header) or headers.has(header, f"{LOWER} {UPPER}"),
+    lambda hints: hints.time or hints.lower or hints.upper,
+    lifetime_ways,
     goes_on=lambda before, after: True,
 )
 
 
 def read_lifetimes(path: Path, hints: Hints = NO_HINTS, with_stress: bool = False) -> LifetimeFile:
+    """`with_stress`, each row also gets its temperature or other stress."""
     with opened(path, hints) as file:
-        tables = file.tables(LIFETIMES)
-        if len(tables) > 1:
-            ways = [Way(f"--table {n}", f"for that of {table.listed()}") for n, table in enumerate(tables[:6], 1)]
-            raise Question(f"lines {tables[0].lines[0]} and {tables[1].lines[0]} each start a table", *ways)
-        return file.read(tables[0], lambda table: _lifetimes(table, with_stress, file.surroundings.all_lines()))
+        return read_or_ask(file, partial(_in_file, with_stress=with_stress), _outcome)
+
+
+def _outcome(read: LifetimeFile) -> Outcome:
+    data = read.data
+    ends = np.where(data.failed, (data.lower + data.upper) / 2, data.lower)
+    on_test = float(data.weight @ (ends - (0.0 if data.entry is None else data.entry)))
+    rate = f", one for every {format_number(on_test / data.failures)} {data.unit} on test" if data.failures else ""
+    return Outcome(f"{data.failures:,g} of {data.n:,g} failed{rate}")
+
+
+def _in_file(file: OpenFile, with_stress: bool) -> LifetimeFile:
+    tables = file.tables(LIFETIMES)
+    if len(tables) > 1:
+        ways = [Way(f"--table {n}", f"for that of {table.listed()}") for n, table in enumerate(tables[:6], 1)]
+        raise Question(f"lines {tables[0].lines[0]} and {tables[1].lines[0]} each start a table", *ways)
+    return file.read(tables[0], lambda table: _lifetimes(table, with_stress, file.surroundings.all_lines()))
 
 
 def _lifetimes(table: Table, with_stress: bool, around: Lines) -> LifetimeFile:
-    ends = _time_columns(table)
+    ends = time_columns(table)
     times, unit, bounds = _read_times(table, ends, around)
-    found = _count_columns(table, ends)
-    group = group_column(table, [*ends, found["group_size"]])
+    found = count_columns(table, ends)
+    described = Attributes(table, taken=[*ends, *found.values()])
+    group = described.group
     covariates = read_covariates(table, with_stress)
     for key, column in covariates.sources.items():
         table.require(np.isfinite(covariates.numbers[key]), column, "the value is missing")
     varying = [c for c in covariates.columns if c not in covariates.sources.values() and len(set(table.texts(c))) > 1]
     if varying and not with_stress:
         table.notes.append(f"{table.listed(varying)} varies, and this fit pools it; sunsoak alt models it.")
-    taken = {*ends, *found.values(), group, *covariates.columns, *covariates.sources.values()}
+    taken = {*ends, *found.values(), *described.columns.values(), *covariates.columns, *covariates.sources.values()}
     kinds = _flags(table, taken, ends[0], has_marks=bounds is not None)
     if len(ends) == 1 and kinds is None and found["removed"] is None and found["group_size"] is None:
         kinds = told_in_remarks(table, taken, times[0], others_told=bounds is not None)
     if bounds is not None:
         kinds = bounds if kinds is None else np.where(bounds == FAILED, kinds, bounds)
+    entry = table.chosen("entry", table.where(lambda name: headers.has(name, "entry") and not headers.has(name, "no")))
+    if entry is None and is_span(table, ends, times, kinds):
+        entry, ends, times = ends[0], ends[1:], times[1:]
+    entry = None if entry is None or not (table.hints.entry or is_entry(table, entry, times[0], unit)) else entry
+    ask_about_unused(
+        table, table.numeric_columns([entry, *taken]), ends, times[0], unit, kinds, found | {"entry": entry}
+    )
     more: dict[str, Any] = {"unit": unit, "covariates": covariates.numbers}
+    if entry is not None:
+        more["entry"] = np.nan_to_num(table.numbers(entry) * to_unit(table, entry, unit))
+    names, attributes = _described(table, described)
     if group is not None:
-        more["group"] = _groups(table, group)
+        more["group"] = [own["group"] for own in attributes]
     counts = {role: table.numbers(column) for role, column in found.items() if column is not None}
-    roles = found | {"group": group}
+    roles = found | {"group": group, "age at entry": entry}
     table.notes += [f"The {role} is {table.header[c]!r}." for role, c in roles.items() if c is not None]
     try:
         data = _sample(table, ends, times, kinds, counts, more)
@@ -98,7 +136,22 @@ def _lifetimes(table: Table, with_stress: bool, around: Lines) -> LifetimeFile:
         if row := re.match(r"row (\d+): (.*)", str(error)):
             table.require(np.arange(len(table.rows)) != int(row[1]) - 1, None, row[2])
         raise
-    return LifetimeFile(data, list(dict.fromkeys(table.notes)), covariates.temperature_unit)
+    copies = data.lower.size // len(names)  # a progressive sample has a second row for those that were removed
+    notes = list(dict.fromkeys(table.notes))
+    return LifetimeFile(data, notes, covariates.temperature_unit, names * copies, attributes * copies)
+
+
+def _described(table: Table, described: Attributes) -> tuple[list[str], list[dict[str, str]]]:
+    """Each row's name and attributes."""
+    substrate = described.columns.get("substrate")
+    naming = [c for c, name in enumerate(table.header) if headers.names_device(name) or c == substrate]
+    names = [" ".join(cells[c] for c in naming).strip() for cells in table.rows]
+    attributes = [described.of([row]) for row in range(len(table.rows))]
+    if described.group is not None:
+        for own, group in zip(attributes, _groups(table, described.group), strict=True):
+            own["group"] = group
+    completed(names, attributes, table.hints, table.notes)
+    return names, attributes
 
 
 def _flags(table: Table, taken: set[int | None], lifetime: int, has_marks: bool) -> Array | None:
@@ -110,30 +163,6 @@ def _flags(table: Table, taken: set[int | None], lifetime: int, has_marks: bool)
     if has_marks and kinds is not None:
         table.require(~without_lifetime(table, lifetime) | (kinds == SURVIVED), lifetime, "the time is missing")
     return kinds
-
-
-def _time_columns(table: Table) -> list[int]:
-    """The one of exact times, or the two of intervals."""
-    if table.hints.time:
-        return [table.named(table.hints.time, "--time")]
-    timed = table.where(lambda name: not headers.has(name, "round censored date"))
-    ends = [[c for c in timed if headers.has(table.header[c], side)] for side in (LOWER, UPPER)]
-    if all(len(columns) == 1 for columns in ends):
-        return [ends[0][0], ends[1][0]]
-    named = [c for c in table.where(names_lifetime) if table.is_numeric(c) or _has_a_number(table, c)]
-    # Beside "T80", the test's duration is not the lifetime.
-    lives = [c for c in named if c not in duration_columns(table)]
-    are_plain_times = all(headers.has(table.header[c], TIME_WORDS) for c in lives)
-    column = table.one(named if are_plain_times else lives, "the lifetime", "--time")
-    if column is None:
-        raise MissingColumn("no column is a lifetime", *_ways(table))
-    return [column]
-
-
-def _has_a_number(table: Table, column: int) -> bool:
-    """Most of its cells may say "not reached"."""
-    told = [cell for cell, none in zip(table.texts(column), without_lifetime(table, column), strict=True) if not none]
-    return bool(told) and all(values.is_number(cell) and not values.is_date(cell) for cell in told)
 
 
 def _single_times(table: Table, column: int, around: Lines) -> tuple[Array, str, Array | None]:
@@ -168,28 +197,13 @@ def _read_times(table: Table, ends: list[int], around: Lines) -> tuple[list[Arra
     if len(ends) == 1:
         times, unit, bounds = _single_times(table, ends[0], around)
         return [times], unit, bounds
-    first, unit = read_durations(table, ends[0])
-    second, other = read_durations(table, ends[1])
+    (first, unit), (second, other) = (
+        read_durations(table, c, ["" if cell in values.OPEN_END else cell for cell in table.texts(c)]) for c in ends
+    )
     if other != unit and not all(headers.time_unit(table.title(column)) for column in ends):
         ways = [Way(f"--unit {each}", "if that is the unit of both") for each in (unit, other)]
         raise Question(f"{table.listed(ends)} are in different units", *ways)
     return [first, second * (headers.HOURS_PER[other] / headers.HOURS_PER[unit])], unit, None
-
-
-def _count_columns(table: Table, ends: list[int]) -> dict[str, int | None]:
-    def only(header: str, names: str) -> bool:
-        return bool(header) and set(headers.words(header) or [""]) <= set(names.split())
-
-    tests = {
-        "count": lambda name: only(name, "count counts weight freq frequency n qty quantity number of units"),
-        "removed": lambda name: only(name, "removed removals r n number") and headers.has(name, "removed removals r"),
-        "group_size": lambda name: headers.has(name, "size") or headers.words(name) == ("k",),
-    }
-    found = {role: [c for c in table.where(test) if c not in ends] for role, test in tests.items()}
-    for role, columns in found.items():
-        if len(columns) > 1:
-            raise Question(f"{table.listed(columns)} could each be the {role}; rename or delete all but one")
-    return {role: columns[0] if columns else None for role, columns in found.items()}
 
 
 def _groups(table: Table, column: int) -> list[str]:

@@ -1,7 +1,8 @@
 """What a series' columns say of the efficiency: which to take, its sign, and when to divide it by the light."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from daq.tables.text.quantities import (
     names_light,
     names_power,
     names_time,
+    names_voltage,
 )
 
 OTHER = (
@@ -29,9 +31,13 @@ OTHER = (
     "vmp vmpp imp jmp jmpp voltage current area std stdev sd error mean average unnamed "
     "censored failed event status count removed setpoint loss"
 )
+SPREADS = "std stdev sd error norm normalized normalised"
 LOSS = "loss degradation drop decrease change"
 ROW_COUNTERS = {("no",), ("nr",), ("n",), ("point",), ("step",), ("cycle",)}
 SAME_SHAPE = 0.02  # columns whose ratio stays within this differ by a factor only
+MOST_TRIED = 10  # columns, as the efficiency
+FIGURE_WORDS = {"voc_v": "voc", "jsc_ma_cm2": "jsc", "ff": "ff fill"}
+SWEEP_POINTS, SWEEP_H = 10, 1.0  # a sweep has at least so many points, and is over sooner
 RELATIVE_PERCENT = (85, 115)  # an "efficiency" that starts here is a share of the first reading
 
 
@@ -51,14 +57,60 @@ def read_measures(table: Table, taken: list[int], long: bool, light: Light | Non
         measures = [_product(table, taken)]
     else:
         table.notes.append(f"Efficiency is {table.listed([measure.column for measure in measures])}.")
-    measures = [_in_steady_light(table, _positive(table, _retained(table, measure)), light) for measure in measures]
-    return _directions_averaged(table, measures)
+    measures = [_retained(table, measure) for measure in measures]
+    # A source meter counts the power that a cell gives as negative.
+    if negative := [m for m in measures if np.nansum(np.sign(m.numbers) * np.sqrt(np.abs(m.numbers))) < 0]:
+        named = repr(negative[0].name) + (f", like {len(negative) - 1:,} more," if len(negative) > 1 else "")
+        table.notes.append(f"{named} is negative where the cell works, so its sign was turned.")
+        measures = [replace(m, numbers=0.0 - m.numbers) if m in negative else m for m in measures]
+    return _directions_averaged(table, [_in_steady_light(table, measure, light) for measure in measures])
+
+
+def read_figures(table: Table, measure: Measure, is_alone: bool) -> dict[str, Array]:
+    """The Voc, Jsc and FF that stand beside an efficiency. Those of two directions give their mean."""
+    figures, device = {}, set() if is_alone else set(headers.words(_device_in(measure.name)))
+    for key, words in FIGURE_WORDS.items():
+        named = [c for c, name in enumerate(table.header) if headers.has(name, words) and c != measure.column]
+        named = [c for c in named if device <= set(headers.words(table.header[c]))]
+        if columns := [c for c in named if not headers.has(table.header[c], f"{LOSS} {SPREADS}")]:
+            own = np.abs([table.plain_numbers(column) for column in columns]).mean(axis=0)
+            figures[key] = np.where(own < OVERFLOW, own * _to_usual_unit(key, table.title(columns[0]), own), np.nan)
+    return figures
+
+
+def _to_usual_unit(key: str, title: str, numbers: Array) -> float:
+    if key == "jsc_ma_cm2":
+        return 1e3 * unit[0] if (unit := headers.amperes_per(title)) else 1.0
+    if key == "ff":
+        return 0.01 if (numbers > 1.5).mean() > (numbers <= 1.5).mean() else 1.0
+    return headers.volts_per(title) or (1e-3 if (numbers > 200).mean() > 0.5 else 1.0)
+
+
+def sweeping(table: Table, measure: Measure, clock: int, hours: Array) -> Mask:
+    """The rows of a tracker's log in which the voltage goes step by step over most of its range."""
+    rows = np.zeros(hours.size, bool)
+    named = table.numeric_columns([clock]) if not table.headed else table.where(names_voltage)
+    for column in [table.named(table.hints.voltage, "--voltage")] if table.hints.voltage else named[:MOST_TRIED]:
+        volts = np.abs(table.plain_numbers(column))
+        turns = np.flatnonzero(np.diff(np.sign(np.diff(volts)), prepend=0, append=0))
+        for run in np.flatnonzero(np.diff(turns) >= SWEEP_POINTS):
+            start, stop = turns[run], turns[run + 1] + 1
+            steps, power = np.abs(np.diff(volts[start:stop])), np.abs(measure.numbers[start:stop])
+            is_even = np.ptp(np.quantile(steps, [0.1, 0.9])) < np.median(steps) / 2
+            is_wide = np.ptp(volts[start:stop]) > np.nanmax(volts) / 2 and power.min() < power.max() / 2
+            is_brief = abs(hours[stop - 1] - hours[start]) < min(SWEEP_H, (np.nanmax(hours) - np.nanmin(hours)) / 2)
+            rows[start:stop] |= is_even and is_wide and is_brief and column != measure.column
+    if rows.any():
+        table.notes.append(table.left_out(rows, "the voltage is swept there, and not held at the maximum power"))
+    return rows
 
 
 def _value_columns(table: Table, taken: list[int], long: bool) -> list[int]:
     """None at all if the power must be worked out from voltage and current."""
     if table.hints.value:
         return [table.named(name, "--value") for name in table.hints.value]
+    if table.hints.voltage or table.hints.current:
+        return []
     free = [c for c in table.numeric_columns(taken) if not names_time(table.header[c])]
     free = [c for c in free if (table.header[c] or c > taken[0]) and not names_light(table.header[c])]
     for test in (
@@ -73,9 +125,41 @@ def _value_columns(table: Table, taken: list[int], long: bool) -> list[int]:
     rest = [c for c in free if not headers.has(table.header[c], OTHER + " " + GROUP_WORDS)]
     rest = [c for c in rest if headers.words(table.header[c]) not in ROW_COUNTERS and not _has_other_unit(table, c)]
     if not rest or ((long or not table.headed) and len(rest) > 1):
-        ways = table.ways(rest or free, "the efficiency", "--value")
-        raise MissingColumn("no column is plainly the efficiency; name it with --value", *ways)
+        raise MissingColumn("no column is plainly the efficiency; name it with --value", *_ways(table, rest or free))
     return rest
+
+
+def _ways(table: Table, columns: list[int]) -> list[Way]:
+    """A column that is the product of two others is the power. Otherwise a voltage times a current may be."""
+    numbers = {c: np.abs(table.readable_numbers(c)) for c in columns[:MOST_TRIED]}
+    varying = [c for c, own in numbers.items() if np.unique(own).size > min(2, own.size - 1)]
+    powers = [
+        power
+        for power in varying
+        if any(
+            _is_product(numbers[power], numbers[a], numbers[b]) for a, b in combinations(numbers.keys() - {power}, 2)
+        )
+    ]
+    if powers:
+        return table.ways(powers, "the power", "--value")
+    voltages = [c for c, own in numbers.items() if any(0.2 < np.nanmedian(own) / per_v < 2 for per_v in (1, 1e3))]
+    # Devices side by side may all be near 1, but a current is of another size than its voltage.
+    pairs = [
+        (v, v + 1) for v in voltages if v + 1 in varying and not 0.5 < np.nanmedian(numbers[v] / numbers[v + 1]) < 2
+    ]
+    return [
+        Way(
+            f"--voltage {table.reference(voltage)} --current {table.reference(current)}",
+            f"if {table.header[voltage]!r} is the voltage and {table.header[current]!r} the current",
+        )
+        for voltage, current in pairs
+    ] + table.ways([c for c in varying if table.headed or c not in sum(pairs, ())], "the efficiency", "--value")
+
+
+def _is_product(power: Array, a: Array, b: Array) -> bool:
+    """Row by row, and in units that differ by a power of ten."""
+    decades = np.log10(np.nanmedian(a * b / power))
+    return bool(_spread(a * b, power) < SAME_SHAPE and abs(decades - np.round(decades)) < SAME_SHAPE / 5)
 
 
 def _has_other_unit(table: Table, column: int) -> bool:
@@ -126,6 +210,11 @@ def _tracked(table: Table, taken: list[int]) -> tuple[int, int] | None:
         return [c for c in named if c not in taken and table.is_numeric(c)]
 
     voltages, currents = find("v u voltage vmp vmpp umpp"), find("i j current imp impp jmp jmpp")
+    if table.hints.voltage or table.hints.current:
+        voltage, current = table.chosen("voltage", voltages), table.chosen("current", currents)
+        if voltage is None or current is None:
+            raise Question("the power is a voltage times a current: give both --voltage and --current")
+        return voltage, current
     # Among devices that are called by letters, I and V are two more.
     lettered = sum(len(name) == 1 for name in table.header) > 3
     return (voltages[0], currents[0]) if len(voltages) == 1 and 0 < len(currents) <= 2 and not lettered else None
@@ -188,15 +277,6 @@ def _retained(table: Table, measure: Measure) -> Measure:
     table.notes.append(f"{measure.name!r} is taken as the share of the first efficiency that was lost.")
     sign = -1 if headers.has(measure.name, "change") or np.nanmedian(measure.numbers) < 0 else 1
     return Measure(measure.name, measure.column, 100 - sign * measure.numbers)
-
-
-def _positive(table: Table, measure: Measure) -> Measure:
-    """A source meter counts the power that a cell gives as negative."""
-    known = measure.numbers[~np.isnan(measure.numbers)]
-    if not known.size or np.sum(np.sign(known) * np.sqrt(np.abs(known))) >= 0:
-        return measure
-    table.notes.append(f"{measure.name!r} is negative where the cell works, so its sign was turned.")
-    return Measure(measure.name, measure.column, 0.0 - measure.numbers)
 
 
 def _in_steady_light(table: Table, measure: Measure, light: Light | None) -> Measure:

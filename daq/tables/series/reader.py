@@ -1,10 +1,17 @@
 """Efficiency against time: the devices in all of a file's tables."""
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from math import inf
 from pathlib import Path
+from statistics import median
 
+from analysis.cell.t80 import find_t80
 from analysis.errors import InputError
+from analysis.notebook import format_number
+from daq.tables.columns.attributes import completed
 from daq.tables.columns.times import Times, best_time_column, read_times
 from daq.tables.hints import NO_HINTS, Hints
 from daq.tables.layout.files import Kind, OpenFile, opened
@@ -12,30 +19,56 @@ from daq.tables.layout.grid import Grid
 from daq.tables.layout.sections import Sheet
 from daq.tables.layout.statements import Lines
 from daq.tables.layout.table import RowsRejected, Table
-from daq.tables.questions import MissingColumn, rows_left_out
+from daq.tables.questions import MissingColumn, Outcome, rows_left_out
 from daq.tables.series.table import Series, SeriesFile, SeriesTable, column_ways
 from daq.tables.text import headers, values
 from daq.tables.text.quantities import names_time
+from daq.tables.trials import read_or_ask
 
 INTERRUPTIONS = "restart restarted resumed continued pause paused page"
 LEAST_TIMES = 3
+MOST_JUDGED = 50  # devices, for the result beside a way
 
 
 def read_series(path: Path, hints: Hints = NO_HINTS, with_stress: bool = False) -> SeriesFile:
     """`with_stress`, each device also gets its temperature or other stress."""
     with opened(path, hints) as file:
-        return series_in(file, with_stress)
+        return series_in(file, with_stress, whole=True)
 
 
-def series_in(file: OpenFile, with_stress: bool = False) -> SeriesFile:
+def series_in(file: OpenFile, with_stress: bool = False, whole: bool = False) -> SeriesFile:
+    """The same of a file that is open, and holds the `whole` test or a part of it."""
+    return read_or_ask(file, partial(_series, with_stress=with_stress, whole=whole), _outcome)
+
+
+def _outcome(read: SeriesFile) -> Outcome | None:
+    lives_h = []
+    for device in read.devices[:MOST_JUDGED]:
+        with suppress(InputError):  # it has no efficiency to lose
+            lives_h.append(find_t80(device.time_h, device.value).t80.time_h or inf)
+    if not lives_h or all(device.time_h.size < 2 for device in read.devices):
+        return None
+    cells = "one cell," if len(read.devices) == 1 else f"{len(read.devices):,} cells, in the median"
+    if (life_h := median(lives_h)) < inf:
+        return Outcome(f"{cells} with a T80 of {format_number(life_h)} h")
+    return Outcome(f"{cells} above 80 % for all {format_number(max(d.time_h[-1] for d in read.devices))} h")
+
+
+def _series(file: OpenFile, with_stress: bool, whole: bool) -> SeriesFile:
     if not file.has(SERIES) and not file.hints.time:
         _turn_if_sideways(file)
     tables = file.tables(SERIES)
+    around = Lines([*file.surroundings.all_lines().rows, [file.path.stem.replace("_", " ")]])
     found: list[tuple[str, SeriesFile]] = []
     for table, title in zip(tables, file.surroundings.titles(), strict=True):
         said = len(file.notes)
         try:
-            found.append((title, file.read(table, lambda own: SeriesTable(own, with_stress).read(len(tables) > 1))))
+            found.append(
+                (
+                    title,
+                    file.read(table, lambda own: SeriesTable(own, with_stress, around).read(len(tables) > 1, whole)),
+                )
+            )
         except MissingColumn:
             if table is tables[-1] and not found:
                 raise
@@ -47,7 +80,9 @@ def series_in(file: OpenFile, with_stress: bool = False) -> SeriesFile:
         replace(d, name=f"{title} {d.name}".strip()) if not d.name or d.name[0] == "(" or counts[d.name] > 1 else d
         for title, d in devices
     ]
-    return SeriesFile(_distinct(named), list(dict.fromkeys(file.notes)), found[0][1].temperature_unit)
+    named = _distinct(named)
+    completed([device.name for device in named], [device.attributes for device in named], file.hints, file.notes)
+    return SeriesFile(named, list(dict.fromkeys(file.notes)), found[0][1].temperature_unit)
 
 
 def _turn_if_sideways(file: OpenFile) -> None:

@@ -1,52 +1,57 @@
 """The devices in one table of efficiency against time, in long or wide layout."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from analysis.arrays import Array, Indices
+from daq.tables.columns.attributes import Attributes, one_spelling
 from daq.tables.columns.devices import (
     alternating_columns,
     device_columns,
     direction_column,
     filled_down,
-    group_column,
     naming_columns,
     rows_by_label,
-    shares_names,
 )
 from daq.tables.columns.light import Light, in_daylight, light_columns, note_unused, read_light
 from daq.tables.columns.stress import Covariates, read_covariates
-from daq.tables.columns.times import Times, best_time_column, read_times
+from daq.tables.columns.times import Times, best_time_column, read_times, require_hours
+from daq.tables.layout.statements import Lines
 from daq.tables.layout.table import Table
-from daq.tables.questions import MissingColumn, Question, Way, named_lines
-from daq.tables.series.efficiency import Measure, read_measures
-from daq.tables.text import values
+from daq.tables.questions import MissingColumn, Question, Way, named_lines, shortened
+from daq.tables.series.clock import AVERAGE, RESTART_WAYS, are_rounded, daylight_saving, restarts, resumed
+from daq.tables.series.efficiency import Measure, read_figures, read_measures, sweeping
+from daq.tables.text import headers, values
 from daq.tables.text.quantities import names_quantity, names_time
 
 STEADY_STRESS = 0.02  # a device's stress that strays by more than this share is noted
-RESTART_WAYS = (
-    Way("--restart device", "if another device begins where the time starts over"),
-    Way("--restart resume", "if the same device goes on there"),
-)
-LEAST_READINGS = 3  # in a stretch; rows in no order at all give shorter ones
+MOST_TIME_COLUMNS = 3  # that are tried
+LONG_TEST_H = 2000  # a longer span is likelier in seconds
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
     """In time order. `start_utc_s` is known where the file has timestamps. Each covariate is the device's median.
 
-    `lines` tell where each reading stands in the file.
+    `lines` tell where each reading stands in the file. `attributes` are its "group", "substrate" and "batch", and its
+    other constant columns by their headers. `figures` are its "voc_v", "jsc_ma_cm2" and "ff" at each reading.
     """
 
     name: str
     time_h: Array
     value: Array
-    group: str | None = None
     start_utc_s: float | None = None
     covariates: dict[str, float] = field(default_factory=dict)
     lines: Indices = field(default_factory=lambda: np.zeros(0, int))
+    attributes: dict[str, str] = field(default_factory=dict)
+    figures: dict[str, Array] = field(default_factory=dict)
+
+    @property
+    def group(self) -> str | None:
+        """Its recipe or treatment, where the file gives one."""
+        return self.attributes.get("group")
 
 
 @dataclass(frozen=True)
@@ -59,31 +64,39 @@ class SeriesFile:
 
 
 def column_ways(table: Table) -> list[Way]:
-    columns = range(len(table.header))
-    clock = next((c for c in columns if values.is_value(table.first(c))), 0)
-    return [
-        Way(f"--time {table.reference(clock)} {way.options}", f"{way.when}, and {table.header[clock]!r} the time")
-        for way in table.ways(table.numeric_columns([clock]), "the efficiency", "--value")
-    ]
+    """The columns that could be the time: dates and clock readings, or else numbers that rise."""
+    stamped = [c for c in range(len(table.header)) if values.is_date(table.first(c)) or values.is_clock(table.first(c))]
+    ways = table.ways(stamped, "the time", "--time")
+    for column in table.numeric_columns():
+        numbers = table.readable_numbers(column)
+        steps = np.diff(numbers[~np.isnan(numbers)])
+        if (steps > 0).sum() > 3 * (steps < 0).sum():
+            (way,) = table.ways([column], "the time", "--time")
+            units = {"h": "hours", "s": "seconds"} if not headers.time_unit(table.title(column)) else {}
+            own = [Way(f"{way.options} --unit {unit}", f"{way.when} in {name}") for unit, name in units.items()]
+            ways += own[:: -1 if np.nanmax(numbers) > LONG_TEST_H else 1] or [way]
+    return [replace(way, place=place) for place, way in enumerate(ways[: 2 * MOST_TIME_COLUMNS])]
 
 
 class SeriesTable:
     """Knows what the columns of one table are, and reads its devices."""
 
-    def __init__(self, table: Table, with_stress: bool) -> None:
+    def __init__(self, table: Table, with_stress: bool, around: Lines) -> None:
         self.table = table
+        self.around = around
         clock = best_time_column(table)
         if clock is None:
             raise MissingColumn("no column is a time", *column_ways(table))
         self.clock = clock
         self.labels = device_columns(table)
         self.direction = direction_column(table)
-        self.group = group_column(table, [clock])
+        self.described = Attributes(table, taken=[clock])
+        self.group = self.described.group
         if not self.labels and self.group is not None and table.hints.group:
             self.labels = [self.group]
-        elif self.group is not None and self._group_names_devices(self.group):
-            self.labels = [self.group, *self.labels]
-            table.notes.append(f"{table.header[self.group]!r} tells devices apart, and is part of their names.")
+        # Without a column of names, numbers under "Batch 1" or "Control group" are a device's readings.
+        elif self.labels or not (table.hints.device or any(map(table.is_numeric, self.described.columns.values()))):
+            self.labels = self.described.telling_apart(self.labels)
         self.light: Light | None = read_light(table)
         self.stress: Covariates | None = None
         if with_stress:
@@ -92,13 +105,11 @@ class SeriesTable:
         self.duplicates: dict[int, tuple[str, int]] = {}  # by row: the device, and the line that has its time too
         self.nights = np.zeros(len(table.rows), bool)
 
-    def _group_names_devices(self, group: int) -> bool:
-        # Without a column of names, numbers under "Batch 1" or "Control group" are a device's readings.
-        may_name = self.labels or not (self.table.hints.device or self.table.is_numeric(group))
-        return bool(may_name) and shares_names(self.table, group, self.labels)
+    def read(self, among_others: bool, whole: bool) -> SeriesFile:
+        """`among_others` in its file, a table's one column may be what names the device.
 
-    def read(self, among_others: bool) -> SeriesFile:
-        """`among_others` in its file, a table's one column may be what names the device."""
+        Unless the file holds the `whole` test, others may have more readings of each device.
+        """
         table = self.table
         taken = [self.clock, *self.labels, *([self.group] if self.group is not None else [])]
         taken += light_columns(table) if not table.hints.value else ()
@@ -111,11 +122,12 @@ class SeriesTable:
             wide_name = measure.name or f"column {measure.column + 1}"
             wide_name += f" ({measure.column + 1})" if table.header.count(measure.name) > 1 else ""
             several = len(measures) > 1 or (among_others and table.headed and not names_quantity(measure.name))
-            own = self._readings(measure, clock, rows_of)
+            own = self._readings(measure, clock, rows_of, is_alone=len(measures) == 1)
+            figures = read_figures(table, measure, is_alone=len(measures) == 1)
             self._require_one_device_each(own, measure, used)
             for label, rows in own.items():
                 name = " ".join(filter(None, [label, wide_name if several else ""]))
-                devices += self._series(name, rows, measure, clock)
+                devices += self._series(name, rows, measure, clock, figures)
             self._require_distinct(clock, measure)
         if self.light and self.nights.any():
             table.notes.append(
@@ -125,7 +137,20 @@ class SeriesTable:
             note_unused(table, used, [measure.name for measure in measures])
         if not devices:
             raise Question(f"{table.listed([measure.column for measure in measures])} holds no reading")
+        devices = self._with_paths(devices) if whole and self.labels else devices
         return SeriesFile(devices, table.notes, self.stress.temperature_unit if self.stress else None)
+
+    def _with_paths(self, devices: list[Series]) -> list[Series]:
+        """One reading is its own reference, so it would pass for a cell that has lost nothing by that age."""
+        single = [device for device in devices if device.time_h.size == 1 and (device.time_h[0] or len(devices) > 1)]
+        if 2 * len(single) > len(devices):
+            cause = f"{len(single):,} of {len(devices):,} devices have only one reading, which shows no aging"
+            joined = "none" if self.group is None else self.table.reference(self.group)
+            raise Question(cause, Way(f"--device {joined}", "if the rows are of one cell, or of like cells, over time"))
+        if late := [device for device in single if device.time_h[0]]:
+            names = shortened(", ".join(device.name for device in late))
+            self.table.notes.append(f"One reading shows no survival, so these are left out: {names}.")
+        return [device for device in devices if device not in late]
 
     def _clocks(self, measures: list[Measure]) -> list[int]:
         """Where each device has a time column of its own, it stands to the left."""
@@ -135,6 +160,8 @@ class SeriesTable:
         paired = len(set(own)) > 1 and min(own) >= 0
         clocks = own if paired else [self.clock] * len(measures)
         self.times = {column: read_times(table, column) for column in dict.fromkeys(clocks)}
+        for column, times in self.times.items():
+            require_hours(table, column, times, self.around)
         return clocks
 
     def _rows_by_device(self) -> dict[str, Indices]:
@@ -143,7 +170,14 @@ class SeriesTable:
         if names and not any(own[0] for own in names):
             named = np.array([any(own) for own in zip(*names, strict=True)])
             table.require(named, self.labels[0], "the device's name is missing")
-        return {" ".join(key).strip(): rows for key, rows in rows_by_label(names, size).items()}
+        rows_of = {" ".join(key).strip(): rows for key, rows in rows_by_label(names, size).items()}
+        clock = table.texts(self.clock)
+        for name, first in one_spelling(rows_of, []).items():
+            # Cells called "A" and "a" are read side by side. One cell that was typed in two ways never is.
+            if name != first and {clock[row] for row in rows_of[name]}.isdisjoint(clock[row] for row in rows_of[first]):
+                rows_of[first] = np.sort(np.r_[rows_of[first], rows_of.pop(name)])
+                table.notes.append(f"{name!r} is taken to be {first!r}.")
+        return rows_of
 
     def _require_one_device_each(self, rows_of: dict[str, Indices], measure: Measure, used: list[int]) -> None:
         table = self.table
@@ -163,8 +197,10 @@ class SeriesTable:
             ways.append(Way(together or "--device none", "if it does not"))
             raise table.question(int(rows[1]), columns[0], "its labels take turns, as several devices do", *ways)
 
-    def _readings(self, measure: Measure, clock: int, rows_of: dict[str, Indices]) -> dict[str, Indices]:
-        """Each device's rows that have a value, a time, and light."""
+    def _readings(
+        self, measure: Measure, clock: int, rows_of: dict[str, Indices], is_alone: bool
+    ) -> dict[str, Indices]:
+        """Each device's rows that have a value, a time, and light, and are no points of a sweep."""
         table, hours = self.table, self.times[clock].hours
         valued = ~np.isnan(measure.numbers)
         if (errors := table.errors(clock) & valued).any():
@@ -173,6 +209,8 @@ class SeriesTable:
         table.require(~(valued & np.isnan(hours)), clock, "the time is missing")
         table.require(~(valued & (hours < 0)), clock, "the time is negative")
         table.require(~(valued & (hours > 1e12)), clock, "the time is infinite")
+        if is_alone:
+            valued &= ~sweeping(table, measure, clock, hours)
         found = {}
         for label, rows in rows_of.items():
             rows = rows[valued[rows]]
@@ -184,58 +222,74 @@ class SeriesTable:
                 found[label] = rows
         return found
 
-    def _series(self, name: str, rows: Indices, measure: Measure, clock: int) -> Iterator[Series]:
-        times, value = self.times[clock], measure.numbers
+    def _series(
+        self, name: str, rows: Indices, measure: Measure, clock: int, figures: dict[str, Array]
+    ) -> Iterator[Series]:
+        times, columns = self.times[clock], np.array([measure.numbers[rows], *(own[rows] for own in figures.values())])
         if self.direction is not None:
-            rows, value = self._both_directions(rows, value, times.hours)
+            rows, columns = self._both_directions(rows, columns, times.hours[rows])
         parts = self._stretches(name, rows, measure, clock)
-        for number, (own_rows, own_hours) in enumerate(parts, 1):
-            order = np.argsort(own_hours, kind="stable")
-            own_rows, own_hours = own_rows[order], own_hours[order]
-            self._note_duplicates(name, own_rows, own_hours)
-            zero_h = float(own_hours[0]) if times.dated or times.of_day else 0.0
+        for number, (places, hours) in enumerate(parts, 1):
+            order = np.argsort(hours, kind="stable")
+            own_rows, own_columns = rows[places[order]], columns[:, places[order]]
+            firsts = self._distinct(name, own_rows, hours[order], measure, clock)
+            value, *others = np.add.reduceat(own_columns, firsts, axis=1) / np.diff(firsts, append=order.size)
+            zero_h = float(hours.min()) if times.dated or times.of_day else 0.0
+            attributes = self.described.of(own_rows.tolist()) if self.labels else {}
             yield Series(
-                f"{name} ({number})".strip() if len(parts) > 1 else name,
-                own_hours - zero_h,
-                value[own_rows],
-                self._group_of(name, own_rows),
-                3600 * zero_h if times.dated else None,
-                self._covariates(name, own_rows),
-                self.table.lines[own_rows],
+                name=f"{name} ({number})".strip() if len(parts) > 1 else name,
+                time_h=hours[order][firsts] - zero_h,
+                value=value,
+                start_utc_s=3600 * zero_h if times.dated else None,
+                covariates=self._covariates(name, own_rows),
+                lines=self.table.lines[own_rows[firsts]],
+                attributes=attributes,
+                figures=dict(zip(figures, others, strict=True)),
             )
 
     def _stretches(self, name: str, rows: Indices, measure: Measure, clock: int) -> list[tuple[Indices, Array]]:
-        """The rows and hours of each device that these rows hold: one, unless the time starts over."""
+        """The places among these rows, and the hours, of each device in them: one, unless time starts over."""
         table, times = self.table, self.times[clock]
         hours, choice = times.hours[rows], table.hints.restart
-        places = restarts(hours, times.of_day)
+        if times.dated and (shift_h := daylight_saving(hours)).any():
+            hours = hours + shift_h
+            table.notes.append("The clock jumps by an hour where daylight saving changes. That was taken out.")
+        places, every = restarts(hours, times.of_day), np.arange(rows.size)
         if not places.size:
-            return [(rows, hours)]
+            return [(every, hours)]
         if not choice:
             cause = f"the time {'of day ' * times.of_day}starts over" + (f" for {name}" if name else "")
             raise table.question(int(rows[places[0]]), clock, cause, *self._device_ways(clock, measure), *RESTART_WAYS)
         what = "the same device resumes" if choice == "resume" else "another device begins"
         table.notes.append(f"The time starts over in {named_lines(table.lines[rows[places]].tolist())}, where {what}.")
         if choice == "resume":
-            return [(rows, resumed(hours, places, times.of_day))]
-        return list(zip(np.split(rows, places), np.split(hours, places), strict=True))
+            return [(every, resumed(hours, places, times.of_day))]
+        return list(zip(np.split(every, places), np.split(hours, places), strict=True))
 
-    def _both_directions(self, rows: Indices, value: Array, hours: Array) -> tuple[Indices, Array]:
-        """The rows of the direction that comes first, each with the mean of its own value and the other's then."""
+    def _both_directions(self, rows: Indices, columns: Array, hours: Array) -> tuple[Indices, Array]:
+        """The rows of the direction that comes first, each with the mean of its own values and the other's then."""
         assert self.direction is not None
         labels = self.table.texts(self.direction)
         first = np.array([labels[row] == labels[rows[0]] for row in rows.tolist()])
-        own, other = rows[first], rows[~first][np.argsort(hours[rows[~first]])]
+        other = np.flatnonzero(~first)[np.argsort(hours[~first])]
         if not other.size or (np.diff(hours[other]) == 0).any():
-            return rows, value
+            return rows, columns
         self.table.notes.append(f"The two directions in {self.table.header[self.direction]!r} were averaged.")
-        mean = value.copy()
-        mean[own] = (value[own] + np.interp(hours[own], hours[other], value[other])) / 2
-        return own, mean
+        then = [np.interp(hours[first], hours[other], own[other]) for own in columns]
+        return rows[first], (columns[:, first] + then) / 2
 
-    def _note_duplicates(self, name: str, rows: Indices, hours: Array) -> None:
-        for place in np.flatnonzero(np.diff(hours) == 0).tolist():
-            self.duplicates[int(rows[place + 1])] = name or "the device", int(self.table.lines[rows[place]])
+    def _distinct(self, name: str, rows: Indices, hours: Array, measure: Measure, clock: int) -> Indices:
+        """The place of the first reading at each time. Repeats that may not be averaged are asked about later."""
+        table, is_new = self.table, np.diff(hours, prepend=-np.inf) > 0
+        if is_new.all():
+            return np.arange(hours.size)
+        is_rounded = (np.diff(rows) > 0).all() and are_rounded(hours, measure.numbers[rows])
+        if table.hints.average_repeats or (is_rounded and not self._device_ways(clock, measure)):
+            table.notes.append("Readings of one device at one time were averaged.")
+        else:
+            for place in np.flatnonzero(~is_new).tolist():
+                self.duplicates[int(rows[place])] = name or "the device", int(table.lines[rows[place - 1]])
+        return np.flatnonzero(is_new)
 
     def _require_distinct(self, clock: int, measure: Measure) -> None:
         if not self.duplicates:
@@ -244,7 +298,7 @@ class SeriesTable:
         distinct[list(self.duplicates)] = False
         name, earlier = self.duplicates[min(self.duplicates)]
         cause = f"duplicate timestamp: {name} has a reading at this time in line {earlier} too"
-        self.table.require(distinct, clock, cause, *self._device_ways(clock, measure))
+        self.table.require(distinct, clock, cause, *self._device_ways(clock, measure) or [AVERAGE])
 
     def _device_ways(self, clock: int, measure: Measure) -> list[Way]:
         table = self.table
@@ -253,15 +307,6 @@ class SeriesTable:
             return []
         options = " ".join(f"--device {table.reference(column)}" for column in columns)
         return [Way(options, f"if {table.listed(columns)} tells the devices apart")]
-
-    def _group_of(self, name: str, rows: Indices) -> str | None:
-        if self.group is None or not self.labels:
-            return None
-        cells = self.table.texts(self.group)
-        first, *others = dict.fromkeys(filter(None, (cells[row] for row in rows.tolist()))) or [None]
-        if others:
-            self.table.notes.append(f"{name} is in the group {first!r} and also in {others[0]!r}; the first is taken.")
-        return first
 
     def _covariates(self, name: str, rows: Indices) -> dict[str, float]:
         found = {}
@@ -272,32 +317,3 @@ class SeriesTable:
                 if np.ptp(np.quantile(own, [0.05, 0.95])) > STEADY_STRESS * abs(found[key]):
                     self.table.notes.append(f"The {key} of {name or 'the device'} varies, and its median is taken.")
         return found
-
-
-def restarts(hours: Array, of_day: bool) -> Indices:
-    """The places where time goes back over ground that it has covered. Rows that are merely out of order have none."""
-    back = np.flatnonzero(np.diff(hours) < 0) + 1
-    if not back.size or of_day:
-        return back
-    if 2 * np.count_nonzero(np.diff(hours)) < hours.size:
-        return back[:0]  # every time comes several times over: the devices are side by side
-    starts, stops = np.r_[0, back], np.r_[back, hours.size]
-    lengths = stops - starts
-    # Of each stretch and the next: how much time they share, against the span of the shorter.
-    first, last = hours[starts], hours[stops - 1]
-    shared = np.minimum(last[1:], last[:-1]) - np.maximum(first[1:], first[:-1])
-    shorter = np.minimum((last - first)[1:], (last - first)[:-1])
-    from_the_start = first[1:] - first[:-1] <= 0.05 * (last - first)[:-1]
-    repeated = (first[1:] == first[:-1]) & (lengths[1:] > 1) & (lengths[:-1] > 1)
-    long_enough = np.minimum(lengths[1:], lengths[:-1]) >= LEAST_READINGS
-    orderly = np.median(lengths) > LEAST_READINGS
-    return back[repeated | (orderly & long_enough & from_the_start & (shared > 0.5 * shorter))]
-
-
-def resumed(hours: Array, places: Indices, of_day: bool) -> Array:
-    """Time that runs on. A clock has passed midnight; a logger is taken to have been off for one usual step."""
-    steps = np.diff(hours)
-    usual = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
-    jumps = np.zeros(hours.size)
-    jumps[places] = 24.0 if of_day else usual - steps[places - 1]
-    return hours + np.cumsum(jumps)

@@ -41,6 +41,7 @@ def from_time_zero(devices: list[Series], zero_h: float, dark_is_age: bool, note
                 value=series.value[lit:],
                 start_utc_s=None if series.start_utc_s is None else series.start_utc_s + 3600 * zero_h,
                 lines=series.lines[lit:],
+                figures={key: own[lit:] for key, own in series.figures.items()},
             )
         )
     return found

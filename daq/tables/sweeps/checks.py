@@ -1,14 +1,16 @@
 """Checks a file's curves against physics, and against the results that the file itself states."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from math import log
 
 import numpy as np
 
-from analysis.cell.plausible import LEAST_JSC_MA_CM2, ONE_SUN_MW_CM2, Figure, Implausible, implausible
+from analysis.cell.iv import is_coarse
+from analysis.cell.plausible import ONE_SUN_MW_CM2, Figure, Implausible, implausible
 from daq.tables.hints import Hints
 from daq.tables.layout.statements import Lines
-from daq.tables.questions import Question, Way
+from daq.tables.questions import KEEP_FIGURES, Outcome, Question, Way
 from daq.tables.sweeps.curves import Curve
 from daq.tables.sweeps.units import CURRENT_UNITS, unit_ways
 
@@ -21,6 +23,9 @@ RESULTS = {
 }
 AGREEMENT = 0.02
 WORKING_PERCENT = 0.5  # a unit or area is offered only if the cell then works at least this well
+USUAL_PERCENT = 15.0  # the nearer to this an efficiency is, the earlier it is offered
+USUAL_W, LEAST_W = 0.01, 1e-6  # the same for a power
+ODD = 5.0  # puts an outcome behind every plausible efficiency
 LIKELY_CAUSES = {
     Figure.IRRADIANCE: "the irradiance is likely in W/m² or in percent",
     Figure.VOLTAGE: "the voltage is likely in mV",
@@ -28,7 +33,12 @@ LIKELY_CAUSES = {
     Figure.EFFICIENCY: "the current's unit, the area or the irradiance is likely wrong",
     Figure.FILL_FACTOR: "a stray point, a current limit or the wrong column is the likely cause",
 }
-KEEP = Way("--keep-implausible", "to keep the figures as they are")
+WHY_MISSING = {
+    "clipped": "is flat at the meter's current limit, so the cell's own current is unknown. Raise the limit",
+    "short_of_voc": "ends before Voc, so Voc and FF are unknown",
+    "short_of_mpp": "does not reach past its maximum power, so the efficiency is unknown",
+}
+KEEP = Way(KEEP_FIGURES, "to keep the figures as they are")
 
 
 def stated_results(lines: Lines) -> dict[str, list[float]]:
@@ -57,46 +67,53 @@ def sentence(curve: Curve, doubt: Implausible) -> str:
 
 
 def question_about(curve: Curve, doubt: Implausible, hints: Hints, *more: Way) -> Question:
-    """It offers each other unit, area and irradiance under which the figures are those of a working cell."""
-    return Question(sentence(curve, doubt), *_cures(curve, doubt, hints), *more, KEEP, line=curve.line)
-
-
-def _cures(curve: Curve, doubt: Implausible, hints: Hints) -> list[Way]:
-    def works(**changes: object) -> bool:
-        changed = replace(curve, **changes)  # type: ignore[arg-type]
-        return (changed.metrics.pce_percent or 0.0) > WORKING_PERCENT and not doubt_about(changed)
-
-    light, area = curve.irradiance_mw_cm2, None if curve.area_is_nominal else curve.area_cm2
-    if doubt.figure == Figure.FILL_FACTOR:
-        return []
-    if doubt.figure == Figure.VOLTAGE:
-        return [Way("--voltage-unit mV", "if it is")] * works(voltage_v=curve.voltage_v / 1e3)
+    """It names the other units in which the file may have meant its figures."""
+    light, area = curve.irradiance_mw_cm2, curve.area_cm2
     lights = dict.fromkeys([light / 1e3, light / 10], "if its figure is in W/m²")
     lights |= {light * 100: "if its figure is in suns", ONE_SUN_MW_CM2: "if it was one sun"}
-    ways = [
-        Way(f"--irradiance {other:g}", when)
-        for other, when in lights.items()
-        if other != light and 10 <= other <= 300 and works(irradiance_mw_cm2=other)
-    ]
-    if doubt.figure == Figure.IRRADIANCE:
-        return [
-            *ways,
-            *[Way(f"--irradiance {light:g}", "if it was so bright")] * (not hints.irradiance and _lit(curve)),
-        ]
-    written = curve.current_a / curve.amperes_per
-    units = [
-        name
-        for name, unit in CURRENT_UNITS.items()
-        if (area or unit.density) and works(current_a=written * unit.amperes(curve.area_cm2))
-    ]
-    is_current = any(np.isclose(curve.amperes_per, u.factor) for u in CURRENT_UNITS.values() if not u.density)
-    areas = {area / 100: "if the area is in mm²", area * 100: "if the area is in cm²"} if area and is_current else {}
-    area_ways = [Way(f"--area-cm2 {other:g}", when) for other, when in areas.items() if works(area_cm2=other)]
-    return [*unit_ways(units), *area_ways, *ways]
+    ways = [Way(f"--irradiance {x:g}", when) for x, when in lights.items() if x != light and 10 <= x <= 300]
+    cause = sentence(curve, doubt)
+    if doubt.figure == Figure.FILL_FACTOR:
+        ways = []
+    elif doubt.figure == Figure.VOLTAGE:
+        ways = [Way("--voltage-unit mV", "if it is")]
+    elif doubt.figure == Figure.IRRADIANCE:
+        ways += [Way(f"--irradiance {light:g}", "if it was so bright")]
+    elif area and curve.is_metered:
+        areas = {area / 100: "if the area is in mm²", area * 100: "if the area is in cm²"}
+        ways += [Way(f"--area-cm2 {other:g}", when) for other, when in areas.items()]
+        # A meter knows its own unit, whereas the area in its file is often one that nobody has filled in.
+        ways += unit_ways(CURRENT_UNITS) if hints.area_cm2 else []
+        cause += f". If the area is not {area:g} cm², give the true one with --area-cm2"
+    else:
+        ways += unit_ways(CURRENT_UNITS)
+    return Question(cause, *ways, *more, KEEP, line=curve.line)
 
 
-def _lit(curve: Curve) -> bool:
-    return (curve.metrics.jsc_ma_cm2 or 0.0) > LEAST_JSC_MA_CM2 * curve.irradiance_mw_cm2 / ONE_SUN_MW_CM2
+def outcome_of(curves: Sequence[Curve]) -> Outcome | None:
+    """The best curve's figures, if they are those of a working cell."""
+    working = [curve for curve in curves if curve.metrics.pmp_w and curve.metrics.status != "shorted"]
+    best = max(working, key=lambda curve: curve.metrics.pce_percent or 0.0, default=None)
+    if best is None or ((doubt := doubt_about(best)) and doubt.figure != Figure.IRRADIANCE):
+        return None
+    count = f" in the best of {len(curves)} curves" if len(curves) > 1 else ""
+    if (percent := best.metrics.pce_percent) is None:
+        watts = best.metrics.pmp_w or 0.0
+        text = f"{watts:.4g} W{count}, and no efficiency without --area-cm2"
+        return Outcome(text, ODD + abs(log(watts / USUAL_W))) if watts > LEAST_W else None
+    oddness = abs(log(percent / USUAL_PERCENT)) + (ODD if doubt else 0.0)
+    return Outcome(f"an efficiency of {percent:.4g} %{count}", oddness) if percent > WORKING_PERCENT else None
+
+
+def reasons(curve: Curve) -> Iterator[str]:
+    """Why a figure is missing, or is less sure than it looks."""
+    metrics = curve.metrics
+    if metrics.status in WHY_MISSING:
+        yield f"{curve.name!r} {WHY_MISSING[metrics.status]}."
+    elif metrics.status == "ok" and metrics.isc_a is None:
+        yield f"{curve.name!r} starts too far from 0 V, so Jsc and FF are unknown."
+    if metrics.vmp_v and is_coarse(np.sort(np.abs(curve.voltage_v)), metrics.vmp_v):
+        yield f"{curve.name!r} has too few points at the knee. Its maximum power is that of a diode through them."
 
 
 def disagreements(curves: Sequence[Curve], stated: dict[str, list[float]]) -> list[str]:

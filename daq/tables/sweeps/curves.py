@@ -1,6 +1,6 @@
 """One I–V curve, and how curves are cut out of a column and put right."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -10,14 +10,15 @@ from analysis.cell.iv import MIN_POINTS, OVERFLOW, IVMetrics, iv_metrics
 from daq.tables.text.dates import Moment
 
 TURN = 0.2  # of the voltage span; a meter's jitter at its current limit is far smaller
+ZIGZAG = 1.1  # with noise, the way along a curve's points is this much longer than its fall
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
     """Where the file has densities and no area, the current is that of 1 cm². `dated` hours count from 1970.
 
-    `dark` is what its label says. `line` is where it starts, and `amperes_per` turned the file's numbers into A.
-    `moment` is what its time was taken from.
+    `dark` is what its label says. `line` is where it starts, and `moment` is what its time was taken from.
+    It `is_metered` if the file has a current with its unit, as a meter writes it, and no density.
     """
 
     name: str
@@ -32,8 +33,9 @@ class Curve:
     dated: bool = False
     area_is_nominal: bool = False
     line: int = 0
-    amperes_per: float = 1.0
+    is_metered: bool = False
     moment: Moment | None = None
+    attributes: dict[str, str] = field(default_factory=dict)
 
     @cached_property
     def metrics(self) -> IVMetrics:
@@ -60,6 +62,14 @@ def sweeps_in(volts: Array) -> list[Indices]:
             runs.append(np.arange(start, extreme + 1))
             start, extreme, sign = extreme + (v[extreme + 1] == v[extreme]), at, -sign
     return [run for run in (*runs, np.arange(start, len(v))) if run.size >= MIN_POINTS]
+
+
+def is_one_curve(volts: Array, current: Array) -> bool:
+    """Whether points in any order, as a box of resistors gives them, fall steadily from Isc to Voc."""
+    if volts.size < MIN_POINTS or np.ptp(volts) < np.abs(volts).max() / 2:
+        return False
+    in_order = current[np.argsort(volts)]
+    return bool(np.abs(np.diff(in_order)).sum() < ZIGZAG * abs(in_order[-1] - in_order[0]))
 
 
 def with_sign_restored(volts: Array, current: Array) -> Array | None:

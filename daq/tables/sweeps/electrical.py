@@ -26,6 +26,8 @@ TOTAL = re.compile(r"[ij]_?(?:tot|total|ext)|total current(?: density)?")
 ABOUT_A_CURVE = {*FORWARD, *REVERSE, *DERIVED.split(), "light", "dark", "scan", "voltage", "current", "density", "curr"}
 QUANTITY = re.compile(r"[uvij]|currentdensity|m?v|ma|m?a/c?m[2²]|cm[2²]?|\W+")
 SAME_CURVE = 0.005
+MOST_COLUMNS = 24  # that are tried as a voltage or a current
+EVEN_STEPS = 0.2  # of the mean step
 
 
 def column_pairs(table: Table) -> list[tuple[int, int]]:
@@ -61,16 +63,15 @@ def cell_in(header: str) -> str:
 
 
 def column_ways(table: Table) -> list[Way]:
-    """The voltage is likely the column that goes in even steps."""
-    numeric = table.numeric_columns()
-    if len(numeric) < 2:
-        return []
-    voltage = next(iter(table.where(names_voltage) or _stepped_columns(table) or numeric))
-    named = f"{table.header[voltage]!r} the voltage"
-    return [
-        Way(f"--voltage {table.reference(voltage)} {way.options}", f"{way.when}, and {named}")
-        for way in table.ways([c for c in numeric if c != voltage], "the current", "--current")
-    ]
+    """Each column as the current, with the nearest one to its left that could be the voltage."""
+    numeric = table.numeric_columns()[:MOST_COLUMNS]
+    voltages = table.where(names_voltage) or _stepped_columns(table) or numeric[:1]
+    ways = []
+    for current in (c for c in numeric if c not in voltages):
+        voltage = max((v for v in voltages if v < current), default=voltages[0])
+        when = f"if {table.header[current]!r} is the current, and {table.header[voltage]!r} the voltage"
+        ways.append(Way(f"--voltage {table.reference(voltage)} --current {table.reference(current)}", when))
+    return ways
 
 
 def is_swept(volts: Array) -> bool:
@@ -88,15 +89,16 @@ def is_swept(volts: Array) -> bool:
 
 
 def _stepped_columns(table: Table) -> list[int]:
-    """Those that could be a swept voltage, the most even first."""
+    """Those that could be a swept voltage: the ones with even steps, or else the most even."""
     unevenness = {}
-    for column in table.numeric_columns()[:50]:
+    for column in table.numeric_columns()[:MOST_COLUMNS]:
         numbers = table.readable_numbers(column)
         counts_rows = np.array_equal(np.diff(numbers), np.ones(numbers.size - 1))
         if is_swept(numbers) and not counts_rows:
             steps = np.abs(np.diff(numbers[np.abs(numbers) < 1e30]))
             unevenness[column] = np.ptp(np.quantile(steps, [0.1, 0.9])) / max(steps.mean(), 1e-300)
-    return sorted(unevenness, key=unevenness.__getitem__)
+    ranked = sorted(unevenness, key=unevenness.__getitem__)
+    return [column for column in ranked if unevenness[column] < EVEN_STEPS] or ranked[:1]
 
 
 def _voltages(table: Table) -> list[int]:

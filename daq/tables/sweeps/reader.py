@@ -26,7 +26,9 @@ from daq.tables.sweeps.table import Context, curves_in
 from daq.tables.sweeps.units import Stated, require_area_unit
 from daq.tables.text.dates import Moment
 from daq.tables.text.quantities import names_voltage
+from daq.tables.trials import read_or_ask
 
+SHOWN_REASONS = 5
 NO_RESULTS: dict[str, list[float]] = {key: [] for key in checks.RESULTS}
 
 
@@ -48,14 +50,15 @@ def read_sweeps(path: Path, hints: Hints = NO_HINTS, timed: bool = False) -> Swe
 def holds_sweeps(file: OpenFile) -> bool:
     """As opposed to a series, which may list the voltage and current of its maximum too."""
     hints = file.hints
-    if hints.value or hints.voltage:
-        return not hints.value
+    if hints.value:
+        return False
     said = len(file.notes)
     try:
-        if not file.has(SWEEPS):
+        if not (file.has(SWEEPS) or hints.voltage):
             return bool(hints.current_unit or hints.current)
         table = max(file.tables(SWEEPS), key=lambda own: len(own.rows))
-        return best_time_column(table) is None or any(is_swept(table.numbers(c)) for c in table.where(names_voltage))
+        voltages = [table.named(hints.voltage, "--voltage")] if hints.voltage else table.where(names_voltage)
+        return best_time_column(table) is None or any(is_swept(table.numbers(c)) for c in voltages)
     except (InputError, RowsRejected):  # the reader of sweeps will ask
         return True
     finally:
@@ -63,6 +66,11 @@ def holds_sweeps(file: OpenFile) -> bool:
 
 
 def sweeps_of(file: OpenFile, timed: bool = False) -> SweepFile:
+    """The same of a file that is open."""
+    return read_or_ask(file, partial(_sweeps, timed=timed), lambda read: checks.outcome_of(read.curves))
+
+
+def _sweeps(file: OpenFile, timed: bool) -> SweepFile:
     tables = file.tables(SWEEPS)
     curves: list[Curve] = []
     doubts: dict[Curve, Implausible] = {}
@@ -89,6 +97,7 @@ def sweeps_of(file: OpenFile, timed: bool = False) -> SweepFile:
         cause = f"holds no sweep: one needs {MIN_POINTS} or more points of rising or falling voltage"
         raise Question(f"{cause}; sunsoak t80 reads a series over time")
     _ask_about(file, curves, doubts, unexplained)
+    file.notes += [reason for curve in curves for reason in checks.reasons(curve)][:SHOWN_REASONS]
     if any(curve.area_cm2 is None for curve in curves):
         file.notes.append("The file gives no area, so Jsc and PCE are unknown; give it with --area-cm2.")
     return SweepFile(curves, list(dict.fromkeys(file.notes)), doubts)
@@ -105,7 +114,7 @@ def _ask_about(file: OpenFile, curves: list[Curve], doubts: dict[Curve, Implausi
         alone = doubt.figure == Figure.FILL_FACTOR or curve.metrics.status in ("dark", "open")
         if len(unexplained) >= (lit if alone else lit / 4) and not (hints.skip_bad and curve.hours is not None):
             raise checks.question_about(curve, doubt, hints)
-    file.notes += [f"Implausible: {checks.sentence(curve, doubt)}." for curve, doubt in list(doubts.items())[:5]]
+    file.notes += [f"Implausible: {checks.sentence(curve, doubt)}." for curve, doubt in doubts.items()][:SHOWN_REASONS]
 
 
 def _goes_on(before: Table, after: Table) -> bool:

@@ -7,10 +7,11 @@ import numpy as np
 from analysis.arrays import Array, Indices
 from analysis.cell.iv import MIN_POINTS
 from analysis.cell.plausible import ONE_SUN_MW_CM2
-from daq.tables.columns.devices import device_columns, filled_down, group_column, rows_by_label, shares_names
+from daq.tables.columns.attributes import Attributes
+from daq.tables.columns.devices import device_columns, filled_down, rows_by_label
 from daq.tables.columns.times import best_time_column, read_times
 from daq.tables.layout.table import Table
-from daq.tables.sweeps.curves import Curve, runs_backwards, sweeps_in, with_sign_restored
+from daq.tables.sweeps.curves import Curve, is_one_curve, runs_backwards, sweeps_in, with_sign_restored
 from daq.tables.sweeps.electrical import cell_in, column_pairs
 from daq.tables.sweeps.file_names import age_in
 from daq.tables.sweeps.units import Stated, read_areas, read_currents, read_irradiance, read_volts
@@ -19,6 +20,7 @@ from daq.tables.text.dates import Moment
 from daq.tables.text.quantities import direction_in, names_current, names_voltage
 
 SWEEP_WORDS = {"sweep", "scan", "direction", "curve", "kind", "round", "repeat", "cycle", "run"}
+MOSTLY = 0.9
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,8 @@ class Context:
 
 def curves_in(table: Table, context: Context) -> list[Curve]:
     pairs, labels = column_pairs(table), device_columns(table)
-    if labels and (group := group_column(table)) is not None and shares_names(table, group, labels):
-        labels = [group, *labels]
+    attributes = Attributes(table, taken=[column for pair in pairs for column in pair])
+    labels = attributes.telling_apart(labels) if labels else []
     cells = list(dict.fromkeys(cell_in(table.header[current]) for _, current in pairs))
     areas = read_areas(table, len(cells), context.stated)
     lights = read_irradiance(table, context.stated, [(c, cells.index(cell_in(table.header[c]))) for _, c in pairs])
@@ -73,7 +75,8 @@ def curves_in(table: Table, context: Context) -> list[Curve]:
                     moment=age or moment,
                     area_is_nominal=unit.density and not own_area,
                     line=int(table.lines[first]),
-                    amperes_per=unit.amperes(own_area),
+                    is_metered=not unit.density and bool(headers.amperes_per(table.title(current))),
+                    attributes=attributes.of(rows),
                 )
             )
     return curves
@@ -104,7 +107,11 @@ def _sweeps(
             unused[rows] = False
             continue
         rows = rows[whole[rows]]
-        for sweep in sweeps_in(volts[rows]):
+        sweeps = sweeps_in(volts[rows])
+        if sum(map(len, sweeps)) < MOSTLY * rows.size and is_one_curve(volts[rows], numbers[rows]):
+            sweeps = [np.argsort(volts[rows])]
+            table.notes.append("The points are in no order, and are taken as one curve.")
+        for sweep in sweeps:
             found.append((key, rows[sweep]))
             unused[rows[sweep]] = False
     if unused.any():

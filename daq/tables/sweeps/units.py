@@ -1,6 +1,7 @@
 """A sweep's columns and conditions in volts, amperes, cm² and mW/cm²."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,7 +62,7 @@ class Stated:
     results: dict[str, list[float]]
 
 
-def unit_ways(names: list[str]) -> list[Way]:
+def unit_ways(names: Iterable[str]) -> list[Way]:
     return [Way(f"--current-unit {name}", "if that is the current's unit") for name in names]
 
 
@@ -93,7 +94,7 @@ def read_currents(
         return numbers, CurrentUnit(*unit)
     bracketed = headers.bracketed(title)
     if given or (bracketed and not bracketed.isdecimal()):
-        raise Question(f"the unit of {given or title!r} is unknown", *unit_ways(list(USUAL_UNITS)))
+        raise Question(f"the unit of {given or title!r} is unknown", *unit_ways(CURRENT_UNITS))
     name = _unit_by_size(table, column, numbers, volts, area, light, stated)
     table.notes.append(
         f"{title!r} names no unit, and is taken as {name.replace('2', '²')}; --current-unit overrides that."
@@ -140,11 +141,7 @@ def _unit_by_size(
     # Over an area of 1 cm², a current and its density are one answer.
     if usual and len({round(float(np.log(jsc(name))), 6) for name in usual}) == 1 and (known_area or kinds == {True}):
         return usual[0]
-    offered = sorted(fitting, key=lambda name: name not in USUAL_UNITS) + ["mA", "A"] * (
-        not known_area and False in kinds
-    )
-    others = [name for name in CURRENT_UNITS if name in USUAL_UNITS]
-    raise Question(f"{title!r} names no unit, and its size does not settle one", *unit_ways(offered or others))
+    raise Question(f"{title!r} names no unit, and its size does not settle one", *unit_ways(CURRENT_UNITS))
 
 
 def read_areas(table: Table, cells: int, stated: Stated) -> list[Array]:

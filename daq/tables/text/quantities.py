@@ -52,11 +52,14 @@ def names_time(header: str) -> bool:
     return named and not headers.has(header, NOT_TIME)
 
 
+def names_life(header: str) -> bool:
+    """In so many words, or as T80 does."""
+    is_level = re.search(r"(?<![a-z\d])ts?_?\d\d(?!\d)", headers.plain(header))
+    return headers.has(header, "life lifetime lifetimes ttf") or bool(is_level)
+
+
 def names_lifetime(header: str) -> bool:
-    life = headers.has(header, "life lifetime lifetimes ttf") or re.search(
-        r"(?<![a-z\d])ts?_?\d\d(?!\d)", headers.plain(header)
-    )
-    return bool(life or names_time(header)) and not headers.has(header, "date timestamp datetime utc")
+    return (names_life(header) or names_time(header)) and not headers.has(header, "date timestamp datetime utc")
 
 
 @lru_cache(maxsize=4096)

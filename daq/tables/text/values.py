@@ -6,9 +6,12 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from math import inf, nan
 
+from dateutil import parser
+
 MISSING = {"", "nan", "-nan", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "null", "none", "-", "--", "–", "—", "nat"}
 # What a meter writes in place of a reading.
 MISSING |= {sign + word for sign in ("", "+", "-") for word in ("overflow", "ovrflw", "ovf", "overrange", "overload")}
+OPEN_END = {"*", "."}  # what statistics programs write for the open end of an interval
 INFINITE = {"inf": inf, "infinity": inf, "∞": inf, "unendlich": inf}
 INFINITE |= {sign + word: inf if sign == "+" else -inf for sign in "+-" for word in INFINITE}
 # A spreadsheet's #DIV/0! in any language, its Err:502 and ####, and the 1.#IND of Windows programs.
@@ -36,7 +39,7 @@ QUANTITY = re.compile(
 CLOCK = re.compile(r"(?:(\d+)(?: ?days?,? | ?d ?|[:.](?=\d\d?:\d\d?:\d)))?(\d+):(\d\d?)(?::(\d\d?(?:[.,]\d+)?))?")
 HALF_DAY_CLOCK = re.compile(r"(\d\d?):(\d\d(?::\d\d(?:\.\d+)?)?) ?([AaPp])[Mm]")
 DATE = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)(?:(?:T|_|,?\s+(?:at |- )?)(\d\d?:\d\d?.*))?")
-NAMED_MONTHS = ("%d %b %Y", "%d-%b-%Y", "%d-%b-%y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%b %d %Y")
+MONTHS = parser.parserinfo(dayfirst=True)
 LONGEST_VALUE = 60
 # Without marks between its parts. Unless a time of day is set off from it, only its column tells it from a number.
 COMPACT = re.compile(r"((?:19|20)\d\d)(0\d|1[012])([0-3]\d)(?:[T_ -]?(\d\d):?(\d\d)(?::?(\d\d))?)?")
@@ -140,11 +143,13 @@ def _at(day: str, clock: str) -> datetime:
 
 
 def _by_month_name(cell: str) -> datetime | None:
-    if not re.search(r"(?i)\b(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)", cell):
+    """The parser fills in what a text lacks, so a whole date is one that does not depend on its default."""
+    if not any(map(MONTHS.month, re.findall(r"[A-Za-z]{3,}", cell))):
         return None
-    clock = re.search(r",? (\d\d?:\d\d[\d:.]*(?: ?[AP]M)?)", cell)
-    day = re.sub(r"^(Mon|Tue|Wed|Thu|Fri|Sat|Sun)\w*,? ", "", cell.replace(clock[0], "") if clock else cell)
-    for pattern in NAMED_MONTHS:
-        with suppress(ValueError):
-            return _at(datetime.strptime(day, pattern).date().isoformat(), clock[1] if clock else "00:00")
+    with suppress(ValueError, OverflowError):
+        one, other = (
+            parser.parse(cell, MONTHS, default=datetime(2000 + n, n, n), tzinfos=lambda name, offset: offset or 0)
+            for n in (1, 3)
+        )
+        return one if one == other else None
     return None
