@@ -115,7 +115,10 @@ def _sheets(raw: bytes, wanted: str | None) -> list[Grid]:
 
 
 def _restore_numbers(rows: list[list[Any]]) -> None:
-    """Where a column of numbers goes on as times of day or dates around 1900, those cells only have a wrong format."""
+    """Where a column of numbers goes on as times of day or dates around 1900, those cells only have a wrong format.
+
+    Spreadsheets count a 29 February 1900, so a number between 60 and 61 comes back too small by one.
+    """
     from openpyxl.utils.datetime import to_excel
 
     def is_undated(value: object) -> bool:

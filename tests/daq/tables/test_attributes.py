@@ -1,0 +1,68 @@
+"""Groups, substrates, batches and the other figures of each device."""
+
+import pytest
+from pytest import approx
+
+from daq.tables.hints import Hints
+from daq.tables.lifetimes import read_lifetimes
+from daq.tables.series import read_series
+from tests.daq.tables.saving import CASES, FALLING, HOURS, saved, text_of
+
+
+def test_a_summary_table_keeps_all_that_it_says():
+    devices = read_series(CASES / "weekly_by_hand.csv").devices
+    first = devices[0]
+    assert first.attributes == {"group": "control", "batch": "B1", "substrate": "S1", "Pixel": "1"}
+    assert {key: own[0] for key, own in first.figures.items()} == approx(
+        {"voc_v": 1.122, "jsc_ma_cm2": 24.05, "ff": 0.767}
+    )
+    assert len(devices) == 24 and len({device.attributes["substrate"] for device in devices}) == 6
+
+
+def test_lifetimes_have_names_and_substrates():
+    read = read_lifetimes(CASES / "equal_lifetimes.csv")
+    assert (read.names[0], read.attributes[0]["substrate"], read.attributes[-1]["substrate"]) == ("S1 1", "S1", "S4")
+    unplaced = read_lifetimes(CASES / "equal_lifetimes.csv", Hints(substrate="none")).attributes
+    assert not any("substrate" in own for own in unplaced)
+
+
+@pytest.mark.parametrize(
+    ("names", "substrates"),
+    [
+        ("24-1,24-2,3-1", ["24", "24", "3"]),
+        ("PCE [%] A9-1_100,PCE [%] A9-2_100,PCE [%] B9-1_120", ["A9_100", "A9_100", "B9_120"]),
+        ("S1_px1,S1_px2,S2_px1", ["S1", "S1", "S2"]),
+        ("ref pixel a,ref pixel b,ref pixel c", ["ref"] * 3),
+        ("control-1,control-2,PEAI-1", [None] * 3),
+        ("c2024-1,c2024-2,c2024-3", [None] * 3),
+        ("A1-1,A1-2,spare", [None] * 3),
+    ],
+)
+def test_substrates_in_names(tmp_path, names, substrates):
+    path = saved(tmp_path, text_of(f"time_h,{names}", HOURS, FALLING, FALLING, FALLING))
+    assert [device.attributes.get("substrate") for device in read_series(path).devices] == substrates
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "hints", "substrates"),
+    [
+        ("Recipe,Substrate", ["a,1", "a,1", "b,1", "b,2"], {}, ["a 1", "a 1", "b 1", "b 2"]),
+        ("Recipe,Batch,Substrate", ["a,x,1", "a,x,1", "a,y,1", "a,y,2"], {}, ["x 1", "x 1", "y 1", "y 2"]),
+        ("Sample,Pixel", ["ref,1", "ref,2", "new,1", "new,2"], {}, ["ref", "ref", "new", "new"]),
+        ("Substrate,Pixel", ["S1,1", ",2", "S2,1", ",2"], {}, ["S1", "S1", "S2", "S2"]),
+        ("Glas,Pixel", ["u,1", "u,2", "w,1", "w,2"], {"substrate": "Glas"}, ["u", "u", "w", "w"]),
+        ("Cell,Substrate", ["a,FTO", "b,FTO", "c,ITO", "d,ITO"], {}, [None] * 4),
+    ],
+)
+def test_substrates_in_columns_of_either_kind_of_table(tmp_path, header, rows, hints, substrates):
+    lifetimes = saved(tmp_path, text_of(f"{header},T80 (h)", rows, [100, 200, 150, 300]))
+    assert [own.get("substrate") for own in read_lifetimes(lifetimes, Hints(**hints)).attributes] == substrates
+    if len(set(rows)) == len(rows):
+        lines = [f"{row},{h},{20 - h / 10}" for row in rows for h in (0, 10, 20)]
+        devices = read_series(saved(tmp_path, "\n".join([f"{header},time_h,pce", *lines])), Hints(**hints)).devices
+        assert [device.attributes.get("substrate") for device in devices] == substrates
+
+
+def test_groups_that_differ_in_case_are_one(tmp_path):
+    read = read_lifetimes(saved(tmp_path, "group,t80_h\nControl,10\ncontrol,20\nPEAI,30\n"))
+    assert read.data.groups == ["Control", "PEAI"]
