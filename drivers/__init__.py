@@ -4,7 +4,18 @@ from drivers.errors import InstrumentError
 from drivers.framing import Framing
 from drivers.keithley2410 import Keithley2410
 from drivers.link import Link
-from drivers.roles import Climate, Heater, HoldingSourceMeter, Lamp, SourceMeter, SweepSettings, Switch, Trace
+from drivers.roles import (
+    Climate,
+    Heater,
+    HoldingSourceMeter,
+    Lamp,
+    SourceMeter,
+    SweepingTracker,
+    SweepSettings,
+    Switch,
+    Trace,
+    Tracker,
+)
 
 __all__ = [
     "Climate",
@@ -17,6 +28,8 @@ __all__ = [
     "Link",
     "SourceMeter",
     "SweepSettings",
+    "SweepingTracker",
     "Switch",
     "Trace",
+    "Tracker",
 ]

@@ -11,6 +11,7 @@ from drivers.keithley2450 import Keithley2450
 from drivers.keithley2600 import Keithley2600
 from drivers.lakeshore import LakeShore
 from drivers.lamps import E36xxSupply, ManualLamp, Ossila, ScpiSupply
+from drivers.opet import Opet
 from drivers.other_supplies import KoradSupply, SiglentSupply, TtiSupply
 from drivers.relay_boards import ModbusRelays, Numato
 from drivers.switches import Keithley2700, Keithley7001
@@ -27,6 +28,7 @@ BUILT_IN: dict[str, type[Instrument]] = {
     "keithley7001": Keithley7001,
     "modbus-relays": ModbusRelays,
     "numato": Numato,
+    "opet": Opet,
     "e36xx-supply": E36xxSupply,
     "siglent-supply": SiglentSupply,
     "tti-supply": TtiSupply,

@@ -1,11 +1,13 @@
 """The jobs that an instrument can do in a rig. A driver subclasses one of them."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from drivers.errors import InstrumentError
 from drivers.instrument import Instrument
 from drivers.link import Link
 
@@ -154,6 +156,92 @@ class HoldingSourceMeter(SourceMeter, ABC):
 
         The error's cause is "settings_lost" if the instrument no longer holds, as after a power cycle.
         """
+
+
+class Tracker(Instrument, ABC):
+    """Loads many cells at once, each through leads of its own, and reports them.
+
+    Connecting leaves the cells as they are. It must succeed while any part of the instrument answers, and trouble
+    with one channel must be an error of that channel alone.
+
+    Parameters
+    ----------
+    link : Link
+    channels : sequence of str
+        The campaign's channels.
+
+    Attributes
+    ----------
+    channels : list of str
+        Those that it reaches. A driver may narrow them down, or add to them.
+
+    Examples
+    --------
+    What a driver must provide:
+
+    >>> sorted(Tracker.__abstractmethods__)
+    ['hold', 'read', 'release']
+    """
+
+    def __init__(self, link: Link, channels: Sequence[str]) -> None:
+        super().__init__(link)
+        self.channels = list(channels)
+
+    @abstractmethod
+    def hold(self, channel: str, voltage_v: float | None) -> None:
+        """Keep a cell at this voltage, or with None at its maximum-power point, until further notice."""
+
+    @abstractmethod
+    def release(self, channel: str) -> None:
+        """Leave a cell at open circuit, and raise unless that reads back."""
+
+    @abstractmethod
+    def read(self, channels: Sequence[str]) -> dict[str, tuple[float, float] | InstrumentError]:
+        """For each of these channels, its voltage in V and current in A, signed as in a `Trace`, or else an error.
+
+        A cell that is no longer held, as after a power cycle, gets an error with the cause "settings_lost".
+        """
+
+    def describe(self, channel: str) -> str:
+        """What serves this channel, for `check` to show."""
+        return self.identity
+
+    def release_all(self) -> None:
+        """Each channel is tried, whatever became of the others. Raises the first error."""
+        errors = []
+        for channel in self.channels:
+            try:
+                self.release(channel)
+            except InstrumentError as error:
+                errors.append(error)
+        if errors:
+            raise errors[0]
+
+
+class SweepingTracker(Tracker, ABC):
+    """A tracker that also sweeps, so that a rig needs neither source meter nor switch.
+
+    Parameters
+    ----------
+    link : Link
+    channels : sequence of str
+
+    Examples
+    --------
+    What a driver must provide beyond a `Tracker`'s methods:
+
+    >>> from drivers import Tracker
+    >>> sorted(SweepingTracker.__abstractmethods__ - Tracker.__abstractmethods__)
+    ['sweep', 'sweep_seconds']
+    """
+
+    @abstractmethod
+    def sweep(self, channel: str, settings: SweepSettings, reverse: bool = False) -> Trace:
+        """Sweep from 0 V to Voc, or the other way if `reverse`, and leave the cell at open circuit."""
+
+    @abstractmethod
+    def sweep_seconds(self, settings: SweepSettings) -> float:
+        """How long one sweep may take."""
 
 
 class Switch(Instrument, ABC):

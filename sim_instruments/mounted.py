@@ -14,10 +14,11 @@ NEAR_MAXIMUM_POWER = (0.4, 0.88)
 
 @dataclass(frozen=True)
 class Hold:
-    """A source meter keeps `volts` on the cell's positive contact, through `lead_ohm`."""
+    """A source meter keeps `volts` on the cell's positive contact, through `lead_ohm`. A load stops at Voc."""
 
     volts: float
     lead_ohm: float = 0.0
+    by_load: bool = False
 
 
 @dataclass
@@ -53,7 +54,10 @@ class Mounted:
         """Bring the ions up to now, under the load that the cell has had since `ion_s`. Returns their voltage."""
         seconds = now_s - self.ion_s
         if self.ion_v is None or seconds > INSTANT_S:
-            volts, ohm = (self.hold.volts, self.hold.lead_ohm) if self.hold else (0.0, self.idle_ohm or OPEN_OHM)
+            hold = self.hold
+            if hold and hold.by_load and hold.volts > open_circuit_v(diode.steady):
+                hold = None
+            volts, ohm = (hold.volts, hold.lead_ohm) if hold else (0.0, self.idle_ohm or OPEN_OHM)
             loaded = diode.in_series_with(ohm)
             self.ion_v = loaded.settled_v(volts) if self.ion_v is None else loaded.relaxed_v(self.ion_v, volts, seconds)
             self.was_held |= self.hold is not None

@@ -11,7 +11,7 @@ import numpy as np
 from sim_instruments.cell import Array, Cell, Curve, Diode
 from sim_instruments.environment import AMBIENT_C, Environment
 from sim_instruments.faults import Fault
-from sim_instruments.ions import IonicDiode
+from sim_instruments.ions import IonicDiode, junction_v
 from sim_instruments.mounted import Hold, Mounted, aging_pace
 from sim_instruments.physics import Physics
 from sim_instruments.realistic_cell import RealisticCell
@@ -111,16 +111,43 @@ class World(Environment):
                 return self._diode(channel, cell).steady.current
             return cell.curve(self._exposure_h(channel), self._light_on(channel), self.celsius, 0, 0.0)
 
-    def hold(self, volts: float | None, lead_ohm: float = 0.0, channel: str | None = None) -> None:
-        """A meter keeps these volts on its output from now on, or with None has switched it off."""
+    def hold(
+        self, volts: float | None, lead_ohm: float = 0.0, channel: str | None = None, by_load: bool = False
+    ) -> None:
+        """A meter keeps these volts on its output from now on, or with None has switched it off.
+
+        A load has leads of its own, which are the right way round for an inverted cell too, and drives no current.
+        """
         with self.lock:
             meter = channel or SHARED_LEAD
             if volts is not None:
-                self._holds[meter] = Hold(volts, lead_ohm)
+                self._holds[meter] = Hold(-volts if by_load and channel in self.inverted else volts, lead_ohm, by_load)
             elif not self._holds.pop(meter, None):
                 return
             for name in ({channel} if channel else self.connected) & self.cells.keys():
                 self._load(name)
+
+    def stepper(self, channel: str) -> Callable[[float, float], float]:
+        """For a load's own tracker: a function that gives the current after so many seconds at a voltage.
+
+        It moves the cell's ions, and not the clock. It has no noise, and holds for the present light.
+        """
+        self.advance()
+        curve, _ = self._branch(channel, np.zeros(1), 0, 0.0, 0.0, through_switch=False)
+        cell, elapsed_s = self.cells.get(channel), self.elapsed_s()
+        is_faulty = any((f.target == channel or f.kind == "swap") and f.is_active(elapsed_s) for f in self.faults)
+        if is_faulty or not isinstance(cell, RealisticCell):
+            sign = -1 if channel in self.inverted else 1
+            return lambda volts, seconds: sign * float(curve(np.array([sign * volts]))[0])
+        diode, mounted = self._diode(channel, cell), self._mounted[channel]
+
+        def current_a(volts: float, seconds: float) -> float:
+            assert mounted.ion_v is not None
+            if seconds:
+                mounted.ion_v = diode.relaxed_v(mounted.ion_v, volts, seconds)
+            return (volts - junction_v(diode.frozen(mounted.ion_v), volts)) / diode.steady.series_ohm
+
+        return current_a
 
     def assume_held(self, channel: str, volts: float, hours: float) -> None:
         """For a rig that takes up a campaign half-way: the cell has just spent these hours at these volts."""
@@ -205,7 +232,7 @@ class World(Environment):
         mounted.move_ions(diode, self.now_s())
         contact_ohm = self._contact_ohm(name, through_switch is not None)
         if hold and contact_ohm < inf:
-            mounted.hold = Hold(self._sign(name) * hold.volts, hold.lead_ohm + contact_ohm)
+            mounted.hold = Hold(self._sign(name) * hold.volts, hold.lead_ohm + contact_ohm, hold.by_load)
             mounted.set_pace(aging_pace(diode, mounted.hold.volts, self.physics.load_life), self.lit_exposure_h)
         else:
             mounted.hold = None
