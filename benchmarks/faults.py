@@ -45,6 +45,13 @@ def report_verdicts(scores):
     print(f"{waits.size} failures counted, of which {np.mean(waits > 0):.0%} had waited in doubt")
     print(f"rounds waited: median {usual:.0f}, 95th percentile {most:.0f}, longest {longest:.0f}")
     print(f"true share when counted: above 0.80 in {np.mean(shares > 0.8):.1%}, and {shares.max():.3f} at the highest")
+    for kind in sorted({kind for score in scores for kind, _ in score.deaths}):
+        waited = np.array([wait for score in scores for each, wait in score.deaths if each == kind])
+        usual, most, longest = np.percentile(waited[np.isfinite(waited)], [50, 95, 100])
+        print(
+            f"rounds until {kind} counted ({waited.size} cells): median {usual:.0f}, 95th percentile {most:.0f}, "
+            f"longest {longest:.0f}; never counted: {np.isinf(waited).sum()}"
+        )
     noisy = [score for score in scores if score.wander == 0.02 and score.against_truth is not None]
     print("fitted median with 2 % wander, against the truth:")
     _bias("  with a yellowing photodiode", [score.against_truth for score in noisy if score.has_photodiode])
@@ -78,7 +85,7 @@ def main():
     harms = {harm: total[harm] for harm in (*HARMS, *RESTORE_HARMS)}
     print(*(f"{harm}: {count}" for harm, count in harms.items()), sep="\n")
     bias = report_verdicts(scores) if scores else 0.0
-    raise SystemExit(any(harms.values()) or abs(bias) > WORST_BIAS)
+    raise SystemExit(1 if any(harms.values()) or abs(bias) > WORST_BIAS else 0)
 
 
 if __name__ == "__main__":

@@ -9,6 +9,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from analysis import Lifetimes, fit
+from analysis.campaign.acts import Why
+from analysis.campaign.failure import ROUNDS_FOR_A_DOUBT
 from benchmarks.campaigns import HEATER, campaign
 from benchmarks.kills import audit_record
 from benchmarks.models import RIGS, rig_changes
@@ -24,15 +26,21 @@ HOURS = 1000
 LEVEL = 0.8
 LAMP_DRIFT, PHOTODIODE_DRIFT = -0.03, -0.01  # in 1,000 h
 KINDS = ("lamp_out", "lamp_dim", "open_contact", "bad_contact", "shared lead", "link", "photodiode", "short")
+KINDS += ("cell_light", "swap", "stuck_relay")
 
 
 @dataclass
 class Score:
-    """`waits` are the rounds for which each counted failure had been in doubt. `shares` are its true share then."""
+    """`waits` are the rounds for which each counted failure had been in doubt. `shares` are its true share then.
+
+    `deaths` has, for each cell that truly died at a stroke, its kind and the rounds from the first reading after that
+    until its failure was counted. inf means that it never was.
+    """
 
     counts: Counter = field(default_factory=Counter)
     waits: list = field(default_factory=list)
     shares: list = field(default_factory=list)
+    deaths: list = field(default_factory=list)
     has_photodiode: bool = True
     wander: float = 0.0
     # The logarithm of the fitted median over the true one, and over that which the unseen drift of the light leaves.
@@ -100,6 +108,12 @@ def _fault(rng, names, photodiode, heated, every_h, hours):
         return fault | (rng.choice([unplugged, dropped]) if photodiode else {"kind": "lamp_out"})
     if kind == "short":  # the cell's own failure, which lasts
         return {"kind": kind, "at": fault["at"], "channel": rng.choice(names)}
+    if kind == "cell_light":
+        return fault | {"channel": rng.choice(names), "level": round(rng.uniform(0.3, 0.95), 2)}
+    if kind == "swap":
+        return fault | dict(zip(("channel", "with"), rng.sample(names, 2), strict=True))
+    if kind == "stuck_relay":
+        return fault | {"channel": rng.choice([*names, *([photodiode] if photodiode else [])])}
     if kind.endswith("contact"):
         return fault | {"channel": rng.choice(names)} | (ohm if kind == "bad_contact" else {})
     return fault
@@ -109,11 +123,15 @@ def score_campaign(folder, seed, hours=HOURS):
     file = lab_file(folder, seed, hours)
     settings = file.settings
     score = Score(has_photodiode=bool(settings.devices.reference_channel), wander=settings.simulation.wander)
-    doubted_for = Counter()
+    doubted_for, died = Counter(), {}
     with virtual_rig(file) as (bench, clock):
         world = bench.world
 
         def audit(state, decision):
+            for name, cell in settings.cells.items():
+                is_on_test = name in decision.failed or name not in state.acts.states
+                if decision.round and is_on_test and (death := _death(world, cell.channel, decision.time_h)):
+                    died.setdefault(name, (death, decision.round))
             for name in decision.failed:
                 channel = settings.cells[name].channel
                 score.waits.append(doubted_for[name])
@@ -137,13 +155,33 @@ def score_campaign(folder, seed, hours=HOURS):
         run_campaign(file, clock, bench.link, 3 * hours // 12, audit)
     with opened(file.address) as record:
         state = record.state()
+        for name, (death, round_) in died.items():
+            if name in state.acts.failed_in or record.outcome().round - round_ > ROUNDS_FOR_A_DOUBT:
+                was_withdrawn = name in state.acts.left and state.acts.left[name].why != Why.AT_THE_END
+                counted_in = state.acts.failed_in.get(name, inf)
+                score.deaths += [] if was_withdrawn else [(death, counted_in - round_)]
         score.counts["campaigns that did not end"] += state.is_under_way
         score.counts["readings skipped"] += _skipped(record, world)
         score.against_truth = _log_median_ratio(state, world, 0.0)
         score.against_visible = _log_median_ratio(state, world, _unseen_drift(score.has_photodiode))
-    score.counts["violations"] += len(world.violations)
+    score.counts["violations"] += sum(not _is_a_stuck_relays(world, each) for each in world.violations)
     score.counts += audit_record(file, [])
     return score
+
+
+def _is_a_stuck_relays(world, violation):
+    """No controller can keep a welded relay from joining two channels."""
+    time_s = 3600 * float(violation.split()[0])
+    stuck = (fault for fault in world.faults if fault.kind == "stuck_relay")
+    return "in parallel" in violation and any(each.at_s - 1 < time_s < each.until_s + 1 for each in stuck)
+
+
+def _death(world, channel, time_h):
+    """How the cell had died at a stroke by this campaign time, if it had."""
+    cell = world.cells[channel]
+    if any(each.kind == "short" and each.target == channel and each.at_s < 3600 * time_h for each in world.faults):
+        return "a short"
+    return "a sudden death" if cell.death and world.truth(channel).exposure_h > cell.t80_h else None
 
 
 def _unseen_drift(has_photodiode):

@@ -11,13 +11,16 @@ from db.address import Address
 from db.errors import DamagedError, NewerFormatError
 
 # The tables and columns of today that each earlier format lacks.
+_NEW_IN_0003 = {"isolation_tests"}
 LACKING = {
     "0001": {
+        *_NEW_IN_0003,
         *("revisions", "tracking", "deliveries", "superseded"),
         *("campaigns.first_format", "campaigns.copy_kind", "campaigns.home", "campaigns.acts_file"),
         *("rounds.age_h", "measurements.humidity_percent", "conditions.humidity_percent", "conditions.air_c"),
         *("actions.from_h", "actions.to_h", "actions.value", "actions.who", "events.remedy", "events.notify"),
     },
+    "0002": _NEW_IN_0003,
     schema.REVISION: set(),
 }
 

@@ -84,6 +84,14 @@ class Visit:
 
 
 @dataclass(frozen=True)
+class IsolationTest:
+    """The test of the relays with which a round ended. `problem` is empty if no current flowed with all open."""
+
+    round: int
+    problem: str = ""
+
+
+@dataclass(frozen=True)
 class Outcome:
     """A decided round. `age_h` is the mean age of its valid readings; `state` is what its acts rested on."""
 

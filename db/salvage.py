@@ -53,7 +53,7 @@ class Salvage:
         for table in (schema.settings, schema.actions, schema.rounds, schema.measurements, schema.readings):
             kept[table] = self._unbroken(table)
         decided = self._last_whole_round(kept)
-        for table in (schema.decisions, schema.readings, schema.fits, schema.revisions):
+        for table in (schema.decisions, schema.readings, schema.fits, schema.revisions, schema.isolation_tests):
             kept[table] = [row for row in kept[table] if row["round"] <= decided]
         kept[schema.rounds] = [row for row in kept[schema.rounds] if row["round"] <= decided + 1]
         begun = self._last_round(schema.rounds, kept)

@@ -19,7 +19,7 @@ from sqlalchemy import (
     false,
 )
 
-REVISION = "0002"
+REVISION = "0003"
 VERSION_TABLE = "sunsoak_version"
 metadata = MetaData()
 
@@ -118,6 +118,7 @@ revisions = _log(
     *_columns(Integer, "round"),
     *_columns(Text, "cell before after reason"),
 )
+isolation_tests = _log("isolation_tests", *_columns(Integer, "round"), *_columns(Text, "problem"))
 tracking = _log(
     "tracking",
     *_columns(Text, "cell"),
@@ -157,6 +158,7 @@ LOGS = (
     revisions,
     tracking,
     deliveries,
+    isolation_tests,
 )
 
 

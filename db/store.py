@@ -22,6 +22,7 @@ TABLES: dict[type, Table] = {
     rows.SettingsVersion: schema.settings,
     rows.RoundStart: schema.rounds,
     rows.Visit: schema.measurements,
+    rows.IsolationTest: schema.isolation_tests,
     rows.Outcome: schema.decisions,
     rows.Refit: schema.fits,
     rows.Action: schema.actions,

@@ -5,7 +5,7 @@ from math import inf
 
 LAMP_KINDS = ("lamp_out", "lamp_dim")
 CONTACT_KINDS = ("open_contact", "bad_contact")  # without a target, in the lead that all channels share
-CELL_KINDS = (*CONTACT_KINDS, "short", "reversed", "no_photocurrent", "stuck_relay")
+CELL_KINDS = (*CONTACT_KINDS, "short", "reversed", "no_photocurrent", "stuck_relay", "cell_light", "swap")
 LINK_KINDS = ("timeout", "late_reply", "garbled_reply", "disconnect", "power_cycle")
 OTHER_KINDS = ("photodiode_drop", "sensor_fault", "overheat", "heater_open", "climate_fault")
 KINDS = LAMP_KINDS + CELL_KINDS + LINK_KINDS + OTHER_KINDS
@@ -22,6 +22,7 @@ class Fault:
     level: float = 0.7
     spent: bool = False
     ohm: float = 0.0
+    partner: str = ""  # the other channel of a swap
 
     @property
     def once(self) -> bool:

@@ -187,6 +187,7 @@ class World(Environment):
         if through_switch and name in self.cells and name in self._holds:
             self.violate(f"two source meters on channel {name}")
         contact_ohm, drift = self._contact_ohm(name, through_switch), np.zeros(v.size)
+        name = self._across_swaps(name)
         if contact_ohm == inf or (name not in self.cells and not self._is_photodiode(name)):
             return lambda v: v * 1e-10, drift
         if self.active("short", name):
@@ -255,7 +256,15 @@ class World(Environment):
         return max(self.exposure_h - mounted.missed_h - mounted.spared_by(self.lit_exposure_h), 0.0)
 
     def _light_on(self, name: str) -> float:
-        return 0.0 if self.active("no_photocurrent", name) else self.suns()
+        shade = self.active("cell_light", self._across_swaps(name))
+        return 0.0 if self.active("no_photocurrent", name) else self.suns() * (shade.level if shade else 1.0)
+
+    def _across_swaps(self, name: str) -> str:
+        """The cell that is on a channel, by the channel that it belongs on; and so also where a cell is."""
+        for fault in self.faults:
+            if fault.kind == "swap" and name in (fault.target, fault.partner) and fault.is_active(self.elapsed_s()):
+                return fault.partner if name == fault.target else fault.target
+        return name
 
     def _sign(self, name: str) -> int:
         """-1 if the cell's positive contact is on LO."""

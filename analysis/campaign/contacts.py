@@ -8,14 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.arrays import Array, Mask
-from analysis.campaign.steps import at_rows, logarithm, previous_rows, scatter, steps_of
+from analysis.campaign.steps import BACK, Timeline, at_rows, logarithm, previous_rows, scatter
 
 SMALLEST_LOSS = 0.02
 LARGE_LOSS = 0.15  # beyond this, the reading says nothing about the cell
 JUMP_SIGMAS = 6.0
 VOC_HOLDS = 0.05
 EXPLAINED = 0.5  # a contact is blamed for a drop of which it explains this share
-BACK = 0.3  # a contact is sound again once it has shed all but this share of its jump
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +37,12 @@ class _Course:
 
 
 def find_bad_contacts(
-    series_ohm: Array, load_ohm: Array, voc_v: Array, efficiency: Array, age_h: Array, vouched: set[int]
+    series_ohm: Array, load_ohm: Array, voc_v: Array, efficiency: Array, timeline: Timeline, vouched: set[int]
 ) -> Contacts:
     """`load_ohm` is Vmp/Imp. A jump that is open in a `vouched` round is the cell's own."""
     found = Contacts(np.zeros(series_ohm.shape, dtype=bool), np.zeros(series_ohm.shape))
     previous = previous_rows(np.isfinite(series_ohm))
-    resistance = steps_of(series_ohm, age_h)
+    resistance = timeline.steps(series_ohm)
     load_before = at_rows(load_ohm, previous)
     loss = resistance.surprise / load_before
     if not (np.abs(loss) > SMALLEST_LOSS).any():

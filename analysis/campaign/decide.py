@@ -4,14 +4,13 @@ from dataclasses import dataclass, replace
 
 from analysis.campaign.acts import RULES_VERSION, Acts, Decision
 from analysis.campaign.evidence import Rules
+from analysis.campaign.failure import ROUNDS_FOR_A_DOUBT
 from analysis.campaign.verdicts import LAMP_CAUSES, CellState, Doubt, Verdicts
 from analysis.plan import Plan, draw
 
 # A test that has no other survivor waits this many rounds for a lost cell: a week, at two rounds a day.
 ROUNDS_FOR_THE_LOST = 14
-# A test that has reached its time waits this many rounds for a doubt about the rig.
-ROUNDS_FOR_A_DOUBT = 6
-RIG_DOUBTS = (Doubt.LIGHT, Doubt.CONTACT, Doubt.TOGETHER)
+RIG_DOUBTS = (Doubt.LIGHT, Doubt.CONTACT, Doubt.STEP, Doubt.SWAP)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """All that the judge may look at: the measurements, and what the operator has stated about them."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
 from typing import Self
 
 import numpy as np
@@ -25,6 +26,8 @@ class Rules:
     light_tolerance: float = 0.2
     # The stage temperature at which readings are meant to be taken, where there is a heater.
     measure_at_c: float | None = None
+    # The period of a light cycle. What repeats with it is the cell's own rhythm.
+    cycle_h: float | None = None
     # Without this, a reading below the level is a failure however noisy the series is.
     allow_for_noise: bool = True
     # Imported readings were taken once, under a lamp that cannot be questioned any more.
@@ -99,11 +102,21 @@ class Calibration:
     is_of_the_past: bool = False
 
 
+@dataclass(frozen=True)
+class CellLight:
+    """At this time, one cell's light changed to so many suns. Without `suns`, by the step in its Jsc."""
+
+    cell: str
+    time_h: float
+    suns: float | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """`added` are the cells that joined later: each has its time zero at its first visit.
 
     `vouched_h` are the times at which the operator said that the readings so far are the cells' own doing.
+    `isolated` says for each round that ended with a test of the relays whether they passed it.
     """
 
     names: tuple[str, ...]
@@ -112,6 +125,8 @@ class Evidence:
     voids: tuple[Void, ...] = ()
     calibrations: tuple[Calibration, ...] = ()
     vouched_h: tuple[float, ...] = ()
+    cell_lights: tuple[CellLight, ...] = ()
+    isolated: Mapping[int, bool] = field(default_factory=dict)
 
     def upto(self, round_: int) -> Self:
         return replace(self, visits=self.visits.where(self.visits.round <= round_))
@@ -134,6 +149,14 @@ class Evidence:
                 within = (visits.time_h >= void.from_h) & (visits.time_h <= void.to_h)
                 found |= within if void.cell is None else within & (visits.cell == self.names.index(void.cell))
         return found
+
+    def mixed_rounds(self) -> Mask:
+        """Those from a test that the relays failed until one that they passed. They read several channels at once."""
+        mixed = np.zeros(self.round_at(np.inf) + 1, dtype=bool)
+        if not all(self.isolated.values()):
+            for round_, passed in sorted(self.isolated.items()):
+                mixed[round_:] = not passed
+        return mixed
 
     def round_at(self, time_h: float) -> int:
         """The round of the last visit begun by then; −1 before the first."""

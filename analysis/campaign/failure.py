@@ -1,4 +1,8 @@
-"""Whether one cell has failed, when, and whether that is settled."""
+"""Whether one cell has failed, when, and whether that is settled.
+
+`Crossings` says where a cell's series crosses the level. `FailureFinder` lays the rig's doubts on top, by one rule:
+a step is not aging.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,26 +10,27 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from analysis.arrays import Array, Mask
-from analysis.campaign.common_movement import FIRST_STEP, JSC_SHARE
+from analysis.arrays import Array
 from analysis.campaign.evidence import Evidence, Indices, Rules
 from analysis.campaign.readings import Table
 from analysis.campaign.reference import References
-from analysis.campaign.steps import logarithm, scatter, steps_of
+from analysis.campaign.steps import STEP_SIGMAS, Steps, log_efficiency
 from analysis.campaign.verdicts import Cause, Doubt
 from analysis.cell.crossing import Passage, find_passage
 from analysis.cell.noise import relative_noise
 
-TOGETHER = 3  # so many cells, if they are most of those read, are "many"
-TOGETHER_ROUNDS = 6  # how long their fall must last to be believed: longer than a weekend
-ABRUPT = 0.04  # a loss beyond the cell's trend and noise
+ROUNDS_FOR_A_DOUBT = 6  # at two rounds a day, that is longer than a weekend
+WAIT_SIGMAS = STEP_SIGMAS / 2  # waiting costs little, so a smaller step is enough for it
 OWN_NOISE_READINGS = 40  # a shorter series borrows the noise of all cells
 NOISY_PEAK = 0.005
 
 
 @dataclass(frozen=True)
 class Lifetime:
-    """In rounds and in the cell's own age. With a `doubt`, the upper end is no more than the best guess."""
+    """In rounds and in the cell's own age. With a `doubt`, the upper end is no more than the best guess.
+
+    `step_round` is the round of the step that is waited for.
+    """
 
     reference: float
     lower_round: int
@@ -34,6 +39,7 @@ class Lifetime:
     upper_h: float | None = None
     t80_h: float | None = None
     doubt: Doubt | None = None
+    step_round: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,26 +58,21 @@ class _Path:
         return _Path(*(column[:count] for column in vars(self).values()))
 
 
-class FailureFinder:
-    """Holds what the cells' verdicts share, and works it out only if some cell is near its level."""
+class Crossings:
+    """Where a cell's series crosses the level. It knows nothing of the rig."""
 
-    def __init__(self, evidence: Evidence, table: Table, references: References, rules: Rules) -> None:
+    def __init__(self, table: Table, references: References, rules: Rules) -> None:
         self._table = table
         self._references = references
         self._rules = rules
-        self._vouched_round = max(evidence.vouched_rounds, default=-1)
         self._pooled_noise: dict[int, float] = {}
 
-    def lifetime(self, cell: int, counted_in: int | None) -> Lifetime:
-        """A failure that the plan counted in a round keeps the interval that it had then, while it still stands."""
-        path = self._path(cell)
-        found = self._judged(cell, path)
-        if counted_in is None or found.upper_h is None:
-            return found
-        then = self._judged(cell, path.upto(counted_in)) if counted_in < path.rounds[-1] else found
-        return replace(then, doubt=None) if then.upper_h is not None else found
+    def passage(self, path: _Path, margin: Array) -> Passage:
+        """`margin` is one account of the path's readings."""
+        noise = self._noise(path) if (margin < 0).any() else 0.0
+        return find_passage(path.age_h, margin, noise, self._rules.confirm_rounds)
 
-    def _path(self, cell: int) -> _Path:
+    def path(self, cell: int) -> _Path:
         table, references = self._table, self._references
         first = references.round[cell]
         rounds = first + np.flatnonzero(table.counts[first:, cell])
@@ -99,55 +100,6 @@ class FailureFinder:
             return np.maximum.accumulate(smooth)
         return np.maximum.accumulate(value)
 
-    def _judged(self, cell: int, path: _Path) -> Lifetime:
-        noise = self._noise(path) if (path.low < 0).any() else 0.0
-
-        def passage(margin: Array) -> Passage:
-            return find_passage(path.age_h, margin, noise, self._rules.confirm_rounds)
-
-        believed = passage(path.margin)
-        earliest = believed if np.array_equal(path.low, path.margin) else passage(path.low)
-        latest = believed if np.array_equal(path.high, path.margin) else passage(path.high)
-        # Noise and dips can put these in another order than their names say.
-        accounts = earliest, believed, latest
-        uppers = [each.upper for each in accounts if each.upper is not None]
-        lower = min(each.lower for each in accounts)
-        alive = Lifetime(float(path.reference[lower]), int(path.rounds[lower]), float(path.age_h[lower]))
-        if len(uppers) < len(accounts):
-            if uppers:
-                return replace(alive, doubt=self._why_unsure(cell, int(path.rounds[-1])))
-            return replace(alive, doubt=None if latest.settled else Doubt.UNCONFIRMED)
-        upper = max(uppers)
-        return replace(
-            alive,
-            upper_round=int(path.rounds[upper]),
-            upper_h=float(path.age_h[upper]),
-            t80_h=believed.time_h,
-            doubt=self._doubt_of_rig(cell, path, latest) or (None if latest.settled else Doubt.NOISE),
-        )
-
-    def _why_unsure(self, cell: int, round_: int) -> Doubt:
-        """For a cell that has failed by one account of its readings, and not by another."""
-        if self._table.cause[round_, cell] == Cause.CONTACT:
-            return Doubt.CONTACT
-        is_light_sure = self._table.low[round_, cell] == self._table.high[round_, cell]
-        return Doubt.REFERENCE if self._references.estimated[cell] and is_light_sure else Doubt.LIGHT
-
-    def _doubt_of_rig(self, cell: int, path: _Path, passage: Passage) -> Doubt | None:
-        """A fall that the rig could have caused waits for later rounds, or for the operator's word."""
-        first_below = passage.lower + 1 + int((path.high[passage.lower + 1 :] < 0).argmax())
-        round_ = int(path.rounds[first_below])
-        later = path.rounds.size - 1 - first_below
-        if round_ <= self._vouched_round or later >= TOGETHER_ROUNDS:
-            return None
-        fell = self._abrupt_falls[round_]
-        if fell[cell] and fell.sum() >= TOGETHER and 2 * fell.sum() > self._table.counts[round_].sum():
-            return Doubt.TOGETHER
-        is_confirmed = later and path.high[-1] < 0
-        if not is_confirmed and self._unwitnessed_dimming[round_, cell]:
-            return Doubt.LIGHT
-        return None
-
     def _noise(self, path: _Path) -> float:
         if not self._rules.allow_for_noise:
             return 0.0
@@ -161,27 +113,81 @@ class FailureFinder:
             self._pooled_noise[upto] = relative_noise(np.where(sound, table.efficiency, np.nan)[: upto + 1])
         return max(self._pooled_noise[upto], self._references.repeat_noise)
 
+
+class FailureFinder:
+    """A failure is settled if it holds under every account of the readings, and did not come by a recent step."""
+
+    def __init__(self, evidence: Evidence, table: Table, references: References, rules: Rules) -> None:
+        self._evidence = evidence
+        self._table = table
+        self._references = references
+        self._crossings = Crossings(table, references, rules)
+
+    def lifetime(self, cell: int, counted_in: int | None) -> Lifetime:
+        """A failure that the plan counted in a round keeps the interval that it had then, while it still stands."""
+        path = self._crossings.path(cell)
+        found = self._judged(cell, path)
+        if counted_in is None or found.upper_h is None:
+            return found
+        then = self._judged(cell, path.upto(counted_in)) if counted_in < path.rounds[-1] else found
+        return replace(then, doubt=None, step_round=None) if then.upper_h is not None else found
+
+    def _judged(self, cell: int, path: _Path) -> Lifetime:
+        believed = self._crossings.passage(path, path.margin)
+        earliest, latest = (
+            believed if np.array_equal(bound, path.margin) else self._crossings.passage(path, bound)
+            for bound in (path.low, path.high)
+        )
+        # Noise and dips can put these in another order than their names say.
+        accounts = earliest, believed, latest
+        uppers = [each.upper for each in accounts if each.upper is not None]
+        lower = min(each.lower for each in accounts)
+        alive = Lifetime(float(path.reference[lower]), int(path.rounds[lower]), float(path.age_h[lower]))
+        if len(uppers) < len(accounts):
+            if uppers:
+                return replace(alive, doubt=self._why_unsure(cell, int(path.rounds[-1])))
+            return replace(alive, doubt=None if latest.settled else Doubt.UNCONFIRMED)
+        upper = max(uppers)
+        step_round = self._step_to_wait_for(cell, path)
+        return replace(
+            alive,
+            upper_round=int(path.rounds[upper]),
+            upper_h=float(path.age_h[upper]),
+            t80_h=believed.time_h,
+            doubt=Doubt.STEP if step_round is not None else None if latest.settled else Doubt.NOISE,
+            step_round=step_round,
+        )
+
+    def _why_unsure(self, cell: int, round_: int) -> Doubt:
+        """For a cell that has failed by one account of its readings, and not by another."""
+        if self._table.cause[round_, cell] == Cause.CONTACT:
+            return Doubt.CONTACT
+        is_light_sure = self._table.low[round_, cell] == self._table.high[round_, cell]
+        return Doubt.REFERENCE if self._references.estimated[cell] and is_light_sure else Doubt.LIGHT
+
+    def _step_to_wait_for(self, cell: int, path: _Path) -> int | None:
+        """The round of a recent step without which the cell would not have failed."""
+        if self._is_proved_shorted(cell, int(path.rounds[-1])):
+            return None
+        steps, rounds = self._steps, path.rounds
+        falls = steps.sudden(WAIT_SIGMAS)[rounds, cell] & (steps.size[rounds, cell] < 0)
+        falls[: max(rounds.size - ROUNDS_FOR_A_DOUBT, 2)] = False  # a first change is the start of the cell's own path
+        falls &= rounds > max(self._evidence.vouched_rounds, default=-1)
+        if not falls.any():
+            return None
+        share = 1 + path.high
+        for place in np.flatnonzero(falls):
+            expected = share[place - 1] * np.exp((steps.change - steps.size)[rounds[place], cell])
+            share[place:] += expected - share[place]
+        without = self._crossings.passage(path, share - 1)
+        return None if without.upper is not None and without.settled else int(rounds[falls.argmax()])
+
+    def _is_proved_shorted(self, cell: int, round_: int) -> bool:
+        status = self._evidence.visits.status[self._table.visit[round_, cell]]
+        return status == "shorted" and self._evidence.isolated.get(round_, False)
+
     @cached_property
-    def _log_efficiency(self) -> Array:
+    def _steps(self) -> Steps:
+        """Those that are left once the light and the contacts have explained what they can."""
         table = self._table
-        floor = 0.01 * self._references.efficiency  # a dead cell's zero has no logarithm
-        return logarithm(np.where(table.counts, np.maximum(table.efficiency, floor), np.nan))
-
-    @cached_property
-    def _no_photodiode(self) -> Mask:
-        return np.isnan(self._table.light.photodiode)[:, None]
-
-    @cached_property
-    def _abrupt_falls(self) -> Mask:
-        steps = steps_of(self._log_efficiency, self._table.age_h)
-        beyond_trend = steps.has_trend & (steps.surprise < -ABRUPT - 2 * scatter(steps.size))
-        return beyond_trend | (self._no_photodiode & (steps.change < -FIRST_STEP))
-
-    @cached_property
-    def _unwitnessed_dimming(self) -> Mask:
-        """A sudden loss of photocurrent, with no photodiode to say that the lamp did not flicker just then."""
-        table = self._table
-        jsc = steps_of(table.log_jsc, table.age_h)
-        efficiency = steps_of(self._log_efficiency, table.age_h)
-        dimmed = (jsc.surprise < -ABRUPT / 2) & (jsc.size < JSC_SHARE * efficiency.size)
-        return self._no_photodiode & (dimmed | (table.dark & table.counts))
+        return table.timeline.steps(log_efficiency(np.where(table.counts, table.efficiency * table.high, np.nan)))

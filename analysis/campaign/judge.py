@@ -11,12 +11,16 @@ from analysis.campaign.failure import FailureFinder, Lifetime
 from analysis.campaign.imported import judge_imported
 from analysis.campaign.readings import Table, tabulate
 from analysis.campaign.reference import References, find_references
-from analysis.campaign.verdicts import LAMP_CAUSES, Cause, CellState, CellVerdict, Doubt, Readings, Verdicts
+from analysis.campaign.verdicts import LAMP_CAUSES, Cause, CellState, CellVerdict, Doubt, Readings, Step, Verdicts
 
 CUT_OFF = (Cause.OPEN, Cause.CONTACT)
 DEAD_AT_THE_START = (Cause.OPEN, "reversed", "shorted", "dark")
 # A cell that shows one of these is there, and the rig or its settings are at fault. It is never lost by them.
-NOT_THE_CELLS = (*LAMP_CAUSES, Cause.TEMPERATURE, Cause.VOID, Cause.CLIPPED, Cause.SHORT_OF_MPP)
+NOT_THE_CELLS = (
+    *LAMP_CAUSES,
+    *(Cause.UNCERTAIN_LIGHT, Cause.TEMPERATURE, Cause.NOT_ISOLATED, Cause.SWAPPED),
+    *(Cause.VOID, Cause.CLIPPED, Cause.SHORT_OF_MPP),
+)
 
 
 def judge(evidence: Evidence, rules: Rules, acts: Acts, is_over: bool = False) -> Verdicts:
@@ -67,6 +71,7 @@ def _judge_live(evidence: Evidence, rules: Rules, acts: Acts, is_over: bool) -> 
             continue
         lifetime = finder.lifetime(index, acts.failed_in.get(name))
         cell = _with_lifetime(cell, lifetime, is_closed=name in acts.left or is_over)
+        cell = replace(cell, step=_open_step(cell, index, evidence, table, lifetime))
         cells.append(_with_state(cell, index, evidence, table, rules))
 
     rounds, columns = np.nonzero(table.visit >= 0)
@@ -76,7 +81,7 @@ def _judge_live(evidence: Evidence, rules: Rules, acts: Acts, is_over: bool) -> 
     efficiency[references.round[on_time], on_time] = references.efficiency[on_time]
     age_h[rounds == 0] = 0.0  # the first round is time zero, however long it took
     at = rounds, columns
-    suns = np.exp(table.light.believed)[rounds]
+    suns = table.suns[at]
     readings = Readings(
         rounds, columns, table.visit[at], age_h, efficiency[at], suns, table.counts[at], table.cause[at]
     )
@@ -156,10 +161,33 @@ def _with_lifetime(cell: CellVerdict, lifetime: Lifetime, is_closed: bool) -> Ce
     cell = replace(cell, reference=lifetime.reference, lower_h=lifetime.lower_h, lower_round=lifetime.lower_round)
     # Where no more readings will come, the best guess stands. Censoring every cell that is in doubt would favour
     # long lives, since it is the failing ones that are.
-    doubt = None if is_closed and lifetime.doubt in (Doubt.NOISE, Doubt.UNCONFIRMED) else lifetime.doubt
+    doubt = None if is_closed and lifetime.doubt in (Doubt.NOISE, Doubt.UNCONFIRMED, Doubt.STEP) else lifetime.doubt
     if doubt or lifetime.upper_h is None:
         return replace(cell, doubt=doubt)
     return replace(cell, upper_h=lifetime.upper_h, upper_round=lifetime.upper_round, t80_h=lifetime.t80_h)
+
+
+def _open_step(cell: CellVerdict, index: int, evidence: Evidence, table: Table, lifetime: Lifetime) -> Step | None:
+    """The step to ask about: one that stands in the last reading on which the cell's lifetime rests."""
+    visited = np.flatnonzero(table.visit[:, index] >= 0)
+    last = visited[-1] if cell.upper_round is None else cell.upper_round
+
+    def just_before(round_: int) -> float:
+        """Half-way between two readings, so that the time may be rounded."""
+        around = visited[visited <= round_][-2:]
+        return float(evidence.visits.time_h[table.visit[around, index]].mean())
+
+    def began(stands: Mask) -> float:
+        return just_before(np.flatnonzero(~stands[:last])[-1] + 1)
+
+    if table.partner[last, index] >= 0:
+        partner = evidence.names[table.partner[last, index]]
+        return Step(Doubt.SWAP, began(table.partner[:, index] >= 0), partner=partner)
+    if table.light_step[last, index] != 1:
+        return Step(Doubt.LIGHT, began(table.light_step[:, index] != 1), float(table.light_step[last, index]))
+    if cell.doubt == Doubt.STEP and lifetime.step_round is not None:
+        return Step(Doubt.STEP, just_before(lifetime.step_round))
+    return None
 
 
 def _with_state(cell: CellVerdict, index: int, evidence: Evidence, table: Table, rules: Rules) -> CellVerdict:
@@ -174,6 +202,8 @@ def _with_state(cell: CellVerdict, index: int, evidence: Evidence, table: Table,
         return replace(cell, state=CellState.FAILED, reason=reason)
     if cell.cause == Cause.CONTACT and cell.efficiency is None:
         cell = replace(cell, doubt=Doubt.CONTACT)
+    if cell.step and cell.efficiency is None:
+        cell = replace(cell, doubt=cell.step.doubt)
     if cell.misses >= rules.lost_after:
         return replace(cell, state=CellState.LOST, reason=f"unreadable for {cell.misses} rounds: {cell.cause}")
     return cell

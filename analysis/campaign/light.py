@@ -11,22 +11,35 @@ import numpy as np
 
 from analysis.arrays import Array, Mask
 from analysis.campaign.calibrations import calibrate, mend_time_zero, stated_levels
-from analysis.campaign.common_movement import FIRST_STEP, CommonMovement, common_movement
 from analysis.campaign.evidence import Evidence
-from analysis.campaign.steps import SMALLEST_STEP, row_medians, scatter
+from analysis.campaign.steps import (
+    FEWEST_FOR_SCATTER,
+    FIRST_STEP,
+    SMALLEST_STEP,
+    STEP_SIGMAS,
+    Timeline,
+    row_medians,
+    scatter,
+)
 from analysis.campaign.verdicts import LightVerdict
 
 FAR_SUNS = 2.0  # light that is off by more than this factor is beyond correction
 FOLLOWED = 0.35  # cells that move by less than this share of the photodiode's step have not followed it
 SOAKING_H = 48.0  # until this age, cells that all improve are no surprise
+JSC_SHARE = 0.7  # a lamp changes Jsc and little else; aging takes Voc and FF too
+MOST_EARLY_NOISE = 0.015  # more scatter between cells is a lamp that changed half-way through the round
 
 
 @dataclass(frozen=True, eq=False)
 class Light:
-    """For each round: the believed and the rival level, and the photodiode's log current (NaN without one)."""
+    """For each round: the believed and the rival level, and the photodiode's log current (NaN without one).
+
+    `shared` is the level with every step that the cells took together, whoever's it was, once it has been asked about.
+    """
 
     believed: Array
     rival: Array
+    shared: Array
     photodiode: Array
     latest: LightVerdict
 
@@ -38,13 +51,24 @@ class Witnesses:
     photodiode: Array
     jsc: Array
     efficiency: Array
-    age_h: Array
+    timeline: Timeline
 
 
-def estimate_light(seen: Witnesses, evidence: Evidence, start_h: Array, photodiode_void: Mask) -> Light:
-    """`start_h` is each round's campaign time."""
+@dataclass(frozen=True, eq=False)
+class CommonMovement:
+    """How the cells' Jsc moved in each round beyond their trends. `step` is zero unless a lamp could have done it."""
+
+    size: Array
+    step: Array
+    has_trend: Mask
+    smallest: float
+
+
+def estimate_light(seen: Witnesses, evidence: Evidence, photodiode_void: Mask) -> Light:
+    """`photodiode_void` are the rounds in which the operator has voided the photodiode's readings."""
+    start_h = seen.timeline.start_h
     photodiode = _lower_medians(seen.photodiode)
-    common = common_movement(seen.jsc, seen.efficiency, seen.age_h)
+    common = _common_movement(seen.jsc, seen.efficiency, seen.timeline)
     believed, unsure, jumped = _follow(photodiode, common, photodiode_void, set(evidence.vouched_rounds))
     too_bright = believed > log(FAR_SUNS)
     if too_bright.mean() > 0.5 and not evidence.calibrations:
@@ -70,6 +94,9 @@ def estimate_light(seen: Witnesses, evidence: Evidence, start_h: Array, photodio
     answered = max(answered, anchor)
 
     rival = believed + unsure
+    # The operator's word on the lamp has answered the common steps before it.
+    changes = np.diff(rival, prepend=0.0)
+    shared = np.where((common.step != 0) & (np.arange(changes.size) <= anchor), common.step, changes).cumsum()
     disputed = _is_disputed(seen, believed, photodiode, max(answered, *evidence.vouched_rounds, 0))
     if disputed:
         rival[answered:] = believed[answered]
@@ -83,7 +110,45 @@ def estimate_light(seen: Witnesses, evidence: Evidence, start_h: Array, photodio
         photodiode_stepped_since_h=_since(np.abs(jumped) > SMALLEST_STEP, start_h),
         disputed_since_h=float(start_h[answered]) if disputed else None,
     )
-    return Light(believed, rival, photodiode, latest)
+    return Light(believed, rival, shared, photodiode, latest)
+
+
+def _common_movement(log_jsc: Array, log_efficiency: Array, timeline: Timeline) -> CommonMovement:
+    """Each has a row for each round and a column for each cell."""
+    jsc = timeline.steps(log_jsc)
+    is_read = np.isfinite(jsc.size)
+    has_trend = 2 * (jsc.has_trend & is_read).sum(axis=1) > is_read.sum(axis=1)
+    smallest = max(SMALLEST_STEP, STEP_SIGMAS * _noise(jsc.size, has_trend))
+    tables = jsc.size, jsc.surprise, timeline.steps(log_efficiency).size
+
+    def from_tables() -> CommonMovement:
+        size, surprise, efficiency = (np.nan_to_num(row_medians(table)) for table in tables)
+        is_sudden = np.where(has_trend, np.abs(surprise) > smallest, surprise < -FIRST_STEP)
+        is_light = is_sudden & (np.abs(size) > JSC_SHARE * np.abs(efficiency))
+        return CommonMovement(size, np.where(is_light, size, 0.0), has_trend, smallest)
+
+    # A cell that was not read in the round of a step shows it in its next reading, where it must not count again.
+    found, round_ = from_tables(), -1
+    while (later := np.flatnonzero(found.step[round_ + 1 :])).size:
+        round_ += 1 + int(later[0])
+        was_read_before = np.isfinite(log_jsc[:round_]).any(axis=0)
+        missed = np.flatnonzero(was_read_before & ~is_read[round_] & is_read[round_:].any(axis=0))
+        if missed.size:
+            next_rounds = round_ + is_read[round_:, missed].argmax(axis=0)
+            for table in tables:
+                table[next_rounds, missed] -= found.step[round_]
+            found = from_tables()
+    return found
+
+
+def _noise(sizes: Array, has_trend: Mask) -> float:
+    """Of the cells' median step."""
+    medians = np.nan_to_num(row_medians(sizes))
+    if has_trend.sum() >= FEWEST_FOR_SCATTER:
+        return scatter(medians[has_trend])
+    # With too few rounds, the scatter between cells says how far their median can stray.
+    cells = max(np.isfinite(sizes).sum(axis=1).max(), 1)
+    return min(scatter((sizes - medians[:, None])[has_trend]) / np.sqrt(cells), MOST_EARLY_NOISE)
 
 
 def _follow(
@@ -130,12 +195,14 @@ def _photodiode_stepped_alone(change: float, cells_moved: float, common: CommonM
 
 
 def _is_disputed(seen: Witnesses, believed: Array, photodiode: Array, answered: int) -> bool:
-    """Whether the photodiode keeps falling while, by its word, the best cells keep improving."""
-    soaked = row_medians(seen.age_h) >= SOAKING_H
+    """Whether the photodiode keeps falling while, by its word, the best cells keep improving, steps apart."""
+    soaked = row_medians(seen.timeline.age_h) >= SOAKING_H
     rounds = np.flatnonzero(soaked & np.isfinite(photodiode) & (np.arange(believed.size) >= answered))
     if rounds.size < 5 or believed[rounds[0]] - believed[rounds[-1]] < SMALLEST_STEP:
         return False
-    corrected = seen.jsc[rounds] - believed[rounds, None]
+    corrected = seen.jsc - believed[:, None]
+    steps = seen.timeline.steps(corrected)
+    corrected = (corrected - np.where(steps.sudden(), steps.size, 0.0).cumsum(axis=0))[rounds]
     width = max(rounds.size // 5, 1)
     starts = 0, (rounds.size - width) // 2, rounds.size - width
     early, middle, late = (row_medians(corrected[start : start + width].T) for start in starts)

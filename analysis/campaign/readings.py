@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from analysis.arrays import Array, Mask
 from analysis.campaign.contacts import find_bad_contacts
-from analysis.campaign.evidence import Evidence, Indices, Rules, Visits
+from analysis.campaign.evidence import CellLight, Evidence, Indices, Rules, Visits
 from analysis.campaign.light import FAR_SUNS, Light, Witnesses, estimate_light
-from analysis.campaign.steps import SMALLEST_STEP, logarithm, row_medians
+from analysis.campaign.shapes import OwnLight, find_own_light, find_shade, find_swaps
+from analysis.campaign.steps import SMALLEST_STEP, Timeline, logarithm, row_medians
 from analysis.campaign.verdicts import Cause
 
 PHOTODIODE_FLOOR_A = 1e-7  # less than this is the noise of a photodiode that is dark or not connected
@@ -24,109 +25,142 @@ class Table:
     """A row for each round and a column for each cell. `visit` is the one that stands for the round, or −1.
 
     `efficiency` is believed, and the factors `low` and `high` on it bound what the evidence allows. `repeated` is the
-    best of the round's measurements, and `log_jsc` is corrected for the light too. `corrected` alone has an entry for
-    each visit: NaN unless it works and counts.
+    best of the round's measurements, and `suns` is the light that they were corrected for. `corrected` alone has an
+    entry for each visit: NaN unless it works and counts.
+
+    The steps that stand unanswered are in `light_step`, a factor on the cell's own light, and in `partner`, the cell
+    that seems to be in this one's place, or −1.
     """
 
     visit: Indices
-    age_h: Array
+    timeline: Timeline
     efficiency: Array
     repeated: Array
     low: Array
     high: Array
+    suns: Array
     counts: Mask
     working: Mask
-    dark: Mask
     cause: NDArray[np.object_]
-    log_jsc: Array
     corrected: Array
     light: Light
+    light_step: Array
+    partner: Indices
+
+    @property
+    def age_h(self) -> Array:
+        return self.timeline.age_h
 
 
 def tabulate(evidence: Evidence, rules: Rules) -> Table:
-    visits = evidence.visits
+    """First set aside what is no reading of the cell, then find its light, and then correct for that."""
+    visits, vouched = evidence.visits, evidence.vouched_rounds
     shape = int(visits.round[-1]) + 1, len(evidence.names)
-    void = evidence.voided()
+    at = visits.round, visits.cell
+    void, mixed = evidence.voided(), evidence.mixed_rounds()[visits.round]
     off_temperature = _off_temperature(visits, rules)
-    usable = visits.readable & ~void & ~off_temperature
+    usable = visits.readable & ~void & ~mixed & ~off_temperature
     visit = _standing_visits(visits, usable, shape)
+    visited = visit >= 0
 
     def table(column: Array, where: Mask) -> Array:
-        return np.where((visit >= 0) & where[visit], column[visit], np.nan)
+        return np.where(visited & where[visit], column[visit], np.nan)
 
+    start_h = visits.time_h[np.minimum(visits.round.searchsorted(np.arange(shape[0])), len(visits) - 1)]
+    timeline = Timeline(np.where(visited, visits.age_h[visit], np.nan), start_h, rules.cycle_h)
+    partner = find_swaps(table(visits.efficiency, usable), timeline, vouched)
+    usable &= partner[at] < 0
     works = visits.working & usable
-    age_h = np.where(visit >= 0, visits.age_h[visit], np.nan)
     measured = table(visits.efficiency, works)
     contacts = find_bad_contacts(
-        table(visits.series_ohm, works),
-        table(visits.vmp_v / visits.imp_a, works),
-        table(visits.voc_v, works),
-        measured,
-        age_h,
-        set(evidence.vouched_rounds),
+        series_ohm=table(visits.series_ohm, works),
+        load_ohm=table(visits.vmp_v / visits.imp_a, works),
+        voc_v=table(visits.voc_v, works),
+        efficiency=measured,
+        timeline=timeline,
+        vouched=set(vouched),
     )
     spoilt = contacts.spoilt & np.isfinite(measured)
-    works &= ~spoilt[visits.round, visits.cell]
+    works &= ~spoilt[at]
 
     photodiode_void = evidence.voided(photodiode=True)
-    log_photodiode = np.where(_photodiode_is_lit(visits) & ~photodiode_void, logarithm(visits.light_a), np.nan)
-    log_jsc = logarithm(table(visits.jsc_ma_cm2, works))
-    seen = Witnesses(table(log_photodiode, visits.readable), log_jsc, logarithm(table(visits.efficiency, works)), age_h)
-    void_rounds = np.bincount(visits.round, photodiode_void, shape[0]) > 0
-    start_h = visits.time_h[np.minimum(visits.round.searchsorted(np.arange(shape[0])), len(visits) - 1)]
-    light = estimate_light(seen, evidence, start_h, void_rounds)
-
+    photodiode_reads = _photodiode_is_lit(visits) & ~photodiode_void & ~mixed
+    log_photodiode = np.where(photodiode_reads, logarithm(visits.light_a), np.nan)
+    seen = Witnesses(
+        photodiode=table(log_photodiode, visits.readable),
+        jsc=logarithm(table(visits.jsc_ma_cm2, works)),
+        efficiency=logarithm(table(visits.efficiency, works)),
+        timeline=timeline,
+    )
+    light = estimate_light(seen, evidence, np.bincount(visits.round, photodiode_void, shape[0]) > 0)
     # Each visit has its own reading of the photodiode, which follows small changes within the round.
-    own_offset = np.nan_to_num(log_photodiode - light.photodiode[visits.round])
-    level = light.believed[visits.round] + own_offset
-    unsteady = np.abs(own_offset) > SMALLEST_STEP
+    offset = np.nan_to_num(log_photodiode - light.photodiode[visits.round])
+    unsteady = np.abs(offset) > SMALLEST_STEP
+    own = _own_light(evidence, seen, light, lamp=table(light.shared[visits.round] + offset, ~unsteady), visit=visit)
+    believed = light.believed[:, None] + own.believed
+    level = believed[at] + offset
+
     no_photocurrent = visits.readable & ~visits.working
     no_photocurrent[no_photocurrent] = visits.status[no_photocurrent] == "dark"
     dark = no_photocurrent & ~_was_lit(evidence, light, log_photodiode, works)
+    shaded = find_shade(visited & (usable & no_photocurrent & ~dark)[visit], visited & works[visit], vouched)
     # However dim time zero was, its readings tell more about the reference than later ones do.
     beyond = np.minimum(np.abs(level), np.abs(level - light.believed[0])) > np.log(FAR_SUNS)
-    counts = usable & ~dark & ~(visits.working & (unsteady | beyond | ~works))
+    counts = usable & ~dark & ~shaded[at] & ~(visits.working & (unsteady | beyond | ~works))
     corrected = visits.efficiency * np.exp(-level * _response(visits, works, level))
 
     efficiency = table(corrected, visits.readable & ~dark)
     repeated = np.full(shape, np.nan)
     np.fmax.at(repeated, (visits.round[counts], visits.cell[counts]), corrected[counts])
     rival = (light.believed - light.rival)[:, None]
-    slack = CORRECTION_ERROR * np.maximum(np.abs(light.believed - light.believed[0]) - 0.25, 0.0)[:, None]
-    low = np.exp(ROUGH * np.minimum(rival, 0.0) - slack) * np.ones(shape)
-    high = np.exp(ROUGH * (np.maximum(rival, 0.0) + contacts.loss) + slack)
+    slack = CORRECTION_ERROR * np.maximum(np.abs(believed - believed[0]) - 0.25, 0.0)
+    low = np.exp(ROUGH * (np.minimum(rival, 0.0) + np.minimum(-own.unsure, 0.0)) - slack)
+    high = np.exp(ROUGH * (np.maximum(rival, 0.0) + np.maximum(-own.unsure, 0.0) + contacts.loss) + slack)
 
     # Later lines take precedence.
     cause = np.full(shape, "", dtype=object)
-    suns = np.exp(light.believed)
+    suns = np.exp(believed)
     lit = np.isfinite(efficiency)
-    cause[lit & (np.abs(rival) > SMALLEST_STEP / 3)] = Cause.UNCERTAIN_LIGHT
-    cause[lit & (suns < 1 - min(rules.light_tolerance, 1 - 1 / FAR_SUNS))[:, None]] = Cause.LAMP_DIM
-    cause[lit & (suns > 1 + rules.light_tolerance)[:, None]] = Cause.LAMP_BRIGHT
+    cause[shaded | (lit & (np.abs(rival) + np.abs(own.unsure) > SMALLEST_STEP / 3))] = Cause.UNCERTAIN_LIGHT
+    cause[lit & (suns < 1 - min(rules.light_tolerance, 1 - 1 / FAR_SUNS))] = Cause.LAMP_DIM
+    cause[lit & (suns > 1 + rules.light_tolerance)] = Cause.LAMP_BRIGHT
     cause[spoilt | (contacts.loss > 0)] = Cause.CONTACT
-    visited = visit >= 0
-    for applies, name in ((unsteady & works, Cause.UNSTEADY), (dark, Cause.LAMP_DARK)):
-        cause[visited & applies[visit]] = name
+    cause[visited & (unsteady & works)[visit]] = Cause.UNSTEADY
+    cause[visited & dark[visit]] = Cause.LAMP_DARK
+    cause[visited & (partner >= 0)] = Cause.SWAPPED
     cause[visited & off_temperature[visit]] = Cause.TEMPERATURE
     unreadable = visited & ~visits.readable[visit]
     cause[unreadable] = visits.status[visit[unreadable]]
+    cause[visited & mixed[visit]] = Cause.NOT_ISOLATED
     cause[visited & void[visit]] = Cause.VOID
 
     return Table(
         visit=visit,
-        age_h=age_h,
+        timeline=timeline,
         efficiency=efficiency,
         repeated=repeated,
         low=low,
         high=high,
+        suns=suns,
         counts=visited & counts[visit],
         working=visited & (counts & visits.working)[visit],
-        dark=visited & no_photocurrent[visit],
         cause=cause,
-        log_jsc=log_jsc - light.believed[:, None],
         corrected=np.where(counts & visits.working, corrected, np.nan),
         light=light,
+        light_step=np.where(shaded, 0.0, np.exp(own.unsure)),
+        partner=partner,
     )
+
+
+def _own_light(evidence: Evidence, seen: Witnesses, light: Light, lamp: Array, visit: Indices) -> OwnLight:
+    """`lamp` is the level that each reading shares with the others."""
+    stated: dict[tuple[int, int], CellLight] = {}
+    for word in evidence.cell_lights:
+        cell = evidence.names.index(word.cell)
+        since = np.isfinite(seen.jsc[:, cell]) & (evidence.visits.time_h[visit[:, cell]] >= word.time_h)
+        stated[int(since.argmax()) if since.any() else since.size, cell] = word
+    jsc, efficiency = (seen.timeline.steps(values - lamp) for values in (seen.jsc, seen.efficiency))
+    return find_own_light(jsc, efficiency, light.believed, stated, evidence.vouched_rounds)
 
 
 def _standing_visits(visits: Visits, usable: Mask, shape: tuple[int, int]) -> Indices:

@@ -1,6 +1,10 @@
-"""Sudden changes in tables that have a row for each round and a column for each cell. NaN is a missing reading."""
+"""What a step is: a change from one reading to the next that the cell's own path does not explain.
+
+Tables here have a row for each round and a column for each cell. NaN is a missing reading.
+"""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,43 +13,94 @@ from analysis.campaign.evidence import Indices
 from analysis.cell.noise import MAD_TO_SIGMA
 
 SMALLEST_STEP = 0.03  # less than this is not told from aging, whatever the noise
+STEP_SIGMAS = 4.0
+FIRST_STEP = 0.10  # in the first interval there is no trend, and a burn-in can take this much
 TREND_SLACK = 1.5  # aging may speed up by this factor from one round to the next, or stop
 TREND_ERROR = 0.01
+FEWEST_FOR_SCATTER = 8  # rounds
+EARLY_SCATTER = 0.02  # what is assumed until there are that many
+SAME_PHASE = 1 / 24  # of a light cycle
+BACK = 0.3  # a step has gone away once all but this share of it has
 
 
 @dataclass(frozen=True, eq=False)
 class Steps:
     """Each reading against the cell's one before.
 
-    `change` is the whole step, `size` is what the cell's trend leaves of it, and `surprise` is what no plausible
-    change of that trend explains. A cell's first step has no trend.
+    `change` is the whole difference, `size` is what the cell's trend leaves of it, and `surprise` is what no plausible
+    change of that trend explains. A cell's first change has no trend. One that `goes_on` at its pace in the next
+    reading was a bend in the path.
     """
 
     change: Array
     size: Array
     surprise: Array
     has_trend: Mask
+    goes_on: Mask
+
+    @cached_property
+    def noise(self) -> Array:
+        """Each cell's standard deviation of `size`: that of all cells, unless its own is larger."""
+        sizes = np.where(self.has_trend, self.size, np.nan)
+        if np.isfinite(sizes).any(axis=1).sum() < FEWEST_FOR_SCATTER:
+            return np.full(sizes.shape[1], EARLY_SCATTER)
+        has_enough = np.isfinite(sizes).sum(axis=0) >= FEWEST_FOR_SCATTER
+        own = np.where(has_enough, MAD_TO_SIGMA * row_medians(np.abs(sizes).T), 0.0)
+        return np.maximum(own, scatter(sizes))
+
+    def sudden(self, sigmas: float = STEP_SIGMAS) -> Mask:
+        """For a table of logarithms: the steps, up or down, that are clear of the noise."""
+        smallest = np.where(self.has_trend, np.maximum(SMALLEST_STEP, sigmas * self.noise), 2 * FIRST_STEP)
+        return (np.abs(self.surprise) > smallest) & ~self.goes_on
 
 
-def steps_of(values: Array, age_h: Array) -> Steps:
-    previous = previous_rows(np.isfinite(values))
-    change = values - at_rows(values, previous)
-    span_h = age_h - at_rows(age_h, previous)
-    rate = change / np.where(span_h > 0, span_h, np.nan)
-    last = at_rows(rate, previous)
-    second = at_rows(last, previous)
-    third = at_rows(second, previous)
-    # The middle one of three rates is not misled by an earlier step.
-    middle = np.maximum(np.minimum(last, second), np.minimum(np.maximum(last, second), third))
-    smaller = np.where(np.abs(second) < np.abs(last), second, last)
-    trend = np.where(np.isnan(middle), smaller, middle)
-    has_trend = np.isfinite(trend)
-    expected = np.nan_to_num(trend * span_h)
-    plausible = np.clip(change, TREND_SLACK * np.minimum(expected, 0), TREND_SLACK * np.maximum(expected, 0))
-    surprise = change - plausible
-    # A trend that has merely stopped is no step the other way.
-    lowest, highest = np.minimum(surprise, change) - TREND_ERROR, np.maximum(surprise, change) + TREND_ERROR
-    return Steps(change, np.clip(change - expected, lowest, highest), surprise, has_trend)
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Each reading's age, and each round's campaign time. `cycle_h` is the period of a light cycle."""
+
+    age_h: Array
+    start_h: Array
+    cycle_h: float | None = None
+
+    def steps(self, values: Array) -> Steps:
+        """A cell's trend is the pace of its last three changes. Under a light cycle, those at the same time of day."""
+        known = np.isfinite(values)
+        previous = previous_rows(known)
+        change = values - at_rows(values, previous)
+        span_h = self.age_h - at_rows(self.age_h, previous)
+        rate = change / np.where(span_h > 0, span_h, np.nan)
+        earlier = np.broadcast_to(self._a_cycle_ago[:, None], values.shape) if self.cycle_h else previous
+        last = at_rows(rate, earlier)
+        second = at_rows(last, earlier)
+        third = at_rows(second, earlier)
+        # The middle one of three rates is not misled by an earlier step.
+        middle = np.maximum(np.minimum(last, second), np.minimum(np.maximum(last, second), third))
+        smaller = np.where(np.abs(second) < np.abs(last), second, last)
+        trend = np.where(np.isnan(middle), smaller, middle)
+        expected = np.nan_to_num(trend * span_h)
+        plausible = np.clip(change, TREND_SLACK * np.minimum(expected, 0), TREND_SLACK * np.maximum(expected, 0))
+        surprise = change - plausible
+        # A trend that has merely stopped is no step the other way.
+        lowest, highest = np.minimum(surprise, change) - TREND_ERROR, np.maximum(surprise, change) + TREND_ERROR
+        next_rate = at_rows(rate[::-1], previous_rows(known[::-1]))[::-1]
+        return Steps(
+            change=change,
+            size=np.clip(change - expected, lowest, highest),
+            surprise=surprise,
+            has_trend=np.isfinite(trend),
+            goes_on=TREND_SLACK * next_rate * rate > rate**2,
+        )
+
+    @cached_property
+    def _a_cycle_ago(self) -> Indices:
+        """For each round, the latest one of an earlier cycle that began at the same time of it; −1 if there is none."""
+        assert self.cycle_h
+        found = np.full(self.start_h.size, -1)
+        for cycles in range(round(1 / SAME_PHASE), 0, -1):  # the fewest cycles back come last, and stay
+            wanted_h = self.start_h - cycles * self.cycle_h
+            nearest = np.rint(np.interp(wanted_h, self.start_h, np.arange(found.size))).astype(np.intp)
+            found = np.where(np.abs(self.start_h[nearest] - wanted_h) <= SAME_PHASE * self.cycle_h, nearest, found)
+        return found
 
 
 def previous_rows(known: Mask) -> Indices:
@@ -75,3 +130,8 @@ def scatter(values: Array) -> float:
 
 def logarithm(values: Array) -> Array:
     return np.log(np.where(values > 0, values, np.nan))
+
+
+def log_efficiency(efficiency: Array) -> Array:
+    """A dead cell's zero has no logarithm, so it is given a hundredth of the best reading."""
+    return logarithm(np.maximum(efficiency, 0.01 * np.nanmax(efficiency, initial=0.0)))

@@ -29,6 +29,8 @@ class Cause(StrEnum):
     UNSTEADY = "unsteady"
     TEMPERATURE = "temperature"
     CONTACT = "contact"
+    NOT_ISOLATED = "not_isolated"
+    SWAPPED = "swapped"
     VOID = "void"
     OPEN = "open"
     CLIPPED = "clipped"
@@ -46,7 +48,22 @@ class Doubt(StrEnum):
     LIGHT = "whether it has failed depends on the light, which is uncertain"
     CONTACT = "its series resistance has jumped, as a bad contact makes it do"
     REFERENCE = "its efficiency at time zero is only estimated"
-    TOGETHER = "many cells fell at once"
+    STEP = "it fell by a step, as a fault of the rig can make it do"
+    SWAP = "it seems to have changed places with another cell"
+
+
+@dataclass(frozen=True)
+class Step:
+    """A step that nothing has answered yet. `doubt` is its shape: LIGHT, SWAP, or STEP for any other.
+
+    It came after `time_h` of campaign time, and before the next reading. `factor` is that by which the light would have
+    changed, and `partner` is the other cell of a swap.
+    """
+
+    doubt: Doubt
+    time_h: float
+    factor: float = 1.0
+    partner: str = ""
 
 
 @dataclass(frozen=True)
@@ -61,6 +78,7 @@ class CellVerdict:
     state: CellState = CellState.ACTIVE
     reason: str = ""
     doubt: Doubt | None = None
+    step: Step | None = None
     zero_h: float = 0.0  # the campaign's age at this cell's time zero
     age_h: float = 0.0
     efficiency: float | None = None

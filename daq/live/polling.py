@@ -4,13 +4,13 @@ import logging
 from math import ceil, floor, inf
 
 from analysis.campaign.verdicts import CellState
-from daq.live.campaign.questions import SHARED_LEAD
 from daq.live.campaign.run import CampaignRun
 from daq.live.holding import Holding
 from daq.live.recording.events import RigEvents
 from daq.live.rig_state.keeper import RigKeeper
 from daq.live.rig_state.lamp import Witnesses
 from daq.live.rig_state.wanted import Activity, Moment, Pause, Wanted, wanted_state
+from daq.record.questions import SHARED_LEAD
 from daq.record.state import Phase
 from daq.rig.clock import Clock
 from daq.rig.rig import Rig

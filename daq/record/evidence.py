@@ -10,7 +10,7 @@ from analysis.arrays import Array
 from analysis.campaign.evidence import READABLE, WORKING, Calibration, Evidence, Visits, Void
 from daq.record.versions import Setup
 from db import schema
-from db.rows import Action, ActionKind, Visit
+from db.rows import Action, ActionKind, IsolationTest, Visit
 from db.store import Store
 
 COPIED = ("time_h", "age_h", "voc_v", "ff", "vmp_v", "series_ohm", "shunt_ohm", "hysteresis", "temperature_c")
@@ -28,7 +28,7 @@ def visits_of(visits: Sequence[Visit], setup: Setup) -> Visits:
     return _as_visits([tuple(getattr(visit, name) for name in COLUMNS) for visit in visits], setup)
 
 
-def evidence_of(visits: Visits, setup: Setup, actions: Sequence[Action]) -> Evidence:
+def evidence_of(visits: Visits, setup: Setup, actions: Sequence[Action], tests: Sequence[IsolationTest]) -> Evidence:
     voids, vouched_h = [], []
     for action in actions:
         if action.kind in (ActionKind.VOID, ActionKind.VOID_PHOTODIODE):
@@ -36,8 +36,15 @@ def evidence_of(visits: Visits, setup: Setup, actions: Sequence[Action]) -> Evid
             voids.append(Void(action.from_h or 0.0, action.to_h or 0.0, action.cell or None, is_photodiode))
         elif action.kind == ActionKind.VOUCH:
             vouched_h.append(action.time_h)
-    calibrations = _calibrations(visits, actions)
-    return Evidence(setup.keys, visits, setup.added, tuple(voids), tuple(calibrations), tuple(vouched_h))
+    return Evidence(
+        names=setup.keys,
+        visits=visits,
+        added=setup.added,
+        voids=tuple(voids),
+        calibrations=tuple(_calibrations(visits, actions)),
+        vouched_h=tuple(vouched_h),
+        isolated={test.round: not test.problem for test in tests},
+    )
 
 
 def _calibrations(visits: Visits, actions: Sequence[Action]) -> list[Calibration]:

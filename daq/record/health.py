@@ -18,7 +18,15 @@ from daq.settings.durations import format_duration
 from db.rows import Condition, Event, Heartbeat
 
 # While one of these is open, no cell gets a reading.
-STOP_THE_READINGS = ("link smu", "link switch", Topic.SHARED_LEAD, Topic.RIG_PAUSED, Topic.LAMP_OFF, Topic.TROUBLE)
+STOP_THE_READINGS = (
+    "link smu",
+    "link switch",
+    Topic.SHARED_LEAD,
+    Topic.ISOLATION,
+    Topic.RIG_PAUSED,
+    Topic.LAMP_OFF,
+    Topic.TROUBLE,
+)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from daq.settings.sections import validated
 from db.address import Address
 from db.database import Database, Mode
 from db.errors import DamagedError
-from db.rows import Action, ActionKind, Condition, Event, Level, Outcome, RoundStart, SettingsVersion
+from db.rows import Action, ActionKind, Condition, Event, IsolationTest, Level, Outcome, RoundStart, SettingsVersion
 from db.store import Store
 
 BATCH = 20
@@ -53,7 +53,8 @@ class Record:
         def read() -> CampaignState:
             acts = acts_of(store.all(Outcome, eventful=True, round__upto=last_round), actions, setup.keys)
             is_old = store.campaign.first_format == "0001"
-            return CampaignState(setup, visits_upto(store, setup, last_round), tuple(actions), acts, is_old)
+            tests = tuple(store.all(IsolationTest, round__upto=last_round))
+            return CampaignState(setup, visits_upto(store, setup, last_round), tuple(actions), acts, is_old, tests)
 
         place = str(store.database.address), store.campaign.uid
         evidence = repr(outcome), last_row(store, last_round), tuple(actions), id(setup.settings)

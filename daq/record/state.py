@@ -15,7 +15,7 @@ from daq.record.acts import with_actions
 from daq.record.evidence import evidence_of, visits_of
 from daq.record.versions import Setup
 from daq.settings.campaign import Settings
-from db.rows import Action, ActionKind, RoundStart, Visit
+from db.rows import Action, ActionKind, IsolationTest, RoundStart, Visit
 
 # Warm-ups keep the age a little behind the clock. A round that falls short of the plan's T by no more than this
 # share of its interval has reached it.
@@ -42,6 +42,7 @@ class CampaignState:
     actions: tuple[Action, ...]
     acts: Acts
     began_under_0001: bool = False
+    isolation_tests: tuple[IsolationTest, ...] = ()
 
     @property
     def settings(self) -> Settings:
@@ -53,7 +54,7 @@ class CampaignState:
 
     @cached_property
     def evidence(self) -> Evidence:
-        return evidence_of(self.visits, self.setup, self.actions)
+        return evidence_of(self.visits, self.setup, self.actions, self.isolation_tests)
 
     @cached_property
     def verdicts(self) -> Verdicts:
@@ -90,8 +91,9 @@ class CampaignState:
     def having_heard(self, actions: Sequence[Action]) -> "CampaignState":
         return replace(self, actions=(*self.actions, *actions), acts=with_actions(self.acts, actions))
 
-    def having_measured(self, visits: Sequence[Visit]) -> "CampaignState":
-        return replace(self, visits=self.visits.joined(visits_of(visits, self.setup)))
+    def having_measured(self, visits: Sequence[Visit], tests: Sequence[IsolationTest] = ()) -> "CampaignState":
+        joined = self.visits.joined(visits_of(visits, self.setup))
+        return replace(self, visits=joined, isolation_tests=(*self.isolation_tests, *tests))
 
     def moment(self, start: RoundStart) -> Moment:
         interval_h = self.settings.schedule.interval_at(start.time_h)

@@ -113,7 +113,8 @@ def _from_time_zero(record: Record, settings: Settings) -> tuple[CampaignState, 
         )
         for start in starts
     ]
-    return replace(whole, visits=visits), starts
+    tests = [replace(test, round=test.round - zero.round) for test in real.isolation_tests if test.round >= zero.round]
+    return replace(whole, visits=visits, isolation_tests=tuple(tests)), starts
 
 
 def _warnings(record: Record, settings: Settings, missing: int, finished: bool) -> list[str]:

@@ -32,27 +32,24 @@ def isolation_problems(rig: Rig, settings: Settings) -> list[str]:
     with _two_wires(rig):
         rig.ask("switch", switch.open_all)
         stray_a = rig.ask("smu", smu.short_circuit_a)
-        if abs(stray_a) > LEAK_A:
-            # Closing the relay that is stuck adds nothing, and closing any other adds a second cell.
-            channels = [cell.channel for cell in settings.cells.values()] + [settings.devices.reference_channel or ""]
-            alike = [
-                channel
-                for channel in filter(None, channels)
-                if isclose(rig.on_channel(channel, smu.short_circuit_a), stray_a, rel_tol=0.02)
-            ]
-            suspect = f"the relay of channel {' or '.join(alike)} is stuck" if alike else "a relay is stuck"
-            return [
-                f"the channels are not isolated: {1e3 * abs(stray_a):.3g} mA flow with every relay open, so {suspect}, "
-                "or a cell is wired past the switch or to a normally closed contact"
-            ]
         volts = min(LEAK_TEST_V, settings.sweep.stop_v)
-        leak_a = abs(float(rig.ask("smu", lambda: smu.hold(volts, 0.1)).current_a[-1]))
-    if leak_a > max(LEAK_A, LEAK_SHARE * settings.sweep.compliance_a):
-        return [
-            f"the channels are not isolated: {1e3 * leak_a:.3g} mA leak at {volts:g} V with every relay open, "
-            "so look for a stuck relay, or a short between the source meter's leads"
+        if abs(stray_a) > LEAK_A:
+            flow, other_cause = f"{1e3 * abs(stray_a):.3g} mA flow", "a cell is wired past the switch"
+            other_cause += " or to a normally closed contact"
+        else:
+            leak_a = abs(float(rig.ask("smu", lambda: smu.hold(volts, 0.1)).current_a[-1]))
+            if leak_a <= max(LEAK_A, LEAK_SHARE * settings.sweep.compliance_a):
+                return []
+            flow, other_cause = f"{1e3 * leak_a:.3g} mA leak at {volts:g} V", "the source meter's leads are shorted"
+        # Closing the relay that is stuck adds nothing, and closing any other adds a second cell.
+        channels = [cell.channel for cell in settings.cells.values()] + [settings.devices.reference_channel or ""]
+        alike = [
+            channel
+            for channel in dict.fromkeys(filter(None, channels))
+            if isclose(rig.on_channel(channel, smu.short_circuit_a), stray_a, rel_tol=0.02, abs_tol=LEAK_A)
         ]
-    return []
+    suspect = f"the relay of channel {' or '.join(alike)} is stuck" if alike else "a relay is stuck"
+    return [f"the channels are not isolated: {flow} with every relay open, so {suspect}, or {other_cause}"]
 
 
 def bridge_warnings(visits: list[Visit]) -> list[str]:

@@ -93,7 +93,13 @@ class Settings(Section):
     @cached_property
     def rules(self) -> Rules:
         failure = self.failure.model_dump(exclude={"time_zero"})
-        return Rules(**failure, measure_at_c=self.stress.measuring.celsius, imported=self.instruments is None)
+        cycle = self.stress.cycle
+        return Rules(
+            **failure,
+            measure_at_c=self.stress.measuring.celsius,
+            cycle_h=cycle.light + cycle.dark if cycle else None,
+            imported=self.instruments is None,
+        )
 
     @property
     def ages_in_dark(self) -> bool:

@@ -43,16 +43,19 @@ class FaultEntry(Section):
     at: Hours
     lasts: PositiveHours | None = Field(default=None, alias="for")
     channel: Channel | None = None
+    partner: Channel | None = Field(default=None, alias="with")
     instrument: str | None = None
     level: float = Field(default=0.7, ge=0, le=2)
     ohm: float | None = Field(default=None, ge=1e-3, le=1e9)
 
     @model_validator(mode="after")
-    def _ohm_belongs(self) -> Self:
+    def _keys_belong(self) -> Self:
         if self.kind == "bad_contact" and self.ohm is None:
             raise ValueError("bad_contact needs its resistance, such as ohm = 100")
         if self.kind != "bad_contact" and self.ohm is not None:
             raise ValueError("ohm is for bad_contact alone")
+        if (self.kind == "swap") != (self.partner is not None):
+            raise ValueError('a swap, and no other fault, needs its second channel, such as with = "102"')
         return self
 
 

@@ -56,10 +56,12 @@ def faults_of(file: CampaignFile, zero_s: float = 0.0) -> list[Fault]:
     for number, entry in enumerate(file.settings.simulation.faults, 1):
         try:
             target = _target(file, entry)
+            partner = _channel(file, entry.kind, entry.partner) if entry.partner else ""
         except InputError as error:
             raise InputError(f"{file.path}: simulation.faults[{number}]: {error}") from None
         for_s = entry.lasts and 3600 * entry.lasts
-        faults.append(Fault(entry.kind, zero_s + 3600 * entry.at, for_s, target, entry.level, ohm=entry.ohm or 0.0))
+        at_s = zero_s + 3600 * entry.at
+        faults.append(Fault(entry.kind, at_s, for_s, target, entry.level, ohm=entry.ohm or 0.0, partner=partner))
     return faults
 
 
@@ -74,11 +76,14 @@ def _target(file: CampaignFile, entry: FaultEntry) -> str:
         return job
     if entry.kind not in CELL_KINDS:
         return ""
+    given = entry.channel or (devices.channels[0].channel if len(devices.channels) == 1 else "")
+    return SHARED_LEAD if not given and entry.kind in CONTACT_KINDS else _channel(file, entry.kind, given)
+
+
+def _channel(file: CampaignFile, kind: str, given: str) -> str:
+    devices = file.settings.devices
     channels = {device.label: device.channel for device in devices.channels}
     channels |= {channel: channel for channel in (*channels.values(), devices.reference_channel) if channel}
-    given = entry.channel or (devices.channels[0].channel if len(devices.channels) == 1 else "")
-    if not given and entry.kind in CONTACT_KINDS:
-        return SHARED_LEAD
     if given not in channels:
-        raise InputError(f"{entry.kind} needs the channel of a cell, and {given!r} is none")
+        raise InputError(f"{kind} needs the channel of a cell, and {given!r} is none")
     return channels[given]

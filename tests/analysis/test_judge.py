@@ -79,8 +79,10 @@ def test_confirmation_over_rounds_censors_survivors_earlier():
 
 
 def test_peak_reference():
-    (cell,) = verdicts_of(evidence_of([[1], [1.2], [0.97], [0.95]]), reference="peak").cells
-    assert (cell.state, cell.t80_h) == ("failed", approx(30))
+    (cell,) = verdicts_of(
+        evidence_of([[1], [1.2], [1.18], [1.16], [1.13], [1.1], [1.06], [1.02], [0.97], [0.95]]), reference="peak"
+    ).cells
+    assert (cell.state, cell.t80_h) == ("failed", approx(102))
 
 
 def test_a_cell_dead_from_the_start_trims_the_plan_until_it_comes_back():
@@ -114,15 +116,6 @@ def test_a_dip_shortly_before_a_noisy_crossing_does_not_become_the_failure(seed,
     health[55 : 55 + dip_rounds, 0] *= 0.7  # from 660 h
     assert verdicts_of(evidence_of(health), 58 + dip_rounds).cells[0].state == "active"
     assert verdicts_of(evidence_of(health)).cells[0].t80_h == approx(undisturbed.t80_h, abs=24)
-
-
-def test_a_fall_of_many_cells_at_once_waits_for_later_rounds_or_the_operator():
-    health = falling(*[5000] * 5) * np.column_stack([between(60, 9999, 0.5, 1)] * 4 + [HOURS * 0 + 1])
-    evidence = evidence_of(health)
-    assert [cell.doubt for cell in verdicts_of(evidence, 8).cells] == [Doubt.TOGETHER] * 4 + [None]
-    for found in (verdicts_of(evidence, 11), verdicts_of(replace(evidence, vouched_h=(61.0,)), 5)):
-        assert intervals(found)[:4] == [(48, 60)] * 4
-    assert verdicts_of(replace(evidence, vouched_h=(59.0,)), 5).cells[0].doubt == Doubt.TOGETHER
 
 
 @pytest.mark.parametrize("photodiode", [1.0, np.nan])
@@ -281,32 +274,37 @@ def test_a_contact_that_was_bad_at_time_zero_gives_no_reference():
     assert verdicts_of(evidence_of(falling(500, 400), extra_ohm=extra)).cells[0].t80_h == approx(500, rel=0.03)
 
 
+def read_late(life_h, peers, seed):
+    """Twelve wandering cells that are first read after four days, beside some that were read from the start."""
+    shape = HOURS.size, peers + 12
+    health = falling(*[life_h] * shape[1]) * np.exp(np.random.default_rng(seed).normal(0, 0.02, shape))
+    health[0] = 1.0
+    status = np.full(shape, "ok", dtype=object)
+    status[:8, peers:] = "open"
+    return evidence_of(health, status=status)
+
+
 @pytest.mark.parametrize("peers", [0, 3])
 @pytest.mark.parametrize("seed", range(4))
 def test_wander_is_not_taken_back_to_time_zero_as_a_trend(seed, peers):
-    health = falling(*[900] * 15) * np.exp(np.random.default_rng(seed).normal(0, 0.02, (HOURS.size, 15)))
-    status = np.full(health.shape, "ok", dtype=object)
-    status[:8, peers:] = "open"  # for the first four days
-    evidence = evidence_of(health, status=status)
+    evidence = read_late(900, peers, seed)
     for upto in (9, 10, 11, 20, 40, 60):
         late = verdicts_of(evidence, upto).cells[peers:]
-        assert [cell.initial for cell in late] == approx([20] * len(late), rel=0.2)
-        assert all(cell.state == "active" for cell in late)
-    failed = [cell for cell in verdicts_of(evidence).cells[peers:] if cell.state == "failed"]
-    assert all(cell.lower_h < 900 < cell.upper_h for cell in failed)
+        # A line through two readings that differ by wander alone would miss time zero by 24 %, as a standard deviation.
+        assert np.sqrt(np.mean([(cell.initial / 20 - 1) ** 2 for cell in late])) < 0.16
+        assert {cell.state for cell in late} == {"active"}
 
 
 @pytest.mark.parametrize("peers", [0, 3])
-def test_cells_that_were_first_read_late_fail_in_the_end_and_their_intervals_hold(peers):
-    late = []
-    for seed in range(4):
-        health = falling(*[400] * 15) * np.exp(np.random.default_rng(seed).normal(0, 0.02, (HOURS.size, 15)))
-        health[0] = 1.0
-        status = np.full(health.shape, "ok", dtype=object)
-        status[:8, peers:] = "open"
-        late += verdicts_of(evidence_of(health, status=status)).cells[peers:]
+def test_cells_that_were_first_read_late_fail_in_the_end_and_their_intervals_hold(peers, first_seed=0):
+    late = [
+        cell
+        for seed in range(first_seed, first_seed + 25)
+        for cell in verdicts_of(read_late(400, peers, seed)).cells[peers:]
+    ]
     holds = [cell.state == "failed" and cell.lower_h < 400 < cell.upper_h for cell in late]
-    assert np.mean(holds) >= 0.95  # the estimate of time zero is bounded by two standard errors
+    # The bound is two standard errors, or 95 %. Of 300 cells, the share is then above 91 % at three standard errors.
+    assert len(holds) == 300 and np.mean(holds) > 0.91
 
 
 def test_void_first_readings_give_way_to_an_estimate():

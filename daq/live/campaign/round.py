@@ -15,14 +15,13 @@ from daq.record.alerts import Alert, Topic
 from daq.rig.check_wiring import isolation_problems
 from daq.rig.measuring import blank_visit, measure
 from daq.rig.rig import Outage, Rig
-from db.rows import Visit
+from db.rows import IsolationTest, Visit
 from db.store import Swept
 from drivers.errors import InstrumentError
 
 LONGEST_WAIT_H = 1.0
 RETRY_H = 1 / 60
 SETTLED_K = 0.5
-JUMP = 1.4  # in Jsc from one round to the next: more than light soaking gives
 MOST_FAULTY_CURVES = 2  # of one cell in one round
 
 
@@ -59,31 +58,28 @@ class RoundTaker:
 
     def measure(self) -> Iterator[Break]:
         """The cells on test come first. Those that have failed or were lost follow, in case that verdict is wrong."""
-        verdicts = self._run.state.verdicts
+        verdicts, tests = self._run.state.verdicts, self._run.state.isolation_tests
+        if tests and tests[-1].problem and self._test_isolation():
+            self._outage = Cause.NOT_ISOLATED  # sweeps would tell nothing, and drive the stuck channel each time
         for cell in verdicts.active:
             yield from self._scan(cell)
-        if not verdicts.light.photodiode_reads:
-            # No photodiode says that the lamp did not flicker, so a cell that reads too low gets one more chance.
-            for cell in verdicts.active:
-                own = [visit for visit in self._own_visits(cell) if visit.status in READABLE]
-                if own and all(visit.purpose == "scan" and self._is_below(cell, visit) for visit in own):
-                    yield from self._visit(cell, "closing")
         for cell in verdicts.in_state(CellState.LOST, CellState.EXCLUDED, CellState.FAILED):
             yield from self._scan(cell)
-        self._check_isolation()
+        if not self._outage:
+            self._test_isolation()
+        # A relay may have been stuck for a part of the round, so a short is proved only by a sweep after that test.
+        for cell in verdicts.active:
+            own = self._own_visits(cell)
+            if own and all(visit.purpose == "scan" and visit.status == "shorted" for visit in own):
+                yield from self._visit(cell, "closing")
 
-    def _check_isolation(self) -> None:
-        """A relay that is stuck adds its cell's current to every other, which looks like a brighter lamp."""
-        last_jsc = {cell.name: cell.jsc_ma_cm2 or inf for cell in self._run.state.verdicts.active}
-        has_jumped = any((v.jsc_ma_cm2 or 0.0) > JUMP * last_jsc.get(v.cell, inf) for v in self._run.open_visits)
-        if not (has_jumped or self._run.events.is_open(Topic.ISOLATION)):
-            return
+    def _test_isolation(self) -> str:
+        """The problem, if any. A stuck relay joins its channel to every other, and no reading is one cell's."""
+        problem = ""
         with suppress(InstrumentError):
-            if problems := isolation_problems(self._rig, self._settings):
-                advice = "Mend it, and run sunsoak void {db} --from TIME --why TEXT for the rounds since it began."
-                self._run.events.alert(Alert(Topic.ISOLATION, f"Readings are mixed, as {problems[0]}. {advice}"))
-            else:
-                self._run.events.clear(Topic.ISOLATION, "The channels are isolated again.")
+            problem = " ".join(isolation_problems(self._rig, self._settings))
+            self._run.open_tests = [IsolationTest(self._run.open_round_number, problem)]
+        return problem
 
     def _scan(self, cell: CellVerdict) -> Iterator[Break]:
         while self._wants_more(cell):

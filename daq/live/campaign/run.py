@@ -13,7 +13,6 @@ from daq.live.alerts import Notifier
 from daq.live.campaign.announcements import decision_news, reference_news
 from daq.live.campaign.conditions import ConditionLog
 from daq.live.campaign.inbox import OperatorInbox
-from daq.live.campaign.questions import CLEARED, questions
 from daq.live.campaign.upkeep import Upkeep
 from daq.live.recording.events import EventLog
 from daq.live.recording.queue import RecordQueue
@@ -21,6 +20,7 @@ from daq.record.acts import failure_ages, outcome_of
 from daq.record.alerts import Topic, places_of
 from daq.record.evidence import stored_visits
 from daq.record.heartbeat import BEAT_S, beat_now
+from daq.record.questions import CLEARED, questions
 from daq.record.record import Record
 from daq.record.revisions import revisions_between
 from daq.record.state import CampaignState, Phase
@@ -28,7 +28,7 @@ from daq.record.status import changes_verdicts
 from daq.rig.clock import CampaignClock, Clock
 from daq.settings.campaign import CampaignFile
 from daq.settings.durations import format_duration
-from db.rows import Action, ActionKind, Condition, Event, Level, Outcome, RoundStart, Visit
+from db.rows import Action, ActionKind, Condition, Event, IsolationTest, Level, Outcome, RoundStart, Visit
 from db.samples import Sweep
 from db.store import Store
 
@@ -62,6 +62,7 @@ class CampaignRun:
         outcome = record.outcome()
         self._decided = outcome.round if outcome else -1
         self.open_visits = store.all(Visit, round=self._decided + 1)
+        self.open_tests: list[IsolationTest] = []  # stored with the round's decision, so a restart takes it anew
         self._last_stored = store.last(Condition), store.last(Visit)
         self._owes_a_round = not self._has_baseline() or self._has_unread_cells()
         self._inbox: OperatorInbox | None = None
@@ -181,21 +182,22 @@ class CampaignRun:
         stamp = self.clock.stamp()
         before = self.state.verdicts
         # The old state goes first, so that a long campaign's visits are not held twice while they are judged.
-        self.state = judged = self.state.having_measured(self.open_visits)
+        self.state = judged = self.state.having_measured(self.open_visits, self.open_tests)
         moment = replace(judged.moment(self._start), cut_short=cut_short)
         decided = decide(judged.verdicts, judged.acts, judged.settings.first_plan, judged.rules, moment)
         decision = decided.decision
         outcome = outcome_of(decided, judged.verdicts, stamp[1], len(judged.actions))
         revisions = revisions_between(before, judged.verdicts, stamp, decision.round)
         self.state = replace(judged, acts=decided.acts) if decision.eventful else judged
-        self.open_visits = []
+        tests = self.open_tests
+        self.open_visits, self.open_tests = [], []
         self._decided = decision.round
         self._owes_a_round = cut_short or self._has_unread_cells()
         news = reference_news(before, judged) + decision_news(self.state, decision, revisions)
         events = [Event(*stamp, Level.INFO, topic, text, notify=True) for topic, text in news]
 
         def write(store: Store) -> None:
-            for rows in ([outcome], revisions, events):
+            for rows in (tests, [outcome], revisions, events):
                 store.add(*rows)
 
         self.records.write(write, self._telling(events, decision))

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 
 from analysis.campaign.decide import decide
 from daq.live.campaign.announcements import revision_in_words
-from daq.live.campaign.questions import CLEARED, questions
 from daq.record.alerts import Topic
 from daq.record.evidence import stored_visits
 from daq.record.heartbeat import liveness
+from daq.record.questions import CLEARED, questions
 from daq.record.record import SOFTWARE, Record
 from daq.record.revisions import revisions_between
 from daq.record.state import CampaignState, Phase

@@ -7,12 +7,12 @@ from dataclasses import replace
 from analysis.campaign.verdicts import CellState
 from analysis.errors import InputError
 from daq.errors import RunError
-from daq.live.campaign.questions import can_be_vouched_for
 from daq.live.guards import has_controller
 from daq.live.operator.notes import leave_note
 from daq.live.operator.statements import Statement, action_now, store_statement
 from daq.record.alerts import Topic
 from daq.record.heartbeat import is_leaving, liveness
+from daq.record.questions import can_be_vouched_for
 from daq.record.record import Record, opened
 from daq.record.state import Phase
 from db.address import Address

@@ -52,12 +52,12 @@ def test_a_short_outage_only_delays_the_round(tmp_path):
 def test_cell_faults_get_their_own_states_and_cost_the_others_nothing(tmp_path):
     kinds = {"101": "open_contact", "102": "short", "103": "no_photocurrent"}
     faults = [{"kind": kind, "at": "15h", "channel": channel} for channel, kind in kinds.items()]
-    stored = run(tmp_path, [*faults, {"kind": "open_contact", "at": "0h", "channel": "104"}], plan={"failures": 6})
+    stored = run(tmp_path, [*faults, {"kind": "open_contact", "at": "0h", "channel": "104"}], 9, plan={"failures": 6})
     status = stored.status()
     assert list(states(status).values()) == ["lost", "failed", "failed", "excluded", "active", "active"]
     assert status["devices"][0]["lower_h"] == pytest.approx(12, abs=0.1) and status["plan"]["n"] == 5
     assert [alert["topic"] for alert in status["alerts"]] == ["unreachable"]
-    assert [reading["cause"] for reading in stored.table("readings") if reading["cell"] == "105"] == [""] * 6
+    assert [reading["cause"] for reading in stored.table("readings") if reading["cell"] == "105"] == [""] * 9
     assert (stored.lifetimes().failures, stored.lifetimes(lost_as_failed=True).failures) == (2, 3)
 
 
@@ -85,15 +85,10 @@ def test_a_photodiode_that_drops_alone_is_no_longer_believed(tmp_path):
     assert status["devices"][0]["relative"] == pytest.approx(1, abs=0.02)
 
 
-def test_wholesale_failure_needs_the_photodiode_or_the_operator(tmp_path):
-    t80 = ["17h"] * 5 + ["1000h"]
-    assert run(tmp_path / "vouched", [], 3, t80).status()["failures"] == 5
-    stored = run(tmp_path, [], 4, t80, **RIGS["lamp's word"])
-    assert stored.status()["failures"] == 0 and "held" in [alert["topic"] for alert in stored.status()["alerts"]]
-    assert "vouched" in answer("resume", tmp_path / "test.db")["message"]
-    status = answer("run", tmp_path / "campaign.toml", "--simulate", "--rounds", 1)
+@pytest.mark.parametrize("rig", RIGS)
+def test_cells_whose_first_readings_already_fall_fast_fail_at_once(tmp_path, rig):
+    status = run(tmp_path, [], 3, ["17h"] * 5 + ["1000h"], **RIGS[rig]).status()
     assert [round(device["upper_h"]) for device in status["devices"][:5]] == [24] * 5
-    assert answer("replay", tmp_path / "test.db")["agrees"]
 
 
 def test_a_simulation_that_cannot_end_stops(tmp_path):

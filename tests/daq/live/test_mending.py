@@ -9,7 +9,7 @@ from contextlib import closing
 import pytest
 
 from benchmarks.campaigns import HEATER, SUNSOAK, write_campaign
-from daq.live.campaign.questions import CLEARED
+from daq.record.questions import CLEARED
 from tests.commands import answer, refusal, states, sunsoak
 from tests.daq.live.lab import Campaign, assert_hold, open_alerts
 
@@ -94,10 +94,10 @@ def test_a_cell_that_is_added_has_its_own_time_zero(tmp_path):
 
 
 def test_void_takes_back_a_failure_and_covers_no_later_reading(tmp_path):
-    shaded = {"kind": "no_photocurrent", "channel": "104", "at": "20h", "for": "20h"}
-    campaign = campaign_in(tmp_path, faults=[shaded])
+    shorted = {"kind": "short", "channel": "104", "at": "20h", "for": "20h"}
+    campaign = campaign_in(tmp_path, faults=[shorted])
     assert states(campaign.run(4))["104"] == "failed"
-    told = answer("void", campaign.db, "104", "--from", "24h", "--to", "9999h", "--why", "a glove lay on it")
+    told = answer("void", campaign.db, "104", "--from", "24h", "--to", "9999h", "--why", "tweezers lay on it")
     assert [(each["cell"], each["after"]) for each in told["revisions"]] == [("104", "on test")]
     assert_hold(campaign.run()["devices"], LIVES)
     assert [row["round"] for row in campaign.table("readings") if row["cause"] == "void"] == [
@@ -209,6 +209,7 @@ ADVICE = [
     ("photodiode", {}, [lasting("photodiode_drop", level=0.5)], None),
     ("photodiode", {}, [passing("open_contact", channel="140")], None),
     ("held", NO_PHOTODIODE, [lasting("lamp_dim", level=0.9)], None),
+    ("step", {}, [lasting("no_photocurrent", channel="101")], None),
     ("shared lead", {}, [passing("open_contact")], None),
     ("contact", {}, [lasting("bad_contact", channel="101", ohm=500)], None),
     ("contact", {}, [lasting("bad_contact", channel="101", ohm=20) | {"for": "25h"}], None),
@@ -254,8 +255,8 @@ def test_the_advice_of_an_alert_works(tmp_path, topic, rig, faults, edit):
         campaign.follow(topic)
     status = campaign.run(2)
     assert topic not in open_alerts(status) and status["state"] == "running" and campaign.agrees()
-    assert status["failures"] == any(fault.get("ohm") == 500 for fault in faults)
+    assert status["failures"] == (topic == "step" or any(fault.get("ohm") == 500 for fault in faults))
 
 
 def test_every_question_has_its_advice_followed():
-    assert set(CLEARED) <= {each[0] for each in ADVICE}
+    assert set(CLEARED) <= {each[0] for each in ADVICE} | {"cell light", "swap"}  # these are in test_steps

@@ -1,0 +1,120 @@
+"""Steps of single cells that have the shape of the rig's doing: less or more light, or another cell in their place.
+
+Such a step stands until it goes away or the operator answers. Waiting does not make it the cell's own. The third
+shape, a bad contact's, is in `contacts`. Tables have a row for each round and a column for each cell.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from math import log
+
+import numpy as np
+
+from analysis.arrays import Array, Mask
+from analysis.campaign.evidence import CellLight, Indices
+from analysis.campaign.steps import BACK, SMALLEST_STEP, Steps, Timeline, log_efficiency, scatter
+
+BEYOND_JSC = 0.2  # light changes Voc and FF too, by up to this share of what it does to Jsc
+COMPANY_SIGMAS = 3.0
+DIMMEST = 1 / 3  # the rest of the lamp gives a cell at least this, unless its neighbours are in the shade too
+
+
+@dataclass(frozen=True, eq=False)
+class OwnLight:
+    """Each cell's light beside the lamp's, in logarithms: what is `believed`, and the steps that are still `unsure`."""
+
+    believed: Array
+    unsure: Array
+
+
+def find_own_light(
+    jsc: Steps, efficiency: Steps, lamp: Array, stated: Mapping[tuple[int, int], CellLight], vouched: Sequence[int]
+) -> OwnLight:
+    """The steps are of logarithms, without those of the `lamp`, whose level in each round is given.
+
+    `stated` has the operator's words on single cells, by the first round that they concern and the cell.
+    """
+    found = OwnLight(np.zeros(jsc.size.shape), np.zeros(jsc.size.shape))
+    is_light = jsc.sudden() & (jsc.has_trend | (jsc.size < 0))  # a first rise is light soaking
+    if is_light.any():
+        # Where several cells have stepped, the rig was touched, and a smaller step of another is no chance either.
+        is_marked = jsc.has_trend & (np.abs(jsc.size) > np.maximum(SMALLEST_STEP, COMPANY_SIGMAS * jsc.noise))
+        is_light |= is_marked & ~jsc.goes_on & (is_light.sum(axis=1) > 1)[:, None]
+        rest = efficiency.size - jsc.size
+        is_light &= np.abs(rest) < BEYOND_JSC * np.abs(jsc.size) + 2 * scatter(rest[jsc.has_trend])
+        is_light &= (jsc.size > log(DIMMEST)) | (is_light.sum(axis=1) > 1)[:, None]
+    for cell in {*np.flatnonzero(is_light.any(axis=0)).tolist(), *(cell for _, cell in stated)}:
+        words = {round_: word for (round_, of), word in stated.items() if of == cell}
+        own = OwnLight(found.believed[:, cell], found.unsure[:, cell])
+        _follow(own, np.nan_to_num(jsc.size[:, cell]), is_light[:, cell], lamp, words, vouched)
+    return found
+
+
+def _follow(
+    own: OwnLight, sizes: Array, is_light: Mask, lamp: Array, words: dict[int, CellLight], vouched: Sequence[int]
+) -> None:
+    """Fill in one cell's light, round by round."""
+
+    def take_for_light() -> None:
+        own.believed[:] += own.unsure
+        own.unsure[:] = 0.0
+
+    for round_, size in enumerate(sizes.tolist()):
+        level, unsure = own.believed[round_], own.unsure[round_]
+        if round_ in words:
+            take_for_light()
+            suns = words[round_].suns
+            own.believed[round_:] = log(suns) - lamp[round_] if suns else level + unsure + size
+        elif _undoes(size, unsure) or _undoes(size, level + unsure):
+            # The cell is back on its path, which it would not be had it changed itself.
+            take_for_light()
+            own.believed[round_:] = level if _undoes(size, unsure) else 0.0
+        elif is_light[round_]:
+            own.unsure[round_:] += size
+        if round_ in vouched:
+            own.unsure[:] = 0.0
+    if sizes.size in words:  # no round has followed the word yet
+        take_for_light()
+
+
+def _undoes(size: float, step: float) -> bool:
+    return abs(step) > SMALLEST_STEP and abs(step + size) < 2 * BACK * abs(step)
+
+
+def find_swaps(efficiency: Array, timeline: Timeline, vouched: Sequence[int]) -> Indices:
+    """For each reading, the cell that seems to be in this one's place, or −1: each has taken up the other's path."""
+    values = log_efficiency(efficiency)
+    steps = timeline.steps(values)
+    expected = values - steps.size
+    sudden = steps.sudden()
+    rises, falls = sudden & (steps.size > 0), sudden & (steps.size < 0)
+    partner = np.full(values.shape, -1)
+
+    def misfit(one: int, other: int) -> Array:
+        """How far the two are from each other's path in each round, as a share of how far from their own."""
+        crossed = np.abs(values[:, one] - expected[:, other]) + np.abs(values[:, other] - expected[:, one])
+        return crossed / np.maximum(np.abs(steps.size[:, one]) + np.abs(steps.size[:, other]), 1e-9)
+
+    for round_ in np.flatnonzero(rises.any(axis=1) & falls.any(axis=1)).tolist():
+        pairs = product(np.flatnonzero(rises[round_]).tolist(), np.flatnonzero(falls[round_]).tolist())
+        for share, one, other in sorted((misfit(*pair)[round_], *pair) for pair in pairs):
+            is_free = (partner[max(round_ - 1, 0) : round_ + 1, [one, other]] < 0).all()
+            if share < BACK and is_free:
+                back = np.flatnonzero(misfit(one, other)[round_ + 1 :] < 2 * BACK)
+                end = round_ + 1 + back[0] if back.size else len(values)
+                if not any(round_ <= each < end for each in vouched):
+                    partner[round_:end, one], partner[round_:end, other] = other, one
+    return partner
+
+
+def find_shade(dark: Mask, working: Mask, vouched: Sequence[int]) -> Mask:
+    """The dark spells that began in several cells at once, as under a part of the lamp that has gone out."""
+    shaded = np.zeros(dark.shape, dtype=bool)
+    begins = dark[1:] & working[:-1]
+    begins &= (begins.sum(axis=1) > 1)[:, None]
+    for before, cell in zip(*np.nonzero(begins), strict=True):
+        lit_again = np.flatnonzero(working[before + 1 :, cell])
+        end = before + 1 + lit_again[0] if lit_again.size else len(dark)
+        shaded[before + 1 : end, cell] = not any(before < each < end for each in vouched)
+    return shaded & dark

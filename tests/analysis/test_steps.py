@@ -1,0 +1,122 @@
+"""A step is not aging: the one rule, on drawn steps of every shape."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from analysis.campaign.evidence import CellLight
+from analysis.campaign.verdicts import Doubt
+from tests.analysis.test_judge import HOURS, between, evidence_of, falling, intervals, verdicts_of
+
+SEEDS = pytest.mark.parametrize("seed", range(12))
+
+
+class Drawn:
+    """A rig of 3 to 8 long-lived cells, of which some meet a step in a drawn round."""
+
+    def __init__(self, seed):
+        self.rng = rng = np.random.default_rng(seed)
+        self.cells = int(rng.integers(3, 9))
+        self.struck = np.arange(self.cells) < rng.integers(1, self.cells + 1)
+        self.round = int(rng.integers(2, 40))
+        self.photodiode = rng.choice([1.0, np.nan])
+        noise = np.exp(rng.normal(0, rng.choice([0, 0.003, 0.01]), (HOURS.size, self.cells)))
+        self.health = falling(*rng.uniform(4000, 9000, self.cells)) * noise
+
+    def factor(self, size, rounds=999):
+        during = between(HOURS[self.round], HOURS[self.round] + 12 * rounds, True, False)
+        return np.where(during[:, None] & self.struck, size, 1.0)
+
+    def shaded(self, size, rounds=999):
+        """The light of the struck cells changes, and that of the photodiode does not."""
+        light = self.factor(size, rounds)
+        return evidence_of(self.health, light, self.photodiode / light)
+
+
+def states(verdicts):
+    return {cell.state for cell in verdicts.cells}
+
+
+@SEEDS
+def test_a_fall_by_a_step_waits_for_six_rounds_or_the_operators_word(seed):
+    rig = Drawn(seed)
+    evidence = evidence_of(rig.health * rig.factor(rig.rng.uniform(0.05, 0.65)), photodiode=rig.photodiode)
+    at_h = HOURS[rig.round]
+    for upto in range(rig.round, rig.round + 6):
+        assert [cell.doubt == Doubt.STEP for cell in verdicts_of(evidence, upto).cells] == rig.struck.tolist()
+    vouched, too_soon = (replace(evidence, vouched_h=(at_h + offset_h,)) for offset_h in (1, -1))
+    for found in (verdicts_of(evidence, rig.round + 6), verdicts_of(vouched, rig.round)):
+        assert intervals(found)[: rig.struck.sum()] == [(at_h - 12, at_h)] * rig.struck.sum()
+    assert states(verdicts_of(too_soon, rig.round)) == {"active"}
+
+
+@SEEDS
+def test_a_step_with_the_shape_of_light_is_asked_about_and_never_times_out(seed):
+    rig = Drawn(seed)
+    evidence = rig.shaded(rig.rng.uniform(0.4, 0.75))
+    for upto in (rig.round, rig.round + 1, rig.round + 7, rig.round + 30):
+        found = verdicts_of(evidence, upto)
+        assert states(found) == {"active"} and found.cells[0].doubt == Doubt.LIGHT
+        assert found.cells[0].step or found.light.cells_stepped_since_h
+    assert verdicts_of(replace(evidence, vouched_h=(HOURS[-1],))).cells[0].upper_h == HOURS[rig.round]
+
+
+@SEEDS
+def test_light_that_comes_back_leaves_no_question(seed):
+    rig = Drawn(seed)
+    found = verdicts_of(rig.shaded(rig.rng.uniform(0.55, 0.75), rig.rng.integers(1, 25)))
+    assert {(cell.state, cell.doubt, cell.step) for cell in found.cells} == {("active", None, None)}
+
+
+@pytest.mark.parametrize("suns", [None, 0.7])
+def test_the_operators_word_on_one_cells_light_restores_its_lifetime(suns):
+    light = np.column_stack([between(200, 9999, 0.7, 1), HOURS * 0 + 1])
+    evidence = evidence_of(falling(450, 700), light, 1 / light, cell_lights=(CellLight("0", 200, suns),))
+    assert [(cell.t80_h, cell.step) for cell in verdicts_of(evidence).cells] == [
+        (approx(450, abs=2), None),
+        (approx(700, abs=2), None),
+    ]
+
+
+def test_cells_that_go_dark_together_are_in_the_shade_and_one_alone_has_died():
+    for dark, expected in ((1, "failed"), (2, "active")):
+        status = np.full((HOURS.size, 4), "ok", dtype=object)
+        status[10:, :dark] = "dark"
+        evidence = evidence_of(falling(*[9000] * 4) * (status == "ok"), status=status)
+        assert verdicts_of(evidence).cells[0].state == expected
+        assert verdicts_of(replace(evidence, vouched_h=(125.0,))).cells[0].state == "failed"
+
+
+@SEEDS
+def test_two_cells_in_each_others_place_never_fail_for_it(seed):
+    rig = Drawn(seed)
+    health = rig.health * np.append([1.0, rig.rng.uniform(0.3, 0.75)], np.ones(rig.cells - 2))
+    swapped = slice(rig.round, rig.round + 20)
+    health[swapped, :2] = health[swapped, 1::-1].copy()
+    evidence = evidence_of(health, photodiode=rig.photodiode)
+    during, after = verdicts_of(evidence, rig.round + 15), verdicts_of(evidence)
+    assert [(cell.doubt, cell.step.partner) for cell in during.cells[:2]] == [(Doubt.SWAP, "1"), (Doubt.SWAP, "0")]
+    assert states(during) == states(after) == {"active"} and not any(cell.step for cell in after.cells)
+
+
+@pytest.mark.parametrize(("isolated", "state", "doubt"), [({5: True}, "failed", None), ({}, "active", Doubt.STEP)])
+def test_a_short_need_not_wait_on_a_channel_that_is_proved_isolated(isolated, state, doubt):
+    status = np.full((HOURS.size, 3), "ok", dtype=object)
+    status[5:, 0] = "shorted"
+    evidence = evidence_of(falling(*[5000] * 3) * (status == "ok"), status=status, isolated=isolated)
+    cell = verdicts_of(evidence, 5).cells[0]
+    assert (cell.state, cell.doubt) == (state, doubt)
+
+
+def test_a_path_that_bends_down_fails_one_round_later_with_its_own_interval():
+    health = np.maximum(np.minimum(1 - 1e-5 * HOURS, 1 - 0.02 * (HOURS - 120)), 0.01)[:, None]
+    assert intervals(verdicts_of(evidence_of(health), 12)) == [(120, 132)]
+
+
+@SEEDS
+def test_wander_alone_raises_no_question(seed):
+    rng = np.random.default_rng(seed)
+    light = np.exp(rng.normal(0, 0.015, (HOURS.size, 12)))  # in Jsc alone, which is the shape of light
+    assert not any(cell.step for cell in verdicts_of(evidence_of(falling(*[5000] * 12), light, 1 / light)).cells)
