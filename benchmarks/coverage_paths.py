@@ -25,7 +25,7 @@ from benchmarks.coverage_figure import Figure
 from benchmarks.paths import AGES_H, CORRELATED, INSIDE, OUTSIDE, SHAPES, histories, readings
 from daq.settings.rig import Sweep
 from daq.simulation.cells import cells_of
-from sim_instruments.wander import wander
+from sim_instruments.physics import wander
 from tests.support import MEASURED
 
 COVERS = (0.9, 1.0)

@@ -20,7 +20,7 @@ from daq.record.record import opened
 from daq.simulation.campaign import virtual_rig
 from db.rows import RoundStart, Visit
 from sim_instruments.faults import LINK_KINDS
-from sim_instruments.wander import wander
+from sim_instruments.physics import wander
 
 HOURS = 1000
 LEVEL = 0.8

@@ -6,18 +6,18 @@ import sqlite3
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import lru_cache, partial
 from pathlib import Path
-from typing import Self, cast
+from typing import Any, Self, cast
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Engine, NullPool, create_engine, select
 from sqlalchemy.exc import DBAPIError
 
 from analysis.errors import InputError, unknown
 from db import files, schema
 from db.address import Address
-from db.engines import engine_for
 from db.errors import DamagedError, EmptyError, StorageError
-from db.files import Mode
+from db.files import Mode, open_sqlite
 from db.formats import as_stored, format_of
 from db.rows import Campaign, CopyKind
 
@@ -27,6 +27,8 @@ PASSING = tuple(
     f"SQLITE_{name}"
     for name in ("BUSY", "LOCKED", "FULL", "IOERR", "CANTOPEN", "READONLY", "PERM", "PROTOCOL", "NOMEM", "CONSTRAINT")
 )
+SHORTEST_CONNECT_S = 2  # PostgreSQL's client accepts no less
+SILENCE_S = 10  # a server that has not acknowledged anything for so long is taken to be gone
 
 
 class Database:
@@ -224,3 +226,21 @@ def _check_file(path: Path, mode: Mode) -> None:
             raise DamagedError(f"{path} is damaged: it is empty, but its -wal file is not")
         if files.is_marked_as_backup(path):
             raise DamagedError(f"{path} is a backup, copied over a database whose -wal file still lies beside it")
+
+
+@lru_cache(maxsize=64)
+def engine_for(address: Address, mode: Mode, lock_wait_s: float) -> Engine:
+    shared: dict[str, Any] = {"poolclass": NullPool, "json_serializer": partial(json.dumps, separators=(",", ":"))}
+    if address.url is None:
+        return create_engine("sqlite://", creator=partial(open_sqlite, Path(str(address)), mode, lock_wait_s), **shared)
+    # Without these, a pulled cable would hold a query for a quarter of an hour or more.
+    patience = {
+        "connect_timeout": max(round(lock_wait_s), SHORTEST_CONNECT_S),
+        "tcp_user_timeout": 1000 * SILENCE_S,
+        "keepalives_idle": SILENCE_S,
+        "keepalives_interval": 1,
+    }
+    try:
+        return create_engine(address.url, connect_args=patience, **shared)
+    except ImportError:
+        raise StorageError('PostgreSQL needs its driver: install sunsoak with pip install ".[postgres]"') from None

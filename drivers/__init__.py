@@ -1,9 +1,8 @@
 """One small class per instrument, over one VISA link class."""
 
 from drivers.errors import InstrumentError
-from drivers.framing import Framing
-from drivers.keithley2410 import Keithley2410
-from drivers.link import Link
+from drivers.keithley2400 import Keithley2410
+from drivers.link import Framing, Link
 from drivers.roles import (
     Climate,
     Heater,

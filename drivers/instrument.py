@@ -5,8 +5,7 @@ from math import isfinite
 from typing import ClassVar
 
 from drivers.errors import InstrumentError, WrongInstrument
-from drivers.framing import Framing
-from drivers.link import Link
+from drivers.link import Framing, Link
 
 
 class Instrument:

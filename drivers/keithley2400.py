@@ -3,10 +3,9 @@
 from math import ceil
 from typing import ClassVar
 
-from drivers.framing import Framing
+from drivers.link import Framing
 from drivers.roles import Trace
-from drivers.scpi_meter import ScpiMeter
-from drivers.source_meter import BYTES_PER_POINT, RELAY_SETTLING_S, Guard, Model, Run
+from drivers.source_meter import BYTES_PER_POINT, RELAY_SETTLING_S, Guard, Model, Run, ScpiMeter
 
 CLIPPED = 1 << 3 | 1 << 16  # compliance, and range compliance
 SOURCING_V = 1 << 14
@@ -118,3 +117,28 @@ class Keithley2400(ScpiMeter):
         """With :SOUR:CLE:AUTO the instrument itself switches off after the last point."""
         mode = "FIX" if run.first_v == run.last_v else "SWE"
         return f":SOUR:VOLT:MODE {mode};:TRIG:COUN {run.points};:SOUR:DEL {run.delay_s};:SOUR:CLE:AUTO ON"
+
+
+class Keithley2410(Keithley2400):
+    """A Keithley 2410, on its 2 V and 20 V ranges only. Any other model at its address is refused.
+
+    Parameters
+    ----------
+    link : Link
+    settings : SweepSettings
+    terminals : {"front", "rear"}
+
+    References
+    ----------
+    Keithley, Series 2400 SourceMeter User's Manual, 2400S-900-01 Rev. K.
+
+    Examples
+    --------
+    >>> from drivers import Link, SweepSettings
+    >>> smu = Keithley2410(Link("GPIB0::24::INSTR"), SweepSettings(-0.1, 1.25, 101, 1, 0.02))
+    >>> round(smu.sweep_seconds(), 1)
+    8.4
+    """
+
+    identity_pattern = r"^KEITHLEY.*,\s*MODEL 2410"
+    models: ClassVar = {"2410": Keithley2400.models["2410"]}

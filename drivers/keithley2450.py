@@ -6,8 +6,7 @@ import numpy as np
 
 from drivers.errors import InstrumentError, WrongInstrument
 from drivers.roles import Trace
-from drivers.scpi_meter import ScpiMeter
-from drivers.source_meter import BYTES_PER_POINT, RELAY_SETTLING_S, Guard, Model, Run
+from drivers.source_meter import BYTES_PER_POINT, RELAY_SETTLING_S, Guard, Model, Run, ScpiMeter
 
 BUFFER = '"defbuffer1"'  # always the same one: buffers that a driver makes fill the instrument's memory
 LIMITED = 32  # in the source status

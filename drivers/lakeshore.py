@@ -1,8 +1,7 @@
 """Lake Shore 335 and 336 temperature controllers."""
 
 from drivers.errors import InstrumentError
-from drivers.framing import Framing
-from drivers.link import Link
+from drivers.link import Framing, Link
 from drivers.roles import Heater
 
 ZERO_C_K = 273.15

@@ -3,7 +3,7 @@
 import re
 
 from drivers.errors import InstrumentError
-from drivers.framing import Framing
+from drivers.link import Framing
 from drivers.roles import Lamp
 from drivers.supply import BenchSupply
 

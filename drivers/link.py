@@ -5,18 +5,53 @@ import socket
 import time
 from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
 from drivers.errors import InstrumentError, MissingLibrary
-from drivers.framing import Framing
 from drivers.tracing import Event, TraceWriter
 
 STALE_REPLIES = 8  # skipped, at most, while getting back in step
 LONGEST_REPLY = 200_000  # bytes; a sweep of 2,500 points has 140,000
 Given = TypeVar("Given")
 Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Framing:
+    """An instrument's defaults for its line and its messages.
+
+    Parameters
+    ----------
+    baud, data_bits, stop_bits : int
+    odd_parity, even_parity : bool
+    handshake : {"none", "xon-xoff", "rts-cts", "dtr-dsr"}
+        These apply to a serial line only.
+    serial_end, other_end : str
+        What ends a command on a serial line, and on any other link.
+    reply_end : str or None
+        What ends a reply. With None it is learnt from the first one.
+    quiet_s : float
+        The silence that the instrument needs before each message, in s.
+
+    Examples
+    --------
+    >>> Framing(baud=57600, data_bits=7, odd_parity=True).stop_bits
+    1
+    """
+
+    baud: int = 9600
+    data_bits: int = 8
+    odd_parity: bool = False
+    serial_end: str = "\n"
+    other_end: str = "\n"
+    reply_end: str | None = None
+    even_parity: bool = False
+    stop_bits: int = 1
+    handshake: str = "none"
+    quiet_s: float = 0.0
 
 
 class Link:

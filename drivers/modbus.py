@@ -1,16 +1,20 @@
-"""Modbus RTU frames over the VISA link, so that these devices get its timeouts, errors and trace too."""
+"""Modbus RTU over the VISA link, with its timeouts, errors and trace, and the humidity probes that speak it."""
 
 import struct
 from abc import abstractmethod
+from dataclasses import replace
 
 from drivers.errors import InstrumentError, WrongInstrument
-from drivers.framing import Framing
 from drivers.instrument import Instrument
+from drivers.link import Framing, Link
+from drivers.roles import Climate
 
 READ_COILS, READ_HOLDING, READ_INPUT, WRITE_COIL, WRITE_COILS = 1, 3, 4, 5, 15
 EXCEPTION = 0x80  # added to the function in a refusal
 FRAME_GAP_S = 0.004  # 3.5 characters at 9600 baud
 STALE_WAIT_S = 0.05  # a USB adapter may hold bytes back for 16 ms
+FACTORY_ADDRESSES = {"xy-md02": 1, "vaisala": 240}
+WETTEST_PERCENT = 110  # a probe that has dew on it reads a little over 100
 
 
 def with_crc(frame: bytes) -> bytes:
@@ -86,3 +90,43 @@ class ModbusDevice(Instrument):
         if reply[1] & EXCEPTION:
             raise InstrumentError("refused", f"{self.link.resource} refuses {request.hex(' ')} with code {reply[2]}")
         return reply[2:-2]
+
+
+class ModbusClimate(ModbusDevice, Climate):
+    """An XY-MD02, or a probe of Vaisala's HMP series.
+
+    Parameters
+    ----------
+    link : Link
+    probe : {"xy-md02", "vaisala"}
+    address : int, optional
+        Its Modbus address, by default the factory's.
+
+    References
+    ----------
+    Vaisala user guides M211982EN-D, M211060EN-H and M212287EN-N. For the XY-MD02, its users' published programs.
+    """
+
+    def __init__(self, link: Link, probe: str = "xy-md02", address: int | None = None) -> None:
+        super().__init__(link)
+        if probe not in FACTORY_ADDRESSES:
+            raise ValueError('probe must be "xy-md02" or "vaisala"')
+        self.probe = probe
+        self.kind = f"a humidity probe ({probe})"
+        self._set_address(FACTORY_ADDRESSES[probe] if address is None else address)
+        if probe == "vaisala":
+            link.framing = replace(self.framing, baud=19200, stop_bits=2)
+
+    def read(self) -> tuple[float, float]:
+        data = self._read_state()
+        if self.probe == "vaisala":  # two floats, each with its low word first
+            humidity_percent, air_c = struct.unpack(">ff", data[2:4] + data[0:2] + data[6:8] + data[4:6])
+        else:
+            air_c, humidity_percent = (tenths / 10 for tenths in struct.unpack(">hh", data))
+        if not (0 <= humidity_percent <= WETTEST_PERCENT and -80 <= air_c <= 200):  # NaN fails this too
+            reading = f"{humidity_percent:g} % at {air_c:g} °C"
+            raise InstrumentError("sensor", f"{self.link.resource}: the humidity probe has no reading ({reading})")
+        return min(humidity_percent, 100.0), air_c
+
+    def _reading_request(self) -> tuple[int, int, int]:
+        return (READ_HOLDING, 0, 4) if self.probe == "vaisala" else (READ_INPUT, 1, 2)

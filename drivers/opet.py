@@ -10,8 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from drivers.errors import InstrumentError
-from drivers.framing import Framing
-from drivers.link import Link
+from drivers.link import Framing, Link
 from drivers.roles import SweepingTracker, SweepSettings, Trace
 
 BOARDS = 32

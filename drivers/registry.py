@@ -3,17 +3,16 @@
 import re
 from importlib.metadata import entry_points
 
-from drivers.climate import ModbusClimate
 from drivers.instrument import Instrument
-from drivers.keithley2400 import Keithley2400
-from drivers.keithley2410 import Keithley2410
+from drivers.keithley2400 import Keithley2400, Keithley2410
 from drivers.keithley2450 import Keithley2450
 from drivers.keithley2600 import Keithley2600
 from drivers.lakeshore import LakeShore
 from drivers.lamps import E36xxSupply, ManualLamp, Ossila, ScpiSupply
+from drivers.modbus import ModbusClimate
 from drivers.opet import Opet
-from drivers.other_supplies import KoradSupply, SiglentSupply, TtiSupply
 from drivers.relay_boards import ModbusRelays, Numato
+from drivers.supply import KoradSupply, SiglentSupply, TtiSupply
 from drivers.switches import Keithley2700, Keithley7001
 
 ENTRY_POINTS = "sunsoak.drivers"

@@ -6,8 +6,7 @@ from abc import abstractmethod
 from typing import ClassVar, Literal
 
 from drivers.errors import InstrumentError, WrongInstrument
-from drivers.framing import Framing
-from drivers.link import Link
+from drivers.link import Framing, Link
 from drivers.modbus import READ_COILS, WRITE_COIL, WRITE_COILS, ModbusDevice
 from drivers.switches import ReadBackSwitch
 

@@ -5,8 +5,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar
 
-from drivers.framing import Framing
-from drivers.link import Link
+from drivers.link import Framing, Link
 from drivers.roles import Switch
 
 

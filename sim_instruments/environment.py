@@ -5,8 +5,7 @@ from math import exp, inf, pi, sin
 from threading import RLock
 
 from sim_instruments.faults import Fault
-from sim_instruments.physics import DARK, Physics
-from sim_instruments.wander import wander
+from sim_instruments.physics import DARK, Physics, wander
 
 AMBIENT_C = 25.0
 RUNAWAY_C = 200.0

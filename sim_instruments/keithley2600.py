@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from sim_instruments.device import Device
 from sim_instruments.keithley2600_channel import Channel
 from sim_instruments.output import NOTHING, Output, listed
+from sim_instruments.server import Device
 from sim_instruments.tsp import ERRORS, RUNTIME_ERROR, Assignment, Call, Expression, Name, TspError, parse
 from sim_instruments.world import World
 

@@ -3,7 +3,7 @@
 import time
 from math import inf
 
-from sim_instruments.device import Device
+from sim_instruments.server import Device
 from sim_instruments.world import World
 
 ZERO_C_K = 273.15

@@ -4,8 +4,8 @@ import re
 import time
 from dataclasses import dataclass
 
-from sim_instruments.device import Device
 from sim_instruments.scpi import ScpiDevice, ScpiError, boolean, number
+from sim_instruments.server import Device
 from sim_instruments.world import World
 
 RATED_V, RATED_A = 30.0, 3.0

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from functools import reduce
 from math import nan
 
-from sim_instruments.device import Device
+from sim_instruments.server import Device
 from sim_instruments.world import World
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE = 1, 2, 3

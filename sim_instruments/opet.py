@@ -12,9 +12,9 @@ from random import Random
 import numpy as np
 
 from sim_instruments.cell import Array
-from sim_instruments.device import Device
 from sim_instruments.faults import Fault
 from sim_instruments.output import range_for
+from sim_instruments.server import Device
 from sim_instruments.world import World
 
 REPLY_S = 0.010

@@ -4,8 +4,8 @@ import re
 import time
 from collections.abc import Callable
 
-from sim_instruments.device import Device
 from sim_instruments.lamps import LED_V, LedArray
+from sim_instruments.server import Device
 from sim_instruments.world import World
 
 VALUE = r"(\d+\.?\d*)"

@@ -9,8 +9,7 @@ from scipy.optimize import brentq
 
 from sim_instruments.cell import TEMPERATURE_COEFFICIENT, Array, Diode, peak_power
 from sim_instruments.ions import IonicDiode
-from sim_instruments.physics import BOLTZMANN_EV_K
-from sim_instruments.wander import wander
+from sim_instruments.physics import BOLTZMANN_EV_K, wander
 
 LEVEL = 0.8
 # Damage is four numbers: to collection, voltage, series resistance and shunt. In each, 0.01 costs about 1 % of power.

@@ -3,8 +3,8 @@
 import re
 import struct
 
-from sim_instruments.device import Device
 from sim_instruments.modbus import ILLEGAL_ADDRESS, ILLEGAL_FUNCTION, ILLEGAL_VALUE, Refusal, Unit
+from sim_instruments.server import Device
 from sim_instruments.switches import Contacts
 from sim_instruments.world import World
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
-from sim_instruments.device import Device
+from sim_instruments.server import Device
 from sim_instruments.world import World
 
 ERRORS = {

@@ -8,8 +8,7 @@ import pytest
 import pyvisa
 
 from drivers import Link
-from sim_instruments.aging import StretchedDecay
-from sim_instruments.cell import FRESH_PCE_PERCENT, Cell
+from sim_instruments.cell import FRESH_PCE_PERCENT, Cell, StretchedDecay
 from sim_instruments.ports import FREE_PORT, open_port
 from sim_instruments.server import Server
 from sim_instruments.world import Physics, World

@@ -20,7 +20,7 @@ from daq.simulation.bench import Bench
 from daq.simulation.clock import VirtualClock
 from daq.simulation.history import Past, begin, past_of, relive
 from daq.simulation.world import faults_of, put_on_rig
-from sim_instruments.aging import MeasuredSeries
+from sim_instruments.cell import MeasuredSeries
 from sim_instruments.world import World
 
 STUCK_ROUNDS = 20

@@ -11,8 +11,7 @@ from analysis.lifetime.families import family_named
 from daq.settings.campaign import CampaignFile, Settings
 from daq.settings.rig import Device
 from daq.settings.simulation import Simulation
-from sim_instruments.aging import MeasuredSeries, StretchedDecay
-from sim_instruments.cell import FRESH_PCE_PERCENT, Cell
+from sim_instruments.cell import FRESH_PCE_PERCENT, Cell, MeasuredSeries, StretchedDecay
 from sim_instruments.realistic_cell import Ions, RealisticCell
 from sim_instruments.world import AnyCell
 

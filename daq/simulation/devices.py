@@ -4,17 +4,15 @@ import re
 
 from daq.rig.driver_options import TERMINATORS
 from daq.settings.campaign import CampaignFile
-from drivers.climate import ModbusClimate
 from drivers.instrument import Instrument
 from drivers.keithley2400 import Keithley2400
 from drivers.keithley2450 import Keithley2450
 from drivers.keithley2600 import Keithley2600
 from drivers.lakeshore import LakeShore
 from drivers.lamps import E36xxSupply, Ossila, ScpiSupply
-from drivers.modbus import ModbusDevice
-from drivers.other_supplies import KoradSupply, SiglentSupply, TtiSupply
+from drivers.modbus import ModbusClimate, ModbusDevice
 from drivers.relay_boards import ModbusRelays, Numato
-from drivers.supply import BenchSupply
+from drivers.supply import BenchSupply, KoradSupply, SiglentSupply, TtiSupply
 from drivers.switches import Keithley2700, Keithley7001
 from sim_instruments import (
     keithley2410,
@@ -27,7 +25,7 @@ from sim_instruments import (
     relay_boards,
     switches,
 )
-from sim_instruments.device import Device
+from sim_instruments.server import Device
 from sim_instruments.world import World
 
 SUPPLIES: dict[type[BenchSupply], type[lamps.Supply] | type[other_supplies.OwnCommandsSupply]] = {

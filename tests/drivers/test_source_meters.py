@@ -11,8 +11,7 @@ from analysis import iv_metrics
 from daq.rig.polarity import CellMeter
 from drivers import InstrumentError, Link, SweepSettings
 from drivers.errors import WrongInstrument
-from drivers.keithley2400 import Keithley2400
-from drivers.keithley2410 import Keithley2410
+from drivers.keithley2400 import Keithley2400, Keithley2410
 from drivers.keithley2450 import Keithley2450
 from drivers.keithley2600 import Keithley2600
 from sim_instruments import keithley2410, keithley2450, keithley2600

@@ -9,8 +9,8 @@ from pymodbus import FramerType
 from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 from qcodes.instrument_drivers import Keithley as qcodes
 
-from drivers.climate import ModbusClimate
 from drivers.errors import InstrumentError
+from drivers.modbus import ModbusClimate
 from sim_instruments import keithley2410, keithley2450, keithley2600, modbus, other_supplies, relay_boards
 from sim_instruments.faults import Fault
 from sim_instruments.output import LEAD_OHM

@@ -6,9 +6,8 @@ from contextlib import closing, suppress
 from threading import Event, Thread
 
 from analysis.errors import InputError
-from daq.live.alerts.outbox import Message, Outbox
+from daq.live.alerts.outbox import Message, Outbox, Sender
 from daq.live.alerts.recipients import fetch, recipients_of
-from daq.live.alerts.sending import Sender
 from daq.settings.campaign import CampaignFile
 from db.errors import StorageError
 

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from benchmarks.campaigns import campaign, write_campaign
-from daq.live.alerts import Notifier, alert_failed_start, failed_start, notifier, send_test_alert, sending
+from daq.live.alerts import Notifier, alert_failed_start, failed_start, notifier, outbox, send_test_alert
 from daq.live.alerts.recipients import recipients_of
 from daq.simulation.campaign import simulate_campaign
 from db.database import Database
@@ -22,8 +22,8 @@ def inbox(monkeypatch):
     """A loopback server. While `open` is cleared it keeps its callers waiting, and it fails the paths in `down`."""
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setattr(notifier, "LOOK_S", 0.02)
-    monkeypatch.setattr(sending, "FIRST_RETRY_S", 0.02)
-    monkeypatch.setattr(sending, "LONGEST_RETRY_S", 0.02)
+    monkeypatch.setattr(outbox, "FIRST_RETRY_S", 0.02)
+    monkeypatch.setattr(outbox, "LONGEST_RETRY_S", 0.02)
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
@@ -96,8 +96,8 @@ def test_a_flood_goes_out_in_few_messages_and_whole(file, inbox):
     with closing(Notifier(file)) as running:
         for number in range(30):
             running.send_now(f"fault {number}")
-            eventually(lambda sent=number: len(inbox.messages) > min(sent, sending.BURST - 1))
-        assert len(inbox.messages) == sending.BURST
+            eventually(lambda sent=number: len(inbox.messages) > min(sent, outbox.BURST - 1))
+        assert len(inbox.messages) == outbox.BURST
     assert "\n".join(inbox.messages).splitlines() == [f"fault {number}" for number in range(30)]
 
 

@@ -15,7 +15,7 @@ from daq.rig import wiring
 from daq.simulation.bench import Bench
 from daq.simulation.campaign import simulate_campaign, virtual_rig
 from drivers import SourceMeter
-from drivers.keithley2410 import Keithley2410
+from drivers.keithley2400 import Keithley2410
 from sim_instruments.faults import LINK_KINDS
 from tests.commands import answer, eventually, process, refusal
 
