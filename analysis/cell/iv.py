@@ -19,6 +19,7 @@ SHORT_VOC_V = 0.1
 FLAT = 1e-3  # of Isc: currents this close together are the same
 THERMAL_V = 0.02  # kT/q at −40 °C; no diode's current grows by more than a factor e in this step
 NEAR_ZERO = 0.1  # of Voc: Isc is extrapolated from a curve that starts this close to 0 V
+KNEE = 0.75  # of Isc: the current at the maximum power of a curve that has a knee
 COARSE = 0.08  # of Vmp: with a wider gap at the knee, a cubic overshoots the maximum power
 
 
@@ -161,10 +162,10 @@ def iv_metrics(
     return _measure(v, i, limited, area_cm2, irradiance_mw_cm2, max(dark_a, floor_a), is_saved=clipped is None)
 
 
-def is_coarse(voltage_v: Array, vmp_v: float) -> bool:
-    """Whether these rising voltages leave a wide gap around the maximum-power point."""
+def is_coarse(voltage_v: Array, vmp_v: float, imp_over_isc: float) -> bool:
+    """Whether these rising voltages leave a wide gap at the knee. A curve that is nearly straight has none."""
     above = int(np.clip(voltage_v.searchsorted(vmp_v), 1, voltage_v.size - 1))
-    return bool(voltage_v[above] - voltage_v[above - 1] > COARSE * vmp_v)
+    return bool(voltage_v[above] - voltage_v[above - 1] > COARSE * vmp_v and imp_over_isc > KNEE)
 
 
 def hysteresis_index(forward_pce: float, reverse_pce: float) -> float | None:
@@ -266,7 +267,7 @@ def _measure(
         return result("short_of_mpp")
     shows_isc = shows_isc and not limited[zero]
     peak = _peak(v, power, best)
-    if is_saved and is_coarse(v, peak[0]):
+    if is_saved and is_coarse(v, peak[0], peak[1] / peak[0] / isc):
         peak = _diode_peak(v, isc - max(conductance, 0.0) * v - i, i, best) or peak
     return result("short_of_voc" if voc is None else "ok", *peak)
 

@@ -23,7 +23,7 @@ UNIT_NAMES = {"h": "hours", "s": "seconds", "min": "minutes", "d": "days"}
 UNIT_WAYS = [Way(f"--unit {unit}", f"if these are {name}") for unit, name in UNIT_NAMES.items()]
 LONGEST_TEST_H = 30_000
 MANY_STEPS = 50
-FITS = 0.1  # a stated duration is that of the table if they differ by less than this share
+FITS = 0.15  # a stated duration is that of the table if they differ by less than this share
 
 
 @dataclass(frozen=True, eq=False)

@@ -149,7 +149,7 @@ class OpenFile:
             raise NoTable("holds no table: there are no rows of numbers")
         if len(found) > 1:
             names = [sheet.grid.sheet for sheet, _ in found]
-            ways = [Way(f"--sheet {typed(name)}", "for that one") for name in names[:6]]
+            ways = [Way(f"--sheet {typed(name)}", "for that one") for name in names]
             raise WhichSheet(f"the sheets {', '.join(names)} each hold a table", *ways)
         return found[0]
 

@@ -28,7 +28,8 @@ def lifetime_ways(table: Table) -> list[Way]:
             f"if each cell failed between {table.header[c]!r} and {table.header[c + 1]!r}",
         )
         for c in numeric
-        if c + 1 in numeric and not (numbers[c] > numbers[c + 1]).any() and not _counts_rows(numbers[c])
+        if c + 1 in numeric and not (numbers[c] > numbers[c + 1]).any()
+        if np.nanmax(numbers[c]) >= np.nanmin(numbers[c + 1])
     ]
     return ways + table.ways([c for c in numeric if not _counts_rows(numbers[c])], "the lifetime", "--time")
 

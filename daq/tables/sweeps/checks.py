@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from math import log
+from math import inf, log
 
 import numpy as np
 
@@ -112,7 +112,8 @@ def reasons(curve: Curve) -> Iterator[str]:
         yield f"{curve.name!r} {WHY_MISSING[metrics.status]}."
     elif metrics.status == "ok" and metrics.isc_a is None:
         yield f"{curve.name!r} starts too far from 0 V, so Jsc and FF are unknown."
-    if metrics.vmp_v and is_coarse(np.sort(np.abs(curve.voltage_v)), metrics.vmp_v):
+    share = (metrics.imp_a or 0.0) / (metrics.isc_a or inf)
+    if metrics.vmp_v and is_coarse(np.sort(np.abs(curve.voltage_v)), metrics.vmp_v, share):
         yield f"{curve.name!r} has too few points at the knee. Its maximum power is that of a diode through them."
 
 

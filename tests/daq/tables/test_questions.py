@@ -109,6 +109,20 @@ def test_a_workbook_of_several_tables_asks_which(tmp_path):
     )
 
 
+def test_the_one_sheet_that_gives_a_result_is_taken(tmp_path):
+    from openpyxl import Workbook
+
+    book = Workbook()
+    for row in (["Anneal time (min)", "Temperature (C)"], [10, 100], [20, 120]):
+        book.active.append(row)
+    sheet = book.create_sheet("run")
+    for row in (["time_h", "pce"], [0, 20], [100, 10]):
+        sheet.append(row)
+    book.save(tmp_path / "runs.xlsx")
+    found = answer("t80", tmp_path / "runs.xlsx")
+    assert found["devices"][0]["t80_h"] == pytest.approx(40) and "Only the sheet 'run'" in " ".join(found["notes"])
+
+
 def test_rows_that_are_left_out_are_counted_and_named(tmp_path):
     text = SERIES.replace("\n8,19.36", "\n8,n/a\n# lamp checked").replace("18.72", "oops").replace("18.4\n", "9.9e37\n")
     notes = " ".join(answer("t80", saved(tmp_path, text + "End of file\n"), "--skip-bad")["notes"])
