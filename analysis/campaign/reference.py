@@ -7,7 +7,7 @@ import numpy as np
 from analysis.arrays import Array, Mask
 from analysis.campaign.evidence import Evidence, Indices
 from analysis.campaign.readings import Table
-from analysis.campaign.steps import row_medians
+from analysis.campaign.steps import logarithm, row_medians
 from analysis.cell.noise import FEWEST_BENDS, relative_noise
 
 BASELINE_REPEATS = 3
@@ -63,8 +63,9 @@ def find_references(evidence: Evidence, table: Table) -> References:
     # Cells that one outage has made late share their rounds and their peers, so these are worked out once for all.
     wander_from = {round_: _wander(table, round_) for round_ in set(first_round[late].tolist())}
     unseen: dict[tuple[int, ...], float] = {}
+    taken_back = _before_any_step(table) if late.size else table.working
     for cell in late:
-        rounds = np.flatnonzero(table.working[:, cell])[:READINGS_TAKEN_BACK]
+        rounds = np.flatnonzero(taken_back[:, cell])[:READINGS_TAKEN_BACK]
         age_h = table.age_h[rounds, cell] - zero_h[cell]
         if age_h[0] > UNAGED * age_h[min(1, age_h.size - 1)] and age_h[0] > 0:
             peers = on_time & (due_round == due_round[cell])
@@ -78,6 +79,12 @@ def find_references(evidence: Evidence, table: Table) -> References:
             error[cell] = max(error[cell], unseen[outage])
             estimated[cell] = True
     return References(efficiency, first_round, zero_h, estimated, error, repeat_noise)
+
+
+def _before_any_step(table: Table) -> Mask:
+    """The readings that can tell where a cell's path began."""
+    steps = table.timeline.steps(logarithm(np.where(table.working, table.efficiency, np.nan)))
+    return table.working & ~np.logical_or.accumulate(steps.sudden(), axis=0)
 
 
 def _wander(table: Table, first_round: int) -> float:

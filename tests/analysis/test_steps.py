@@ -120,3 +120,10 @@ def test_wander_alone_raises_no_question(seed):
     rng = np.random.default_rng(seed)
     light = np.exp(rng.normal(0, 0.015, (HOURS.size, 12)))  # in Jsc alone, which is the shape of light
     assert not any(cell.step for cell in verdicts_of(evidence_of(falling(*[5000] * 12), light, 1 / light)).cells)
+
+
+def test_a_step_is_not_taken_back_to_a_time_zero_that_was_missed():
+    status, health = np.full((HOURS.size, 3), "ok", dtype=object), falling(*[5000] * 3)
+    status[0], health[3, 0] = "open", 0.02
+    cell = verdicts_of(evidence_of(health, status=status), 3).cells[0]
+    assert (cell.state, cell.initial) == ("active", approx(20, rel=0.02))
