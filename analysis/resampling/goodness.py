@@ -80,6 +80,8 @@ def goodness_of_fit(result: Fit, runs: int = 999, *, seed: int = 0) -> dict[str,
     tests = {name: FitTest(float(x), float(p)) for name, x, p in zip(TESTS, observed, p_values, strict=True)}
     if not (data.lower == data.upper)[rows].all():
         tests["jarque_bera"] = FitTest(None, None, "it needs a complete sample of exact times")
+    elif not np.isfinite(observed[-1]):
+        tests["jarque_bera"] = FitTest(None, None, "it needs lifetimes that differ")
     return NamedResults(tests)
 
 

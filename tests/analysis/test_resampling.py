@@ -108,3 +108,8 @@ def test_predicted_end_of_a_well_known_exponential():
     belief = posterior(fit(Lifetimes.right_censored([100.0], weight=[1e6]), "exponential"))
     end = predict_end(belief, Plan.make("type2", 20, failures=11), 10, 10, 50.0, np.array([0.01]))
     assert end.value - 50 == approx(10 * np.log(2), rel=0.2)
+
+
+def test_one_lifetime_has_no_skewness_to_test():
+    found = goodness_of_fit(fit(Lifetimes.right_censored([50]), "exponential"), 20)["jarque_bera"]
+    assert (found.statistic, found.p_value) == (None, None) and "differ" in found.reason
