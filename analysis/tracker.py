@@ -9,6 +9,7 @@ While that step is small, it slows down.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from math import inf
 
 FIRST_READING_S = 0.25
 WATCH_S = 256.0  # four time constants of the slowest cell that is provided for
@@ -34,8 +35,8 @@ TIME_CONSTANTS = 3  # leave 5 % of a transient
 class Phase(StrEnum):
     WATCHING = "watching"  # the transient after open circuit
     CLIMBING = "climbing"
-    FROZEN = "frozen"  # the cell delivers nothing
-    PROBING = "probing"  # at 0 V, to tell darkness from a Voc that has collapsed
+    PROBING = "probing"  # the cell delivers nothing, so it waits at 0 V, where no current is driven into it
+    RETURNING = "returning"  # it delivered at 0 V: either the light is back, or its Voc has collapsed
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Tracker:
     powers_w: tuple[float, ...] = ()
     stride: float = STRIDES[0]
     delivered_a: float = 0.0  # the last current that it delivered, counted positive
-    probed_a: float | None = None  # the same at 0 V, if that has been tried since it ceased to deliver any
+    probed_a: float = 0.0  # the same at 0 V
     on_peak: bool = False
     postponed: bool = False
 
@@ -130,15 +131,16 @@ def observe(tracker: Tracker, now_s: float, voltage_v: float, current_a: float, 
     """
     tracker, delivered_a = replace(tracker, postponed=False), -current_a
     delivers = lit is not False and delivered_a > max(NO_CURRENT * tracker.delivered_a, NO_CURRENT_A)
-    if tracker.phase is Phase.WATCHING:
-        return _watch(tracker, now_s, delivered_a, delivers)
-    if tracker.phase is Phase.PROBING:
-        return _freeze(replace(tracker, probed_a=delivered_a if delivers else 0.0), now_s)
     if not delivers:
         return _without_power(tracker, now_s, delivered_a, lit)
-    tracker = replace(tracker, delivered_a=delivered_a, probed_a=None)
-    if tracker.phase is Phase.FROZEN:
-        return _next_reading(tracker, now_s)
+    if tracker.phase is Phase.WATCHING:
+        return _watch(tracker, now_s, delivered_a)
+    if tracker.phase is Phase.PROBING:
+        due_s = now_s + 3 * tracker.settle_s  # so large a step leaves more of its transient
+        return replace(tracker, phase=Phase.RETURNING, probed_a=delivered_a, voltage_v=tracker.best_v, due_s=due_s)
+    if tracker.phase is Phase.RETURNING:
+        return resume(tracker, now_s, inf)
+    tracker = replace(tracker, delivered_a=delivered_a)
     tracker = replace(tracker, powers_w=(*tracker.powers_w, voltage_v * delivered_a))
     return _next_reading(_move(tracker) if len(tracker.powers_w) == 3 else tracker, now_s)
 
@@ -158,14 +160,14 @@ def resume(tracker: Tracker, now_s: float, open_s: float) -> Tracker:
     return tracker if tracker.postponed or due_s <= tracker.due_s else replace(tracker, due_s=due_s, postponed=True)
 
 
-def _watch(tracker: Tracker, now_s: float, delivered_a: float, delivers: bool) -> Tracker:
+def _watch(tracker: Tracker, now_s: float, delivered_a: float) -> Tracker:
     elapsed_s = now_s - tracker.since_s
     transient = (*tracker.transient, (elapsed_s, delivered_a))
     if elapsed_s < 0.75 * WATCH_S or len(transient) < 2:
         return replace(tracker, transient=transient, due_s=now_s + min(max(elapsed_s, FIRST_READING_S), WATCH_S))
     settle_s = min(max(settling_time_s(transient), SHORTEST_DWELL_S), 2 * WATCH_S)
     tracker = replace(tracker, transient=(), settle_s=settle_s, dwell_s=settle_s)
-    return _next_reading(replace(tracker, delivered_a=delivered_a), now_s) if delivers else _freeze(tracker, now_s)
+    return _next_reading(replace(tracker, delivered_a=delivered_a), now_s)
 
 
 def _move(tracker: Tracker) -> Tracker:
@@ -195,21 +197,15 @@ def _next_reading(tracker: Tracker, now_s: float) -> Tracker:
     return replace(tracker, phase=Phase.CLIMBING, voltage_v=voltage_v, due_s=now_s + tracker.dwell_s)
 
 
-def _freeze(tracker: Tracker, now_s: float) -> Tracker:
-    due_s = now_s + max(tracker.longest_dwell_s, tracker.settle_s)
-    return replace(tracker, phase=Phase.FROZEN, voltage_v=tracker.best_v, due_s=due_s, powers_w=())
-
-
 def _without_power(tracker: Tracker, now_s: float, delivered_a: float, lit: bool | None) -> Tracker:
-    """Either it is dark, or Voc has fallen below the tracker. If the lamp is not known to be out, 0 V tells which."""
-    if lit is False or tracker.phase is not Phase.FROZEN or tracker.probed_a == 0:
-        return _freeze(tracker, now_s)
-    if tracker.probed_a is None:
-        due_s = now_s + 3 * tracker.settle_s  # so large a step leaves more of its transient
-        return replace(tracker, phase=Phase.PROBING, voltage_v=0.0, due_s=due_s)
+    """Either it is dark, the cell is dead, or Voc has fallen below the tracker. Readings at 0 V tell which."""
+    if tracker.phase is not Phase.RETURNING or lit is False:
+        is_waiting = tracker.phase is Phase.PROBING or lit is False
+        due_s = now_s + (max(tracker.longest_dwell_s, tracker.settle_s) if is_waiting else 3 * tracker.settle_s)
+        return replace(tracker, phase=Phase.PROBING, voltage_v=0.0, due_s=due_s, powers_w=(), transient=())
     # The cell is lit, and still delivers nothing here. Go to the peak of the straight curve through both readings.
     zero_v = tracker.best_v * tracker.probed_a / (tracker.probed_a - min(delivered_a, 0.0))
-    tracker = replace(tracker, best_v=zero_v / 2, on_peak=False, delivered_a=tracker.probed_a / 2, probed_a=None)
+    tracker = replace(tracker, best_v=zero_v / 2, on_peak=False, delivered_a=tracker.probed_a / 2)
     return _next_reading(replace(tracker, dwell_s=tracker.settle_s), now_s)
 
 

@@ -122,6 +122,7 @@ class ActionKind(StrEnum):
     WITHDRAW = "withdraw"
     REINSTATE = "reinstate"
     REHEAT = "reheat"  # releases a heater that has tripped
+    AWAY = "away"  # the controller had been away for `value` hours, since its record at `from_h`
     VOUCH = "accept"  # the readings taken so far are the cells' own doing
     AMEND = "amend"  # goes with a new version of the settings
     RECALIBRATE = "recalibrate"  # `value` is the light in suns. With `from_h`, it corrects the one given then

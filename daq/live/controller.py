@@ -3,28 +3,36 @@
 import logging
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from math import inf
 
 from analysis.campaign.acts import Decision
+from daq.errors import RunError
 from daq.live.campaign.round import Break, RoundTaker
 from daq.live.campaign.run import CampaignRun
+from daq.live.holding import holds_with_main_meter
+from daq.live.partners import Inheritance
 from daq.live.polling import Poller
+from daq.live.rig_state.holds import lifted_by
 from daq.live.rig_state.wanted import Activity
 from daq.live.timetable import SAME_INSTANT_H, Timetable
-from daq.record.alerts import Alert, Topic
+from daq.record.alerts import Topic
 from daq.record.state import CampaignState, Phase
 from daq.rig.clock import Clock
 from daq.rig.rig import ATTEMPTS, Rig
 from daq.rig.wiring import Wiring
 from daq.settings.campaign import CampaignFile
+from daq.settings.sharing import with_all_meters
 from db.rows import ActionKind
 
 AfterRound = Callable[[CampaignState, Decision], None]
 ALERT_RETRY_H = 1 / 60
 DAY_H = 24.0
 IDLE_S = 0.2
+# After one of these the rig is polled at once.
+STEERING = {ActionKind.PAUSE, ActionKind.RESUME, ActionKind.REHEAT, ActionKind.AMEND, ActionKind.REOPEN}
 log = logging.getLogger("sunsoak")
 
 
@@ -59,7 +67,7 @@ class ToldToStop(Exception):
 
 
 class Controller:
-    """`wire` builds the drivers for a campaign file, which an amendment or another campaign's sweep calls for."""
+    """`wire` builds drivers, as `daq.rig.wiring.wire` does. The rig's present ones were built for `wired_for`."""
 
     def __init__(
         self,
@@ -67,99 +75,125 @@ class Controller:
         rig: Rig,
         clock: Clock,
         timetable: Timetable[Job],
-        wire: Callable[[CampaignFile], Wiring],
+        wire: Callable[..., Wiring],
+        wired_for: CampaignFile,
+        inherited: Inheritance,
     ) -> None:
         self.runs = runs
         self._rig = rig
         self._clock = clock
         self._timetable = timetable
         self._wire = wire
-        self.poller = Poller(runs, rig, clock)
+        self.poller = Poller(runs, rig, clock, inherited)
         self._round: _Round | None = None
         self._due: list[CampaignRun] = []
-        self._wired_for = runs[0].file
+        self._by_amendment = list(runs)  # the latest amendment first
+        self._instruments = wired_for.instruments
+        self._sweep = wired_for.settings.sweep
         self._most_rounds = inf
         self._after_round: AfterRound = lambda state, decision: None
         self.on_time_zero: Callable[[CampaignRun], None] = lambda run: None
 
     def run(self, rounds: int | None = None, after_round: AfterRound | None = None) -> None:
-        """Until every campaign has ended, or has had so many more rounds."""
+        """Until every campaign has ended, or has had so many more rounds. Then it raises any campaign's error."""
         self._most_rounds = inf if rounds is None else rounds
         self._after_round = after_round or self._after_round
-        self._take_up()
-        while True:
-            self._attend()
-            going = [run for run in self.runs if self._is_going(run)]
-            if not going and not any(len(run.records) for run in self.runs):
-                return
-            # Virtual time stands still for a pause or a database, which are real.
-            is_idle = not going or (self._clock.is_virtual and all(map(self._is_held, going)))
-            can_step = not is_idle and self._choose_round()
-            if is_idle:
-                time.sleep(IDLE_S)
-            if job := self._timetable.take(wait=not (can_step or is_idle)):
-                self._do(job)
-            if can_step:  # after every job, so that polls which come faster than they can be done do not starve it
-                self._step_round()
+        self.take_up()
+        while self.step():
+            pass
+        for run in self.runs:
+            if run.error:
+                raise run.error
 
-    def _take_up(self) -> None:
-        stamps = {run: run.last_stamp for run in self.runs}
-        # The rig's clock is that of the oldest campaign, set from the latest record of any.
-        zeros = [utc_s - 3600 * time_h for time_h, utc_s in filter(None, stamps.values())]
-        if len(zeros) > 1:
-            latest_utc_s = max(utc_s for _, utc_s in filter(None, stamps.values()))
-            self._clock.start((latest_utc_s - min(zeros)) / 3600, latest_utc_s)
+    def take_up(self) -> None:
+        """Set the clocks from the records, and take the rig over as it is found."""
+        stamps = [run.last_stamp for run in self.runs if run.last_stamp]
+        if len(stamps) > 1:  # the rig's clock is that of the oldest campaign, set from the latest record of any
+            zero_utc_s = min(utc_s - 3600 * time_h for time_h, utc_s in stamps)
+            latest_utc_s = max(utc_s for _, utc_s in stamps)
+            self._clock.start((latest_utc_s - zero_utc_s) / 3600, latest_utc_s)
         for run in self.runs:
             run.take_up()
             visit_s = 2 * self._rig.wiring.smu.sweep_seconds() + 3600 * run.file.settings.sweep.hold
             run.longest_step_s = 2 * ATTEMPTS * visit_s
+        self.poller.keeper.lamp.warm_up_as(self._instruments.lamp)
         self._attend(starting=True)
         if self._clock.started and any(map(self._is_going, self.runs)):
-            self.poller.open_the_relays()
             self._poll(measuring=any(run.has_open_round and not self._is_held(run) for run in self.runs))
         self._book_all()
         self._hold()
 
+    def step(self) -> bool:
+        """Hear the operator, and do the next thing that is due, or wait a little. False once nothing is left."""
+        self._attend()
+        going = [run for run in self.runs if self._is_going(run)]
+        if not going and not any(len(run.records) for run in self.runs if not run.error):
+            return False
+        # A simulation stands still for a pause or a database, which are real.
+        is_idle = not going or (self._clock.waits_for_people and all(map(self._is_held, going)))
+        can_step = not is_idle and self._choose_round()
+        if is_idle:
+            time.sleep(IDLE_S)
+        if job := self._timetable.take(wait=not (can_step or is_idle)):
+            self._do(job)
+        # After every job, so that polls which come faster than they can be done do not starve it.
+        if can_step and self._round:
+            self._step_round(self._round)
+        return True
+
     def _is_going(self, run: CampaignRun) -> bool:
-        return run.is_under_way and run.rounds_taken < self._most_rounds
+        return run.is_under_way and not run.error and run.rounds_taken < self._most_rounds
 
     def _is_held(self, run: CampaignRun) -> bool:
-        return run.phase == Phase.PAUSED or any(each.holds_the_rig for each in self.runs)
+        return run.phase == Phase.PAUSED or Topic.RIG_PAUSED in self.poller.holds
+
+    def _has_company(self, run: CampaignRun) -> bool:
+        return any(other is not run and self._is_going(other) for other in self.runs)
+
+    @contextmanager
+    def _own_trouble(self, run: CampaignRun) -> Iterator[None]:
+        """An error in one campaign's work sets that campaign aside. The others keep their rig."""
+        try:
+            yield
+        except Exception as error:
+            if not self._has_company(run):
+                raise
+            log.debug("A campaign is set aside.", exc_info=True)
+            run.set_aside(error)
 
     def _attend(self, starting: bool = False) -> None:
         phases = [run.phase for run in self.runs]
-        needs_poll = False
+        kinds: set[str] = set()
         for run in self.runs:
-            is_measuring = self._round is not None and self._round.run is run
-            kinds = {action.kind for action in run.attend("measuring" if is_measuring else "waiting")}
-            if run.is_told_to_stop:
-                raise ToldToStop
-            if ActionKind.REHEAT in kinds:
-                self.poller.keeper.heater.release()
-                needs_poll = True
-            if kinds & {ActionKind.AMEND, ActionKind.REOPEN} and not starting:
-                self._set_round_aside()
-                self._rewire(run.file, everything=True)
-                self._book_all()
-                needs_poll = True
-        if self._round and (self._is_held(self._round.run) or not self._round.run.is_under_way):
+            with self._own_trouble(run):
+                heard = {action.kind for action in run.hear()}
+                kinds |= heard
+                if ActionKind.AMEND in heard:
+                    self._by_amendment.sort(key=lambda each: each is not run)
+                run.attend("measuring" if self._round and self._round.run is run else "waiting")
+        if ActionKind.REHEAT in kinds:
+            self.poller.keeper.heater.forget_faults()
+        if lifted := [topic for kind in kinds for topic in lifted_by(kind)]:
+            self.poller.holds.lift(lifted)
+        self.poller.heed_pauses()
+        if any(run.is_told_to_stop for run in self.runs):
+            raise ToldToStop
+        is_rearranged = bool(kinds & {ActionKind.AMEND, ActionKind.REOPEN})
+        if self._round and (is_rearranged or self._is_held(self._round.run) or not self._is_going(self._round.run)):
             self._set_round_aside()
-        self._tell_who_holds_the_rig()
-        if not starting and (needs_poll or phases != [run.phase for run in self.runs]):
+        if is_rearranged:
+            self._rewire()
+        if starting:
+            return
+        if is_rearranged:
+            self._book_all()
+        if kinds & STEERING or phases != [run.phase for run in self.runs]:
             self._poll()
-
-    def _tell_who_holds_the_rig(self) -> None:
-        holder = next((run for run in self.runs if run.holds_the_rig), None)
-        for run in self.runs:
-            if holder and holder is not run and run.is_under_way:
-                text = f"{holder.state.settings.name} has paused the whole rig, so no cell is swept until it resumes."
-                run.events.alert(Alert(Topic.RIG_PAUSED, text))
-            else:
-                run.events.clear(Topic.RIG_PAUSED, "The other campaign's pause holds the rig no longer.")
 
     def _do(self, job: Job) -> None:
         run = self.runs[job.campaign]
         if job.task in (Task.POLL, Task.STRESS_CHANGES):
+            self._attend()  # someone may have paused, and switched the lamp off, while we waited for this poll
             self._poll()
         elif job.task == Task.ROUND:
             is_waiting = run in self._due or (self._round is not None and self._round.run is run)
@@ -171,7 +205,8 @@ class Controller:
         elif job.task == Task.ALERTS:
             run.notifier.deliver()
         elif job.task == Task.SUMMARY and run.is_under_way:
-            run.upkeep.send_summary()
+            with self._own_trouble(run):
+                run.upkeep.send_summary()
 
     def _book_all(self) -> None:
         self._timetable.clear()
@@ -198,16 +233,19 @@ class Controller:
 
     def _poll(self, measuring: bool = False) -> None:
         if any(run.is_under_way for run in self.runs):
+            if self._described_by().instruments != self._instruments:  # the campaign that was last amended has ended
+                self._set_round_aside()
+                self._rewire()
             self.poller.poll(Activity.MEASURING if measuring or self._round else Activity.STRESSING)
             self._book_polls()
             if not measuring:
-                self._hold()
+                self._hold(polled=True)
 
-    def _hold(self) -> None:
+    def _hold(self, polled: bool = False) -> None:
         if self._round is None and self.poller.wanted(Activity.STRESSING).may_hold:
-            if holder := next((run for run in self.runs if run.state.settings.load.holds), None):
-                self._rewire(holder.file, everything=False)
-            if (due_h := self.poller.holding.hold(self.poller.keeper.lamp.lit)) is not None:
+            if holder := next((run for run in self.runs if holds_with_main_meter(run)), None):
+                self._use_sweep_of(holder)
+            if (due_h := self.poller.holding.hold(self.poller.keeper.lamp.lit, polled)) is not None:
                 self._timetable.once(Job(Task.HOLD), due_h)
 
     def _choose_round(self) -> bool:
@@ -219,24 +257,25 @@ class Controller:
             self._round = _Round(free[0], self._round_steps(free[0]), Break())
         return self._round is not None and self._round.run.clock.time_h() >= self._round.wish.until_h - SAME_INSTANT_H
 
-    def _step_round(self) -> None:
-        assert self._round is not None
-        current = self._round
+    def _step_round(self, current: _Round) -> None:
         if current.wish.poll:
             self._poll()
         else:
             self.poller.watch_heater(Activity.MEASURING)
-        wish = next(current.steps, None)
-        if wish is None:
-            self._end_round(current.run)
+        if self._round is not current:  # it has been set aside
             return
-        current.wish = wish
-        if wish.until_h > current.run.clock.time_h():
-            self._timetable.once(Job(Task.ROUND_GOES_ON), current.run.clock.zero_h + wish.until_h)
+        with self._own_trouble(current.run):
+            wish = next(current.steps, None)
+            if wish is None:
+                self._end_round(current.run)
+                return
+            current.wish = wish
+            if wish.until_h > current.run.clock.time_h():
+                self._timetable.once(Job(Task.ROUND_GOES_ON), current.run.clock.zero_h + wish.until_h)
 
     def _round_steps(self, run: CampaignRun) -> Iterator[Break]:
         self.poller.holding.release()
-        self._rewire(run.file, everything=False)
+        self._use_sweep_of(run)
         if run.is_round_stale():
             run.close_round(cut_short=True)
             if not run.is_under_way:
@@ -264,7 +303,8 @@ class Controller:
         self._poll(measuring=any(not self._is_held(each) for each in self._due))
         run.upkeep.refit(run.state, decision.round, is_needed=decision.eventful)
         self._after_round(run.state, decision)
-        run.require_baseline()
+        if (problem := run.report_baseline()) and not self._has_company(run):
+            raise RunError(problem)
 
     def _set_round_aside(self) -> None:
         """It starts again from the visits that it has."""
@@ -272,16 +312,32 @@ class Controller:
             self._due.insert(0, self._round.run)
             self._round = None
 
-    def _rewire(self, file: CampaignFile, everything: bool) -> None:
-        if everything:
-            self.poller.holding.start_afresh()
-            self._rig.rewire(self._wire(file))
-            self.poller.keeper.forget_settings()
-        elif file.settings.sweep != self._wired_for.settings.sweep:
+    def _described_by(self) -> CampaignFile:
+        """The rig has one set of instruments: as the latest amendment of a campaign under way has them."""
+        return next((run for run in self._by_amendment if run.is_under_way), self._by_amendment[0]).file
+
+    def _drivers(self) -> Wiring:
+        files = [run.file for run in self._by_amendment]
+        return self._wire(with_all_meters(self._described_by(), files), sweep=self._sweep)
+
+    def _rewire(self) -> None:
+        keeper, instruments = self.poller.keeper, self._described_by().instruments
+        self.poller.holding.start_afresh()
+        if instruments.heater != self._instruments.heater:
+            keeper.heater.switch_off()  # the new driver may know another output, and leave this one on
+        self._instruments = instruments
+        self._rig.rewire(self._drivers())
+        keeper.heater.send_again()
+        keeper.lamp.send_again()
+        keeper.lamp.warm_up_as(instruments.lamp)
+
+    def _use_sweep_of(self, run: CampaignRun) -> None:
+        """The main source meter has the limits of the campaign whose cell it is on."""
+        if run.file.settings.sweep != self._sweep:
             self.poller.holding.release()
-            own = self._wire(file)
+            self._sweep = run.file.settings.sweep
+            own = self._drivers()  # a further meter may share the main one's link
             self._rig.rewire(replace(self._rig.wiring, smu=own.smu, load_meters=own.load_meters))
-        self._wired_for = file
 
 
 def _daily(zero_h: float) -> Callable[[float], float]:

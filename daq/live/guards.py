@@ -18,11 +18,16 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from daq.errors import RunError
+from daq.live.background import PATIENCE_S, BackgroundLog, within
 from daq.rig.log_rotation import RotatingLog
 from daq.settings.campaign import CampaignFile
 
 STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP") if hasattr(signal, name)]
-CONSOLE_CLOSES = (2, 6)  # CTRL_CLOSE_EVENT and CTRL_SHUTDOWN_EVENT
+# CTRL_CLOSE_EVENT and CTRL_SHUTDOWN_EVENT. Windows sends the second to services only, so a restart is a kill.
+CONSOLE_CLOSES = (2, 6)
+STD_INPUT_HANDLE = -10
+ENABLE_QUICK_EDIT_MODE = 0x40
+ENABLE_EXTENDED_FLAGS = 0x80
 CONSOLE_GRACE_S = 20.0  # Windows itself allows about five
 log = logging.getLogger("sunsoak")
 
@@ -56,9 +61,14 @@ def _lock_beside(database: Path) -> Path:
 @contextmanager
 def instrument_locks(resources: Iterable[str]) -> Iterator[None]:
     with ExitStack() as stack:
-        for key, resource in {_canonical(resource): resource for resource in resources if resource}.items():
-            stack.enter_context(_lock(shared_file(key), f"the instrument at {resource}"))
+        for path, resource in {instrument_file(resource): resource for resource in resources if resource}.items():
+            stack.enter_context(_lock(path, f"the instrument at {resource}"))
         yield
+
+
+def instrument_file(resource: str, suffix: str = "lock") -> Path:
+    """A file that belongs to the instrument at this address, however that is spelt."""
+    return shared_file(_canonical(resource), suffix)
 
 
 @contextmanager
@@ -108,21 +118,39 @@ def _console_closing() -> Iterator[None]:
 
 
 @contextmanager
-def log_file(file: CampaignFile) -> Iterator[None]:
+def without_quick_edit() -> Iterator[None]:
+    """In a Windows console, a click would otherwise hold up all printing until a key is pressed."""
+    with ExitStack() as stack:
+        if sys.platform == "win32":
+            import ctypes
+
+            kernel, mode = ctypes.WinDLL("kernel32"), ctypes.c_ulong()
+            kernel.GetStdHandle.restype = ctypes.c_void_p
+            console = ctypes.c_void_p(kernel.GetStdHandle(STD_INPUT_HANDLE))
+            if kernel.GetConsoleMode(console, ctypes.byref(mode)):  # a service has no console
+                kernel.SetConsoleMode(console, mode.value & ~ENABLE_QUICK_EDIT_MODE | ENABLE_EXTENDED_FLAGS)
+                stack.callback(kernel.SetConsoleMode, console, mode.value | ENABLE_EXTENDED_FLAGS)
+        yield
+
+
+@contextmanager
+def log_file(file: CampaignFile, in_background: bool) -> Iterator[None]:
     path = file.address.path or file.path
     handler = RotatingLog(path.with_name(path.name + ".log"))
     formatter = logging.Formatter("%(asctime)sZ %(levelname)s %(message)s")
     formatter.converter = time.gmtime
     handler.setFormatter(formatter)
     logging.raiseExceptions = False  # a full disk has its own alert
-    log.addHandler(handler)
+    front = BackgroundLog(handler) if in_background else handler
+    log.addHandler(front)
     log.setLevel(logging.DEBUG)
     try:
         yield
     finally:
-        log.removeHandler(handler)
+        log.removeHandler(front)
         with suppress(OSError):
-            handler.close()
+            front.close()
+            within(PATIENCE_S, handler.close)
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from daq.live.loads import Loads
 from daq.record.alerts import Alert, Topic
 from daq.record.state import Phase
 from daq.rig.rig import Rig
+from daq.settings.load import MAIN_METER
 from db.rows import TrackedPoint
 
 
@@ -17,15 +18,16 @@ class Holding:
         self._rig = rig
         self._loads: dict[CampaignRun, Loads] = {}
 
-    def hold(self, lit: bool | None) -> float | None:
+    def hold(self, lit: bool | None, polled: bool) -> float | None:
         """Take one step. Returns the rig's time of the next, or None if no cell is held."""
         due_h = []
-        for run in (run for run in self._runs if run.state.settings.load.holds and run.clock.started):
+        for run in self._holding():
             loads, state = self._loads_of(run), run.state
+            if run.error or run.phase != Phase.RUNNING:
+                run.still_held = loads.release()
+                continue
             # A cell that has failed keeps its load, so that its readings keep their meaning.
-            on_rig = [
-                cell for cell in state.verdicts.cells if run.phase == Phase.RUNNING and cell.name not in state.acts.left
-            ]
+            on_rig = [cell for cell in state.verdicts.cells if cell.name not in state.acts.left]
             cells = {state.setup.name(cell.name): cell for cell in on_rig}
             age_h = run.conditions.age_h()
             next_h = loads.hold(
@@ -33,6 +35,7 @@ class Holding:
                 {name: cell.vmp_v for name, cell in cells.items() if cell.vmp_v},
                 {name: cell.voc_v for name, cell in cells.items() if cell.voc_v},
                 lit,
+                polled,
             )
             due_h += [] if next_h is None else [run.clock.zero_h + next_h]
             _report(run, loads.problems)
@@ -40,13 +43,16 @@ class Holding:
 
     def release(self, channels: Sequence[str] | None = None) -> None:
         """With `channels`, only as far as it takes to read those through the switch."""
-        for run, loads in self._loads.items():
-            run.still_held = loads.release(channels)
+        for run in dict.fromkeys([*self._loads, *self._holding()]):
+            run.still_held = self._loads_of(run).release(channels)
 
     def start_afresh(self) -> None:
         """For new settings or drivers."""
         self.release()
         self._loads.clear()
+
+    def _holding(self) -> list[CampaignRun]:
+        return [run for run in self._runs if run.state.settings.load.holds and run.clock.started]
 
     def _loads_of(self, run: CampaignRun) -> Loads:
         def store(points: Sequence[TrackedPoint]) -> None:
@@ -56,6 +62,12 @@ class Holding:
             self._loads[run] = Loads(run.state.settings, self._rig, run.clock, store)
             run.rested_at_h = self._loads[run].rested_at_h
         return self._loads[run]
+
+
+def holds_with_main_meter(run: CampaignRun) -> bool:
+    settings = run.state.settings
+    is_running = run.phase == Phase.RUNNING and settings.load.holds
+    return is_running and MAIN_METER in settings.load.meters(run.file.instruments, settings.devices).values()
 
 
 def _report(run: CampaignRun, problems: dict[str, str]) -> None:

@@ -1,43 +1,121 @@
-"""Remembers which campaigns were last run together, so that an amendment cannot set them at odds."""
+"""The campaigns that were last run on a rig. They hand on its holds, and an amendment must not set them at odds."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from analysis.errors import InputError
+from daq.live.background import Errand, within
+from daq.live.guards import instrument_file
+from daq.live.rig_state.holds import Hold, Pauses, hold_events, stored_holds
+from daq.live.rig_state.wanted import Pause
 from daq.live.start import stored_campaign
+from daq.record.alerts import TRIPS
+from daq.record.record import opened
 from daq.record.state import Phase
 from daq.settings.campaign import CampaignFile
 from daq.settings.sharing import check_sharing
 from db.errors import StorageError
+from db.rows import Action, Event
+
+PATIENCE_S = 10.0  # for the folder of a campaign that is not being run
+UNREADABLE = (InputError, StorageError, OSError)  # one that has been moved or removed shares the rig no longer
 
 
-def remember_partners(files: Sequence[CampaignFile]) -> None:
-    for file in files:
-        others = [str(other.path.resolve()) for other in files if other is not file]
-        with suppress(OSError):  # it is a safeguard, and no reason not to run
-            if others:
-                _list_of(file).write_text(json.dumps(others), encoding="utf-8")
-            else:
-                _list_of(file).unlink(missing_ok=True)
+@dataclass
+class Inheritance:
+    """What a controller takes over. `paused` are the campaigns that it does not run, and that were left in a pause."""
+
+    running: Sequence[CampaignFile] = ()
+    holds: list[Hold] = field(default_factory=list)
+    paused: list[tuple[CampaignFile, Pause]] = field(default_factory=list)
+    inline: bool = True
+
+    @property
+    def pause(self) -> Pause:
+        return max((pause for _, pause in self.paused), default=Pause.NONE)
+
+    def remember(self) -> None:
+        """Leave word of who is on the rig, for the next controller."""
+        paths = [each.path for each in (*self.running, *(file for file, _ in self.paused))]
+        for file in self.running:
+            _write_list(_list_of(file), [path for path in paths if path != file.path])
+
+    def let_pause_lapse(self) -> None:
+        """The controller has looked at the rig, and has taken a hold on whatever was off."""
+        paused, self.paused = self.paused, []
+
+        def store() -> None:
+            self.remember()
+            for file, _ in paused:
+                with suppress(*UNREADABLE), opened(file.address, file.settings.name, "write") as record:
+                    if record.phase() != Phase.PAUSED:
+                        Pauses(record.store).lapse(record.store.all(Action), record.store.add)
+
+        if paused:
+            with suppress(TimeoutError):
+                Errand(self.inline).run(store)
+
+
+def inherit(running: Sequence[CampaignFile], named: Sequence[Path], origin: str) -> Inheritance:
+    """`named` are all the files that the command names, also those that have ended or were refused."""
+    found = Inheritance(running, inline=origin != "live")
+    own = {file.path.resolve(): file for file in running}
+    partners = [path for file in running for path in _read_list(_list_of(file))]
+    known = dict.fromkeys(path.resolve() for path in (*own, *named, *partners))
+    histories = []
+    for path in known:
+        with suppress(*UNREADABLE):
+            file, events, pause = (
+                within(PATIENCE_S, partial(_past, path, origin)) if path not in own else _own(own[path])
+            )
+            histories.append(events)
+            if pause:
+                found.paused.append((file, pause))
+    heater = running[0].instruments.heater
+    if origin == "live" and heater:
+        # A trip is the heater's, whoever uses it next. A pause concerns only those who shared the rig.
+        last_users = instrument_file(heater.resource, "users")
+        for path in set(_read_list(last_users)) - known.keys():
+            with suppress(*UNREADABLE):
+                events = within(PATIENCE_S, partial(_past, path, origin))[1]
+                histories.append([event for event in events if event.topic in TRIPS])
+        _write_list(last_users, list(own))
+    found.holds = stored_holds(histories)
+    found.remember()
+    return found
 
 
 def check_partners(file: CampaignFile) -> None:
-    """Refuses what `run` would, which would otherwise keep both campaigns down after the next power cut."""
+    """Refuses what `run` would, which would otherwise keep a campaign down after the next power cut."""
     try:
         check_sharing([file, *_partners_under_way(file)])
     except InputError as error:
         raise InputError(f"{error}. They were last run together: make the files agree, and then amend each") from None
 
 
+def _own(file: CampaignFile) -> tuple[CampaignFile, list[Event], Pause]:
+    """A campaign that is run tells of its pauses itself."""
+    with stored_campaign(file) as record:
+        return file, hold_events(record.store) if record else [], Pause.NONE
+
+
+def _past(path: Path, origin: str) -> tuple[CampaignFile, list[Event], Pause]:
+    file = CampaignFile.read(path)
+    with stored_campaign(file) as record:
+        if record is None or record.store.campaign.origin != origin:
+            return file, [], Pause.NONE
+        return file, hold_events(record.store), Pauses(record.store).among(record.store.all(Action))
+
+
 def _partners_under_way(file: CampaignFile) -> list[CampaignFile]:
-    paths, found = [], []
-    with suppress(OSError, ValueError):
-        paths = json.loads(_list_of(file).read_bytes())
-    for path in paths:
-        with suppress(InputError, StorageError):  # one that has been moved or removed shares the rig no longer
-            partner = CampaignFile.read(Path(path))
+    found = []
+    for path in _read_list(_list_of(file)):
+        with suppress(*UNREADABLE):
+            partner = CampaignFile.read(path)
             with stored_campaign(partner) as record:
                 if record and record.phase() in (Phase.RUNNING, Phase.PAUSED):
                     found.append(partner)
@@ -46,3 +124,19 @@ def _partners_under_way(file: CampaignFile) -> list[CampaignFile]:
 
 def _list_of(file: CampaignFile) -> Path:
     return file.path.with_name(f"{file.path.name}.shared")
+
+
+def _read_list(place: Path) -> list[Path]:
+    try:
+        return [Path(path) for path in json.loads(place.read_bytes())]
+    except (OSError, ValueError, TypeError):
+        return []
+
+
+def _write_list(place: Path, paths: Iterable[Path]) -> None:
+    listed = [str(path.resolve()) for path in paths]
+    with suppress(OSError):  # it is a safeguard, and no reason not to run
+        if listed:
+            place.write_text(json.dumps(listed), encoding="utf-8")
+        else:
+            place.unlink(missing_ok=True)

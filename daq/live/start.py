@@ -1,24 +1,28 @@
 """What is checked and stored before a campaign is taken up."""
 
 import logging
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from analysis.errors import InputError
 from daq.errors import RunError
-from daq.record.alerts import COMMAND_TOPIC, run_command
+from daq.record.alerts import COMMAND_TOPIC, RESUME, RUN, Alert, Topic, places_of, run_command
 from daq.record.heartbeat import is_elsewhere
-from daq.record.record import SOFTWARE, Record
+from daq.record.record import SOFTWARE, Record, opened
 from daq.record.state import Phase
 from daq.settings.campaign import CampaignFile
 from daq.settings.changes import differences, is_amendable, is_harmless
 from db.database import Database, first_write
 from db.errors import EmptyError, StorageError
-from db.rows import Event, Heartbeat, Level, RoundStart, SettingsVersion
+from db.rows import Action, ActionKind, Condition, Event, Heartbeat, Level, RoundStart, SettingsVersion, Visit
 from db.store import Store
 
+# How far the date may lie after or before the last record, without a question. A long weekend's outage is believed.
+AHEAD_H = 7 * 24.0
+BEHIND_H = 24.0
 log = logging.getLogger("sunsoak")
 
 
@@ -61,6 +65,53 @@ def stored_campaign(file: CampaignFile) -> Iterator[Record | None]:
             raise InputError(f"{file.path}: name: {file.address} holds the campaign {every[0].name!r}, not this one")
         else:
             yield None
+
+
+def last_stamp(store: Store) -> tuple[float, float] | None:
+    """The campaign time and UTC of the last record, from which a controller counts on. None before time zero."""
+    start, condition, visit = store.last(RoundStart), store.last(Condition), store.last(Visit)
+    if start is None:
+        return None
+    stamps = [(row.time_h, row.utc_s) for row in (start, condition) if row]
+    stamps += [(visit.end_h, visit.utc_s + 3600 * (visit.end_h - visit.time_h))] if visit else []
+    time_h, utc_s = max(stamps)
+    stated = store.last(Action, kind=ActionKind.AWAY)
+    if stated and stated.from_h == time_h:
+        return time_h, stated.utc_s - 3600 * (stated.value or 0.0)
+    return time_h, utc_s
+
+
+def check_date(file: CampaignFile) -> None:
+    """A computer can come back from a power cut with any date. A gap that would count as age cannot be taken back."""
+    with stored_campaign(file) as record:
+        assert record is not None
+        store = record.store
+        stamp, last, stated = last_stamp(store), store.last(Condition), store.last(Action, kind=ActionKind.AWAY)
+        counts = (
+            record.settings.ages_in_dark or store.campaign.first_format == "0001" or not last or last.lit is not False
+        )
+        if stamp is None or not counts:
+            return
+        time_h, utc_s = stamp
+        since_s = stated.utc_s if stated and stated.from_h == time_h else utc_s
+        if (
+            -BEHIND_H
+            <= (time.time() - since_s) / 3600
+            <= max(AHEAD_H, 4 * record.settings.schedule.interval_at(time_h))
+        ):
+            return
+        today, then = (time.strftime("%Y-%m-%d %H:%M", time.localtime(each)) for each in (time.time(), utc_s))
+        text = (
+            f"This computer's date is {today}, and the campaign's last record is of {then}. The time between would "
+            f"count as the cells' age. If the date is wrong, set it right. If it is right, run {RESUME}. If you know "
+            f"how long the controller was away, run {RESUME} --away 3h, with that time. Then run {RUN}"
+        )
+        event = Alert(Topic.DATE, text, RESUME).as_event((time.time(), time_h), places_of(store))
+        is_asked = Topic.DATE in record.open_alerts()
+    if not is_asked:
+        with suppress(StorageError), opened(file.address, file.settings.name, "write") as record:
+            record.store.add(replace(event, notify=False))  # the refusal itself is sent
+    raise RunError(event.text)
 
 
 def store_settings(start: Start, origin: str, utc_s: float) -> None:

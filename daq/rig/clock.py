@@ -13,6 +13,7 @@ class Clock(ABC):
 
     started = False
     is_virtual = False
+    waits_for_people = False  # it stands still while every campaign is paused
 
     @abstractmethod
     def time_h(self) -> float: ...

@@ -79,6 +79,17 @@ class Rig:
 
         return self._attempt(self._channel_jobs, connected)
 
+    def confirm_idle(self) -> None:
+        """Output off, and then relays open. A controller that was killed, or a power cut, may have left them on."""
+        smu, switch = self.wiring.smu, self.wiring.switch
+
+        def idle() -> None:
+            smu.output_off()
+            if switch:
+                switch.open_all()
+
+        self._attempt(self._channel_jobs, idle)
+
     def rewire(self, wiring: Wiring) -> None:
         """Use these drivers from now on. Each one that is new connects when it is first needed."""
         for job, instrument in self.wiring.jobs.items():

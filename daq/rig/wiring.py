@@ -41,12 +41,21 @@ class Wiring:
         return found
 
 
-def wire(file: CampaignFile, linker: Linker | None = None, trace: TraceWriter | Path | str | None = None) -> Wiring:
-    """`linker` replaces the links that the file names. With `trace`, every exchange is recorded there."""
+def wire(
+    file: CampaignFile,
+    linker: Linker | None = None,
+    trace: TraceWriter | Path | str | None = None,
+    sweep: Sweep | None = None,
+) -> Wiring:
+    """`linker` replaces the links that the file names. With `trace`, every exchange is recorded there.
+
+    `sweep` is for the main source meter, when it serves another campaign than this file's.
+    """
     built: dict[str, Any] = {}
     for job, entry in file.instruments.jobs.items():
         try:
-            built[job] = _build(file, job, entry, linker, built)
+            own_sweep = sweep if sweep and job == "smu" else file.settings.sweep
+            built[job] = _build(file, job, entry, own_sweep, linker, built)
         except ValueError as error:
             raise InputError(f"{file.path}: {key_of(job)}: {error}") from None
     load_meters = {job: built.pop(job) for job in file.instruments.load_jobs if job in built}
@@ -86,7 +95,12 @@ def setup_warnings(file: CampaignFile) -> list[str]:
 
 
 def _build(
-    file: CampaignFile, job: str, entry: InstrumentEntry, linker: Linker | None, earlier: dict[str, Instrument]
+    file: CampaignFile,
+    job: str,
+    entry: InstrumentEntry,
+    sweep: Sweep,
+    linker: Linker | None,
+    earlier: dict[str, Instrument],
 ) -> Instrument:
     driver = driver_for(entry.model, role_of(job).driver)
     library = file.instruments.visa_library
@@ -100,7 +114,7 @@ def _build(
         and instrument.link_family == driver.link_family
         and file.instruments.jobs[other].resource.upper() == entry.resource.upper()
     }
-    leading = _leading_arguments(driver, file.settings.sweep)
+    leading = _leading_arguments(driver, sweep)
     link = Link(entry.resource, library=library, baud=entry.baud, timeout_s=3600 * entry.timeout)
     built = build_driver(driver, linker(job, entry) if linker and not sharing else link, leading, entry)
     for other, instrument in sharing.items():

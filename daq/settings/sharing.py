@@ -24,7 +24,8 @@ def with_all_meters(file: CampaignFile, files: Sequence[CampaignFile]) -> Campai
     owner = next((each for each in files if each.instruments.load_meters and each.path != file.path), None)
     if owner is None:
         return file
-    return replace(owner, settings=owner.settings.model_copy(update={"sweep": file.settings.sweep}))
+    meters = {"load_meters": owner.instruments.load_meters}
+    return replace(owner, instruments=file.instruments.model_copy(update=meters))
 
 
 def _conflict(one: CampaignFile, other: CampaignFile) -> str | None:
@@ -45,7 +46,7 @@ def _conflict(one: CampaignFile, other: CampaignFile) -> str | None:
         difference = f"{key} is {values[1]} in the first and {values[2]} in the second" if values else f"{key} differs"
         if key.startswith("instruments.") and not key.endswith(OWN_INSTRUMENT_KEYS):
             return f"they must name the same instruments, but {difference}"
-        if key.startswith("stress."):
+        if key.startswith("stress.") and key != "stress.cutout_c":  # the lowest cut-out holds
             return f"there is one lamp and one heater, but {difference}"
         if key == "sweep.wires":
             return f"the switch is wired one way, but {difference}"

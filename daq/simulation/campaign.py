@@ -8,14 +8,12 @@ from pathlib import Path
 from analysis.campaign.acts import Decision
 from analysis.campaign.verdicts import Cause
 from daq.errors import RunError
-from daq.live.backups import check_before_start
 from daq.live.campaign.run import CampaignRun
-from daq.live.controller import AfterRound
-from daq.live.session import run_campaigns
+from daq.live.controller import AfterRound, Controller
+from daq.live.session import admitted, run_admitted
 from daq.record.state import CampaignState
 from daq.rig.check_shared import meters_first
 from daq.settings.campaign import CampaignFile
-from daq.settings.sharing import check_sharing
 from daq.simulation.bench import Bench
 from daq.simulation.clock import VirtualClock
 from daq.simulation.history import Past, begin, past_of, relive
@@ -43,39 +41,31 @@ def simulate_campaign(
 
 
 def simulate_campaigns(
-    files: Sequence[CampaignFile],
+    files: Sequence[CampaignFile | Path],
     rounds: int | None = None,
     after_round: AfterRound | None = None,
     hours_per_s: float | None = None,
     trace: Path | None = None,
-    on_running: Callable[[], None] | None = None,
+    on_running: Callable[[Controller], None] = lambda controller: None,
 ) -> World:
     """The oldest campaign's [simulation] describes the rig. Each gives its own cells and faults."""
-    check_sharing(files)
-    for file in files:
-        check_before_start(file, simulated=True)
-    pasts = sorted(map(past_of, files), key=lambda past: (past.is_over, past.zero_utc_s or inf))
-    pasts = [past for past in pasts if not past.is_over] or pasts
-    with _virtual_rig(pasts, hours_per_s) as (bench, clock):
-        idle: dict[str, int] = {}
+    with admitted(files, simulated=True) as admission:
+        pasts = [past_of(start.file) for start in admission.to_run or admission.starts]
+        pasts.sort(key=lambda past: (past.is_over, past.zero_utc_s or inf))
+        pasts = [past for past in pasts if not past.is_over] or pasts
+        with _virtual_rig(pasts, hours_per_s) as (bench, clock):
 
-        def watch(state: CampaignState, decision: Decision) -> None:
-            name = state.settings.name
-            idle[name] = idle.get(name, 0) + 1 if _is_stuck(bench.world, state, decision) else 0
-            if after_round:
-                after_round(state, decision)
-            if idle[name] >= STUCK_ROUNDS and rounds is None:
-                raise RunError(
-                    f"the simulation cannot end: nothing has changed for {STUCK_ROUNDS} rounds, and nothing will. "
-                    "A fault never clears, a question is open, or the measured series have run out"
-                )
+            def on_time_zero(run: CampaignRun) -> None:
+                for past in pasts[1:]:
+                    if past.file.path == run.file.path:
+                        begin(past, bench, is_first=False)
 
-        def on_time_zero(run: CampaignRun) -> None:
-            for past in pasts[1:]:
-                if past.file.path == run.file.path:
-                    begin(past, bench, is_first=False)
+            def on_start(controller: Controller) -> None:
+                controller.on_time_zero = on_time_zero
+                on_running(controller)
 
-        run_campaigns(files, clock, bench.link, rounds, watch, trace, on_time_zero, on_running)
+            watch = _watching(bench.world, after_round, may_end=rounds is None)
+            run_admitted(admission, clock, bench.link, rounds, watch, trace, on_start)
     return bench.world
 
 
@@ -97,6 +87,24 @@ def _virtual_rig(pasts: Sequence[Past], hours_per_s: float | None) -> Iterator[t
         clock.on_start = lambda: relive(pasts, bench, clock)
         clock.calm_until_s = lambda: bench.world.calm_until_s() if clock.started else clock.seconds()
         yield bench, clock
+
+
+def _watching(world: World, after_round: AfterRound | None, may_end: bool) -> AfterRound:
+    """With `may_end`, a campaign that would run for ever is stopped."""
+    idle: dict[str, int] = {}
+
+    def watch(state: CampaignState, decision: Decision) -> None:
+        name = state.settings.name
+        idle[name] = idle.get(name, 0) + 1 if _is_stuck(world, state, decision) else 0
+        if after_round:
+            after_round(state, decision)
+        if idle[name] >= STUCK_ROUNDS and may_end:
+            raise RunError(
+                f"the simulation cannot end: nothing has changed for {STUCK_ROUNDS} rounds, and nothing will. "
+                "A fault never clears, a question is open, or the measured series have run out"
+            )
+
+    return watch
 
 
 def _is_stuck(world: World, state: CampaignState, decision: Decision) -> bool:

@@ -17,6 +17,7 @@ class VirtualClock(Clock):
     """
 
     is_virtual = True
+    waits_for_people = True
 
     def __init__(self, hours_per_s: float | None = None) -> None:
         self.ticks, self._zero_utc_s, self._hours_per_s, self._counting = 0, time.time(), hours_per_s, False

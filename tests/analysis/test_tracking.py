@@ -40,12 +40,13 @@ def test_the_dwell_follows_the_transient(time_s):
     assert settling_time_s(readings) == pytest.approx(3 * time_s, rel=0.15)
 
 
-@pytest.mark.parametrize(("lit", "probes"), [(False, 0), (None, 1), (True, 1)])
-def test_it_freezes_in_the_dark_whatever_it_is_told(lit, probes):
+@pytest.mark.parametrize("lit", [False, None, True])
+@pytest.mark.parametrize("dead", [lambda volts: diode(volts, suns=0.0), lambda volts: volts / 1.0])
+def test_a_dark_or_shorted_cell_waits_at_zero_volts_whatever_the_tracker_is_told(lit, dead):
     by_day, _ = run(start(0.9, 1.1, 0.0), diode, 3600)
-    by_night, applied = run(by_day, lambda volts: diode(volts, suns=0.0), 20 * 3600, lit)
-    assert by_night.phase is Phase.FROZEN and by_night.best_v == by_day.best_v
-    assert set(applied[1:]) - {0.0} == {by_day.best_v} and applied.count(0.0) == probes
+    by_night, applied = run(by_day, dead, 20 * 3600, lit)
+    assert by_night.phase is Phase.PROBING and set(applied[1:]) == {0.0}
+    assert run(by_night, diode, 21 * 3600)[0].voltage_v == pytest.approx(by_day.best_v, abs=0.02)
 
 
 def test_it_finds_the_peak_of_a_cell_that_is_suddenly_shunted():

@@ -23,17 +23,33 @@ def pause(
     as_json: AsJson = False,
 ) -> None:
     """Stop sweeping. The cells go on aging."""
-    from daq.live.operator import steering
+    from daq.live.operator import notes, steering
 
-    _show("pause", *_steer(db, which, "pause", lambda record: steering.pause(record, reason, rig)), as_json)
+    kind = notes.PAUSE_RIG if rig else "pause"
+    _show("pause", *_steer(db, which, kind, lambda record: steering.pause(record, reason, rig)), as_json)
 
 
 @app.command()
-def resume(db: DatabaseName, reason: Reason = "", which: Which = None, as_json: AsJson = False) -> None:
-    """End a pause, release the heater, or vouch for doubted readings."""
+def resume(
+    db: DatabaseName,
+    reason: Reason = "",
+    away: Annotated[
+        str | None, Option(metavar="TIME", help="How long the controller was away, if the computer's date misleads.")
+    ] = None,
+    which: Which = None,
+    as_json: AsJson = False,
+) -> None:
+    """End a pause, release a heater that has tripped, or say that the rig is sound."""
+    from analysis.errors import InputError
     from daq.live.operator import steering
+    from daq.settings.durations import hours
 
-    _show("resume", *_steer(db, which, "resume", lambda record: steering.resume(record, reason)), as_json)
+    try:
+        away_h = None if away is None else hours(away)
+    except InputError as error:
+        raise InputError(f"--away: {error}") from None
+    kind = "resume" if away is None else "away"  # a note could not carry the time
+    _show("resume", *_steer(db, which, kind, lambda record: steering.resume(record, reason, away_h)), as_json)
 
 
 @app.command()
@@ -106,7 +122,6 @@ def _steer(db: str, which: str | None, kind: str, act: "Callable[[Record], str]"
     from daq.live.operator.notes import KINDS, leave_note
     from daq.record.record import opened
     from db.errors import StorageError
-    from db.rows import ActionKind
 
     try:
         with opened(db, which, "write") as record:
@@ -118,10 +133,11 @@ def _steer(db: str, which: str | None, kind: str, act: "Callable[[Record], str]"
             raise
         with opened(db, which) as record:
             record.store.database.refuse_if_copy(record.store.campaign)
-            if not leave_note(record.store.database.address, record.store.campaign.name, ActionKind(kind)):
+            if not leave_note(record.store.database.address, record.store.campaign.name, kind):
                 raise
-        told = f"The database cannot be written ({error}), so the controller has been left a note to {kind}."
-        return ("paused" if kind == "pause" else "running"), told
+        verb = kind.removesuffix("-rig")
+        told = f"The database cannot be written ({error}), so the controller has been left a note to {verb}."
+        return ("paused" if verb == "pause" else "running"), told
     with opened(db, which) as record:
         note_acts(record.store)
     return state, told

@@ -72,28 +72,28 @@ def run(
     from daq.cli.terminal import echo_log
     from daq.live.alerts import alert_failed_start
     from daq.live.guards import InUse
-    from daq.live.session import run_campaigns
+    from daq.live.session import admitted, run_admitted
     from daq.rig.clock import RealClock
     from daq.settings.campaign import CampaignFile
 
     echo_log()
-    started: list[bool] = []
+    started: list[object] = []
     progress = partial(_progress, with_name=len(campaigns) > 1)
     try:
-        files = [CampaignFile.read(path) for path in campaigns]
         if simulate:
             from daq.simulation.campaign import simulate_campaigns
 
-            simulate_campaigns(files, rounds, progress, trace=trace, on_running=lambda: started.append(True))
+            simulate_campaigns(campaigns, rounds, progress, trace=trace, on_running=started.append)
         else:
-            run_campaigns(files, RealClock(), None, rounds, progress, trace, on_running=lambda: started.append(True))
+            with admitted(campaigns, simulated=False) as admission:
+                run_admitted(admission, RealClock(), None, rounds, progress, trace, started.append)
     except Exception as error:
         # Nobody may be watching, and the heater may be on. A second controller for one campaign is no trouble.
         if not started and not isinstance(error, InUse):
             for path in campaigns:
                 alert_failed_start(path, str(error) or type(error).__name__)
         raise
-    _summary(files, as_json)
+    _summary([CampaignFile.read(path) for path in campaigns], as_json)
 
 
 def _progress(state: "CampaignState", decision: "Decision", with_name: bool = False) -> None:

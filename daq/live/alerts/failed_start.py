@@ -33,7 +33,7 @@ class Repeats:
     sent: int = 0
 
 
-def alert_failed_start(path: Path, message: str) -> None:
+def alert_failed_start(path: Path, message: str, others_run: bool = False) -> None:
     """Tell the operator that no controller is running. It never raises, so that the failure itself is still shown.
 
     A service may try again every minute. The same failure is then repeated ever less often, as an open alert is.
@@ -44,6 +44,8 @@ def alert_failed_start(path: Path, message: str) -> None:
         The campaign file. It need not be valid, as long as its ``[alerts]`` can be read.
     message : str
         What went wrong.
+    others_run : bool
+        Whether the controller goes on with other campaigns, and so watches the rig.
     """
     document = _readable_part(path)
     section = document.get("alerts")
@@ -54,6 +56,8 @@ def alert_failed_start(path: Path, message: str) -> None:
     for url in urls:
         message = message.replace(url, "an alert address")
     text = f"The controller is not running, and nothing watches the rig: lamp and heater may be on. {message}"
+    if others_run:
+        text = f"This campaign is not running, and its cells are not swept. The others on the rig go on. {message}"
     now_s, history = time.time(), _read_history(path)
     history = {key: repeats for key, repeats in history.items() if abs(now_s - repeats.seen_s) < FORGOTTEN_S}
     for number, url in enumerate(urls, 1):

@@ -8,6 +8,7 @@ from threading import Event, Thread
 from analysis.errors import InputError
 from daq.live.alerts.outbox import Message, Outbox, Sender
 from daq.live.alerts.recipients import fetch, recipients_of
+from daq.record.health import Health
 from daq.settings.campaign import CampaignFile
 from db.errors import StorageError
 
@@ -57,6 +58,16 @@ class Notifier:
         for sender in self._senders:
             sender.unstored.append(Message(text))
         self._woken.set()
+
+    @property
+    def has_addresses(self) -> bool:
+        return bool(self._senders or self._ping_url)
+
+    def report(self, health: Health, is_stored: bool) -> None:
+        """After each poll. Reminders get today's words, and the ping goes out if readings are taken and stored."""
+        self._outbox.today = {problem.topic: problem.text for problem in health.problems}
+        self.ping(health.measuring and is_stored)
+        self.deliver()
 
     def ping(self, measuring: bool) -> None:
         """Tell the dead-man service that all is well, at most once a minute, and only if it is."""

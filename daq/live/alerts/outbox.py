@@ -44,6 +44,7 @@ class Outbox:
     def __init__(self, file: CampaignFile) -> None:
         self._file = file
         self._store: Store | None = None
+        self.today: dict[str, str] = {}  # by topic: what an open alert would say now
         self._time_h = 0.0
         self._events_read = 0
         self._to_notify: dict[int, Event] = {}
@@ -81,7 +82,8 @@ class Outbox:
         for number in self._open_alerts.values():
             last, event = self._delivered.get((recipient, number)), self._to_notify[number]
             if last and self._time_h >= last.time_h + FIRST_REMINDER_H * 2**last.reminders:
-                text = f"Still open after {format_duration(self._time_h - event.time_h)}: {event.text}"
+                words = self.today.get(event.topic, event.text)
+                text = f"Still open after {format_duration(self._time_h - event.time_h)}: {words}"
                 due.append(Message(text, number, last.reminders + 1))
         return due
 

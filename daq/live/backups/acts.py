@@ -1,4 +1,4 @@
-"""What cannot be measured again: what the operator was told to do, what they stated, and a trip of the heater.
+"""What cannot be measured again: what the operator was told to do, what they stated, and the rig's holds.
 
 It is repeated at once in a small file beside the backups, one JSON line for each fact. Lines are only appended, so
 neither a second writer, another campaign nor a cut in the power can spoil the earlier ones.
@@ -7,17 +7,20 @@ neither a second writer, another campaign nor a cut in the power can spoil the e
 import json
 import logging
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from analysis.errors import InputError
-from daq.record.alerts import Topic
+from daq.live.background import within
+from daq.record.alerts import HOLDS
 from db import files
 from db.errors import StorageError
 from db.rows import Action, ActionKind, Event, Outcome, SettingsVersion
 from db.store import Store
 
+FOLDER_PATIENCE_S = 5.0  # a network folder that has not answered by then may never
 log = logging.getLogger("sunsoak")
 
 
@@ -52,14 +55,17 @@ def note_acts(store: Store) -> None:
         write_or_warn(store, Path(campaign.acts_file))
 
 
-def write_or_warn(store: Store, acts_file: Path) -> None:
-    """If the backups' folder is out of reach, the acts wait beside the database, where a restore looks too."""
-    for path in (acts_file, spare_file(Path(str(store.database.address)))):
-        try:
-            write_acts(store, path)
-            return
-        except (OSError, StorageError, InputError) as error:
-            log.warning("The latest acts could not be repeated in %s (%s).", path, error)
+def write_or_warn(store: Store, acts_file: Path, prepare: Callable[[], None] = lambda: None) -> bool:
+    """False if the backups' folder is out of reach. The acts then wait beside the database, where a restore looks."""
+    try:
+        within(FOLDER_PATIENCE_S, prepare)
+        write_acts(store, acts_file)
+    except (OSError, StorageError, InputError) as error:
+        log.warning("The latest acts could not be repeated in %s (%s).", acts_file, error)
+        with suppress(OSError, StorageError, InputError):
+            write_acts(store, spare_file(Path(str(store.database.address))))
+        return False
+    return True
 
 
 def spare_file(database: Path) -> Path:
@@ -68,6 +74,10 @@ def spare_file(database: Path) -> Path:
 
 def write_acts(store: Store, path: Path) -> None:
     lines = [_line(store.campaign.uid, act) for act in stored_acts(store)]
+    within(FOLDER_PATIENCE_S, lambda: _append_new(lines, path))
+
+
+def _append_new(lines: list[bytes], path: Path) -> None:
     written = path.read_bytes() if path.exists() else b""
     known = set(written.splitlines())
     new = [line for line in lines if line not in known]
@@ -96,8 +106,8 @@ def read_acts(paths: Iterable[Path], uid: str) -> list[Act]:
 def stored_acts(store: Store) -> list[Act]:
     with store.database.transaction():
         acts = acts_among(store.all(SettingsVersion), store.all(Action), store.all(Outcome, eventful=True))
-        # Only the open alert keeps an overheated stage switched off.
-        return [*acts, *store.all(Event, topic=Topic.OVERHEAT.value)]
+        # Only its open alert keeps a lamp or a heater switched off.
+        return [*acts, *store.all(Event, topic=[topic.value for topic in HOLDS])]
 
 
 def acts_among(settings: list[SettingsVersion], actions: list[Action], outcomes: list[Outcome]) -> list[Act]:

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from analysis.errors import InputError
+from daq.live.background import within
 from daq.live.backups import acts
 from daq.live.backups.generations import Generations, describe, is_anothers, owner_of, reading, taken_by_another
 from daq.settings.campaign import CampaignFile
@@ -100,9 +101,18 @@ def _problem(file: CampaignFile, generations: Generations | None) -> str | None:
 def _reachable_backups(generations: Generations | None) -> list[Path]:
     """A network folder that is away must not keep a campaign from resuming. The first backup will alert."""
     try:
-        return generations.existing() if generations else []
+        return within(acts.FOLDER_PATIENCE_S, lambda: _answering(generations)) if generations else []
     except OSError:
         return []
+
+
+def _answering(generations: Generations) -> list[Path]:
+    """A folder that hangs may still be listed, from the system's cache."""
+    backups = generations.existing()
+    for path in backups[:1]:
+        with path.open("rb") as backup:
+            backup.read(1)
+    return backups
 
 
 def _problem_on_server(file: CampaignFile) -> str | None:
@@ -141,7 +151,7 @@ def _what_is_lacking(file: CampaignFile, store: Store, generations: Generations,
             if owner and (table := _lacking_table(store, path)):
                 return f"{file.address} is older than its backup {path}, which has {table} that it lacks"
         paths = generations.acts_file, acts.spare_file(Path(str(file.address)))
-        noted = acts.read_acts(paths, store.campaign.uid)
+        noted = within(acts.FOLDER_PATIENCE_S, lambda: acts.read_acts(paths, store.campaign.uid))
     except (OSError, StorageError):
         return None  # as in _reachable_backups
     if acts.lacking(store, noted):

@@ -1,11 +1,11 @@
 """Makes a running campaign's backups."""
 
 import os
-from contextlib import suppress
 from pathlib import Path
 from threading import Lock
 
 from analysis.errors import InputError
+from daq.live.background import within
 from daq.live.backups import acts
 from daq.live.backups.generations import OLDER_KEPT, Generations, describe, owner_of, reading, set_aside
 from daq.settings.campaign import Backup, CampaignFile
@@ -76,12 +76,11 @@ class Backups:
         """Linux lets a file be deleted or renamed while it is open, and the writing goes on with no error."""
         return self._identity is not None and self._has_moved()
 
-    def note_acts(self, store: Store) -> None:
-        """Repeat the new acts and statements beside the backups. It is quick, and never raises."""
-        if self._generations:
-            with suppress(OSError):
-                self._make_folder(self._generations)
-            acts.write_or_warn(store, self._generations.acts_file)
+    def note_acts(self, store: Store) -> bool:
+        """Repeat the new acts and statements beside the backups. False if that fails; it never raises."""
+        if generations := self._generations:
+            return acts.write_or_warn(store, generations.acts_file, lambda: self._make_folder(generations))
+        return True
 
     def close(self) -> None:
         with self._turn:
@@ -90,7 +89,7 @@ class Backups:
 
     def _make(self, generations: Generations) -> None:
         store = self._opened(generations)
-        self._make_folder(generations)
+        within(acts.FOLDER_PATIENCE_S, lambda: self._make_folder(generations))
         for path in generations.existing()[:1]:
             if (owner := owner_of(path)) and owner.uid != store.campaign.uid:
                 raise StorageError(f"it holds another campaign, {describe(owner)}. Give this one its own backup.path")

@@ -22,13 +22,13 @@ class ConditionLog:
         self._records = records
         self._clock = clock
         self._age = AgeCounter()
-        self._last: Condition | None = None
+        self.last: Condition | None = None
         self._last_change: Condition | None = None
 
     def take_up(self, last: Condition | None, visit: Visit | None, state: CampaignState, ages: Sequence[float]) -> None:
         """Go on counting from the last stored poll. `ages` are those of the counted failures."""
         if last:
-            self._last = last
+            self.last = last
             self._age = AgeCounter(last.time_h, last.age_h, last.unknown_h)
             thermal = last.temperature_c, last.setpoint_c, last.setpoint_c is not None
             then = Surroundings(last.lit, last.suns, last.light_a, *thermal, last.humidity_percent, last.air_c)
@@ -43,7 +43,7 @@ class ConditionLog:
     def observe(self, found: Surroundings, state: CampaignState, failure_ages: Sequence[float]) -> Condition:
         utc_s, time_h = self._clock.stamp()
         age_h = self._age.observe(time_h, self._is_at_stress(found, state, failure_ages))
-        suns = found.suns if found.suns is not None else self._last.suns if self._last else 0.0
+        suns = found.suns if found.suns is not None else self.last.suns if self.last else 0.0
         return Condition(
             utc_s=utc_s,
             time_h=time_h,
@@ -63,11 +63,11 @@ class ConditionLog:
         if not self._clock.started:
             return
         changed = self._last_change is None or _differs(self._last_change, now)
-        rows = [replace(self._last, changed=True)] if changed and self._last and not self._last.changed else []
-        self._last = replace(now, changed=changed)
+        rows = [replace(self.last, changed=True)] if changed and self.last and not self.last.changed else []
+        self.last = replace(now, changed=changed)
         if changed:
-            self._last_change = self._last
-        self._records.add(*rows, self._last)
+            self._last_change = self.last
+        self._records.add(*rows, self.last)
 
     def _is_at_stress(self, found: Surroundings, state: CampaignState, failure_ages: Sequence[float]) -> bool | None:
         setting = state.settings.stress.setting(self._age.time_h, self._age.age_h, failure_ages)

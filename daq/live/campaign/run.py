@@ -8,17 +8,20 @@ from math import inf
 
 from analysis.campaign.acts import Decision
 from analysis.campaign.decide import decide
-from daq.errors import RunError
 from daq.live.alerts import Notifier
 from daq.live.campaign.announcements import decision_news, reference_news
 from daq.live.campaign.conditions import ConditionLog
 from daq.live.campaign.inbox import OperatorInbox
-from daq.live.campaign.upkeep import Upkeep
+from daq.live.campaign.upkeep import LONG_READ_S, Upkeep
 from daq.live.recording.events import EventLog
 from daq.live.recording.queue import RecordQueue
+from daq.live.rig_state.holds import Pauses
+from daq.live.rig_state.wanted import Pause
+from daq.live.start import last_stamp
 from daq.record.acts import failure_ages, outcome_of
-from daq.record.alerts import Topic, places_of
+from daq.record.alerts import RUN, Alert, Topic, places_of
 from daq.record.evidence import stored_visits
+from daq.record.health import rig_health
 from daq.record.heartbeat import BEAT_S, beat_now
 from daq.record.questions import CLEARED, questions
 from daq.record.record import Record
@@ -41,12 +44,20 @@ log = logging.getLogger("sunsoak")
 class CampaignRun:
     """`state` covers the decided rounds. `open_visits` are those of the round under way."""
 
-    def __init__(self, file: CampaignFile, record: Record, rig_clock: Clock, notifier: Notifier, prefix: str) -> None:
+    def __init__(
+        self,
+        file: CampaignFile,
+        record: Record,
+        records: RecordQueue,
+        rig_clock: Clock,
+        notifier: Notifier,
+        prefix: str,
+    ) -> None:
         store = record.store
         self.file = file
         self.notifier = notifier
         self.clock = CampaignClock(rig_clock)
-        self.records = RecordQueue(store)
+        self.records = records
         places = places_of(store)
         self.events = EventLog(self.records, self.clock, notifier, record.open_alerts().values(), places, prefix)
         self.conditions = ConditionLog(self.records, self.clock)
@@ -58,6 +69,10 @@ class CampaignRun:
         self.rested_at_h: Callable[[str], float] = lambda name: -inf  # when a held cell may be swept
         self.longest_step_s = 0.0  # how long a heartbeat may be held up by one measurement
         self.rounds_taken = 0
+        self.error: Exception | None = None  # what has set it aside, while other campaigns go on
+        self.last_stamp = last_stamp(store)
+        self._pauses = Pauses(store)
+        self._unattended: list[Action] = []
         self._start = store.last(RoundStart)
         outcome = record.outcome()
         self._decided = outcome.round if outcome else -1
@@ -69,12 +84,8 @@ class CampaignRun:
         self._beaten = -BEAT_S, ""
 
     @property
-    def last_stamp(self) -> tuple[float, float] | None:
-        """The campaign time and UTC of the last record; None before time zero."""
-        condition, visit = self._last_stored
-        stamps = [(row.time_h, row.utc_s) for row in (self._start, condition) if row]
-        stamps += [(visit.end_h, visit.utc_s + 3600 * (visit.end_h - visit.time_h))] if visit else []
-        return max(stamps) if self._start else None
+    def name(self) -> str:
+        return self.state.settings.name
 
     @property
     def phase(self) -> Phase:
@@ -85,10 +96,8 @@ class CampaignRun:
         return self.phase in (Phase.RUNNING, Phase.PAUSED)
 
     @property
-    def holds_the_rig(self) -> bool:
-        """Whether it is paused so that someone can reach into the rig, which stops every campaign's sweeps."""
-        pauses = [action for action in self.state.actions if action.kind == ActionKind.PAUSE]
-        return self.phase == Phase.PAUSED and bool(pauses and pauses[-1].value)
+    def pause(self) -> Pause:
+        return self._pauses.among([*self.state.actions, *(self._inbox.unstored if self._inbox else ())])
 
     @property
     def is_told_to_stop(self) -> bool:
@@ -116,26 +125,53 @@ class CampaignRun:
             self.conditions.take_up(*self._last_stored, self.state, self.failure_ages)
             away = format_duration(self.clock.time_h() - stamp[0])
             self.events.tell("start", f"The controller has resumed, {away} after its last record.", notify=True)
+        self.events.clear(Topic.DATE, "The question about the date is settled.")
+        self.events.clear(Topic.TROUBLE, "The campaign is taken up again.")
         self._inbox = OperatorInbox(self.records, self.clock)
 
-    def attend(self, activity: str) -> list[Action]:
-        """Catch up on records, the operator and the heartbeat. Returns the operator's new actions."""
-        self.upkeep.watch_storage()
+    def hear(self) -> list[Action]:
+        """The operator's new actions. A campaign that is set aside hears them too, since a pause concerns the rig."""
+        self.records.flush()
         heard = self._inbox.poll(len(self.state.actions)) if self._inbox else []
         if any(action.kind == ActionKind.AMEND for action in heard) and not self._take_amendment(heard):
             heard = heard[: [action.kind for action in heard].index(ActionKind.AMEND)]
         if heard:
             self.state = self.state.having_heard(heard)
-        if any(action.kind == ActionKind.REHEAT for action in heard):
-            self.events.forget(Topic.OVERHEAT)
-        if any(map(changes_verdicts, heard)):
+            self._unattended += heard
+        return heard
+
+    def attend(self, activity: str) -> None:
+        """Catch up on the storage, on what was heard, and on the heartbeat."""
+        self.upkeep.watch_storage()
+        heard, self._unattended = self._unattended, []
+        if any(map(changes_verdicts, heard)) and not self.error:
             self._owes_a_round |= self._has_unread_cells()
             self._review()
             self.upkeep.refit(self.state, self._decided, is_needed=True)
         activity = Phase.PAUSED if self.phase == Phase.PAUSED else activity
         if time.monotonic() > self._beaten[0] + BEAT_S or activity != self._beaten[1]:
             self.beat(activity)
-        return heard
+
+    def let_pause_lapse(self) -> None:
+        if self.phase != Phase.PAUSED and self.pause:
+            self._pauses.lapse(self.state.actions, self.records.add)
+
+    def note_acts(self) -> None:
+        self.upkeep.note_acts()
+
+    def report_health(self) -> None:
+        """To the dead-man service, and for the reminders of open alerts."""
+        if self.notifier.has_addresses and not self.error:
+            well = rig_health(self.state, self.phase, self.events.open_alerts, self.conditions.last, self.events.places)
+            self.notifier.report(well, is_stored=not self.records.trouble)
+
+    def set_aside(self, error: Exception) -> None:
+        self.error = self.error or error
+        text = (
+            f"This campaign has stopped on an error, and its cells are no longer swept: {error}. The other campaigns "
+            f"go on, and its cells go on aging. To try again, stop the controller and run {RUN}."
+        )
+        self.events.alert(Alert(Topic.TROUBLE, text, RUN))
 
     def beat(self, activity: str, stopped: bool = False) -> None:
         if len(self.records) and not stopped:
@@ -200,29 +236,30 @@ class CampaignRun:
             for rows in (tests, [outcome], revisions, events):
                 store.add(*rows)
 
-        self.records.write(write, self._telling(events, decision))
+        def tell() -> None:
+            for event in events:
+                self.events.announce(event)
+            self.notifier.deliver()
+
+        self.records.write(write)
+        if decision.withdrawn:
+            self.note_acts()
+        self.records.afterwards(lambda: None, then=tell)
         self._review()
         self._follow_failures(outcome)
         self.rounds_taken += not cut_short
         return decision
 
-    def require_baseline(self) -> None:
+    def report_baseline(self) -> str:
+        """The problem, if no cell has ever given a usable curve."""
         causes = {cell.cause for cell in self.state.verdicts.cells}
-        if not self._has_baseline() and causes <= WIRING_FAULTS:
-            raise RunError(
-                f"{self.file.path}: no cell gives a usable curve ({', '.join(sorted(causes))}); "
-                "sunsoak check shows each channel"
-            )
-
-    def _telling(self, events: list[Event], decision: Decision) -> Callable[[], None]:
-        def tell() -> None:
-            if decision.withdrawn:
-                self.upkeep.backups.note_acts(self.records.store)
-            for event in events:
-                self.events.announce(event)
-            self.notifier.deliver()
-
-        return tell
+        if self._has_baseline() or not causes <= WIRING_FAULTS:
+            self.events.clear(Topic.TROUBLE, "The cells give usable curves now.")
+            return ""
+        problem = f"no cell gives a usable curve ({', '.join(sorted(causes))})"
+        text = f"So far {problem}. Check the holder and its leads. The cells are tried again in every round."
+        self.events.alert(Alert(Topic.TROUBLE, text))
+        return f"{self.file.path}: {problem}; sunsoak check shows each channel"
 
     def _review(self) -> None:
         """Raise or clear the alerts that follow from the verdicts."""
@@ -247,7 +284,7 @@ class CampaignRun:
             setup = Record(store).setup_before(store.all(Action, seq__after=len(self.state.actions) + len(heard)))
             return replace(self.state, setup=setup, visits=stored_visits(store, setup, self._decided))
 
-        amended = None if len(self.records) else self.records.read(read)
+        amended = None if len(self.records) else self.records.read(read, LONG_READ_S)
         if amended:
             self.state = amended
             self.file = self.file.with_stored(amended.settings)

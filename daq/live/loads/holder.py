@@ -1,10 +1,11 @@
 """One source meter that holds one cell. No relay is moved until the meter has confirmed that its output is off."""
 
+from dataclasses import dataclass
 from math import inf
+from typing import Protocol
 
-from analysis.tracker import BRIEF_S
+from analysis import tracker
 from daq.live.loads.points import PointAverager
-from daq.live.loads.voltage import Fixed, LastSweep, Tracked, VoltageRule
 from daq.rig.clock import Clock
 from daq.rig.polarity import CellMeter
 from daq.rig.rig import Outage, Rig
@@ -19,6 +20,69 @@ FAILURES_TO_REPORT = 3
 NO_CURRENT = 1e-4  # of the compliance, which sets the range and so the meter's offset
 RECLOSE_EVERY_H = 1.0
 DUE_WITHIN_H = 1e-8  # clocks round their times
+FIRST_READING_S = 1.0
+
+
+@dataclass(frozen=True)
+class LastSweep:
+    vmp_v: float
+    voc_v: float
+
+
+class VoltageRule(Protocol):
+    """Chooses the voltage of a held cell, and when to read it next. Times are in seconds."""
+
+    voltage_v: float
+    due_s: float
+
+    def begin(self, sweep: LastSweep, now_s: float, open_s: float) -> None:
+        """The output is about to come on, after `open_s` at open circuit."""
+
+    def observe(self, now_s: float, voltage_v: float, current_a: float, lit: bool | None) -> None: ...
+
+
+class Tracked:
+    """At the maximum-power point."""
+
+    def __init__(self, every_s: float) -> None:
+        self.voltage_v = self.due_s = 0.0
+        self._every_s = every_s
+        self._sweep: LastSweep | None = None
+        self._state = tracker.start(0.0, 0.0, 0.0)
+
+    def begin(self, sweep: LastSweep, now_s: float, open_s: float) -> None:
+        if sweep == self._sweep:
+            self._follow(tracker.resume(self._state, now_s, open_s))
+        else:
+            self._follow(tracker.start(sweep.vmp_v, sweep.voc_v, now_s, self._every_s, self._state))
+        self._sweep = sweep
+
+    def observe(self, now_s: float, voltage_v: float, current_a: float, lit: bool | None) -> None:
+        self._follow(tracker.observe(self._state, now_s, voltage_v, current_a, lit))
+
+    def _follow(self, state: tracker.Tracker) -> None:
+        self._state = state
+        self.voltage_v = state.voltage_v
+        self.due_s = state.due_s
+
+
+class Fixed:
+    """At the given voltage, or else at the last sweep's Vmpp. Readings are close together while the cell settles."""
+
+    def __init__(self, every_s: float, given_v: float | None) -> None:
+        self.voltage_v = self.due_s = 0.0
+        self._every_s = every_s
+        self._given_v = given_v
+        self._began_s = 0.0
+
+    def begin(self, sweep: LastSweep, now_s: float, open_s: float) -> None:
+        self.voltage_v = sweep.vmp_v if self._given_v is None else self._given_v
+        if open_s > tracker.BRIEF_S:
+            self._began_s = now_s
+            self.due_s = now_s + FIRST_READING_S
+
+    def observe(self, now_s: float, voltage_v: float, current_a: float, lit: bool | None) -> None:
+        self.due_s = now_s + min(max(now_s - self._began_s, FIRST_READING_S), self._every_s)
 
 
 class Holder:
@@ -42,7 +106,9 @@ class Holder:
         self._sweep: LastSweep | None = None
         self._age_h = 0.0
         self._holding = False
-        self._may_be_on = False  # from the first command of a hold until its release has been confirmed
+        # From the first command of a hold until its release is confirmed. An earlier controller may have left it on.
+        self._may_be_on = job != MAIN_METER
+        self._lit: bool | None = None
         self.let_go_h = -inf
         self._reclosed_h = -inf
         self._retry_h = -inf
@@ -58,17 +124,21 @@ class Holder:
     def _switch(self) -> Switch | None:
         return self._rig.wiring.switch if self.job == MAIN_METER else None
 
-    def step(self, age_h: float, sweep: LastSweep, lit: bool | None) -> float:
+    def step(self, age_h: float, sweep: LastSweep, lit: bool | None, polled: bool) -> float:
         """Take hold of the cell, or read it if that is due. Returns the campaign time of the next step."""
         self._age_h = age_h
         if self._is_ahead(self._retry_h):
             return self._retry_h
         try:
-            if self._holding and sweep != self._sweep:
+            is_tracked = isinstance(self._rule, Tracked)
+            is_dawn, self._lit = is_tracked and self._lit is False and lit, lit
+            if self._holding and (sweep != self._sweep or is_dawn):
                 self.release()
+            if is_dawn:
+                self.let_go_h = -inf  # the tracker starts afresh, and does not leave a lit cell at 0 V
             if not self._holding:
                 self._take_hold(sweep)
-            if not self._is_ahead(self._rule.due_s / 3600):
+            if not self._is_ahead(self._rule.due_s / 3600) or (polled and is_tracked and self._is_driven()):
                 self._read(sweep, lit)
         except InstrumentError as error:
             self._give_up(error)
@@ -104,7 +174,7 @@ class Holder:
         self._rule.begin(sweep, 3600 * now_h, open_s)
         self._apply()
         self._averager = self._averager or PointAverager(self._cell, now_h, self._every_h)
-        self._averager.begin(now_h, has_rested=open_s > BRIEF_S)
+        self._averager.begin(now_h, has_rested=open_s > tracker.BRIEF_S)
         self._sweep = sweep
         self._holding = True
 
@@ -123,6 +193,10 @@ class Holder:
             self._take_hold(sweep)
         elif self._rule.voltage_v != applied_v:
             self._apply()
+
+    def _is_driven(self) -> bool:
+        """Whether current flows into the cell, as when it has shorted or the light has gone."""
+        return self._rig.ask(self.job, self._meter.read)[1] > NO_CURRENT * self._bounds.compliance_a
 
     def _apply(self) -> None:
         voltage_v = min(max(self._rule.voltage_v, self._bounds.start_v), self._bounds.stop_v)

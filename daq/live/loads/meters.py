@@ -3,8 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from math import inf
 
-from daq.live.loads.holder import Holder
-from daq.live.loads.voltage import LastSweep
+from daq.live.loads.holder import Holder, LastSweep
 from daq.rig.clock import Clock
 from daq.rig.rig import Rig
 from daq.settings.campaign import Settings
@@ -36,19 +35,25 @@ class Loads:
         return {cell: holder.problem for cell, holder in self._holders.items() if holder.problem}
 
     def hold(
-        self, ages: Mapping[str, float], vmp_v: Mapping[str, float], voc_v: Mapping[str, float], lit: bool | None
+        self,
+        ages: Mapping[str, float],
+        vmp_v: Mapping[str, float],
+        voc_v: Mapping[str, float],
+        lit: bool | None,
+        polled: bool = False,
     ) -> float | None:
         """Take one step, and return the campaign time in hours of the next. It may be called early, and at any rate.
 
         Held are the cells in `ages` that have a Vmpp. So a cell is let go when it leaves the test, and is never
-        driven before a sweep has shown that it is wired the right way round.
+        driven before a sweep has shown that it is wired the right way round. After a poll, `polled` has each tracked
+        cell looked at, whether or not its reading is due.
         """
         due_h = []
         for cell, holder in self._holders.items():
             if cell in ages and vmp_v.get(cell):
                 # A sweep that stops short of Voc gives none.
                 sweep = LastSweep(vmp_v[cell], min(voc_v.get(cell) or self._stop_v, self._stop_v))
-                due_h.append(holder.step(ages[cell], sweep, lit))
+                due_h.append(holder.step(ages[cell], sweep, lit, polled))
             else:
                 holder.release()
         self._store()

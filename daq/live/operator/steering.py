@@ -10,19 +10,22 @@ from daq.errors import RunError
 from daq.live.guards import has_controller
 from daq.live.operator.notes import leave_note
 from daq.live.operator.statements import Statement, action_now, store_statement
-from daq.record.alerts import Topic
+from daq.live.rig_state.holds import LIFTED, lifted_by
+from daq.live.start import last_stamp
+from daq.record.alerts import HELD_BY_HAND, RESUME, RUN, TRIPS, Topic, places_of
 from daq.record.heartbeat import is_leaving, liveness
 from daq.record.questions import can_be_vouched_for
 from daq.record.record import Record, opened
 from daq.record.state import Phase
+from daq.settings.durations import format_duration
 from db.address import Address
-from db.rows import ActionKind, Event, Heartbeat, Level
+from db.rows import Action, ActionKind, Event, Heartbeat, Level
 
 PAUSED = (
     "Paused: no cell is swept until you resume. Light and heat stay as they are, and the cells go on aging. "
     "Whatever you switch off stays off."
 )
-NO_CONTROLLER = " No controller is running just now."
+NO_CONTROLLER = " No controller is running this campaign just now."
 STOP_PATIENCE_S = 120.0
 
 
@@ -33,20 +36,22 @@ def pause(record: Record, reason: str, whole_rig: bool = False) -> str:
     return PAUSED + _about_the_controller(record)
 
 
-def resume(record: Record, reason: str) -> str:
+def resume(record: Record, reason: str, away_h: float | None = None) -> str:
     """It answers one thing at a time, so that ending a pause never vouches for the lamp by accident."""
     action, alerts = action_now(record, ActionKind.RESUME, reason), record.open_alerts()
-    if record.phase() == Phase.PAUSED:
-        record.store.add(action)
+    if away_h is not None or Topic.DATE in alerts:
+        return _state_the_gap(record, action, away_h)
+    by_hand = [alerts[topic] for topic in HELD_BY_HAND if topic in alerts]
+    if record.phase() == Phase.PAUSED or by_hand:
+        own_command = RESUME.replace("{db}", places_of(record.store)["db"])
+        anothers = [alert for alert in by_hand if alert.remedy != own_command and record.phase() == Phase.RUNNING]
+        if anothers and is_running(record):
+            raise InputError(f"{anothers[0].text} Whoever paused that campaign may be working on the rig")
+        _lift(record, action)
         return "Resumed." + _about_the_controller(record)
-    if Topic.RIG_PAUSED in alerts and is_running(record):
-        raise InputError(f"{alerts[Topic.RIG_PAUSED].text} Give sunsoak resume for that campaign's database")
-    if Topic.OVERHEAT in alerts or Topic.SENSOR in alerts:
-        record.store.add(replace(action, kind=ActionKind.REHEAT))
-        if Topic.OVERHEAT in alerts:
-            text = "The operator has released the heater."
-            record.store.add(Event(action.utc_s, action.time_h, Level.CLEAR, Topic.OVERHEAT, text))
-        return "The heater is released, and is set again at the next poll."
+    if any(topic in alerts for topic in (*TRIPS, Topic.SENSOR)):
+        _lift(record, replace(action, kind=ActionKind.REHEAT))
+        return "The heater is released, and is set again at the next poll." + _about_the_controller(record)
     if can_be_vouched_for(record.state()):
         told = "You have vouched for the rig: the readings so far count as they are. Later ones are judged afresh."
         effect = store_statement(record, Statement([replace(action, kind=ActionKind.VOUCH)], told))
@@ -127,6 +132,29 @@ def cell_keys(record: Record, given: Sequence[str]) -> list[str]:
 
 def is_running(record: Record) -> bool:
     return liveness(record.store.last(Heartbeat)) == "alive"
+
+
+def _lift(record: Record, action: Action) -> None:
+    """The holds are lifted in this record at once. A controller lifts them in the rig's other campaigns."""
+    lifted = [topic for topic in lifted_by(action.kind) if topic in record.open_alerts()]
+    record.store.add(action)
+    record.store.add(*(Event(action.utc_s, action.time_h, Level.CLEAR, topic, LIFTED[topic]) for topic in lifted))
+
+
+def _state_the_gap(record: Record, action: Action, away_h: float | None) -> str:
+    """Without `away_h`, the computer's date is right."""
+    _require_under_way(record)
+    stamp = last_stamp(record.store)
+    if stamp is None or is_running(record):
+        raise InputError("--away says how long a controller has been away, so it needs a campaign whose controller is")
+    time_h, utc_s = stamp
+    away_h = max(action.utc_s - utc_s, 0.0) / 3600 if away_h is None else away_h
+    told = f"The controller has been away for {format_duration(away_h)} until now."
+    text = f"{told} {action.text}".strip()
+    record.store.add(replace(action, kind=ActionKind.AWAY, from_h=time_h, value=away_h, text=text))
+    if Topic.DATE in record.open_alerts():
+        record.store.add(Event(action.utc_s, time_h, Level.CLEAR, Topic.DATE, told))
+    return f"{told} To go on, run {RUN.replace('{files}', places_of(record.store)['files'])}"
 
 
 def _require_under_way(record: Record) -> None:

@@ -6,9 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from daq.live.alerts import Notifier
-from daq.live.backups import note_acts
 from daq.live.recording.queue import RecordQueue
-from daq.record.alerts import Alert, Topic
+from daq.record.alerts import Alert
 from daq.rig.clock import Clock
 from db.rows import Event, Level
 
@@ -30,39 +29,33 @@ class EventLog:
         self._records = records
         self._clock = clock
         self._notifier = notifier
-        self._places = places
+        self.places = places
         self._prefix = prefix
-        self._inherited = {event.topic: event.text for event in open_alerts}
-        self._facts: dict[str, frozenset[str]] = {topic: frozenset() for topic in self._inherited}
+        self.open_alerts = {event.topic: event for event in open_alerts}
+        self.recorded = 0
+        self._facts: dict[str, frozenset[str]] = {}  # those of an alert from before a restart were not stored
 
     def is_open(self, topic: str) -> bool:
-        return topic in self._facts
+        return topic in self.open_alerts
 
-    @property
-    def open_topics(self) -> list[str]:
-        return list(self._facts)
-
-    def alert(self, alert: Alert) -> None:
+    def alert(self, alert: Alert, began_utc_s: float | None = None) -> None:
+        """A hold gives the time at which it began."""
         known = self._facts.get(alert.topic)
-        is_known = known is not None and alert.facts <= known
-        if is_known and alert.topic not in self._inherited:
+        if known is not None and alert.facts <= known:
             return
-        event = alert.as_event(self._clock.stamp(), self._places)
+        utc_s, time_h = self._clock.stamp()
+        event = alert.as_event((began_utc_s or utc_s, time_h), self.places)
         self._facts[alert.topic] = alert.facts | (known or frozenset())
-        # The facts of an alert from before the restart were not stored, so its words have to tell.
-        inherited = self._inherited.pop(alert.topic, None)
-        if inherited is None or _without_numbers(inherited) != _without_numbers(event.text):
+        inherited = self.open_alerts.get(alert.topic) if known is None else None
+        is_same = inherited and began_utc_s in (None, inherited.utc_s) and inherited.remedy == event.remedy
+        if not (inherited and is_same and _without_numbers(inherited.text) == _without_numbers(event.text)):
+            self.open_alerts[alert.topic] = event
             self._record(event)
 
     def clear(self, topic: str, text: str) -> None:
-        if self.is_open(topic):
-            self.forget(topic)
+        if self.open_alerts.pop(topic, None):
+            self._facts.pop(topic, None)
             self._record(Event(*self._clock.stamp(), Level.CLEAR, topic, text, notify=True))
-
-    def forget(self, topic: str) -> None:
-        """For an alert whose clearing an operator's command has stored."""
-        self._facts.pop(topic, None)
-        self._inherited.pop(topic, None)
 
     def tell(self, topic: str, text: str, notify: bool = False) -> None:
         self._record(Event(*self._clock.stamp(), Level.INFO, topic, text, notify=notify))
@@ -76,13 +69,8 @@ class EventLog:
         if event.notify and self._records.trouble:
             self._notifier.send_now(event.text)  # the outbox is in the database, and that is out of reach
             event = replace(event, notify=False)
-        self._records.add(event, then=lambda: self._after_storing(event))
-
-    def _after_storing(self, event: Event) -> None:
-        if event.topic == Topic.OVERHEAT:  # the open alert is the heater's latch, which must outlive the database
-            note_acts(self._records.store)
-        if event.notify:
-            self._notifier.deliver()
+        self.recorded += 1
+        self._records.add(event, then=self._notifier.deliver if event.notify else None)
 
 
 class RigEvents:

@@ -1,90 +1,127 @@
-"""Holds back what the database cannot take just now. A full disk or a lock delays records, and nothing else."""
+"""Holds back what the database cannot take just now. A full disk, a lock or a hang delays records, and nothing else."""
 
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeVar
 
+from daq.live.background import PATIENCE_S, Errand
 from db.errors import DamagedError, StorageError
 from db.store import Store
 
 LOCK_WAIT_S = 0.5  # for the controller's own connection: an operator's command holds the lock for less
 RETRY_S = 2.0
-# An attempt that hangs, as on a server that is away, is repeated so rarely that it takes a tenth of the time.
-RETRY_FACTOR = 10.0
+HUNG_S = 10.0
 Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
 class _Entry:
-    write: Callable[[Store], object]
+    work: Callable[[], object]
     then: Callable[[], object] | None
 
 
 class RecordQueue:
-    """`trouble` is why records are waiting, or None. `trouble_since_s` is by the real, steady clock."""
+    """The worker's only way to a campaign's database. With `inline`, as in a simulation, it needs no thread."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, inline: bool) -> None:
         self.store = store
-        self.trouble: str | None = None
-        self.trouble_since_s = 0.0
+        self._errand = Errand(inline)
         self._waiting: deque[_Entry] = deque()
+        self._stored: deque[_Entry] = deque()  # their `then` is still to be called, by the worker
+        self._failure: str | None = None
+        self._failed_since_s = 0.0
         self._next_try_s = 0.0
         self._next_read_s = 0.0
         self._is_flushing = False
 
     def __len__(self) -> int:
-        return len(self._waiting)
+        return len(self._waiting) + len(self._stored)
+
+    @property
+    def trouble(self) -> str | None:
+        """Why records are waiting, or None."""
+        return "it does not answer" if self._errand.busy_s > HUNG_S else self._failure
+
+    @property
+    def trouble_s(self) -> float:
+        """For how many real seconds that has lasted."""
+        return time.monotonic() - self._failed_since_s if self._failure else self._errand.busy_s
 
     def write(self, write: Callable[[Store], object], then: Callable[[], object] | None = None) -> None:
         """`write` is one transaction, made now if it can be. `then` is called once it is committed."""
-        self._waiting.append(_Entry(write, then))
-        self.flush()
+
+        def in_one_transaction() -> None:
+            with self.store.database.transaction(write=True):
+                write(self.store)
+
+        self.afterwards(in_one_transaction, then)
 
     def add(self, *rows: object, then: Callable[[], object] | None = None) -> None:
         if rows:
             self.write(lambda store: store.add(*rows), then)
 
+    def afterwards(self, work: Callable[[], object], then: Callable[[], object] | None = None) -> None:
+        """Do work that uses `store`, once all that waits has been written."""
+        self._waiting.append(_Entry(work, then))
+        self.flush()
+
     def flush(self, at_once: bool = False) -> None:
-        if self._is_flushing or (self.trouble and not at_once and time.monotonic() < self._next_try_s):
+        if self._is_flushing:
             return
         self._is_flushing = True
         try:
-            while self._waiting and self._commit(self._waiting[0]):
-                entry = self._waiting.popleft()
-                if entry.then:
-                    entry.then()
+            while True:
+                if self._waiting and (at_once or not self._failure or time.monotonic() > self._next_try_s):
+                    with suppress(TimeoutError):
+                        self._errand.run(self._commit_all)
+                if not self._stored:
+                    return
+                while self._stored:
+                    if then := self._stored.popleft().then:
+                        then()
         finally:
             self._is_flushing = False
 
-    def read(self, query: Callable[[Store], Result]) -> Result | None:
+    def read(self, query: Callable[[Store], Result], patience_s: float = PATIENCE_S) -> Result | None:
         """None if the database cannot be read just now."""
-        began_s = time.monotonic()
-        if began_s < self._next_read_s:
+        if time.monotonic() < self._next_read_s:
             return None
         try:
-            return query(self.store)
+            return self._errand.run(lambda: query(self.store), patience_s)
+        except TimeoutError:
+            return None
         except (StorageError, DamagedError):
-            self._next_read_s = _retry_time_s(began_s)
+            self._next_read_s = time.monotonic() + RETRY_S
             return None
 
-    def _commit(self, entry: _Entry) -> bool:
-        began_s = time.monotonic()
-        try:
-            with self.store.database.transaction(write=True):
-                entry.write(self.store)
-        except (StorageError, DamagedError) as error:
-            # A server can commit and drop the line before it says so. The second attempt then finds the row there.
-            if not (self.trouble and "duplicate key" in str(error)):
-                self.trouble_since_s = self.trouble_since_s if self.trouble else began_s
-                self.trouble = str(error)
-                self._next_try_s = _retry_time_s(began_s)
-                return False
-        self.trouble = None
-        return True
+    def drain(self, attempts: int) -> None:
+        """For the controller's last moments, when the rig is safe and there is time to wait."""
+        if self._errand.finish(HUNG_S):
+            self.store.database.roll_back()  # a signal may have cut a transaction short
+        for _ in range(attempts):
+            if len(self) and self._errand.finish(0.0):
+                self.flush(at_once=True)
+                self._errand.finish(HUNG_S)
 
+    def close(self) -> None:
+        """A connection that hangs cannot even be closed."""
+        with suppress(TimeoutError):
+            self._errand.run(self.store.database.close, HUNG_S)
 
-def _retry_time_s(began_s: float) -> float:
-    now_s = time.monotonic()
-    return now_s + max(RETRY_S, RETRY_FACTOR * (now_s - began_s - LOCK_WAIT_S))
+    def _commit_all(self) -> None:
+        while self._waiting:
+            began_s = time.monotonic()
+            try:
+                self._waiting[0].work()
+            except (StorageError, DamagedError) as error:
+                # A server can commit and drop the line before it says so. The second attempt then finds the row there.
+                if not (self._failure and "duplicate key" in str(error)):
+                    self._failed_since_s = self._failed_since_s if self._failure else began_s
+                    self._failure = str(error)
+                    self._next_try_s = time.monotonic() + RETRY_S
+                    return
+            self._failure = None
+            self._stored.append(self._waiting.popleft())

@@ -1,17 +1,20 @@
 """Brings the rig to its wanted state, and reads it back. Start, pause, rounds, ramps and stop all come here."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 from daq.live.recording.events import RigEvents
 from daq.live.rig_state.heater import HeaterKeeper
+from daq.live.rig_state.holds import Holds
 from daq.live.rig_state.lamp import LampKeeper, Witnesses
 from daq.live.rig_state.wanted import Wanted
 from daq.record.alerts import Alert, Topic
 from daq.rig.clock import Clock
 from daq.rig.rig import Rig
-from daq.settings.campaign import CampaignFile
 from drivers.errors import InstrumentError
 from drivers.lamps import ManualLamp
+
+NAMES = {"smu": "source meter", "climate": "humidity probe"}
 
 
 @dataclass(frozen=True)
@@ -29,12 +32,13 @@ class Surroundings:
 
 
 class RigKeeper:
-    def __init__(self, file: CampaignFile, rig: Rig, clock: Clock, events: RigEvents) -> None:
+    """`holds` override whatever is wanted."""
+
+    def __init__(self, rig: Rig, clock: Clock, events: RigEvents, holds: Holds) -> None:
         self._rig = rig
         self._events = events
-        warmup_h = file.instruments.lamp.warmup
-        self.lamp = LampKeeper(rig, clock, events, rig.wiring.lamp.warmup_s / 3600 if warmup_h is None else warmup_h)
-        self.heater = HeaterKeeper(rig, clock, events, file.settings.stress.cutout)
+        self.lamp = LampKeeper(rig, clock, events, holds)
+        self.heater = HeaterKeeper(rig, clock, events, holds)
         self._humidity_percent: float | None = None
         self._air_c: float | None = None
         rig.on_trouble = self._on_trouble
@@ -46,9 +50,17 @@ class RigKeeper:
         thermal = heater.celsius, heater.setpoint_c, heater.is_regulating
         return Surroundings(lamp.lit, lamp.suns, lamp.light_a, *thermal, self._humidity_percent, self._air_c)
 
-    def look(self, witnesses: Witnesses, paused: bool, may_sweep: bool) -> None:
-        self.lamp.look(witnesses, may_sweep)
-        self.heater.look(paused)
+    @property
+    def has_seen_all(self) -> bool:
+        """Whether lamp and heater both answered at the last look."""
+        return self.lamp.has_answered and (self.heater.is_regulating is not None or not self._rig.wiring.heater)
+
+    def look(self, witnesses: Witnesses, wanted: Wanted, may_sweep: bool) -> None:
+        self.heater.look(wanted)
+        if not witnesses.settings.devices.reference_channel:  # or else reading it shows that the meter is there
+            with suppress(InstrumentError):
+                self._rig.confirm_idle()
+        self.lamp.look(witnesses, wanted.pause, may_sweep)
         self._read_climate()
 
     def bring_to(self, wanted: Wanted) -> bool:
@@ -56,11 +68,11 @@ class RigKeeper:
         self.heater.bring_to(wanted)
         return self.lamp.bring_to(wanted)
 
-    def shut_down(self, wanted: Wanted, was_holding: bool) -> list[str]:
+    def shut_down(self, keep_lamp: bool, was_holding: bool) -> list[str]:
         """Each step is tried whatever became of the others. Returns the instruments that did not confirm."""
         self._rig.on_trouble = lambda job, error: None
         self._rig.on_retry = lambda error: None
-        lamp_off = wanted.suns == 0 and not isinstance(self._rig.wiring.lamp, ManualLamp)
+        lamp_off = not keep_lamp and not isinstance(self._rig.wiring.lamp, ManualLamp)
         unconfirmed = self._rig.make_safe(lamp_off, was_holding)
         if lamp_off and "lamp" not in unconfirmed:
             self.lamp.lit = False
@@ -70,11 +82,6 @@ class RigKeeper:
             self.heater.setpoint_c = None
             self.heater.is_regulating = False
         return unconfirmed
-
-    def forget_settings(self) -> None:
-        """For new drivers, which have sent nothing yet."""
-        self.lamp.suns = None
-        self.heater.setpoint_c = None
 
     def _read_climate(self) -> None:
         self._humidity_percent = self._air_c = None
@@ -88,8 +95,9 @@ class RigKeeper:
                 self._events.clear(Topic.CLIMATE, "The humidity probe reads again.")
 
     def _on_trouble(self, job: str, error: InstrumentError | None) -> None:
+        name = NAMES.get(job, job)
         if error:
-            text = f"Fault of the {job} ({error.cause}): {error}. Check its power and cable; it is tried at each poll."
+            text = f"The {name} does not answer: {error}. Check its power and its cable. It is tried at each poll."
             self._events.alert(Alert(f"link {job}", text))
         else:
-            self._events.clear(f"link {job}", f"The {job} answers again.")
+            self._events.clear(f"link {job}", f"The {name} answers again.")

@@ -5,18 +5,19 @@ from contextlib import suppress
 from dataclasses import dataclass
 from math import inf
 
-from analysis.campaign.light import FAR_SUNS
 from analysis.campaign.readings import DARK, PHOTODIODE_FLOOR_A
 from analysis.cell.iv import DARK_MA_CM2
 from daq.live.recording.events import RigEvents
-from daq.live.rig_state.wanted import Wanted
+from daq.live.rig_state.holds import Holds
+from daq.live.rig_state.wanted import Pause, Wanted
 from daq.record.alerts import Alert, Topic
+from daq.record.health import light_off_level
 from daq.rig.assess import is_cut_off
 from daq.rig.clock import Clock
 from daq.rig.measuring import probe_sweep, read_photodiode, short_circuit_a
 from daq.rig.rig import Rig
 from daq.settings.campaign import Settings
-from daq.settings.rig import Device
+from daq.settings.rig import Device, LampEntry
 from drivers.errors import InstrumentError
 
 MOST_WITNESSES = 3
@@ -38,11 +39,15 @@ class LampKeeper:
     None is unknown. `is_cut_off` means that no witness can be reached through the switch.
     """
 
-    def __init__(self, rig: Rig, clock: Clock, events: RigEvents, warmup_h: float) -> None:
+    def __init__(self, rig: Rig, clock: Clock, events: RigEvents, holds: Holds) -> None:
         self._rig = rig
         self._clock = clock
         self._events = events
-        self._warmup_h = warmup_h
+        self._holds = holds
+        self._warmup_h = 0.0
+        self._is_sent = False  # through the present driver
+        self._is_dark_by_programme = False  # as against by someone's hand
+        self.has_answered = False
         self.suns: float | None = None
         self.says_on: bool | None = None
         self.lit: bool | None = None
@@ -51,12 +56,23 @@ class LampKeeper:
         self.warm_at_h = -inf
         self._was_dark = False
 
-    def look(self, witnesses: Witnesses, may_sweep: bool) -> None:
+    def warm_up_as(self, entry: LampEntry) -> None:
+        self._warmup_h = self._rig.wiring.lamp.warmup_s / 3600 if entry.warmup is None else entry.warmup
+
+    def send_again(self) -> None:
+        """For a new driver, which has sent nothing yet."""
+        self._is_sent = False
+
+    def look(self, witnesses: Witnesses, pause: Pause, may_sweep: bool) -> None:
         was_lit = self.lit
         self.says_on = self.light_a = None
-        self.is_cut_off = False
+        self.is_cut_off = self.has_answered = False
         with suppress(InstrumentError):
             self.says_on = self._rig.ask("lamp", self._rig.wiring.lamp.is_on)
+            self.has_answered = True
+        self._is_dark_by_programme &= not self.says_on
+        if pause and self.says_on is False and not self._is_dark_by_programme:
+            self._holds.take(Topic.LAMP_OFF)
         with suppress(InstrumentError):
             self.light_a = read_photodiode(self._rig, witnesses.settings)
         if (self.light_a or 0.0) > (DARK * (witnesses.one_sun_a or 0.0) or PHOTODIODE_FLOOR_A):
@@ -75,11 +91,14 @@ class LampKeeper:
     def bring_to(self, wanted: Wanted) -> bool:
         """Whether the lamp was sent anything."""
         suns = wanted.suns
+        if suns and self.suns and wanted.pause == Pause.WHOLE_RIG:
+            suns = self.suns
         is_as_set = self.says_on is None or self.says_on == bool(suns)
-        if suns is None or (suns == self.suns and is_as_set):
+        if suns == self.suns and is_as_set and self._is_sent:
             return False
-        was_switched_off = self.suns and self.says_on is False
-        if suns and (not wanted.may_switch_on or (was_switched_off and not wanted.may_restore)):
+        # A lamp that cannot tell whether it is on is judged by its light.
+        is_on = bool(self.has_answered and (self.lit if self.says_on is None else self.says_on))
+        if suns and not (is_on or self._may_switch_on(wanted.pause)):
             return False
         try:
             self._rig.ask("lamp", lambda: self._rig.wiring.lamp.set_light(suns))
@@ -92,11 +111,18 @@ class LampKeeper:
         self._events.clear(Topic.LAMP_SETTING, "The lamp takes its setting again.")
         if self.suns not in (None, suns):
             self.warm_at_h = self._clock.time_h() + self._warmup_h
+        self._is_dark_by_programme = not suns and (self._is_dark_by_programme or is_on or not wanted.pause)
+        self._is_sent = True
         self.suns = suns
         return True
 
+    def _may_switch_on(self, pause: Pause) -> bool:
+        """While only some campaigns are paused, the others' light cycle goes on."""
+        is_ours = pause == Pause.SOME_CAMPAIGNS and self._is_dark_by_programme
+        return Topic.LAMP_OFF not in self._holds and (is_ours or not pause)
+
     def report(self, witnesses: Witnesses) -> None:
-        if not self.suns or self.lit is None or self.is_cut_off:
+        if not self.suns or self.lit is None or self.is_cut_off or Topic.LAMP_OFF in self._holds:
             return
         if not self.lit:
             self._was_dark = True
@@ -110,7 +136,7 @@ class LampKeeper:
             if self._was_dark:  # it is no longer what the open alert says
                 self._events.clear(Topic.LAMP, "The light is back.")
                 self._was_dark = False
-            self._events.alert(_off_level(share))
+            self._events.alert(light_off_level(share))
         elif abs(share - 1) < BACK_WITHIN * tolerance:
             self._events.clear(Topic.LAMP, "The light is back." if self._was_dark else "The light reads as it should.")
             self._was_dark = False
@@ -140,15 +166,3 @@ class LampKeeper:
 def _best(witnesses: Witnesses) -> Sequence[tuple[Device, float]]:
     known = sorted((each for each in witnesses.cells if each[1]), key=lambda each: -each[1])
     return known[:MOST_WITNESSES] or witnesses.cells
-
-
-def _off_level(share: float) -> Alert:
-    is_far = not 1 / FAR_SUNS <= share <= FAR_SUNS
-    effect = "That is beyond correction, so no cell is judged." if is_far else "Readings go on, corrected and flagged."
-    text = (
-        f"The photodiode reads {share:.0%} of the light at time zero. {effect} Mend or replace the lamp, or change its "
-        "current in the campaign file and run sunsoak amend {file} --why TEXT. If the light is right and the "
-        "photodiode is wrong, run sunsoak recalibrate {db} --why TEXT."
-    )
-    facts = {"off its level", "beyond correction"} if is_far else {"off its level"}
-    return Alert(Topic.LAMP, text, "sunsoak amend {file} --why TEXT", frozenset(facts))

@@ -1,0 +1,113 @@
+"""Keeps the worker that watches the rig from waiting for a console, a folder, a database or a network.
+
+Any of these can hang without end, and no call on them can be interrupted. So another thread makes the call.
+"""
+
+import logging
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
+from contextlib import contextmanager, suppress
+from threading import Thread
+from typing import Any, TypeVar
+
+PATIENCE_S = 1.0  # the worker gives a sound disk this long, so that what it stores is there when it goes on
+LINES_KEPT = 10_000  # of a log that cannot be written just now
+Result = TypeVar("Result")
+
+
+class Errand:
+    """Does one piece of work at a time. With `inline` the caller does it: a simulation has no rig to watch."""
+
+    def __init__(self, inline: bool = False) -> None:
+        self._inline = inline
+        self._latest: Future[Any] | None = None
+        self._began_s = 0.0
+
+    @property
+    def is_busy(self) -> bool:
+        return self._latest is not None and not self._latest.done()
+
+    @property
+    def busy_s(self) -> float:
+        """How long the present work has taken."""
+        return time.monotonic() - self._began_s if self.is_busy else 0.0
+
+    def start(self, work: Callable[[], Result]) -> Future[Result]:
+        """Begin the work in a thread that does not keep the program from ending."""
+        future: Future[Result] = Future()
+
+        def do() -> None:
+            try:
+                future.set_result(work())
+            except BaseException as error:
+                future.set_exception(error)
+
+        thread = Thread(target=do, name="errand", daemon=True)
+        self._latest, self._began_s = future, time.monotonic()
+        thread.start()
+        return future
+
+    def run(self, work: Callable[[], Result], patience_s: float = PATIENCE_S) -> Result:
+        """TimeoutError if the work takes longer, though it goes on; and at once if earlier work still does."""
+        if self._inline:
+            return work()
+        if self.is_busy or not wait([future := self.start(work)], patience_s).done:
+            raise TimeoutError("it does not answer")
+        return future.result()
+
+    def finish(self, patience_s: float) -> bool:
+        """Whether the present work has ended within this time."""
+        return self._latest is None or bool(wait([self._latest], patience_s).done)
+
+
+def within(patience_s: float, work: Callable[[], Result]) -> Result:
+    """The work's result, or a TimeoutError. That is an OSError, as a folder that is away would give."""
+    return Errand().run(work, patience_s)
+
+
+class BackgroundLog(logging.Handler):
+    """Hands the records on to a handler that may block, as a Windows console does from a click until a key."""
+
+    def __init__(self, target: logging.Handler) -> None:
+        super().__init__(target.level)
+        self.target = target
+        self._waiting: deque[logging.LogRecord] = deque(maxlen=LINES_KEPT)
+        self._is_writing = False
+        self._errand = Errand()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._waiting.append(record)
+        if not self._is_writing:
+            self._is_writing = True
+            self._errand.start(self._write)
+
+    def close(self) -> None:
+        self._errand.finish(5 * PATIENCE_S)
+        super().close()
+
+    def _write(self) -> None:
+        while True:
+            assert self.lock is not None
+            with self.lock:  # `emit` is called with it
+                if not self._waiting:
+                    self._is_writing = False
+                    return
+                record = self._waiting.popleft()
+            with suppress(Exception):
+                self.target.handle(record)
+
+
+@contextmanager
+def background_log(log: logging.Logger) -> Iterator[None]:
+    """Each of the log's present handlers gets a thread, so that a console that waits does not hold up a file."""
+    before = log.handlers
+    wrapped = [BackgroundLog(handler) for handler in before]
+    log.handlers = [*wrapped]
+    try:
+        yield
+    finally:
+        log.handlers = before
+        for handler in wrapped:
+            handler.close()
