@@ -24,6 +24,7 @@ STRIDES = (2.0, 8.0)  # the longest move in dithers: at first, and after several
 UNSTEADY = 0.03  # two readings at one voltage that differ by this share mean that the light changed in between
 NO_CURRENT = 0.03  # of the last current that the cell delivered
 NO_CURRENT_A = 1e-7
+PROBE_S = 150.0  # between readings at 0 V, while the light may come back unannounced
 BRIEF_S = 5.0  # an interruption as short as a poll's
 RECOVERY = 20.0  # after a brief interruption, the next reading waits this many times its length
 
@@ -49,7 +50,7 @@ class Tracker:
     voc_v: float
     longest_dwell_s: float
     phase: Phase = Phase.WATCHING
-    since_s: float = 0.0  # when the watch began
+    since_s: float = 0.0  # when the watch or the probing began
     transient: tuple[tuple[float, float], ...] = ()
     settle_s: float = SHORTEST_DWELL_S
     dwell_s: float = SHORTEST_DWELL_S
@@ -131,6 +132,8 @@ def observe(tracker: Tracker, now_s: float, voltage_v: float, current_a: float, 
     """
     tracker, delivered_a = replace(tracker, postponed=False), -current_a
     delivers = lit is not False and delivered_a > max(NO_CURRENT * tracker.delivered_a, NO_CURRENT_A)
+    if tracker.phase is Phase.PROBING and now_s < tracker.since_s + 3 * tracker.settle_s:
+        delivers &= delivered_a > tracker.delivered_a / 2  # after the step, a dark cell's ions give a weak current
     if not delivers:
         return _without_power(tracker, now_s, delivered_a, lit)
     if tracker.phase is Phase.WATCHING:
@@ -139,7 +142,8 @@ def observe(tracker: Tracker, now_s: float, voltage_v: float, current_a: float, 
         due_s = now_s + 3 * tracker.settle_s  # so large a step leaves more of its transient
         return replace(tracker, phase=Phase.RETURNING, probed_a=delivered_a, voltage_v=tracker.best_v, due_s=due_s)
     if tracker.phase is Phase.RETURNING:
-        return resume(tracker, now_s, inf)
+        # A watch that darkness has cut short is made again.
+        return _next_reading(tracker, now_s) if tracker.delivered_a else resume(tracker, now_s, inf)
     tracker = replace(tracker, delivered_a=delivered_a)
     tracker = replace(tracker, powers_w=(*tracker.powers_w, voltage_v * delivered_a))
     return _next_reading(_move(tracker) if len(tracker.powers_w) == 3 else tracker, now_s)
@@ -200,9 +204,10 @@ def _next_reading(tracker: Tracker, now_s: float) -> Tracker:
 def _without_power(tracker: Tracker, now_s: float, delivered_a: float, lit: bool | None) -> Tracker:
     """Either it is dark, the cell is dead, or Voc has fallen below the tracker. Readings at 0 V tell which."""
     if tracker.phase is not Phase.RETURNING or lit is False:
-        is_waiting = tracker.phase is Phase.PROBING or lit is False
-        due_s = now_s + (max(tracker.longest_dwell_s, tracker.settle_s) if is_waiting else 3 * tracker.settle_s)
-        return replace(tracker, phase=Phase.PROBING, voltage_v=0.0, due_s=due_s, powers_w=(), transient=())
+        wait_s = tracker.longest_dwell_s if lit is False else min(PROBE_S, tracker.longest_dwell_s)
+        since_s = tracker.since_s if tracker.phase is Phase.PROBING else now_s
+        tracker = replace(tracker, since_s=since_s, powers_w=(), transient=())
+        return replace(tracker, phase=Phase.PROBING, voltage_v=0.0, due_s=now_s + wait_s)
     # The cell is lit, and still delivers nothing here. Go to the peak of the straight curve through both readings.
     zero_v = tracker.best_v * tracker.probed_a / (tracker.probed_a - min(delivered_a, 0.0))
     tracker = replace(tracker, best_v=zero_v / 2, on_peak=False, delivered_a=tracker.probed_a / 2)

@@ -9,6 +9,7 @@ from sim_instruments.physics import DARK, Physics, wander
 
 AMBIENT_C = 25.0
 RUNAWAY_C = 200.0
+LOOSE_SENSOR_C = AMBIENT_C + 1  # a sensor that hangs in the air beside the stage
 RESTING_H = 6.0  # the time constant of recovery in the dark
 TIRING_H = 3.0  # and that of losing it again under light
 
@@ -51,6 +52,10 @@ class Environment:
         drift = exp(self.physics.lamp_drift_per_h * self.elapsed_s(now_s) / 3600)
         return 0.0 if self.active("lamp_out", now_s=now_s) else self.lamp_suns * drift * (dim.level if dim else 1.0)
 
+    def sensor_c(self, now_s: float | None = None) -> float:
+        """What the heater's sensor reads, and so what its loop and its own cut-out go by."""
+        return LOOSE_SENSOR_C if self.active("probe_off", now_s=now_s) else self.celsius
+
     def climate(self) -> tuple[float, float]:
         """The air's relative humidity in %, and its temperature in °C. The room is warmer and drier by day."""
         time_h = self.elapsed_s() / 3600
@@ -66,8 +71,7 @@ class Environment:
                 return
             edges = [zero + edge for fault in self.faults for edge in (fault.at_s, fault.until_s)]
             while self._then_s < now:
-                runaway = self.target_c and self.active("overheat", now_s=self._then_s + 1e-6)
-                target = RUNAWAY_C if runaway else self._settles_at_c()
+                target = RUNAWAY_C if self._runs_away(self._then_s + 1e-6) else self._settles_at_c()
                 # Short steps while the temperature moves, since the rate of aging is far from linear in it.
                 longest = 15.0 if abs(target - self.celsius) > 1e-3 else 3600.0
                 end = min(now, self._then_s + longest, *(edge for edge in edges if edge > self._then_s))
@@ -75,7 +79,7 @@ class Environment:
                 self.celsius = target + (before - target) * exp((self._then_s - end) / self.physics.stage_lag_s)
                 if self.zero_s is not None:
                     self._expose(self.suns((self._then_s + end) / 2), (before + self.celsius) / 2, end - self._then_s)
-                if self.cutout_c and self.celsius > self.cutout_c:
+                if self.cutout_c and self.sensor_c(end) > self.cutout_c:
                     self.target_c = None
                 self._then_s = end
 
@@ -92,12 +96,19 @@ class Environment:
     def calm_until_s(self) -> float:
         """The elapsed time before which nothing but aging and drift will happen."""
         now = self.elapsed_s()
-        if abs(self._settles_at_c() - self.celsius) > 0.05 or (self.target_c and self.active("overheat")):
+        if abs(self._settles_at_c() - self.celsius) > 0.05 or self._runs_away():
             return now
         return min((edge for f in self.faults for edge in (f.at_s, f.until_s) if edge > now), default=inf)
 
     def violate(self, what: str) -> None:
         self.violations.append(f"{self.elapsed_s() / 3600:.4f} h: {what}")
+
+    def _runs_away(self, now_s: float | None = None) -> bool:
+        """Whether the heater gives its full power, whatever the stage's temperature."""
+        if not self.target_c:
+            return False
+        is_misled = self.target_c > LOOSE_SENSOR_C and self.active("probe_off", now_s=now_s)
+        return bool(is_misled or self.active("overheat", now_s=now_s))
 
     def _settles_at_c(self) -> float:
         """The stage has no cooling."""

@@ -7,7 +7,7 @@ LAMP_KINDS = ("lamp_out", "lamp_dim")
 CONTACT_KINDS = ("open_contact", "bad_contact")  # without a target, in the lead that all channels share
 CELL_KINDS = (*CONTACT_KINDS, "short", "reversed", "no_photocurrent", "stuck_relay", "cell_light", "swap")
 LINK_KINDS = ("timeout", "late_reply", "garbled_reply", "disconnect", "power_cycle")
-OTHER_KINDS = ("photodiode_drop", "sensor_fault", "overheat", "heater_open", "climate_fault")
+OTHER_KINDS = ("photodiode_drop", "sensor_fault", "probe_off", "overheat", "heater_open", "climate_fault")
 KINDS = LAMP_KINDS + CELL_KINDS + LINK_KINDS + OTHER_KINDS
 
 

@@ -84,7 +84,7 @@ class LakeShore(Device):
 
     def _query(self, name: str) -> str | None:
         broken = self.world.active("sensor_fault")
-        kelvin = 0.0 if broken else self.world.celsius + ZERO_C_K
+        kelvin = 0.0 if broken else self.world.sensor_c() + ZERO_C_K
         readings = {"KRDG": f"{kelvin:+.3f}", "CRDG": f"{kelvin - ZERO_C_K:+.3f}", "RDGST": "128" if broken else "000"}
         readings |= {"HTRST": str(self._heater_error), "INTYPE": "2,1,0,1,2"}
         if name == "HTRST":

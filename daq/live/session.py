@@ -177,7 +177,7 @@ def shut_down(controller: Controller, why: str) -> None:
 
 def _admit(stack: ExitStack, admission: Admission, file: CampaignFile) -> None:
     for other in admission.starts:
-        if other.file.address == file.address:  # its lock would otherwise be taken for another controller's
+        if other.file.address.in_full() == file.address.in_full():  # or its lock would look like another controller's
             check_sharing([other.file, file])
     if file.address.path and not file.address.path.absolute().parent.is_dir():
         raise InputError(f"{file.path}: database: the folder {file.address.path.parent} does not exist")

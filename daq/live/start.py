@@ -87,18 +87,13 @@ def check_date(file: CampaignFile) -> None:
         assert record is not None
         store = record.store
         stamp, last, stated = last_stamp(store), store.last(Condition), store.last(Action, kind=ActionKind.AWAY)
-        counts = (
-            record.settings.ages_in_dark or store.campaign.first_format == "0001" or not last or last.lit is not False
-        )
-        if stamp is None or not counts:
+        goes_by_the_clock = record.settings.ages_in_dark or store.campaign.first_format == "0001"
+        if stamp is None or (last and last.lit is False and not goes_by_the_clock):
             return
         time_h, utc_s = stamp
         since_s = stated.utc_s if stated and stated.from_h == time_h else utc_s
-        if (
-            -BEHIND_H
-            <= (time.time() - since_s) / 3600
-            <= max(AHEAD_H, 4 * record.settings.schedule.interval_at(time_h))
-        ):
+        longest_h = max(AHEAD_H, 4 * record.settings.schedule.interval_at(time_h))
+        if -BEHIND_H <= (time.time() - since_s) / 3600 <= longest_h:
             return
         today, then = (time.strftime("%Y-%m-%d %H:%M", time.localtime(each)) for each in (time.time(), utc_s))
         text = (

@@ -56,7 +56,9 @@ def test_the_export_gives_no_efficiency_in_dark_or_dimmed_light(tracked, tmp_pat
     answer("export", tracked.address, "-o", tmp_path, "--format", "csv")
     with (tmp_path / "tracking.csv").open(encoding="utf-8") as table:
         rows = list(csv.DictReader(table))
-    assert {row["cell"] for row in rows} == {"A1"} and all(0.7 < float(row["voltage_v"]) < 1.1 for row in rows)
+    assert {row["cell"] for row in rows} == {"A1"}
+    assert all(0.7 < float(row["voltage_v"]) < 1.1 for row in rows if not 14 < float(row["time_h"]) < 17.1)
+    assert all(abs(float(row["voltage_v"])) < 0.01 for row in rows if 14.4 < float(row["time_h"]) < 17)
     unlit = [row for row in rows if 14.2 < float(row["time_h"]) < 17 or 25.2 < float(row["time_h"]) < 27]
     assert len(unlit) > 10 and not any(row["pce_percent"] for row in unlit)
     assert sum(bool(row["pce_percent"]) for row in rows) > 0.8 * len(rows)

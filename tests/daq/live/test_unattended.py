@@ -228,7 +228,7 @@ def test_a_kill_in_the_first_round_leaves_no_aged_reference(tmp_path, monkeypatc
     with virtual_rig(file) as (bench, clock):
         with monkeypatch.context() as dying, pytest.raises(SystemExit):
             dying.setattr(Store, "add_visits", die)
-            dying.setattr("daq.live.session._shut_down", lambda *_: None)
+            dying.setattr("daq.live.session.shut_down", lambda *_: None)
             run_campaign(file, clock, bench.link)
         clock.wait(30)  # under the lamp, which a kill leaves on
         clock.start = lambda *_: None
