@@ -24,7 +24,7 @@ STRIDES = (2.0, 8.0)  # the longest move in dithers: at first, and after several
 UNSTEADY = 0.03  # two readings at one voltage that differ by this share mean that the light changed in between
 NO_CURRENT = 0.03  # of the last current that the cell delivered
 NO_CURRENT_A = 1e-7
-PROBE_S = 150.0  # between readings at 0 V, while the light may come back unannounced
+PROBE_S = 120.0  # between readings at 0 V, while the light may come back unannounced
 BRIEF_S = 5.0  # an interruption as short as a poll's
 RECOVERY = 20.0  # after a brief interruption, the next reading waits this many times its length
 

@@ -12,9 +12,9 @@ from daq.live.rig_state.heater import WARMING_H
 from daq.live.rig_state.holds import Holds
 from daq.live.rig_state.keeper import RigKeeper
 from daq.live.rig_state.lamp import Witnesses
-from daq.record.questions import SHARED_LEAD
 from daq.live.rig_state.wanted import Activity, Pause, Wanted, wanted_state
 from daq.record.alerts import Topic
+from daq.record.questions import SHARED_LEAD
 from daq.record.state import Phase
 from daq.rig.clock import Clock
 from daq.rig.rig import Rig

@@ -12,6 +12,7 @@ from analysis.campaign.readings import DARK, OFF_TEMPERATURE_K
 from analysis.campaign.verdicts import CellState
 from daq.record.alerts import AMEND, RESUME, RUN, Alert, Topic, places_of
 from daq.record.heartbeat import is_silent, liveness
+from daq.record.questions import questions
 from daq.record.record import Record
 from daq.record.state import CampaignState, Phase
 from daq.settings.durations import format_duration
@@ -59,12 +60,13 @@ def rig_health(
 ) -> Health:
     """What a controller that is at work can know. `poll` is the latest, and `places` come from `places_of`."""
     problems = {topic: Problem(event.text, event.remedy, topic) for topic, event in alerts.items()}
-    for alert in _with_todays_figures(state, poll):
+    asked = questions(state).values()
+    for alert in (*asked, *_with_todays_figures(state, poll)):
         if alert.topic in problems:
             problems[alert.topic] = _problem(alert, places)
     if phase not in (Phase.RUNNING, Phase.PAUSED):
         return Health(False, tuple(problems.values()))
-    problems |= {alert.topic: _problem(alert, places) for alert in _without_an_alert(state, phase)}
+    problems |= {alert.topic: _problem(alert, places) for alert in (*asked, *_without_an_alert(state, phase))}
     is_dark = bool(poll and poll.suns and poll.lit is False)
     causes = [Phase.PAUSED, *STOP_THE_READINGS, *([Topic.LAMP] if is_dark else [])]
     blocking = [problems.pop(topic) for topic in causes if topic in problems]
