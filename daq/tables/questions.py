@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from math import inf
 
 from analysis.errors import InputError
@@ -52,8 +51,7 @@ class Question(InputError):
         self.understood: Sequence[str] = ()
         self.trials: dict[Way, Callable[[], Iterable[Way]]] = {}
 
-    @cached_property
-    def advice(self) -> list[str]:
+    def _advice(self) -> list[str]:
         """The ways that work, the likeliest first. If none does, why the first does not."""
         tried = [each for way in self.ways for each in (self.trials[way]() if way in self.trials else [way])]
         working = [way for way in tried if not way.failure]
@@ -71,7 +69,7 @@ class Question(InputError):
             parts.append(f"Line {self.line} reads: {shortened(self.line_text)}")
         if self.understood:
             parts.append(f"Understood so far: {' '.join(dict.fromkeys(self.understood))}")
-        return "\n  ".join(parts + self.advice)
+        return "\n  ".join(parts + self._advice())
 
 
 class MissingColumn(Question):

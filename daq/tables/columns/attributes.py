@@ -1,7 +1,7 @@
 """What a table and its names say of each device: its group, substrate and batch, and whatever else is constant."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
 from analysis.arrays import Indices
@@ -53,18 +53,16 @@ class Attributes:
         return labels
 
     def of(self, rows: Indices | Sequence[int]) -> dict[str, str]:
-        """Those of the device with these rows. Of several groups, batches or substrates, the first is taken."""
+        """Those of the device with these rows. Of several groups, batches or substrates, the commonest is taken."""
         found = {}
         for key, cells in self._cells.items():
             if key not in ROLES and cells[rows[-1]] not in ("", cells[rows[0]]):
                 continue  # a reading, which is quickly seen
-            first, *others = dict.fromkeys(filter(None, map(cells.__getitem__, rows))) or [""]
-            if others and key in ROLES:
-                self.table.notes.append(
-                    f"A device is in the {key} {first!r} and also in {others[0]!r}; the first is taken."
-                )
-            if first and (key in ROLES or not others):
-                found[key] = first
+            counts = Counter(filter(None, map(cells.__getitem__, rows)))
+            if len(counts) == 1 or (counts and key in ROLES):
+                found[key] = counts.most_common(1)[0][0]
+            if len(counts) > 1 and key in ROLES:
+                self.table.notes.append(f"A device has several names for its {key}, and {found[key]!r} is taken.")
         return found
 
 

@@ -77,7 +77,7 @@ def shares_names(table: Table, group: int, labels: Sequence[int]) -> bool:
         return bool(shared)
     # A batch may be tested after another. But where the age runs on, or only a condition changes, it is one device.
     if labels and values.is_date(table.first(clock)) and not headers.has(table.header[group], "condition treatment"):
-        return True
+        return any(sum(rows.size >= LEAST_READINGS for rows in own) > 1 for own in shared)  # one row is a slip
     times = table.texts(clock)
     return any(
         (second.size > 1 and second[0] < first[-1]) or times[second[0]] == times[first[0]]

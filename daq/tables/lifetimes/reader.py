@@ -37,7 +37,7 @@ from daq.tables.lifetimes.roles import (
     UPPER,
     ask_about_unused,
     count_columns,
-    is_entry,
+    entry_column,
     is_span,
     lifetime_ways,
     time_columns,
@@ -114,15 +114,15 @@ def _lifetimes(table: Table, with_stress: bool, around: Lines) -> LifetimeFile:
         kinds = told_in_remarks(table, taken, times[0], others_told=bounds is not None)
     if bounds is not None:
         kinds = bounds if kinds is None else np.where(bounds == FAILED, kinds, bounds)
-    entry = table.chosen("entry", table.where(lambda name: headers.has(name, "entry") and not headers.has(name, "no")))
+    entry = entry_column(table)
     if entry is None and is_span(table, ends, times, kinds):
         entry, ends, times = ends[0], ends[1:], times[1:]
-    entry = None if entry is None or not (table.hints.entry or is_entry(table, entry, times[0], unit)) else entry
     ask_about_unused(
         table, table.numeric_columns([entry, *taken]), ends, times[0], unit, kinds, found | {"entry": entry}
     )
     more: dict[str, Any] = {"unit": unit, "covariates": covariates.numbers}
     if entry is not None:
+        table.require(~table.errors(entry), entry, "the age at entry is not a number")
         more["entry"] = np.nan_to_num(table.numbers(entry) * to_unit(table, entry, unit))
     names, attributes = _described(table, described)
     if group is not None:

@@ -46,7 +46,7 @@ def time_columns(table: Table) -> list[int]:
         if not (table.hints.lower and table.hints.upper):
             raise Question("an interval has two ends: give both --lower and --upper")
         return [table.named(table.hints.lower, "--lower"), table.named(table.hints.upper, "--upper")]
-    entry = table.chosen("entry", table.where(lambda name: headers.has(name, "entry")))
+    entry = entry_column(table)
     timed = table.where(lambda name: not headers.has(name, "round censored date"))
     ends = [[c for c in timed if c != entry and headers.has(table.header[c], side)] for side in (LOWER, UPPER)]
     if all(len(columns) == 1 for columns in ends):
@@ -100,13 +100,12 @@ def is_span(table: Table, ends: list[int], times: list[Array], kinds: Array | No
     return bool(((times[0] < times[1]) & (times[1] < np.inf))[kinds == SURVIVED].any())
 
 
-def is_entry(table: Table, column: int, times: Array, unit: str) -> bool:
-    """Whether it could be the age at which each cell came under watch."""
-    if not table.is_numeric(column) or names_life(table.header[column]):
-        return False
-    numbers = table.plain_numbers(column)
-    ages = numbers * to_unit(table, column, unit)
-    return bool((ages > 0).any() and not ((ages < 0) | (ages > times)).any() and not _counts_rows(numbers))
+def entry_column(table: Table) -> int | None:
+    """That of the age at which each cell came under watch. An "Entry" without a unit may only number the rows."""
+    named = [c for c in table.where(lambda name: headers.has(name, "entry")) if table.is_numeric(c)]
+    are_ages = [c for c in named if names_time(table.header[c]) or hours_per(table.title(c))]
+    repeating = [c for c in named if not (np.diff(table.readable_numbers(c)) > 0).all()]
+    return table.chosen("entry", are_ages or repeating)
 
 
 def ask_about_unused(
@@ -126,8 +125,9 @@ def ask_about_unused(
             continue
         if len(ends) == 1 and not hints.time and _rivals(table, ends[0], times, numbers, survived):
             table.one([column, ends[0]], "the lifetime", "--time")
-        if found["entry"] is None and not hints.entry and is_entry(table, column, times, unit):
-            ages = numbers * to_unit(table, column, unit)
+        ages = numbers * to_unit(table, column, unit)
+        is_below = not (((ages < 0) | (ages > times)).any() or names_life(name) or _counts_rows(numbers))
+        if found["entry"] is None and not hints.entry and is_below:
             # A setting that has nothing to do with the lifetimes would not keep below them where their ranges overlap.
             is_age = (
                 names_time(name) or hours_per(name) or headers.has(name, LOWER) or np.nanmax(ages) > np.nanmin(times)
@@ -141,6 +141,8 @@ def ask_about_unused(
         if not any(c is not None for c in found.values()) and not hints.count and _are_counts(name, numbers, survived):
             ways = Way(f"--count {given}", "if it is"), Way("--count none", "if each row is one cell")
             raise Question(f"{name!r} may be the number of cells that each row stands for", *ways)
+        if names_time(name) or hours_per(name):
+            table.notes.append(f"{name!r} is not used.")
 
 
 def _could_be_time(title: str) -> bool:

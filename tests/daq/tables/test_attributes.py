@@ -66,3 +66,9 @@ def test_substrates_in_columns_of_either_kind_of_table(tmp_path, header, rows, h
 def test_groups_that_differ_in_case_are_one(tmp_path):
     read = read_lifetimes(saved(tmp_path, "group,t80_h\nControl,10\ncontrol,20\nPEAI,30\n"))
     assert read.data.groups == ["Control", "PEAI"]
+
+
+def test_one_misspelt_group_does_not_split_a_cell(tmp_path):
+    text = (CASES / "weekly_by_hand.csv").read_text().replace("control", "contorl", 1)
+    first = read_series(saved(tmp_path, text)).devices[0]
+    assert (first.group, first.time_h.size) == ("control", 9)
