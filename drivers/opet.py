@@ -67,19 +67,17 @@ class Opet(SweepingTracker):
         self, link: Link, channels: Sequence[str], boards: Mapping[str, int] | None = None, step_s: float = 10.0
     ) -> None:
         super().__init__(link, channels if boards is None else list(boards))
-        if boards is None:
-            boards = {channel: int(channel) if channel.isdecimal() else -1 for channel in channels}
-        self.boards = dict(boards)
-        if wrong := [channel for channel, address in self.boards.items() if not 0 <= address < BOARDS]:
+        self.boards = {str(address): address for address in range(BOARDS)} if boards is None else dict(boards)
+        if wrong := [channel for channel in self.channels if not 0 <= self.boards.get(channel, -1) < BOARDS]:
             example = f'boards = {{ "{wrong[0]}" = 0 }}'
             raise ValueError(f"channel {wrong[0]} needs a board with an address from 0 to 31, as in {example}")
-        if not self.boards or len(set(self.boards.values())) < len(self.boards):
+        if not self.channels or len(set(self.boards.values())) < len(self.boards):
             raise ValueError("boards must give each channel a board of its own")
         if not 1 <= round(step_s / CYCLE_S) <= 60_000:
             raise ValueError("step_s must lie between 0.025 and 1500")
         self._cycles_per_step = round(step_s / CYCLE_S)
         self._settling_s = 1.0  # how long a board waits before it reads Voc, which follows from its last sweep
-        self._to_greet = list(self.boards)
+        self._to_greet = list(self.channels)
         self._echoes = 0
         self._is_in_step = False
         self._owing: set[str] = set()  # channels whose boards may still send a reading that has not been confirmed
@@ -102,6 +100,12 @@ class Opet(SweepingTracker):
     def configure(self) -> None:
         self._is_in_step = False
 
+    def reaches(self, channel: str) -> bool:
+        return channel in self.boards
+
+    def sense_v(self, channel: str) -> float:
+        return float(self._confirmed(channel, partial(self._reading, channel))[1])
+
     def describe(self, channel: str) -> str:
         def ask() -> str:
             name = " ".join(self._ask(channel, "*IDN?")[:2])
@@ -113,6 +117,8 @@ class Opet(SweepingTracker):
     def hold(self, channel: str, voltage_v: float | None) -> None:
         if voltage_v is not None and voltage_v < 0:
             raise ValueError("a board cannot hold a cell below 0 V")
+        if channel not in self.channels:  # another campaign's, which `release_all` must not miss
+            self.channels.append(channel)
 
         def switch_on() -> None:
             if voltage_v is None:

@@ -168,12 +168,7 @@ class Tracker(Instrument, ABC):
     ----------
     link : Link
     channels : sequence of str
-        The campaign's channels.
-
-    Attributes
-    ----------
-    channels : list of str
-        Those that it reaches. A driver may narrow them down, or add to them.
+        The channels in use.
 
     Examples
     --------
@@ -201,6 +196,14 @@ class Tracker(Instrument, ABC):
 
         A cell that is no longer held, as after a power cycle, gets an error with the cause "settings_lost".
         """
+
+    def reaches(self, channel: str) -> bool:
+        """Whether it has leads on this channel."""
+        return channel in self.channels
+
+    def sense_v(self, channel: str) -> float | None:
+        """The voltage on a channel that is not held, if it can tell. `check` finds exchanged leads by it."""
+        return None
 
     def describe(self, channel: str) -> str:
         """What serves this channel, for `check` to show."""

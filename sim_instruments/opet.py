@@ -211,6 +211,9 @@ class Board:
 
     def _read(self) -> None:
         set_v = self._set_v
+        if set_v is None and (forced_v := self.world.main_meter_v(self.channel)) is not None:
+            self._volts, self._amps = max(forced_v, LOWEST_V), 0.0
+            return
         volts, amps = self._loaded(np.array([HIGHEST_V if set_v is None else max(set_v, 0.0)]), 0.0)
         self._volts, self._amps = float(volts[0]), float(amps[0])
 

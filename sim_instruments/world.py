@@ -127,6 +127,11 @@ class World(Environment):
             for name in ({channel} if channel else self.connected) & self.cells.keys():
                 self._load(name)
 
+    def main_meter_v(self, channel: str) -> float | None:
+        """What the meter behind the switch keeps on this channel's cell, if anything."""
+        hold = self._holds.get(SHARED_LEAD) if channel in self.connected else None
+        return hold.volts * (-1 if channel in self.inverted else 1) if hold else None
+
     def stepper(self, channel: str) -> Callable[[float, float], float]:
         """For a load's own tracker: a function that gives the current after so many seconds at a voltage.
 

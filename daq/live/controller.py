@@ -12,7 +12,7 @@ from analysis.campaign.acts import Decision
 from daq.errors import RunError
 from daq.live.campaign.round import Break, RoundTaker
 from daq.live.campaign.run import CampaignRun
-from daq.live.holding import holds_with_main_meter
+from daq.live.loads.holding import holds_with_main_meter
 from daq.live.partners import Inheritance
 from daq.live.polling import Poller
 from daq.live.rig_state.holds import lifted_by
@@ -336,8 +336,8 @@ class Controller:
         if run.file.settings.sweep != self._sweep:
             self.poller.holding.release()
             self._sweep = run.file.settings.sweep
-            own = self._drivers()  # a further meter may share the main one's link
-            self._rig.rewire(replace(self._rig.wiring, smu=own.smu, load_meters=own.load_meters))
+            own = self._drivers()  # a further meter may share the main one's link, and a tracker may stand in for it
+            self._rig.rewire(replace(self._rig.wiring, smu=own.smu, load_meters=own.load_meters, tracker=own.tracker))
 
 
 def _daily(zero_h: float) -> Callable[[float], float]:

@@ -5,7 +5,7 @@ from math import ceil, floor, inf
 
 from analysis.campaign.verdicts import CellState
 from daq.live.campaign.run import CampaignRun
-from daq.live.holding import Holding
+from daq.live.loads.holding import Holding
 from daq.live.partners import Inheritance
 from daq.live.recording.events import RigEvents
 from daq.live.rig_state.heater import WARMING_H
@@ -18,7 +18,6 @@ from daq.record.questions import SHARED_LEAD
 from daq.record.state import Phase
 from daq.rig.clock import Clock
 from daq.rig.rig import Rig
-from daq.settings.load import MAIN_METER
 from db.rows import Condition
 
 CLOCK_STEP_S = 30.0
@@ -52,10 +51,11 @@ class Poller:
             self.holds.take(Topic.RIG_PAUSED)
 
     def poll(self, activity: Activity) -> None:
-        keeper, witnesses, wanted = self.keeper, self._witnesses(), self.wanted(activity)
+        keeper, wanted = self.keeper, self.wanted(activity)
         # A sweep tells a loose lead from darkness. It would start a fresh cell's history, or meet someone's hands.
         may_sweep = self._clock.started and not wanted.pause
         self.holding.release(channels=[] if wanted.may_hold else None)
+        witnesses = self._witnesses()
         keeper.look(witnesses, wanted, may_sweep)
         self._let_pauses_lapse()
         before = self._observe()
@@ -124,12 +124,13 @@ class Poller:
         with_photodiode = next((run for run in runs if run.state.settings.devices.reference_channel), runs[0])
         cells = [
             (run.state.setup.cells[cell.name], cell.jsc_ma_cm2 or 0.0)
-            for run in runs
+            for run, loaded in ((run, self.holding.loaded(run)) for run in runs)
             for cell in run.state.verdicts.in_state(CellState.ACTIVE, CellState.FAILED)
             if cell.name not in run.state.acts.left and (cell.state == CellState.ACTIVE or cell.efficiency)
-            if not _has_own_meter(run, cell.name)
+            if run.state.setup.name(cell.name) not in loaded
         ]
-        return Witnesses(with_photodiode.state.settings, with_photodiode.state.verdicts.light.one_sun_a, cells)
+        state = with_photodiode.state
+        return Witnesses(state.settings, state.verdicts.light.one_sun_a, cells, self.holding.find_light)
 
     def _observe(self) -> list[tuple[CampaignRun, Condition]]:
         found = self.keeper.surroundings
@@ -145,14 +146,3 @@ class Poller:
         before, self._utc_offset_s = self._utc_offset_s, self._clock.utc_s() - 3600 * self._clock.time_h()
         if before is not None and abs(step_s := self._utc_offset_s - before) > CLOCK_STEP_S:
             self.events.tell("clock", f"The computer's clock was moved by {step_s:+.0f} s. Ages are not affected.")
-
-
-def _has_own_meter(run: CampaignRun, key: str) -> bool:
-    """Such a cell stays under its load during a poll, so it cannot be asked about the light."""
-    settings = run.state.settings
-    if not (settings.load.holds and settings.instruments and settings.instruments.load_meters):
-        return False
-    return (
-        settings.load.meters(settings.instruments, settings.devices).get(run.state.setup.name(key), MAIN_METER)
-        != MAIN_METER
-    )

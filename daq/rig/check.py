@@ -16,11 +16,12 @@ from daq.rig.check_wiring import (
     lamp_problems,
     load_meter_problems,
     shared_path_problem,
+    tracker_findings,
 )
 from daq.rig.clock import Clock
 from daq.rig.first_contact import explain
 from daq.rig.measuring import blank_visit, measure, read_photodiode, short_circuit_a
-from daq.rig.rig import Rig
+from daq.rig.rig import Outage, Rig
 from daq.rig.wiring import Linker, Wiring, setup_warnings, wire
 from daq.settings.campaign import CampaignFile, Settings
 from daq.settings.durations import format_duration
@@ -115,7 +116,13 @@ def _try_channels(file: CampaignFile, rig: Rig, clock: Clock, found: Findings) -
     for name, device in settings.cells.items():
         visit = blank_visit(settings, clock, (0, name, 0, "scan"), 0.0)
         # At 0 V first: a sweep would put a cell that is the wrong way round under reverse bias.
-        currents_a[name] = short_circuit_a(rig, device)
+        try:
+            currents_a[name] = short_circuit_a(rig, device)
+        except InstrumentError as error:
+            if isinstance(error, Outage):
+                raise
+            found.problems.append(f"cell {name} cannot be read: {error}")
+            continue
         if 1e3 * currents_a[name] < -DARK_MA_CM2 * (device.area_cm2 or 1.0):
             visit = replace(visit, status="reversed")
         else:
@@ -130,6 +137,9 @@ def _try_channels(file: CampaignFile, rig: Rig, clock: Clock, found: Findings) -
         _headroom(settings, currents_a) + bridge_warnings(found.channels) + _weakness_warnings(found.channels)
     )
     found.problems += load_meter_problems(rig, file, currents_a)
+    described, problems = tracker_findings(rig, settings, currents_a)
+    found.instruments |= described
+    found.problems += problems
     found.problems += too_slow("a round takes", found.round_s, [settings])
 
 
@@ -147,7 +157,7 @@ def too_slow(what: str, round_s: float | None, campaigns: list[Settings]) -> lis
 def _judge_channels(file: CampaignFile, currents_a: dict[str, float], photodiode_a: float, found: Findings) -> None:
     settings, reference = file.settings, file.settings.devices.reference_channel
     is_blind = bool(reference) and photodiode_a < PHOTODIODE_FLOOR_A
-    all_open = all(visit.status == "open" for visit in found.channels)
+    all_open = bool(found.channels) and all(visit.status == "open" for visit in found.channels)
     if all_open and (is_blind or not reference):
         found.problems.append(shared_path_problem(file))
         if len(found.channels) > 1:  # naming each cell would send the user to the wrong place

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 from math import isclose
 from statistics import median
@@ -12,13 +13,17 @@ from daq.rig.rig import Rig
 from daq.rig.roles import key_of
 from daq.settings.campaign import CampaignFile, Settings
 from db.rows import Visit
+from drivers.errors import InstrumentError
 from drivers.keithley2600 import Keithley2600
 from drivers.registry import BUILT_IN
+from drivers.roles import HoldingSourceMeter, Tracker
 from drivers.supply import BenchSupply
 
 LEAK_A = 1e-6  # far above a relay's leakage, and far below what a lit cell gives
 LEAK_SHARE = 1e-3  # of the compliance, for a reading on the sweep's fixed range, whose offset is larger
 LEAK_TEST_V = 0.1  # harmless to a cell either way round
+TRACKER_SETTLING_S = 0.3  # for its automatic range
+SHORTED_V = 0.3  # far below a lit cell's Voc, and above what the leads drop
 BRIDGED_RATIO = 1.6  # two cells in parallel give about twice the usual current
 SILICON_VOC_V = 0.7  # no photodiode gives more
 ALIKE = 0.25  # cells of one batch differ by less
@@ -69,6 +74,8 @@ def bridge_warnings(visits: list[Visit]) -> list[str]:
 
 def shared_path_problem(file: CampaignFile) -> str:
     """For a rig on which no channel conducts."""
+    if "smu" not in file.instruments.jobs:
+        return "no current flows on any channel: see that the lamp shines, and check the cells' leads and polarity"
     smu, has_switch = file.instruments.jobs["smu"], "switch" in file.instruments.jobs
     leads = "the leads from the source meter to the switch's common, and the lead that the cells share"
     driver = BUILT_IN.get(smu.model)
@@ -123,7 +130,7 @@ def load_meter_problems(rig: Rig, file: CampaignFile, currents_a: dict[str, floa
     found = []
     for job, meter in rig.wiring.load_meters.items():
         device = file.settings.devices.find(file.instruments.load_jobs[job].cell)
-        if device is None:
+        if device is None or device.label not in currents_a:
             continue
         own_a = rig.ask(job, CellMeter(meter, device.inverted).short_circuit_a)
         if not isclose(own_a, currents_a[device.label], rel_tol=0.1, abs_tol=LEAK_A):
@@ -132,6 +139,59 @@ def load_meter_problems(rig: Rig, file: CampaignFile, currents_a: dict[str, floa
                 f"{1e3 * currents_a[device.label]:.3g} mA: wire it across that cell, the same way round as the switch"
             )
     return found
+
+
+def tracker_findings(rig: Rig, settings: Settings, currents_a: dict[str, float]) -> tuple[dict[str, str], list[str]]:
+    """What serves each cell, and the problems. At 0 V each must find the current that its cell gave in its sweep."""
+    tracker, described, problems = rig.wiring.tracker, {}, []
+    if tracker is None:
+        return {}, []
+
+    def at_short_circuit(channel: str) -> tuple[float, str]:
+        tracker.hold(channel, 0.0)
+        try:
+            tracker.link.pause(TRACKER_SETTLING_S)
+            point = tracker.read([channel])[channel]
+            if isinstance(point, InstrumentError):
+                raise point
+            return -point[1], tracker.describe(channel)
+        finally:
+            tracker.release(channel)
+
+    for name, device in settings.cells.items():
+        if name not in currents_a or not tracker.reaches(device.channel):
+            continue
+        try:
+            own_a, described[f"tracker {name}"] = rig.ask("tracker", partial(at_short_circuit, device.channel))
+            is_elsewhere = _is_on_another_cell(rig, tracker, device.channel)
+        except InstrumentError as error:
+            problems.append(f"instruments.tracker cannot hold cell {name}: {error}")
+            continue
+        if not isclose(own_a, currents_a[name], rel_tol=0.1, abs_tol=LEAK_A):
+            problems.append(
+                f"instruments.tracker finds {1e3 * own_a:.3g} mA where cell {name} gives "
+                f"{1e3 * currents_a[name]:.3g} mA: check its leads, and which board is on that cell"
+            )
+        elif is_elsewhere:
+            problems.append(
+                f"instruments.tracker is on another cell than {name} with its channel {device.channel}, since it does "
+                "not see the source meter short that cell: check which board is on which cell"
+            )
+    return described, problems
+
+
+def _is_on_another_cell(rig: Rig, tracker: Tracker, channel: str) -> bool:
+    """Alike cells give alike currents. But only the right one loses its voltage when the source meter shorts it."""
+    smu = rig.wiring.smu
+    if not isinstance(smu, HoldingSourceMeter):
+        return False
+
+    def sensed_v() -> float | None:
+        smu.apply(0.0)
+        tracker.link.pause(TRACKER_SETTLING_S)
+        return tracker.sense_v(channel)
+
+    return (rig.on_channel(channel, sensed_v) or 0.0) > SHORTED_V
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from drivers.keithley2450 import Keithley2450, wrong_language
 from drivers.lamps import ScpiSupply
 from drivers.link import Link
 from drivers.modbus import ModbusDevice
+from drivers.opet import Opet
 from drivers.registry import BUILT_IN, model_of
 from drivers.relay_boards import ModbusRelays, Numato
 
@@ -81,7 +82,7 @@ def _model_remedy(file: CampaignFile, job: str, instrument: Instrument, identity
 def _line_remedy(instrument: Instrument) -> str:
     """The fewest changes of baud rate and terminator under which it gives its name."""
     link = instrument.link
-    if not (link.is_serial or link.is_socket):
+    if not (link.is_serial or link.is_socket) or isinstance(instrument, Opet):  # boards have no panel to set
         return ""
     end = link.framing.serial_end if link.is_serial else link.framing.other_end
     ends = [None, *(name for name, other in TERMINATORS.items() if end and other != end)]
@@ -132,6 +133,11 @@ def _silence_remedy(instrument: Instrument) -> str:
         return (
             f"Nothing answers as Modbus address {instrument.link_unit}: check resource, address and parity, "
             "the device's power, and whether the wires A and B are exchanged"
+        )
+    if isinstance(instrument, Opet):
+        return (
+            "No board answers: check the boards' 24 V, their address jumpers, and whether the wires A and B are "
+            "exchanged. Some firmware needs baud = 250000"
         )
     if isinstance(instrument, Numato):
         return (

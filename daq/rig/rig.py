@@ -7,8 +7,10 @@ from functools import partial
 from typing import TypeVar
 
 from daq.rig.roles import role_of
+from daq.rig.tracker_sweeps import TrackerAsMeter
 from daq.rig.wiring import Wiring
 from drivers.errors import InstrumentError
+from drivers.roles import Tracker
 
 ATTEMPTS = 3
 Result = TypeVar("Result")
@@ -27,7 +29,11 @@ class Rig:
         self.on_trouble: Callable[[str, InstrumentError | None], None] = lambda job, error: None
         self.on_retry: Callable[[InstrumentError], None] = lambda error: None
         self._up: set[str] = set()
-        self._channel_jobs: list[str] = [job for job in ("smu", "switch") if job in wiring.jobs]
+
+    @property
+    def _channel_jobs(self) -> list[str]:
+        """The instruments through which a cell is swept."""
+        return [job for job in ("smu", "switch") if job in self.wiring.jobs] or ["tracker"]
 
     def connect(self, job: str) -> None:
         if job not in self._up:
@@ -65,7 +71,11 @@ class Rig:
 
     def on_channel(self, channel: str, work: Callable[[], Result]) -> Result:
         """The work is done with this channel connected. An attempt that fails leaves no result behind."""
-        smu, switch = self.wiring.smu, self.wiring.switch
+        smu, switch, tracker = self.wiring.smu, self.wiring.switch, self.wiring.tracker
+        if isinstance(smu, TrackerAsMeter):
+            smu.channel = channel
+        elif tracker and tracker.reaches(channel):
+            self._free_from(tracker, channel)
 
         def connected() -> Result:
             if switch:
@@ -123,6 +133,13 @@ class Rig:
         for instrument in self.wiring.jobs.values():
             with suppress(Exception):
                 instrument.close()
+
+    def _free_from(self, tracker: Tracker, channel: str) -> None:
+        """A tracker may be loading the cell whatever this program has asked of it, as after a kill."""
+        try:
+            self.ask("tracker", partial(tracker.release, channel))
+        except Outage as error:
+            raise InstrumentError(error.cause, str(error)) from None  # the meter still reaches the other channels
 
     def _attempt(self, jobs: list[str], work: Callable[[], Result]) -> Result:
         errors: list[InstrumentError] = []

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from drivers.roles import Climate, Heater, HoldingSourceMeter, Lamp, SourceMeter, Switch
+from drivers.roles import Climate, Heater, HoldingSourceMeter, Lamp, SourceMeter, Switch, Tracker
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class Role:
 ROLES = (
     Role("smu", SourceMeter, switch_off=lambda meter: meter.output_off()),
     Role("load_meters", HoldingSourceMeter, switch_off=lambda meter: meter.output_off(), job_prefix="smu"),
+    Role("tracker", Tracker, switch_off=lambda tracker: tracker.release_all()),
     Role("switch", Switch, switch_off=lambda switch: switch.open_all(), moves_relays=True),
     Role("lamp", Lamp, switch_off=lambda lamp: lamp.set_light(0.0), read_back=lambda lamp: lamp.is_on()),
     Role("heater", Heater, switch_off=lambda heater: heater.off(), read_back=lambda heater: heater.read()),

@@ -8,13 +8,25 @@ from typing import Any
 from analysis.errors import InputError
 from daq.rig.driver_options import build_driver
 from daq.rig.roles import ROLES, key_of, role_of
+from daq.rig.tracker_sweeps import TrackerAsMeter
 from daq.settings.campaign import CampaignFile
+from daq.settings.load import TRACKER
 from daq.settings.rig import InstrumentEntry, Sweep
 from drivers.instrument import Instrument
 from drivers.lamps import ManualLamp
 from drivers.link import Link
 from drivers.registry import driver_for
-from drivers.roles import Climate, Heater, HoldingSourceMeter, Lamp, SourceMeter, SweepSettings, Switch
+from drivers.roles import (
+    Climate,
+    Heater,
+    HoldingSourceMeter,
+    Lamp,
+    SourceMeter,
+    SweepingTracker,
+    SweepSettings,
+    Switch,
+    Tracker,
+)
 from drivers.tracing import TraceWriter
 
 Linker = Callable[[str, InstrumentEntry], Link]
@@ -22,13 +34,17 @@ Linker = Callable[[str, InstrumentEntry], Link]
 
 @dataclass(frozen=True)
 class Wiring:
-    """`load_meters` are the further source meters by job, each of them wired straight across one cell."""
+    """`load_meters` are the further source meters by job, each of them wired straight across one cell.
+
+    On a rig whose tracker sweeps, `smu` stands in front of that tracker, and has no job.
+    """
 
     smu: SourceMeter
     lamp: Lamp
     switch: Switch | None = None
     heater: Heater | None = None
     climate: Climate | None = None
+    tracker: Tracker | None = None
     load_meters: dict[str, HoldingSourceMeter] = field(default_factory=dict)
 
     @property
@@ -36,7 +52,7 @@ class Wiring:
         """Every driver by its job, in the order of `ROLES`."""
         found: dict[str, Instrument] = {}
         for role in ROLES:
-            if wired := getattr(self, role.key):
+            if (wired := getattr(self, role.key)) and not isinstance(wired, TrackerAsMeter):
                 found |= wired if role.job_prefix else {role.key: wired}
         return found
 
@@ -60,11 +76,16 @@ def wire(
             raise InputError(f"{file.path}: {key_of(job)}: {error}") from None
     load_meters = {job: built.pop(job) for job in file.instruments.load_jobs if job in built}
     if "smu" not in built:
-        raise InputError(f"{file.path}: instruments.smu: a campaign needs a source meter")
+        if not isinstance(built.get("tracker"), SweepingTracker) or "switch" in built:
+            raise InputError(
+                f"{file.path}: instruments.smu: a campaign needs a source meter, or a tracker that sweeps and no switch"
+            )
+        built["smu"] = TrackerAsMeter(built["tracker"], sweep_settings(sweep or file.settings.sweep))
     built.setdefault("lamp", ManualLamp(Link("")))
     wiring = Wiring(**built, load_meters=load_meters)
     try:
-        _check_channels(file, wiring.switch)
+        _check_tracker(file, wiring)
+        _check_channels(file, wiring)
         _check_loads(file, wiring.smu)
         _check_stress(file, wiring)
     except ValueError as error:
@@ -87,11 +108,11 @@ def open_trace(path: Path) -> TraceWriter:
 
 def setup_warnings(file: CampaignFile) -> list[str]:
     """What is unsafe in a file that is still allowed to run. Each sentence comes without its full stop."""
-    return [
-        f"{key_of(job)}: {warning}"
-        for job, instrument in wire(file).jobs.items()
-        for warning in instrument.setup_warnings()
-    ]
+    is_idle = {"smu", TRACKER} <= file.instruments.jobs.keys() and not file.settings.load.holds
+    warnings = ['instruments.tracker holds no cell: set mode = "mppt" under [load]'] if is_idle else []
+    for job, instrument in wire(file).jobs.items():
+        warnings += [f"{key_of(job)}: {warning}" for warning in instrument.setup_warnings()]
+    return warnings
 
 
 def _build(
@@ -114,7 +135,7 @@ def _build(
         and instrument.link_family == driver.link_family
         and file.instruments.jobs[other].resource.upper() == entry.resource.upper()
     }
-    leading = _leading_arguments(driver, sweep)
+    leading = _leading_arguments(driver, sweep, file)
     link = Link(entry.resource, library=library, baud=entry.baud, timeout_s=3600 * entry.timeout)
     built = build_driver(driver, linker(job, entry) if linker and not sharing else link, leading, entry)
     for other, instrument in sharing.items():
@@ -131,13 +152,32 @@ def _line(instrument: Instrument, entry: InstrumentEntry) -> tuple[int, ...]:
     return entry.baud or framing.baud, framing.odd_parity, framing.even_parity, framing.stop_bits
 
 
-def _leading_arguments(driver: type[Instrument], sweep: Sweep) -> list[Any]:
+def sweep_settings(sweep: Sweep) -> SweepSettings:
+    """A campaign's sweep, as a driver takes it."""
+    return SweepSettings(
+        start_v=sweep.start_v,
+        stop_v=sweep.stop_v,
+        points=sweep.points,
+        nplc=sweep.nplc,
+        compliance_a=sweep.compliance_a,
+        delay_s=3600 * sweep.delay,
+        four_wire=sweep.wires == 4,
+    )
+
+
+def _leading_arguments(driver: type[Instrument], sweep: Sweep, file: CampaignFile) -> list[Any]:
     """What a role's constructor takes after the link."""
-    four_wire = sweep.wires == 4
     if issubclass(driver, SourceMeter):
-        staircase = sweep.start_v, sweep.stop_v, sweep.points, sweep.nplc, sweep.compliance_a
-        return [SweepSettings(*staircase, 3600 * sweep.delay, four_wire)]
-    return [four_wire] if issubclass(driver, Switch) else []
+        return [sweep_settings(sweep)]
+    if issubclass(driver, Tracker):
+        cells = [device.channel for device in file.settings.devices.channels]
+        return [cells if "smu" in file.instruments.jobs else _channels(file)]
+    return [sweep.wires == 4] if issubclass(driver, Switch) else []
+
+
+def _channels(file: CampaignFile) -> list[str]:
+    devices = file.settings.devices
+    return [device.channel for device in devices.channels] + list(filter(None, [devices.reference_channel]))
 
 
 def _check_resource(resource: str, library: str) -> None:
@@ -172,11 +212,27 @@ def _check_loads(file: CampaignFile, smu: SourceMeter) -> None:
         held.add(device.channel)
 
 
-def _check_channels(file: CampaignFile, switch: Switch | None) -> None:
-    devices = file.settings.devices
-    channels = [device.channel for device in devices.channels] + list(filter(None, [devices.reference_channel]))
+def _check_tracker(file: CampaignFile, wiring: Wiring) -> None:
+    settings, tracker = file.settings, wiring.tracker
+    if tracker is None:
+        return
+    jobs = settings.load.meters(file.instruments, settings.devices)
+    held = [settings.cells[name].channel for name, job in jobs.items() if job == TRACKER]
+    is_alone = isinstance(wiring.smu, TrackerAsMeter)
+    if lacking := [channel for channel in (_channels(file) if is_alone else held) if not tracker.reaches(channel)]:
+        raise ValueError(f"instruments.tracker: does not reach channel {lacking[0]}")
+    if held and (settings.load.voltage_v or 0.0) < 0:
+        raise ValueError("load.voltage_v: a tracker is a load, and cannot hold a cell below 0 V")
+    if is_alone and settings.sweep.hold:
+        raise ValueError("sweep.hold: needs a source meter. To judge by the tracker's power, set failure.source")
+    if is_alone and any(cell.inverted for cell in settings.cells.values()):
+        raise ValueError("devices: a tracker cannot sweep an inverted cell. Exchange its leads, and drop polarity")
+
+
+def _check_channels(file: CampaignFile, wiring: Wiring) -> None:
+    channels, switch = _channels(file), wiring.switch
     if switch is None:
-        if len(channels) > 1:
+        if len(channels) > 1 and not isinstance(wiring.smu, TrackerAsMeter):
             raise ValueError(f"devices: {len(channels)} channels need instruments.switch")
         return
     try:

@@ -124,6 +124,8 @@ class CampaignFile:
             raise InputError(f"{path}: instruments: is missing")
         if len(settings.devices.channels) > MOST_CELLS:
             raise InputError(f"{path}: devices.channels: {TOO_MANY_CELLS}")
+        if not (settings.instruments.smu or settings.instruments.tracker):
+            raise InputError(f"{path}: instruments.smu: is missing")
         if bare := [name for name, cell in settings.cells.items() if cell.area_cm2 is None]:
             raise InputError(f"{path}: devices.area_cm2: is missing, and {bare[0]} has no area of its own")
         if settings.failure.time_zero:

@@ -33,6 +33,7 @@ AMENDABLE = (
     "instruments.lamp.*",
     "instruments.heater.*",
     "instruments.load_meters",
+    "instruments.tracker.*",
     "load.*",
     *(f"plan.{key}" for key in ("scheme", "failures", "ideal_time", "min_failures", "removals", "removal_probability")),
     *(f"sweep.{key}" for key in ("compliance_a", "start_v", "stop_v", "points", "nplc", "delay", "irradiance_mw_cm2")),

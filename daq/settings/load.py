@@ -6,10 +6,11 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from analysis.errors import unknown
-from daq.settings.rig import Devices, Instruments, Sweep
+from daq.settings.rig import Devices, Instruments, Sweep, TrackerEntry
 from daq.settings.sections import Channel, Hours, PositiveHours, Section
 
 MAIN_METER = "smu"
+TRACKER = "tracker"
 
 
 class LoadMode(StrEnum):
@@ -20,7 +21,7 @@ class LoadMode(StrEnum):
 
 
 class Load(Section):
-    """`cells` are held by source meters, and the rest are at open circuit. A resistor is across every cell.
+    """`cells` are held by instruments, and the rest are at open circuit. A resistor is across every cell.
 
     `every` is the time between the readings of a held cell, once nothing changes fast. `rest` is its time at open
     circuit before a sweep.
@@ -47,15 +48,17 @@ class Load(Section):
 
     @property
     def holds(self) -> bool:
-        """Whether source meters keep their outputs on between rounds."""
+        """Whether instruments keep their outputs on between rounds."""
         return self.mode in (LoadMode.MPPT, LoadMode.FIXED)
 
     def held(self, devices: Devices) -> list[str]:
-        """The names of the cells that a source meter holds. Without `cells`, that is all of them."""
+        """The names of the cells that are held. Without `cells`, that is all of them."""
         if not self.holds:
             return []
+        if not self.cells:
+            return [device.label for device in devices.channels]
         names = []
-        for given in self.cells or devices.cells:
+        for given in self.cells:
             device = devices.find(given)
             if device is None:
                 raise ValueError(f"load.cells: {unknown('cell', given, devices.cells)}")
@@ -70,8 +73,12 @@ class Load(Section):
         return dict.fromkeys(devices.cells, idle) | dict.fromkeys(self.held(devices), LoadMode(self.mode))
 
     def meters(self, instruments: Instruments, devices: Devices) -> dict[str, str]:
-        """For each held cell's name, the job of the source meter that holds it."""
-        own = _own_meters(instruments, devices)
+        """For each held cell's name, the job of the instrument that holds it."""
+        if not self.holds:
+            return {}
+        own, tracker = _own_meters(instruments, devices), instruments.jobs.get(TRACKER)
+        if isinstance(tracker, TrackerEntry):
+            own = {each.label: TRACKER for each in devices.channels if tracker.reaches(each.channel)} | own
         return {name: own.get(name, MAIN_METER) for name in self.held(devices)}
 
     def check(self, instruments: Instruments | None, devices: Devices, sweep: Sweep) -> None:
@@ -90,13 +97,14 @@ class Load(Section):
                 f"instruments.load_meters gives cell {idle[0]} a source meter that would never be used: "
                 'list the cell in load.cells, with mode = "mppt" or "fixed"'
             )
-        sharing = [name for name in held if name not in own]
+        sharing = [name for name, job in self.meters(instruments, devices).items() if job == MAIN_METER]
         if len(sharing) > 1:
             named = ", ".join(sharing[:4]) + (", …" if len(sharing) > 4 else "")
             raise ValueError(
                 f"load: {len(sharing)} cells ({named}) would share instruments.smu, but one source meter holds one "
                 "cell: taking turns would leave each at open circuit most of the time. List one of them in "
-                "load.cells, or give each further cell a meter, or a 2600's second channel, in instruments.load_meters"
+                "load.cells, or give each further cell a board of instruments.tracker, or a meter in "
+                "instruments.load_meters"
             )
 
 

@@ -36,9 +36,21 @@ class LoadMeterEntry(InstrumentEntry):
     cell: Channel
 
 
+class TrackerEntry(InstrumentEntry):
+    """It has many channels, each of which may fall silent, so it is waited for less long than other instruments."""
+
+    timeout: PositiveHours = 0.5 / 3600
+
+    def reaches(self, channel: str) -> bool:
+        """Every channel, unless it lists its `boards`."""
+        boards = (self.model_extra or {}).get("boards")
+        return not isinstance(boards, dict) or channel in boards
+
+
 class Instruments(Section):
-    smu: InstrumentEntry
+    smu: InstrumentEntry | None = None
     load_meters: list[LoadMeterEntry] | None = None
+    tracker: TrackerEntry | None = None
     switch: InstrumentEntry | None = None
     lamp: LampEntry = LampEntry(model="manual")
     heater: InstrumentEntry | None = None
@@ -54,7 +66,7 @@ class Instruments(Section):
     def jobs(self) -> dict[str, InstrumentEntry]:
         """Every instrument that is named, by its job. The source meters come first."""
         single = {key: entry for key, entry in self if isinstance(entry, InstrumentEntry)}
-        entries = {"smu": self.smu} | self.load_jobs | single
+        entries = ({"smu": self.smu} if self.smu else {}) | self.load_jobs | single
         return {job: entry for job, entry in entries.items() if entry.model != "none"}
 
 

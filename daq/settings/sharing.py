@@ -8,6 +8,7 @@ from itertools import combinations
 from analysis.errors import InputError
 from daq.settings.campaign import CampaignFile
 from daq.settings.changes import differences
+from daq.settings.load import TRACKER
 
 # Each campaign may have its own of these.
 OWN_INSTRUMENT_KEYS = (".timeout", ".on_stop", ".load_meters")
@@ -51,7 +52,8 @@ def _conflict(one: CampaignFile, other: CampaignFile) -> str | None:
         if key == "sweep.wires":
             return f"the switch is wired one way, but {difference}"
     holders = [
-        set(each.settings.load.meters(each.instruments, each.settings.devices).values()) for each in (one, other)
+        set(each.settings.load.meters(each.instruments, each.settings.devices).values()) - {TRACKER}
+        for each in (one, other)
     ]
     if one.instruments.load_meters and other.instruments.load_meters:
         return "instruments.load_meters can be in one of the files only"

@@ -37,7 +37,7 @@ class Bench:
         self.servers: dict[str, Server] = {}
         if "lamp" not in drivers:
             self.world.lamp_suns = 1.0
-        if "switch" not in drivers:
+        if "smu" in drivers and "switch" not in drivers:
             self.world.connected = frozenset(self.world.cells)
         try:
             for job, driver in drivers.items():

@@ -11,6 +11,7 @@ from drivers.keithley2600 import Keithley2600
 from drivers.lakeshore import LakeShore
 from drivers.lamps import E36xxSupply, Ossila, ScpiSupply
 from drivers.modbus import ModbusClimate, ModbusDevice
+from drivers.opet import Opet
 from drivers.relay_boards import ModbusRelays, Numato
 from drivers.supply import BenchSupply, KoradSupply, SiglentSupply, TtiSupply
 from drivers.switches import Keithley2700, Keithley7001
@@ -21,6 +22,7 @@ from sim_instruments import (
     lakeshore,
     lamps,
     modbus,
+    opet,
     other_supplies,
     relay_boards,
     switches,
@@ -71,6 +73,8 @@ def _device(file: CampaignFile, world: World, drivers: dict[str, Instrument]) ->
             return relay_boards.Numato(world, driver.size, driver.four_wire)
         case ModbusDevice():
             return modbus.ModbusLine(world, {int(each.link_unit): _unit(world, each) for each in drivers.values()})
+        case Opet():
+            return opet.OpetBus(world, {address: channel for channel, address in driver.boards.items()})
         case BenchSupply():
             return _supply(world, driver)
         case Ossila():

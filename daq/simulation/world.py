@@ -5,6 +5,7 @@ from math import log
 
 from analysis.errors import InputError, unknown
 from daq.settings.campaign import CampaignFile
+from daq.settings.load import TRACKER
 from daq.settings.simulation import FaultEntry
 from daq.simulation.cells import cells_of
 from sim_instruments.faults import CELL_KINDS, CONTACT_KINDS, KINDS, LINK_KINDS, Fault
@@ -70,9 +71,13 @@ def _target(file: CampaignFile, entry: FaultEntry) -> str:
     if entry.kind not in KINDS:
         raise unknown("kind", entry.kind, KINDS)
     if entry.kind in LINK_KINDS:
-        job = entry.instrument or "smu"
+        job = entry.instrument or next(iter(file.instruments.jobs))
         if job not in file.instruments.jobs:
             raise unknown("instrument", job, file.instruments.jobs)
+        if job == TRACKER and entry.channel:
+            if entry.kind in ("late_reply", "garbled_reply"):
+                raise InputError(f"{entry.kind} strikes the whole bus, so it takes no channel")
+            return f"{TRACKER} {_channel(file, entry.kind, entry.channel)}"
         return job
     if entry.kind not in CELL_KINDS:
         return ""

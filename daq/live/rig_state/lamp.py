@@ -1,6 +1,6 @@
 """Keeps the lamp at its wanted setting, and finds out whether the cells are lit."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from math import inf
@@ -16,6 +16,7 @@ from daq.rig.assess import is_cut_off
 from daq.rig.clock import Clock
 from daq.rig.measuring import probe_sweep, read_photodiode, short_circuit_a
 from daq.rig.rig import Rig
+from daq.rig.tracker_sweeps import TrackerAsMeter
 from daq.settings.campaign import Settings
 from daq.settings.rig import Device, LampEntry
 from drivers.errors import InstrumentError
@@ -26,11 +27,15 @@ BACK_WITHIN = 0.9  # of the tolerance, so that a lamp at its edge does not alert
 
 @dataclass(frozen=True)
 class Witnesses:
-    """What can tell of the light: the settings with the photodiode, and cells with their last Jsc in mA/cm²."""
+    """What can tell of the light: the settings with the photodiode, and cells with their last Jsc in mA/cm².
+
+    `ask_held` tells whether the cells that stay under their loads deliver current.
+    """
 
     settings: Settings
     one_sun_a: float | None
     cells: Sequence[tuple[Device, float]]
+    ask_held: Callable[[], bool | None]
 
 
 class LampKeeper:
@@ -143,7 +148,8 @@ class LampKeeper:
 
     def _ask_the_cells(self, witnesses: Witnesses) -> bool | None:
         """Any cell with a photocurrent proves that there is light."""
-        found = None
+        if found := witnesses.ask_held():
+            return True
         for device, last_jsc in _best(witnesses):
             try:
                 jsc = 1e3 * abs(short_circuit_a(self._rig, device)) / (device.area_cm2 or 1.0)
@@ -156,9 +162,11 @@ class LampKeeper:
 
     def _are_cut_off(self, witnesses: Witnesses) -> bool:
         """A cell in the dark still conducts in forward bias. One behind a loose lead does not."""
+        if isinstance(self._rig.wiring.smu, TrackerAsMeter):  # it gives no bias, and its cells share no lead
+            return False
         try:
             sweeps = (probe_sweep(self._rig, device) for device, _ in _best(witnesses))
-            return all(is_cut_off(sweep, witnesses.settings) for sweep in sweeps)
+            return bool(witnesses.cells) and all(is_cut_off(sweep, witnesses.settings) for sweep in sweeps)
         except InstrumentError:
             return False
 

@@ -7,7 +7,7 @@ import pytest
 
 from analysis.errors import InputError
 from benchmarks.campaigns import campaign, socket_at
-from daq.live.loads import Loads
+from daq.live.loads.cells import Loads
 from daq.live.loads.points import PointAverager
 from daq.rig.rig import Rig
 from daq.rig.wiring import wire

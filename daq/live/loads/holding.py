@@ -1,10 +1,12 @@
-"""Joins every campaign's loads to the controller: who is held, and when the source meters must let go."""
+"""Joins every campaign's loads to the controller: who is held, and when they must be let go."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
+from analysis.cell.iv import DARK_MA_CM2
 from daq.live.campaign.run import CampaignRun
-from daq.live.loads import Loads
+from daq.live.loads.cells import Loads
+from daq.live.rig_state.lamp import MOST_WITNESSES
 from daq.record.alerts import Alert, Topic
 from daq.record.state import Phase
 from daq.rig.rig import Rig
@@ -46,6 +48,19 @@ class Holding:
         for run in dict.fromkeys([*self._loads, *self._holding()]):
             run.still_held = self._loads_of(run).release(channels)
 
+    def loaded(self, run: CampaignRun) -> set[str]:
+        """The names of the cells that are, or may be, under their load now. No meter may read those."""
+        return self._loads[run].loaded if run in self._loads else set()
+
+    def find_light(self) -> bool | None:
+        """Whether any of a few cells that keep their load during a poll delivers current. None if there is none."""
+        found = [
+            (current_a, run.state.settings.cells[name].area_cm2 or 1.0)
+            for run, loads in self._loads.items()
+            for name, (_, current_a) in loads.read(MOST_WITNESSES).items()
+        ]
+        return any(-1e3 * current_a / area_cm2 > DARK_MA_CM2 for current_a, area_cm2 in found) if found else None
+
     def start_afresh(self) -> None:
         """For new settings or drivers."""
         self.release()
@@ -73,7 +88,7 @@ def holds_with_main_meter(run: CampaignRun) -> bool:
 def _report(run: CampaignRun, problems: dict[str, str]) -> None:
     if problems:
         cells = "; ".join(f"{name} ({error})" for name, error in problems.items())
-        text = f"Not held at its load: {cells}. Check that source meter's power and cable; it is tried again by itself."
+        text = f"Not held at its load: {cells}. Check that instrument's power and cable; it is tried again by itself."
         run.events.alert(Alert(Topic.LOAD, text, facts=frozenset(problems)))
     else:
         run.events.clear(Topic.LOAD, "Every cell is held at its load again.")
