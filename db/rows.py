@@ -126,11 +126,20 @@ class ActionKind(StrEnum):
     VOUCH = "accept"  # the readings taken so far are the cells' own doing
     AMEND = "amend"  # goes with a new version of the settings
     RECALIBRATE = "recalibrate"  # `value` is the light in suns. With `from_h`, it corrects the one given then
+    # It takes effect at `from_h`. `value` is the light in suns, if it was given.
+    RECALIBRATE_CELL = "recalibrate cell"
+    # These too, and go with a new version of the settings. `value` is the campaign's age then.
+    UNMOUNT = "unmount"
+    MOUNT = "mount"
     VOID = "void"  # of `cell`, or of every cell if that is empty
     VOID_PHOTODIODE = "void photodiode"
     RESTORE = "restore"  # `from_h` and `to_h` are the gap
     # A restore found that the plan had withdrawn `cell` at `from_h`, by when it had counted `value` failures.
     TAKEN_OUT = "taken out"
+
+
+# A statement with one of these is stored at the same instant as a new version of the settings.
+NEW_SETTINGS = (ActionKind.AMEND, ActionKind.UNMOUNT, ActionKind.MOUNT)
 
 
 @dataclass(frozen=True)

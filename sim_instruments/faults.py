@@ -6,6 +6,7 @@ from math import inf
 LAMP_KINDS = ("lamp_out", "lamp_dim")
 CONTACT_KINDS = ("open_contact", "bad_contact")  # without a target, in the lead that all channels share
 CELL_KINDS = (*CONTACT_KINDS, "short", "reversed", "no_photocurrent", "stuck_relay", "cell_light", "swap")
+OWN_KINDS = ("short", "reversed", "no_photocurrent")  # once begun, these go where the cell goes
 LINK_KINDS = ("timeout", "late_reply", "garbled_reply", "disconnect", "power_cycle")
 OTHER_KINDS = ("photodiode_drop", "sensor_fault", "probe_off", "overheat", "heater_open", "climate_fault")
 KINDS = LAMP_KINDS + CELL_KINDS + LINK_KINDS + OTHER_KINDS

@@ -1,7 +1,7 @@
 """The physical truth that the simulated instruments share: the cells, their wiring and what a meter finds on it."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from math import exp, inf
 from zlib import crc32
@@ -10,13 +10,13 @@ import numpy as np
 
 from sim_instruments.cell import Array, Cell, Curve, Diode
 from sim_instruments.environment import AMBIENT_C, Environment
-from sim_instruments.faults import Fault
+from sim_instruments.faults import OWN_KINDS, Fault
 from sim_instruments.ions import IonicDiode, junction_v
 from sim_instruments.mounted import Hold, Mounted, aging_pace
 from sim_instruments.physics import Physics
 from sim_instruments.realistic_cell import RealisticCell
 
-__all__ = ["AnyCell", "Physics", "Truth", "World"]
+__all__ = ["AnyCell", "Parcel", "Physics", "Truth", "World"]
 
 AnyCell = Cell | RealisticCell
 PHOTODIODE_A = 1e-3  # at one sun
@@ -31,6 +31,17 @@ class Truth:
     t80_h: float
     exposure_h: float
     share: float
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """A cell that is off the rig, with its past. `exposure_h` is the rig's when it left."""
+
+    cell: AnyCell
+    past: Mounted
+    exposure_h: float
+    faults: list[Fault]
+    is_inverted: bool
 
 
 class World(Environment):
@@ -88,6 +99,28 @@ class World(Environment):
                     volts = -idle_ohm * float(fresh.steady.in_series_with(idle_ohm).current(np.zeros(1))[0])
                     mounted.idle_pace = aging_pace(fresh, volts, self.physics.load_life)
                     mounted.set_pace(mounted.idle_pace, self.lit_exposure_h)
+
+    def take_off(self, channel: str) -> Parcel:
+        """The cell no longer ages."""
+        with self.lock:
+            self.advance()
+            begun = (each for each in self.faults if each.at_s <= self.elapsed_s())
+            own = [each for each in begun if each.kind in OWN_KINDS and each.target == channel]
+            self.faults = [each for each in self.faults if each not in own]
+            past = self._mounted.pop(channel)
+            past.set_pace(1.0, self.lit_exposure_h)
+            return Parcel(self.cells.pop(channel), past, self.exposure_h, own, channel in self.inverted)
+
+    def put_back(self, channel: str, parcel: Parcel) -> None:
+        with self.lock:
+            self.advance()
+            past = parcel.past
+            past.missed_h += self.exposure_h - parcel.exposure_h
+            past.set_pace(past.idle_pace, self.lit_exposure_h)
+            past.hold = None
+            self.cells[channel], self._mounted[channel] = parcel.cell, past
+            self.faults += [replace(each, target=channel) for each in parcel.faults]
+            self.inverted = self.inverted | {channel} if parcel.is_inverted else self.inverted - {channel}
 
     def restart(self) -> None:
         super().restart()

@@ -1,5 +1,6 @@
 """What has been done: cells withdrawn, failures counted, the test ended. Acts are stored, and never recomputed."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from math import inf
@@ -79,12 +80,14 @@ class Acts:
         failed_in = {name: round_ for name, round_ in failed_in.items() if states.get(name) == CellState.FAILED}
         return replace(self, states=states, failed_in=failed_in)
 
-    def after(self, decision: Decision, counted: int, sets: list[tuple[str, ...]]) -> "Acts":
-        """`sets` are the cells that leave the test together."""
+    def after(
+        self, decision: Decision, counted: int, with_their_set: Container[str], completed: Container[str]
+    ) -> "Acts":
+        """Of the withdrawn cells, some go with a set that has failed, and some have completed their own time."""
         acts = self.with_verdicts(decision)
-        struck = {name for set_ in sets if any(name in acts.failed_in for name in set_) for name in set_}
         for name in decision.withdrawn:
-            why = Why.WITH_ITS_SET if name in struck else Why.AT_THE_END if decision.finished else Why.AT_RANDOM
+            is_the_end = decision.finished or name in completed
+            why = Why.WITH_ITS_SET if name in with_their_set else Why.AT_THE_END if is_the_end else Why.AT_RANDOM
             acts = acts.without(name, Departure(why, decision.time_h, decision.round))
         return replace(acts.having_counted(counted), finished=decision.finished)
 

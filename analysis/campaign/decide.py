@@ -1,6 +1,7 @@
 """Applies the censoring plan to the settled verdicts of a round."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from analysis.campaign.acts import RULES_VERSION, Acts, Decision
 from analysis.campaign.evidence import Rules
@@ -8,16 +9,18 @@ from analysis.campaign.failure import ROUNDS_FOR_A_DOUBT
 from analysis.campaign.verdicts import LAMP_CAUSES, CellState, Doubt, Verdicts
 from analysis.plan import Plan, draw
 
-# A test that has no other survivor waits this many rounds for a lost cell: a week, at two rounds a day.
+# A test that has no other survivor waits this many rounds for a cell that is lost or off the rig: a week, at two a day.
 ROUNDS_FOR_THE_LOST = 14
 RIG_DOUBTS = (Doubt.LIGHT, Doubt.CONTACT, Doubt.STEP, Doubt.SWAP)
+Names = tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Moment:
     """A round. `plan_h` is its time on the plan's scale, and `interval_h` the time between rounds.
 
-    One that was `cut_short`, by a pause or a kill, has not read every cell.
+    One that was `cut_short`, by a pause or a kill, has not read every cell. Cells that joined later, or have been off
+    the rig, are `behind_h` that time. A test `is_deserted` once its last cells have stayed off the rig for too long.
     """
 
     round: int
@@ -25,6 +28,66 @@ class Moment:
     plan_h: float
     interval_h: float = 0.0
     cut_short: bool = False
+    behind_h: Mapping[str, float] = field(default_factory=dict)
+    is_deserted: bool = False
+
+    def own_h(self, name: str) -> float:
+        return self.plan_h - self.behind_h.get(name, 0.0)
+
+
+@dataclass(frozen=True)
+class Units:
+    """What a plan counts: cells, or substrates. A cell that is on none of the `substrates` stands alone.
+
+    Under a first-failure plan, so many neighbours make a set, which fails and leaves as one. Otherwise a set is one.
+    """
+
+    names: Names
+    substrates: Sequence[Sequence[str]] = ()
+    set_size: int = 1
+
+    @property
+    def each(self) -> list[Names]:
+        substrate_of = {name: tuple(cells) for cells in self.substrates for name in cells}
+        return list(dict.fromkeys(substrate_of.get(name, (name,)) for name in self.names))
+
+    def sort(self, acts: Acts) -> tuple[list[Names], list[Names], list[Names]]:
+        """The cells of each set that has failed, of each that is still on test, and of each that is excluded."""
+        struck, standing, excluded, units = [], [], [], self.each
+        for start in range(0, len(units), self.set_size):
+            members = units[start : start + self.set_size]
+            cells = tuple(name for unit in members for name in unit)
+            states = {acts.state_of(name) for name in cells}
+            if any(_has_failed(unit, acts) for unit in members):
+                struck.append(cells)
+            elif CellState.ACTIVE in states:
+                standing.append(cells)
+            elif states == {CellState.EXCLUDED}:
+                excluded.append(cells)
+        return struck, standing, excluded
+
+    def with_their_set(self, acts: Acts) -> set[str]:
+        """The cells that leave since their set has failed. The rest of a failed substrate are measured on instead."""
+        return {name for cells in self.sort(acts)[0] for name in cells} if self.set_size > 1 else set()
+
+
+def _has_failed(unit: Names, acts: Acts) -> bool:
+    """Half of its cells have, without those that were excluded at the start."""
+    states = [state for name in unit if (state := acts.state_of(name)) != CellState.EXCLUDED]
+    return bool(states) and 2 * states.count(CellState.FAILED) >= len(states)
+
+
+@dataclass(frozen=True)
+class Ruling:
+    """What the plan does: the cells that it withdraws, whether the test is over, and the failures that it has counted.
+
+    Of the withdrawn, some have `completed` their time while other cells go on.
+    """
+
+    withdrawn: Names
+    finished: bool
+    counted: int
+    completed: Names = ()
 
 
 @dataclass(frozen=True)
@@ -36,63 +99,56 @@ class Decided:
     plan: Plan
     moment: Moment
     waiting: bool
+    units: Units
+    completed: Names
 
 
 def decide(verdicts: Verdicts, acts: Acts, first_plan: Plan, rules: Rules, moment: Moment) -> Decided:
-    names = tuple(cell.name for cell in verdicts.cells)
+    units = Units(tuple(cell.name for cell in verdicts.cells), rules.substrates, first_plan.group_size)
+    moment = replace(moment, is_deserted=_is_deserted(verdicts, moment))
     decision = changed_verdicts(verdicts, acts, moment)
     known = acts.with_verdicts(decision)
-    plan = plan_in_play(first_plan, names, known)
+    plan = plan_in_play(first_plan, units, known)
     waiting = _is_waiting(verdicts, plan, rules, moment) and not rules.imported
-    withdrawn, finished, counted = apply_plan(plan, names, known, moment, waiting)
-    decision = replace(decision, withdrawn=withdrawn, finished=finished)
-    return Decided(decision, acts.after(decision, counted, sets_of(plan, names)), plan, moment, waiting)
+    ruling = apply_plan(plan, units, known, moment, waiting)
+    decision = replace(decision, withdrawn=ruling.withdrawn, finished=ruling.finished)
+    after = acts.after(decision, ruling.counted, units.with_their_set(known), ruling.completed)
+    return Decided(decision, after, plan, moment, waiting, units, ruling.completed)
 
 
-def apply_plan(
-    plan: Plan, names: tuple[str, ...], known: Acts, moment: Moment, waiting: bool
-) -> tuple[tuple[str, ...], bool, int]:
-    """The cells to withdraw, whether the test is over, and the failures counted. Replay checks stored acts with it."""
-    sets = sets_of(plan, names)
-    struck = [set_ for set_ in sets if any(known.state_of(name) == CellState.FAILED for name in set_)]
-    standing = _standing(sets, known)
+def apply_plan(plan: Plan, units: Units, known: Acts, moment: Moment, waiting: bool) -> Ruling:
+    """Replay checks stored acts with it."""
+    struck, standing, _ = units.sort(known)
+    active = [name for name in units.names if known.state_of(name) == CellState.ACTIVE]
     # A failure that was counted and then revised away has had its withdrawals; the next one takes its place.
     earlier = min(known.counted, len(struck))
     count, finished = plan.rule(earlier, len(struck) - earlier, len(standing), moment.plan_h)
-    if finished and waiting and len(struck) < plan.failures:
-        count, finished = 0, False
-    leaving = {name for set_ in struck for name in set_}
-    leaving |= {name for first in draw(standing, count, plan.seed, moment.round) for name in standing[first]}
-    withdrawn = tuple(name for name in names if name in leaving and known.state_of(name) == CellState.ACTIVE)
-    return withdrawn, finished, max(known.counted, len(struck))
+    completed: set[str] = set()
+    if moment.is_deserted:
+        finished = True
+    elif finished and len(struck) < plan.failures:  # it is time, or nothing is left
+        # Each cell gets its own time, and a substrate stays until all of its cells have had theirs.
+        young = {name for name in active if moment.own_h(name) < plan.stop_time} if standing else set()
+        staying = {name for unit in units.each if young.intersection(unit) for name in unit}
+        completed = set(active) - staying if staying and not waiting else set()
+        count, finished = 0, not (waiting or staying)
+    by_first_cell = {cells[0]: cells for cells in standing}
+    drawn = {name for first in draw(by_first_cell, count, plan.seed, moment.round) for name in by_first_cell[first]}
+    leaving = units.with_their_set(known) | drawn | completed
+    withdrawn = tuple(name for name in active if finished or name in leaving)
+    return Ruling(withdrawn, finished, max(known.counted, len(struck)), tuple(sorted(completed)))
 
 
-def plan_in_play(first_plan: Plan, names: tuple[str, ...], acts: Acts) -> Plan:
-    """The plan for the cells that were not excluded."""
-    sets = sets_of(first_plan, names)
-    in_play = sum(any(acts.state_of(name) != CellState.EXCLUDED for name in set_) for set_ in sets)
-    return first_plan if in_play in (0, len(sets)) else first_plan.trimmed(in_play * first_plan.group_size)
+def plan_in_play(first_plan: Plan, units: Units, acts: Acts) -> Plan:
+    """The plan for the units that were not excluded."""
+    in_play = first_plan.n - len(units.sort(acts)[2]) * first_plan.group_size
+    return first_plan if in_play in (0, first_plan.n) else first_plan.trimmed(in_play)
 
 
-def is_out_of_reach(plan: Plan, names: tuple[str, ...], acts: Acts) -> bool:
-    """Whether too few cells are left for the m failures that the plan aims at."""
+def is_out_of_reach(plan: Plan, units: Units, acts: Acts) -> bool:
+    """Whether too few units are left for the m failures that the plan aims at."""
     aims_at_m = plan.scheme not in ("none", "type1")
-    return aims_at_m and acts.counted + len(_standing(sets_of(plan, names), acts)) < plan.failures
-
-
-def sets_of(plan: Plan, names: tuple[str, ...]) -> list[tuple[str, ...]]:
-    """Neighbouring cells, which leave the test together. Except under a first-failure plan, each stands alone."""
-    return [names[start : start + plan.group_size] for start in range(0, len(names), plan.group_size)]
-
-
-def _standing(sets: list[tuple[str, ...]], acts: Acts) -> dict[str, tuple[str, ...]]:
-    """The sets that are still on test, by their first cell."""
-    found = {}
-    for set_ in sets:
-        states = {acts.state_of(name) for name in set_}
-        if CellState.ACTIVE in states and CellState.FAILED not in states:
-            found[set_[0]] = set_
-    return found
+    return aims_at_m and acts.counted + len(units.sort(acts)[1]) < plan.failures
 
 
 def changed_verdicts(verdicts: Verdicts, acts: Acts, moment: Moment) -> Decision:
@@ -117,6 +173,12 @@ def changed_verdicts(verdicts: Verdicts, acts: Acts, moment: Moment) -> Decision
     )
 
 
+def _is_deserted(verdicts: Verdicts, moment: Moment) -> bool:
+    if not verdicts.active or any(cell.mounted for cell in verdicts.active):
+        return False
+    return moment.round > max(cell.upper_round or cell.lower_round for cell in verdicts.cells) + ROUNDS_FOR_THE_LOST
+
+
 def _is_waiting(verdicts: Verdicts, plan: Plan, rules: Rules, moment: Moment) -> bool:
     if not verdicts.active:
         past_its_time = moment.plan_h >= plan.stop_time
@@ -124,5 +186,5 @@ def _is_waiting(verdicts: Verdicts, plan: Plan, rules: Rules, moment: Moment) ->
         return not past_its_time and any(cell.misses < rules.lost_after + ROUNDS_FOR_THE_LOST for cell in lost)
     if verdicts.blind or moment.cut_short:
         return True  # failures since the last reading would be missed
-    has_patience = moment.plan_h < plan.stop_time + ROUNDS_FOR_A_DOUBT * moment.interval_h
-    return has_patience and any(cell.doubt in RIG_DOUBTS for cell in verdicts.active)
+    overtime_h = (moment.own_h(cell.name) - plan.stop_time for cell in verdicts.active if cell.doubt in RIG_DOUBTS)
+    return any(0 <= each_h < ROUNDS_FOR_A_DOUBT * moment.interval_h for each_h in overtime_h)

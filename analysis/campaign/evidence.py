@@ -13,6 +13,7 @@ Indices = NDArray[np.intp]
 
 WORKING = ("ok", "short_of_voc")
 READABLE = (*WORKING, "shorted", "dark")
+OFF_RIG = "off_rig"  # the status of a visit to a channel that, as was told later, had no cell on it
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,10 @@ class Rules:
     light_tolerance: float = 0.2
     # The stage temperature at which readings are meant to be taken, where there is a heater.
     measure_at_c: float | None = None
+    # A cell that starts under this share of its group's median is excluded.
+    min_initial: float = 0.0
+    # The cells of each substrate, where the plan counts substrates.
+    substrates: tuple[tuple[str, ...], ...] = ()
     # The period of a light cycle. What repeats with it is the cell's own rhythm.
     cycle_h: float | None = None
     # Without this, a reading below the level is a failure however noisy the series is.
@@ -103,6 +108,21 @@ class Calibration:
 
 
 @dataclass(frozen=True)
+class Spell:
+    """A cell's stay off the rig, in campaign time and in the campaign's age. One that still lasts has no end."""
+
+    from_h: float
+    from_age_h: float
+    to_h: float | None = None
+    to_age_h: float | None = None
+
+    def missed_h(self, age_h: Array | float) -> Array:
+        """How much of the campaign's age so far fell into it."""
+        until_h = age_h if self.to_age_h is None else np.minimum(age_h, self.to_age_h)
+        return np.maximum(np.asarray(until_h) - self.from_age_h, 0.0)
+
+
+@dataclass(frozen=True)
 class CellLight:
     """At this time, one cell's light changed to so many suns. Without `suns`, by the step in its Jsc."""
 
@@ -127,9 +147,19 @@ class Evidence:
     vouched_h: tuple[float, ...] = ()
     cell_lights: tuple[CellLight, ...] = ()
     isolated: Mapping[int, bool] = field(default_factory=dict)
+    spells_off: Mapping[str, tuple[Spell, ...]] = field(default_factory=dict)
+    groups: Mapping[str, str | None] = field(default_factory=dict)
 
     def upto(self, round_: int) -> Self:
         return replace(self, visits=self.visits.where(self.visits.round <= round_))
+
+    def without_time_off(self) -> Self:
+        """With ages that stand still while a cell is off the rig."""
+        age_h = self.visits.age_h.copy()
+        for name, spells in self.spells_off.items():
+            own = self.visits.cell == self.names.index(name)
+            age_h[own] -= sum(spell.missed_h(self.visits.age_h[own]) for spell in spells)
+        return replace(self, visits=replace(self.visits, age_h=age_h))
 
     def closed(self) -> Self:
         """As it stands if no more readings will come."""

@@ -6,12 +6,13 @@ import numpy as np
 
 from analysis.arrays import Mask
 from analysis.campaign.acts import Acts, Why
-from analysis.campaign.evidence import Evidence, Indices, Rules
+from analysis.campaign.evidence import OFF_RIG, Evidence, Indices, Rules
 from analysis.campaign.failure import FailureFinder, Lifetime
 from analysis.campaign.imported import judge_imported
 from analysis.campaign.readings import Table, tabulate
 from analysis.campaign.reference import References, find_references
 from analysis.campaign.verdicts import LAMP_CAUSES, Cause, CellState, CellVerdict, Doubt, Readings, Step, Verdicts
+from analysis.cell.t80 import starts_too_low
 
 CUT_OFF = (Cause.OPEN, Cause.CONTACT)
 DEAD_AT_THE_START = (Cause.OPEN, "reversed", "shorted", "dark")
@@ -38,15 +39,19 @@ def judge(evidence: Evidence, rules: Rules, acts: Acts, is_over: bool = False) -
     elif rules.imported:
         found = judge_imported(evidence, rules)
     else:
-        found = _judge_live(evidence, rules, acts, is_over)
+        found = _judge_live(evidence.without_time_off(), rules, acts, is_over)
     readings = replace(found.readings, visit=np.flatnonzero(on_rig)[found.readings.visit])
-    return replace(found, readings=readings, cells=tuple(_with_departure(cell, acts) for cell in found.cells))
+    cells = (replace(cell, spells_off=evidence.spells_off.get(cell.name, ())) for cell in found.cells)
+    return replace(found, readings=readings, cells=tuple(_with_departure(cell, acts) for cell in cells))
 
 
 def _while_on_the_rig(evidence: Evidence, acts: Acts) -> Mask:
-    """Only a replay under another plan has readings of a cell from after it left."""
+    """Only a replay under another plan has readings of a cell from after it left the test."""
     last_round = np.array([acts.left[name].round if name in acts.left else np.inf for name in evidence.names])
-    return evidence.visits.round <= last_round[evidence.visits.cell]
+    visits = evidence.visits
+    on_rig = visits.round <= last_round[visits.cell]
+    on_rig[~visits.readable] &= visits.status[~visits.readable] != OFF_RIG
+    return on_rig
 
 
 def _with_departure(cell: CellVerdict, acts: Acts) -> CellVerdict:
@@ -63,11 +68,16 @@ def _judge_live(evidence: Evidence, rules: Rules, acts: Acts, is_over: bool) -> 
     references = find_references(evidence, table)
     finder = FailureFinder(evidence, table, references, rules)
     shared_fault = _shared_faults(table)
+    too_low = _start_too_low(evidence, references, rules)
     cells = []
     for index, name in enumerate(evidence.names):
         cell = _as_last_seen(name, index, evidence, table, references, shared_fault, rules)
         if references.round[index] < 0:
             cells.append(_without_reference(cell, index, evidence, table, rules))
+            continue
+        if too_low[index]:
+            reason = f"it started at {cell.initial:.3g} %, under {rules.min_initial:.0%} of its group's median"
+            cells.append(replace(cell, state=CellState.EXCLUDED, reason=reason))
             continue
         lifetime = finder.lifetime(index, acts.failed_in.get(name))
         cell = _with_lifetime(cell, lifetime, is_closed=name in acts.left or is_over)
@@ -87,6 +97,17 @@ def _judge_live(evidence: Evidence, rules: Rules, acts: Acts, is_over: bool) -> 
     )
     blind = not table.counts[-1].any()
     return Verdicts(tuple(cells), readings, table.light.latest, references.repeat_noise, blind, bool(shared_fault[-1]))
+
+
+def _start_too_low(evidence: Evidence, references: References, rules: Rules) -> Mask:
+    """Each cell is set beside those that had started by its time zero, so that a later batch changes nothing."""
+    groups = [evidence.groups.get(name) for name in evidence.names]
+    measured = np.where(references.estimated, np.nan, references.efficiency)
+    too_low = np.zeros(measured.size, dtype=bool)
+    for round_ in np.unique(references.round):
+        so_far = np.where(references.round <= round_, measured, np.nan)
+        too_low |= (references.round == round_) & starts_too_low(so_far, groups, rules.min_initial)
+    return too_low
 
 
 def _shared_faults(table: Table) -> Mask:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.arrays import Array, Mask
-from analysis.campaign.evidence import Indices
+from analysis.campaign.evidence import Indices, Spell
 
 
 class CellState(StrEnum):
@@ -79,6 +79,7 @@ class CellVerdict:
     reason: str = ""
     doubt: Doubt | None = None
     step: Step | None = None
+    spells_off: tuple[Spell, ...] = ()
     zero_h: float = 0.0  # the campaign's age at this cell's time zero
     age_h: float = 0.0
     efficiency: float | None = None
@@ -99,6 +100,10 @@ class CellVerdict:
     jsc_ma_cm2: float | None = None
     voc_v: float | None = None
     vmp_v: float | None = None
+
+    @property
+    def mounted(self) -> bool:
+        return not self.spells_off or self.spells_off[-1].to_h is not None
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,14 +25,14 @@ from daq.rig.rig import ATTEMPTS, Rig
 from daq.rig.wiring import Wiring
 from daq.settings.campaign import CampaignFile
 from daq.settings.sharing import with_all_meters
-from db.rows import ActionKind
+from db.rows import NEW_SETTINGS, ActionKind
 
 AfterRound = Callable[[CampaignState, Decision], None]
 ALERT_RETRY_H = 1 / 60
 DAY_H = 24.0
 IDLE_S = 0.2
 # After one of these the rig is polled at once.
-STEERING = {ActionKind.PAUSE, ActionKind.RESUME, ActionKind.REHEAT, ActionKind.AMEND, ActionKind.REOPEN}
+STEERING = {ActionKind.PAUSE, ActionKind.RESUME, ActionKind.REHEAT, *NEW_SETTINGS, ActionKind.REOPEN}
 log = logging.getLogger("sunsoak")
 
 
@@ -93,6 +93,7 @@ class Controller:
         self._most_rounds = inf
         self._after_round: AfterRound = lambda state, decision: None
         self.on_time_zero: Callable[[CampaignRun], None] = lambda run: None
+        self.on_new_settings: Callable[[CampaignRun], None] = lambda run: None
 
     def run(self, rounds: int | None = None, after_round: AfterRound | None = None) -> None:
         """Until every campaign has ended, or has had so many more rounds. Then it raises any campaign's error."""
@@ -168,7 +169,8 @@ class Controller:
             with self._own_trouble(run):
                 heard = {action.kind for action in run.hear()}
                 kinds |= heard
-                if ActionKind.AMEND in heard:
+                if heard.intersection(NEW_SETTINGS):
+                    self.on_new_settings(run)
                     self._by_amendment.sort(key=lambda each: each is not run)
                 run.attend("measuring" if self._round and self._round.run is run else "waiting")
         if ActionKind.REHEAT in kinds:
@@ -178,7 +180,7 @@ class Controller:
         self.poller.heed_pauses()
         if any(run.is_told_to_stop for run in self.runs):
             raise ToldToStop
-        is_rearranged = bool(kinds & {ActionKind.AMEND, ActionKind.REOPEN})
+        is_rearranged = bool(kinds & {*NEW_SETTINGS, ActionKind.REOPEN})
         if self._round and (is_rearranged or self._is_held(self._round.run) or not self._is_going(self._round.run)):
             self._set_round_aside()
         if is_rearranged:

@@ -13,6 +13,7 @@ from daq.live.guards import instrument_file
 from daq.live.rig_state.holds import Hold, Pauses, hold_events, stored_holds
 from daq.live.rig_state.wanted import Pause
 from daq.live.start import stored_campaign
+from daq.live.whereabouts import as_recorded
 from daq.record.alerts import TRIPS
 from daq.record.record import opened
 from daq.record.state import Phase
@@ -115,7 +116,7 @@ def _partners_under_way(file: CampaignFile) -> list[CampaignFile]:
     found = []
     for path in _read_list(_list_of(file)):
         with suppress(*UNREADABLE):
-            partner = CampaignFile.read(path)
+            partner = as_recorded(CampaignFile.read(path))
             with stored_campaign(partner) as record:
                 if record and record.phase() in (Phase.RUNNING, Phase.PAUSED):
                     found.append(partner)

@@ -126,7 +126,7 @@ class Poller:
             (run.state.setup.cells[cell.name], cell.jsc_ma_cm2 or 0.0)
             for run, loaded in ((run, self.holding.loaded(run)) for run in runs)
             for cell in run.state.verdicts.in_state(CellState.ACTIVE, CellState.FAILED)
-            if cell.name not in run.state.acts.left and (cell.state == CellState.ACTIVE or cell.efficiency)
+            if cell.name in run.state.on_rig and (cell.state == CellState.ACTIVE or cell.efficiency)
             if run.state.setup.name(cell.name) not in loaded
         ]
         state = with_photodiode.state

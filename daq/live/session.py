@@ -21,6 +21,7 @@ from daq.live.recording.queue import LOCK_WAIT_S, RecordQueue
 from daq.live.rig_state.keeper import Surroundings
 from daq.live.start import Start, check_date, examine, setup_events, store_command, store_settings
 from daq.live.timetable import timetable_for
+from daq.live.whereabouts import as_recorded
 from daq.record.alerts import Alert, Topic
 from daq.record.record import Record
 from daq.record.state import Phase
@@ -186,7 +187,7 @@ def _admit(stack: ExitStack, admission: Admission, file: CampaignFile) -> None:
     with ExitStack() as lock:  # a campaign that is refused must be free to be restored
         lock.enter_context(guards.database_lock(file))
         check_before_start(file, admission.origin == "simulated")
-        start = examine(file, admission.origin)
+        start = examine(as_recorded(file), admission.origin)
         if start.is_under_way and admission.origin == "live":
             check_date(file)
         stack.enter_context(lock.pop_all())

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from math import inf
 
 from analysis.campaign.acts import Acts, Decision, Departure, Why
-from analysis.campaign.decide import Decided, sets_of
+from analysis.campaign.decide import Decided, Moment, Units
 from analysis.campaign.verdicts import Verdicts
 from analysis.plan import Plan
 from db.rows import Action, ActionKind, Json, Outcome
@@ -21,6 +21,10 @@ def outcome_of(decided: Decided, verdicts: Verdicts, end_h: float, actions_seen:
         "plan": plan_as_json(decided.plan),
         "plan_h": decided.moment.plan_h,
         "waiting": decided.waiting,
+        "behind_h": dict(decided.moment.behind_h),
+        "is_deserted": decided.moment.is_deserted,
+        "substrates": decided.units.substrates,
+        "completed": decided.completed,
         "counted": decided.acts.counted,
         "lifetimes": {
             cell.name: [cell.lower_h, cell.upper_h] for cell in verdicts.cells if cell.name in decision.failed
@@ -49,6 +53,22 @@ def stored_plan(outcome: Outcome) -> Plan:
     return Plan(**plan)
 
 
+def stored_units(outcome: Outcome, keys: tuple[str, ...]) -> Units:
+    return Units(keys, outcome.state.get("substrates", ()), outcome.state["plan"]["group_size"])
+
+
+def stored_moment(outcome: Outcome) -> Moment:
+    """Format 0001 stored no `plan_h`: its plan went by elapsed time."""
+    state = outcome.state
+    return Moment(
+        round=outcome.round,
+        time_h=outcome.time_h,
+        plan_h=state.get("plan_h", outcome.time_h),
+        behind_h=state.get("behind_h", {}),
+        is_deserted=state.get("is_deserted", False),
+    )
+
+
 def stored_decision(outcome: Outcome) -> Decision:
     return Decision(**_with_tuples(outcome.decision))
 
@@ -68,7 +88,9 @@ def acts_before_each(
         acts = with_actions(acts, actions[seen : outcome.actions_seen])
         seen = max(seen, outcome.actions_seen)
         yield outcome, acts
-        acts = acts.after(stored_decision(outcome), outcome.state["counted"], sets_of(stored_plan(outcome), keys))
+        decision, units = stored_decision(outcome), stored_units(outcome, keys)
+        with_their_set = units.with_their_set(acts.with_verdicts(decision))
+        acts = acts.after(decision, outcome.state["counted"], with_their_set, outcome.state.get("completed", ()))
     yield None, with_actions(acts, actions[seen:])
 
 

@@ -26,6 +26,7 @@ class Topic(StrEnum):
     STEP = "step"
     CELL_LIGHT = "cell light"
     SWAP = "swap"
+    OFF_RIG = "off the rig"
     SHARED_LEAD = "shared lead"
     CONTACT = "contact"
     ISOLATION = "isolation"

@@ -53,7 +53,7 @@ _read: Recent[_Read] = Recent()
 
 def visits_upto(store: Store, setup: Setup, last_round: int) -> Visits:
     """Reads only the rounds that are new since the last call. Rows never change, but a restore can take some."""
-    key = str(store.database.address), store.campaign.uid, id(setup.settings), setup.keys
+    key = str(store.database.address), store.campaign.uid, id(setup.settings), setup.keys, setup.moves
     known = _read.get(key)
     if known is None or known.last_row != last_row(store, known.last_round):
         visits = stored_visits(store, setup, last_round)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from analysis.arrays import Array
-from analysis.campaign.evidence import READABLE, WORKING, Calibration, Evidence, Visits, Void
+from analysis.campaign.evidence import OFF_RIG, READABLE, WORKING, Calibration, CellLight, Evidence, Visits, Void
 from daq.record.versions import Setup
 from db import schema
 from db.rows import Action, ActionKind, IsolationTest, Visit
@@ -29,13 +29,15 @@ def visits_of(visits: Sequence[Visit], setup: Setup) -> Visits:
 
 
 def evidence_of(visits: Visits, setup: Setup, actions: Sequence[Action], tests: Sequence[IsolationTest]) -> Evidence:
-    voids, vouched_h = [], []
+    voids, vouched_h, cell_lights = [], [], []
     for action in actions:
         if action.kind in (ActionKind.VOID, ActionKind.VOID_PHOTODIODE):
             is_photodiode = action.kind == ActionKind.VOID_PHOTODIODE
             voids.append(Void(action.from_h or 0.0, action.to_h or 0.0, action.cell or None, is_photodiode))
         elif action.kind == ActionKind.VOUCH:
             vouched_h.append(action.time_h)
+        elif action.kind == ActionKind.RECALIBRATE_CELL:
+            cell_lights.append(CellLight(action.cell, action.from_h or 0.0, action.value))
     return Evidence(
         names=setup.keys,
         visits=visits,
@@ -43,6 +45,9 @@ def evidence_of(visits: Visits, setup: Setup, actions: Sequence[Action], tests: 
         voids=tuple(voids),
         calibrations=tuple(_calibrations(visits, actions)),
         vouched_h=tuple(vouched_h),
+        cell_lights=tuple(cell_lights),
+        spells_off=setup.spells_off,
+        groups={key: device.group for key, device in setup.cells.items()},
         isolated={test.round: not test.problem for test in tests},
     )
 
@@ -68,8 +73,9 @@ def _calibrations(visits: Visits, actions: Sequence[Action]) -> list[Calibration
 def _as_visits(rows: Sequence[Sequence[Any]], setup: Setup) -> Visits:
     """Each was worked out with the area and irradiance then believed. An amended one holds for the past too."""
     places = {key: place for place, key in enumerate(setup.keys)}
-    cells, statuses, *numbers = zip(*rows, strict=True) if rows else [()] * len(COLUMNS)
+    stored_cells, stored_statuses, *numbers = zip(*rows, strict=True) if rows else [()] * len(COLUMNS)
     column = {name: _floats(values) for name, values in zip(NUMBERS, numbers, strict=True)}
+    cells, statuses = _with_their_owners(stored_cells, stored_statuses, column["time_h"], setup)
     cell = np.fromiter(map(places.__getitem__, cells), np.intp, len(cells))
     kinds = sorted(map(str, set(statuses)))
     kind = np.fromiter(map(kinds.index, statuses), np.intp, len(statuses))
@@ -92,6 +98,22 @@ def _as_visits(rows: Sequence[Sequence[Any]], setup: Setup) -> Visits:
         readable=np.isin(kinds, READABLE)[kind],
         **{name: column[name] for name in COPIED},
     )
+
+
+def _with_their_owners(
+    cells: Sequence[str], statuses: Sequence[str], time_h: Array, setup: Setup
+) -> tuple[list[str], list[str]]:
+    """Between a move and the word of it, the rig read other cells than it thought."""
+    is_untold = np.zeros(time_h.size, dtype=bool)
+    for move, *_ in setup.moves:
+        is_untold |= (time_h >= move.at_h) & (time_h < move.told_h)
+    cells, statuses = list(cells), list(statuses)
+    for row in np.flatnonzero(is_untold).tolist():
+        if owner := setup.owner(cells[row], time_h[row]):
+            cells[row] = owner
+        else:
+            statuses[row] = OFF_RIG
+    return cells, statuses
 
 
 def _floats(values: Sequence[float | None]) -> Array:

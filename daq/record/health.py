@@ -112,7 +112,7 @@ def _without_an_alert(state: CampaignState, phase: Phase) -> Iterator[Alert]:
     if phase == Phase.PAUSED:
         text = f"The campaign is paused: no cell is swept, and lit cells go on aging. To go on, run {RESUME}."
         yield Alert(Phase.PAUSED, text, RESUME)
-    if lost := [cell.name for cell in state.verdicts.in_state(CellState.LOST) if cell.name not in state.acts.left]:
+    if lost := [cell.name for cell in state.verdicts.in_state(CellState.LOST) if cell.name in state.on_rig]:
         yield Alert(
             CellState.LOST,
             f"Lost, with no valid reading for several rounds: {', '.join(state.setup.names(lost))}. Check the "

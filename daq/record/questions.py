@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.campaign.decide import is_out_of_reach
+from analysis.campaign.decide import ROUNDS_FOR_THE_LOST, is_out_of_reach
 from analysis.campaign.failure import ROUNDS_FOR_A_DOUBT
 from analysis.campaign.judge import NOT_THE_CELLS
 from analysis.campaign.light import FAR_SUNS
@@ -50,6 +50,7 @@ CLEARED = {
     Topic.SWEEP_RANGE: "Every cell's maximum power lies within the sweep again.",
     Topic.IMPLAUSIBLE: "The efficiencies are plausible now.",
     Topic.UNREACHABLE: "The plan's failures are within reach again, or the test is over.",
+    Topic.OFF_RIG: "The test no longer waits for cells that are off the rig.",
     Topic.NOISE: "The test is over; mind the noise when you quote its lifetimes.",
 }
 SHARED_LEAD = _question(
@@ -208,7 +209,7 @@ def _about_contacts(state: CampaignState) -> Iterator[Alert]:
     cells = [
         cell
         for cell in state.verdicts.cells
-        if cell.name not in state.acts.left
+        if cell.name in state.on_rig
         and (cell.doubt == Doubt.CONTACT or (cell.state == CellState.ACTIVE and cell.cause == Cause.CONTACT))
     ]
     are_most = len(cells) > 2 and 2 * len(cells) > len(state.verdicts.active)
@@ -245,7 +246,7 @@ def _about_areas(state: CampaignState) -> Iterator[Alert]:
 def _about_readings(state: CampaignState) -> Iterator[Alert]:
     if state.verdicts.shared_fault:
         return
-    unread = [cell for cell in state.verdicts.active if cell.cause and cell.efficiency is None]
+    unread = [cell for cell in state.verdicts.active if cell.mounted and cell.cause and cell.efficiency is None]
     for topic, cause, problem, key in (
         (Topic.COMPLIANCE, Cause.CLIPPED, "The current reaches the compliance", "sweep.compliance_a"),
         (Topic.SWEEP_RANGE, Cause.SHORT_OF_MPP, "The maximum power lies outside the sweep", "sweep.stop_v"),
@@ -265,10 +266,22 @@ def _about_readings(state: CampaignState) -> Iterator[Alert]:
 
 
 def _about_the_test(state: CampaignState) -> Iterator[Alert]:
-    if is_out_of_reach(state.plan, state.setup.keys, state.acts):
+    if is_out_of_reach(state.plan, state.units, state.acts):
         seen = f"Too few cells are left to reach {state.plan.failures} failures, so the test runs until none is left."
         seen += " Mend the lost cells' contacts." if state.verdicts.in_state(CellState.LOST) else ""
         yield _question(Topic.UNREACHABLE, seen, (Choice("If you lower plan.failures", AMEND),))
+    away = [cell for cell in state.verdicts.active if not cell.mounted]
+    if away and len(away) == len(state.verdicts.active):
+        cells = _typed(state, (cell.name for cell in away))
+        yield _question(
+            Topic.OFF_RIG,
+            f"The only cells that are still on test are off the rig: {_named(state, away)}. The test waits "
+            f"{ROUNDS_FOR_THE_LOST} rounds for them.",
+            (
+                Choice("When they are back", f"sunsoak mount {{db}} {cells} --why TEXT"),
+                Choice("If they will not come back", f"sunsoak withdraw {{db}} {cells}"),
+            ),
+        )
     noise, loss = state.verdicts.repeat_noise, 1 - state.rules.level
     if noise > NOISY * loss and state.rules.confirm_rounds == 1:
         yield _question(

@@ -17,7 +17,18 @@ from daq.settings.sections import validated
 from db.address import Address
 from db.database import Database, Mode
 from db.errors import DamagedError
-from db.rows import Action, ActionKind, Condition, Event, IsolationTest, Level, Outcome, RoundStart, SettingsVersion
+from db.rows import (
+    NEW_SETTINGS,
+    Action,
+    ActionKind,
+    Condition,
+    Event,
+    IsolationTest,
+    Level,
+    Outcome,
+    RoundStart,
+    SettingsVersion,
+)
 from db.store import Store
 
 BATCH = 20
@@ -52,9 +63,10 @@ class Record:
 
         def read() -> CampaignState:
             acts = acts_of(store.all(Outcome, eventful=True, round__upto=last_round), actions, setup.keys)
-            is_old = store.campaign.first_format == "0001"
             tests = tuple(store.all(IsolationTest, round__upto=last_round))
-            return CampaignState(setup, visits_upto(store, setup, last_round), tuple(actions), acts, is_old, tests)
+            return CampaignState(
+                setup, visits_upto(store, setup, last_round), tuple(actions), acts, store.campaign.first_format, tests
+            )
 
         place = str(store.database.address), store.campaign.uid
         evidence = repr(outcome), last_row(store, last_round), tuple(actions), id(setup.settings)
@@ -62,7 +74,7 @@ class Record:
 
     def setup_before(self, later: Sequence[Action]) -> Setup:
         """The settings that held before these actions. An amendment is stored at the same instant as its settings."""
-        amended_s = next((action.utc_s for action in later if action.kind == ActionKind.AMEND), None)
+        amended_s = next((action.utc_s for action in later if action.kind in NEW_SETTINGS), None)
         times = [each.utc_s for each in self._versions]
         return self.setups[max(times.index(amended_s) - 1, 0)] if amended_s in times else self.setup
 
@@ -98,7 +110,7 @@ class Record:
         return failure_ages(self.store.all(Outcome, eventful=True))
 
     def _setups(self) -> list[Setup]:
-        amended_s = {action.utc_s for action in self.store.all(Action, kind=ActionKind.AMEND)}
+        changes = self.store.all(Action, kind=list(NEW_SETTINGS))
         setups: list[Setup] = []
         for stored in self._versions:
             try:
@@ -106,8 +118,9 @@ class Record:
             except InputError as error:
                 raise InputError(f"{self.store.database.address}: {error}") from None
             # Without an amendment, the cells can change only before the first round.
-            is_same_cells = bool(setups) and (settings.cells == setups[-1].settings.cells or stored.utc_s in amended_s)
-            setups.append(setups[-1].amended(settings) if is_same_cells else Setup.first(settings))
+            statement = [action for action in changes if action.utc_s == stored.utc_s]
+            is_same_cells = setups and (statement or settings.cells == setups[-1].settings.cells)
+            setups.append(setups[-1].amended(settings, statement) if is_same_cells else Setup.first(settings))
         return setups
 
 

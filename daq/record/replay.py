@@ -11,7 +11,7 @@ from typing import Any
 from analysis.campaign.acts import RULES_VERSION, Acts
 from analysis.campaign.decide import Moment, apply_plan, changed_verdicts
 from analysis.campaign.judge import judge
-from daq.record.acts import acts_before_each, stored_decision, stored_plan
+from daq.record.acts import acts_before_each, stored_decision, stored_moment, stored_plan, stored_units
 from daq.record.cache import visits_upto
 from daq.record.record import Record
 from daq.record.refit import refit
@@ -84,12 +84,12 @@ def _missing_sweeps(record: Record) -> list[str]:
 
 
 def _wrong_acts(outcome: Outcome, before: Acts, keys: tuple[str, ...]) -> list[str]:
-    decision, state = stored_decision(outcome), outcome.state
-    # Format 0001 stored neither: its plan went by elapsed time, and waited while the rig was blind.
-    moment = Moment(outcome.round, outcome.time_h, state.get("plan_h", outcome.time_h))
-    waiting = state.get("waiting", not decision.finished)
-    withdrawn, finished, _ = apply_plan(stored_plan(outcome), keys, before.with_verdicts(decision), moment, waiting)
-    return _compared(f"round {outcome.round}", outcome.decision, {"withdrawn": list(withdrawn), "finished": finished})
+    decision = stored_decision(outcome)
+    waiting = outcome.state.get("waiting", not decision.finished)  # format 0001 waited while the rig was blind
+    known, units = before.with_verdicts(decision), stored_units(outcome, keys)
+    ruling = apply_plan(stored_plan(outcome), units, known, stored_moment(outcome), waiting)
+    replayed = {"withdrawn": list(ruling.withdrawn), "finished": ruling.finished}
+    return _compared(f"round {outcome.round}", outcome.decision, replayed)
 
 
 def _state_before(record: Record, outcome: Outcome, setup: Setup, actions: list[Action], acts: Acts) -> CampaignState:

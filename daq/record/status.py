@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 
-from analysis.campaign.acts import DEPARTURES, Decision, Why
+from analysis.campaign.acts import DEPARTURES, Decision
 from analysis.campaign.verdicts import CellState, CellVerdict
 from daq.record.acts import plan_as_json, stored_decision
 from daq.record.alerts import places_of
@@ -20,6 +20,9 @@ from db.rows import Action, ActionKind, Condition, Event, Heartbeat, Json, Outco
 STATEMENTS = (
     ActionKind.AMEND,
     ActionKind.RECALIBRATE,
+    ActionKind.RECALIBRATE_CELL,
+    ActionKind.UNMOUNT,
+    ActionKind.MOUNT,
     ActionKind.VOID,
     ActionKind.VOID_PHOTODIODE,
     ActionKind.REINSTATE,
@@ -82,12 +85,7 @@ def status(record: Record, upto: int | None = None) -> Json:
 def standing(state: CampaignState, decisions: Sequence[Decision], fitted: Json) -> Json:
     """The part that the evidence and the acts alone determine."""
     verdicts, setup = state.verdicts, state.setup
-    for_the_operator = (Why.AT_RANDOM, Why.WITH_ITS_SET) if state.is_under_way else ()
-    take_out = [
-        {"cell": setup.name(key), "time_h": departure.time_h}
-        for key, departure in reversed(state.acts.left.items())
-        if departure.why in for_the_operator
-    ]
+    take_out = [{"cell": name, "time_h": time_h} for name, time_h in state.take_out]
     loads = state.settings.load.by_cell(state.settings.devices)
     own_keys = ("answer", "forecasts", "actions_seen")
     return {

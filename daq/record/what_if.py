@@ -22,7 +22,13 @@ from daq.settings.sections import read_toml, validated
 from db.rows import Action, ActionKind, Json, RoundStart
 
 CHANGEABLE = ("plan.", "failure.", "sweep.efficiency")
-ABOUT_READINGS = (ActionKind.VOID, ActionKind.VOID_PHOTODIODE, ActionKind.RECALIBRATE, ActionKind.VOUCH)
+ABOUT_READINGS = (
+    ActionKind.VOID,
+    ActionKind.VOID_PHOTODIODE,
+    ActionKind.RECALIBRATE,
+    ActionKind.RECALIBRATE_CELL,
+    ActionKind.VOUCH,
+)
 
 
 def what_if(record: Record, path: Path) -> Json:
@@ -98,7 +104,7 @@ def _from_time_zero(record: Record, settings: Settings) -> tuple[CampaignState, 
     starts = record.store.all(RoundStart, round__upto=last_round, time_h__after=settings.failure.time_zero - 1e-9)
     visits = visits.where(visits.round >= (starts[0].round if starts else np.inf))
     statements: tuple[Action, ...] = tuple(action for action in real.actions if action.kind in ABOUT_READINGS)
-    whole = CampaignState(setup, visits, statements, Acts(), real.began_under_0001)
+    whole = CampaignState(setup, visits, statements, Acts(), real.first_format)
     if not len(visits):
         return whole, []
     zero = starts[0]

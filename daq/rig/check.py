@@ -113,7 +113,8 @@ def _try_channels(file: CampaignFile, rig: Rig, clock: Clock, found: Findings) -
     settings, smu = file.settings, rig.wiring.smu
     quick = {"directions": settings.sweep.kinds[0], "efficiency": "mean", "hold": 0.0}
     currents_a: dict[str, float] = {}
-    for name, device in settings.cells.items():
+    for device in settings.devices.mounted:
+        name = device.label
         visit = blank_visit(settings, clock, (0, name, 0, "scan"), 0.0)
         # At 0 V first: a sweep would put a cell that is the wrong way round under reverse bias.
         try:

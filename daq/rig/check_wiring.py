@@ -47,7 +47,7 @@ def isolation_problems(rig: Rig, settings: Settings) -> list[str]:
                 return []
             flow, other_cause = f"{1e3 * leak_a:.3g} mA leak at {volts:g} V", "the source meter's leads are shorted"
         # Closing the relay that is stuck adds nothing, and closing any other adds a second cell.
-        channels = [cell.channel for cell in settings.cells.values()] + [settings.devices.reference_channel or ""]
+        channels = [cell.channel for cell in settings.devices.mounted] + [settings.devices.reference_channel or ""]
         alike = [
             channel
             for channel in dict.fromkeys(filter(None, channels))

@@ -177,7 +177,7 @@ def _leading_arguments(driver: type[Instrument], sweep: Sweep, file: CampaignFil
 
 def _channels(file: CampaignFile) -> list[str]:
     devices = file.settings.devices
-    return [device.channel for device in devices.channels] + list(filter(None, [devices.reference_channel]))
+    return [*dict.fromkeys(each.channel for each in devices.channels), *filter(None, [devices.reference_channel])]
 
 
 def _check_resource(resource: str, library: str) -> None:

@@ -1,5 +1,6 @@
 """The campaign file as a whole."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +19,8 @@ from daq.settings.sections import Name, PositiveHours, Section, read_toml, valid
 from daq.settings.simulation import Simulation
 from daq.settings.stress import Stress
 from db.address import Address
+
+MIN_INITIAL = 0.5
 
 
 class Alerts(Section):
@@ -75,7 +78,10 @@ class Settings(Section):
         try:
             last = self.first_plan.failures
         except InputError as error:
-            raise ValueError(f"plan: {error}") from None
+            counts = ", since the plan counts substrates" if self.plan.unit == "substrate" else ""
+            raise ValueError(f"plan: {error}{counts}") from None
+        if self.plan.unit == "substrate" and not any(device.substrate for device in self.devices.channels):
+            raise ValueError('plan.unit = "substrate" needs cells with a substrate, such as substrate = "A1"')
         if any((step.after_failures or 0) >= last for step in self.stress.steps):
             raise ValueError(f"stress.steps: after_failures must be below the {last} failures that end the test")
         if self.schedule.age == "light" and 0 in (self.stress.suns, *(step.suns for step in self.stress.steps)):
@@ -88,11 +94,13 @@ class Settings(Section):
 
     @cached_property
     def first_plan(self) -> Plan:
-        return self.plan.plan_for(len(self.devices.channels))
+        by_substrate = self.plan.unit == "substrate"
+        return self.plan.plan_for(self.devices.substrates if by_substrate else len(self.devices.channels))
 
     @cached_property
     def rules(self) -> Rules:
-        failure = self.failure.model_dump(exclude={"time_zero"})
+        failure = self.failure.model_dump(exclude={"time_zero"}, exclude_none=True)
+        failure.setdefault("min_initial", MIN_INITIAL)
         cycle = self.stress.cycle
         return Rules(
             **failure,
@@ -105,6 +113,20 @@ class Settings(Section):
     def ages_in_dark(self) -> bool:
         return self.schedule.age == "elapsed" or (self.schedule.age is None and 0 in self.stress.lights)
 
+    def with_cells(self, devices: Sequence[Device], also_from: "Settings | None" = None) -> "Settings":
+        """With these in place of its cells. Each keeps the lifetime that a simulation lists for it, here or there."""
+        document = self.model_dump(by_alias=True, exclude_none=True)
+        document["devices"]["channels"] = [device.model_dump(exclude_none=True) for device in devices]
+        if lives := self._listed_lives():
+            lives = (also_from._listed_lives() if also_from else {}) | lives
+            names = validated(Devices, document["devices"], "devices").cells
+            document["simulation"]["t80"] = [f"{lives.get(name, max(lives.values()))!r}h" for name in names]
+        return validated(Settings, document, "the settings")
+
+    def _listed_lives(self) -> dict[str, float]:
+        lives = self.simulation.t80 or []
+        return dict(zip(self.cells, lives, strict=True)) if len(lives) == len(self.cells) else {}
+
     def document(self) -> dict[str, Any]:
         """What is stored: every default spelt out, so that it keeps its meaning, and nothing that may be secret."""
         return self.model_dump(by_alias=True, exclude_none=True, exclude={"database", "alerts", "backup"})
@@ -112,10 +134,13 @@ class Settings(Section):
 
 @dataclass(frozen=True)
 class CampaignFile:
+    """`vacated` are the cells that its record has withdrawn, whose channels another campaign may use."""
+
     path: Path
     settings: Settings
     instruments: Instruments
     address: Address
+    vacated: frozenset[str] = frozenset()
 
     @classmethod
     def read(cls, path: Path) -> "CampaignFile":
@@ -128,6 +153,8 @@ class CampaignFile:
             raise InputError(f"{path}: instruments.smu: is missing")
         if bare := [name for name, cell in settings.cells.items() if cell.area_cm2 is None]:
             raise InputError(f"{path}: devices.area_cm2: is missing, and {bare[0]} has no area of its own")
+        if len(settings.devices.mounted) < len(settings.cells):
+            raise InputError(f"{path}: devices: mounted is not for the file. Use sunsoak unmount")
         if settings.failure.time_zero:
             raise InputError(
                 f"{path}: failure.time_zero: is for replay --with; a live campaign starts at its first round"

@@ -79,7 +79,8 @@ class Load(Section):
         own, tracker = _own_meters(instruments, devices), instruments.jobs.get(TRACKER)
         if isinstance(tracker, TrackerEntry):
             own = {each.label: TRACKER for each in devices.channels if tracker.reaches(each.channel)} | own
-        return {name: own.get(name, MAIN_METER) for name in self.held(devices)}
+        mounted = {device.label for device in devices.channels if device.place}
+        return {name: own.get(name, MAIN_METER) for name in self.held(devices) if name in mounted}
 
     def check(self, instruments: Instruments | None, devices: Devices, sweep: Sweep) -> None:
         """Raise ValueError if this rig cannot give this load. An imported campaign has no instruments."""
@@ -98,7 +99,8 @@ class Load(Section):
                 'list the cell in load.cells, with mode = "mppt" or "fixed"'
             )
         sharing = [name for name, job in self.meters(instruments, devices).items() if job == MAIN_METER]
-        if len(sharing) > 1:
+        cells = devices.cells
+        if len({cells[name].channel for name in sharing}) > 1:  # cells may follow each other on a channel
             named = ", ".join(sharing[:4]) + (", …" if len(sharing) > 4 else "")
             raise ValueError(
                 f"load: {len(sharing)} cells ({named}) would share instruments.smu, but one source meter holds one "

@@ -44,7 +44,10 @@ class PlanKeys(Section):
 
 
 class PlanEntry(PlanKeys):
+    """With the `unit` "substrate", n, the failures and the removals count substrates."""
+
     ideal_time: PositiveHours | None = None
+    unit: Literal["cell", "substrate"] = "cell"
 
 
 class Failure(Section):
@@ -55,4 +58,5 @@ class Failure(Section):
     confirm_rounds: int = Field(default=1, ge=1, le=100)
     lost_after: int = Field(default=3, ge=1)
     light_tolerance: float = Field(default=0.2, gt=0, lt=0.9)
+    min_initial: float | None = Field(default=None, ge=0, lt=1)
     time_zero: Hours = 0.0

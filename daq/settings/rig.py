@@ -71,7 +71,10 @@ class Instruments(Section):
 
 
 class Device(Section):
-    """One cell. The pixels of a `substrate` age alike, and a `batch` is the substrates that were made together."""
+    """One cell. The pixels of a `substrate` age alike, and a `batch` is the substrates that were made together.
+
+    `mounted` is false in the stored settings of a cell that is off the rig. `channel` is then the last that it had.
+    """
 
     channel: Channel
     name: Name | None = None
@@ -80,6 +83,12 @@ class Device(Section):
     substrate: Label | None = None
     batch: Label | None = None
     polarity: Polarity | None = None
+    mounted: Literal[False] | None = None
+
+    @property
+    def place(self) -> str | None:
+        """Its channel, while it is on the rig."""
+        return None if self.mounted is False else self.channel
 
     @property
     def inverted(self) -> bool:
@@ -88,6 +97,13 @@ class Device(Section):
     @property
     def label(self) -> str:
         return self.name or self.channel
+
+    def moved_to(self, channel: str | None) -> "Device":
+        """None is off the rig. A cell that is called after its first channel keeps that name."""
+        if channel is None:
+            return self.model_copy(update={"mounted": False})
+        name = self.name if channel == self.channel else self.label
+        return self.model_copy(update={"channel": channel, "name": name, "mounted": None})
 
 
 class Devices(Section):
@@ -104,7 +120,7 @@ class Devices(Section):
             entry = dict(item) if isinstance(item, dict) else {"channel": item}
             listed = entry.pop("channels", entry.get("channel"))
             for part in listed if isinstance(listed, list) else [listed]:
-                channels = _range(part)
+                channels = channel_range(part)
                 # A few characters of ranges can stand for millions of cells. Imported campaigns have no ranges.
                 if len(channels) > 1 and len(entries) + len(channels) > MOST_CELLS:
                     raise ValueError(TOO_MANY_CELLS)
@@ -114,7 +130,8 @@ class Devices(Section):
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
-        channels = [device.channel for device in self.channels] + [self.reference_channel]
+        """Cells may follow each other on a channel. Only the record can say whether they do."""
+        channels = [*{device.channel for device in self.channels}, self.reference_channel]
         for what, values in (("channel", channels), ("name", [device.label for device in self.channels])):
             value, count = Counter(values).most_common(1)[0]
             if count > 1:
@@ -139,10 +156,21 @@ class Devices(Section):
         """By name, in channel order, each with its area and polarity."""
         return {device.label: self._completed(device) for device in self.channels}
 
+    @property
+    def mounted(self) -> list[Device]:
+        return [device for device in self.cells.values() if device.place]
+
+    @property
+    def substrates(self) -> int:
+        """How many there are. A cell without one counts as its own."""
+        named = [device.substrate for device in self.channels if device.substrate]
+        return len(set(named)) + len(self.channels) - len(named)
+
     def find(self, cell: str) -> Device | None:
         """The cell with this name or, failing that, on this channel."""
         found = next((device for device in self.channels if device.label == cell), None)
-        found = found or next((device for device in self.channels if device.channel == cell), None)
+        found = found or next((device for device in self.channels if device.place == cell), None)
+        found = found or next((device for device in reversed(self.channels) if device.channel == cell), None)
         return self._completed(found) if found else None
 
     def _completed(self, device: Device) -> Device:
@@ -156,7 +184,7 @@ class Devices(Section):
         found = (
             [device for device in cells if device.label == given]
             or [device for device in cells if device.substrate == given]
-            or [device for device in cells if device.channel == given]
+            or [device for device in [self.find(given)] if device]
             or [device for device in cells if fnmatchcase(device.label, given)]
             or [device for device in cells if device.substrate and fnmatchcase(device.substrate, given)]
         )
@@ -220,7 +248,8 @@ def _name_pixels(entries: list[dict[str, Any]]) -> None:
             entry.setdefault("name", f"{substrate}-{pixels[substrate]}")
 
 
-def _range(given: object) -> list[str]:
+def channel_range(given: object) -> list[str]:
+    """The channels of "101" or "101:120". Raises ValueError."""
     if type(given) not in (str, int) or not str(given).strip():
         raise ValueError('write a channel as "101", a range as "101:120", or { channel = "101", name = "A1" }')
     if ":" not in str(given):

@@ -61,10 +61,13 @@ def _conflict(one: CampaignFile, other: CampaignFile) -> str | None:
         return "both want the same source meter to hold a cell between rounds, and it can hold one"
     if first.stress.steps:
         return "stress.steps go by each campaign's own age and failures, so they would contradict each other"
-    cells = [{device.channel for device in each.devices.channels} for each in (first, second)]
+    cells = [
+        {device.channel for device in each.settings.devices.mounted if device.label not in each.vacated}
+        for each in (one, other)
+    ]
     shared = cells[0] & (cells[1] | {second.devices.reference_channel}) | cells[1] & {first.devices.reference_channel}
     if shared:
-        return f"both use the channel {min(shared)}; only a reference photodiode can be shared, so give one another"
+        return f"both use the channel {min(shared)}. Give one another channel, or unmount the cell that has left it"
     return None
 
 

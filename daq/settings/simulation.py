@@ -60,7 +60,10 @@ class FaultEntry(Section):
 
 
 class Simulation(Section):
-    """`params` are those of `distribution`, in hours. `group_life` multiplies the lifetimes of a group."""
+    """`params` are those of `distribution`, in hours. `group_life` multiplies the lifetimes of a group.
+
+    `substrate_scatter` and `batch_scatter` are the standard deviations of log life between substrates and batches.
+    """
 
     lab: Literal["ideal", "realistic"] = "ideal"
     seed: Seed = 0
@@ -70,6 +73,8 @@ class Simulation(Section):
     t80: list[PositiveHours] | None = None
     series: str | None = None
     group_life: dict[str, PositiveFloat] = Field(default_factory=dict)
+    substrate_scatter: float = Field(default=0.0, ge=0, le=3)
+    batch_scatter: float = Field(default=0.0, ge=0, le=3)
     decay_beta: float = Field(default=1.3, ge=0.2, le=5)
     soak: float = Field(default=0.01, ge=0, le=0.5)
     hysteresis: float = Field(default=0.02, ge=0, le=0.2)

@@ -33,7 +33,6 @@ class Bench:
         self._file = file
         self._clock = clock
         self.world = world_of(file, clock.seconds if clock else time.monotonic)
-        self.world.inverted = frozenset(cell.channel for cell in file.settings.cells.values() if cell.inverted)
         self.servers: dict[str, Server] = {}
         if "lamp" not in drivers:
             self.world.lamp_suns = 1.0

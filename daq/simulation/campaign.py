@@ -11,12 +11,13 @@ from daq.errors import RunError
 from daq.live.campaign.run import CampaignRun
 from daq.live.controller import AfterRound, Controller
 from daq.live.session import admitted, run_admitted
+from daq.live.whereabouts import as_recorded
 from daq.record.state import CampaignState
 from daq.rig.check_shared import meters_first
 from daq.settings.campaign import CampaignFile
 from daq.simulation.bench import Bench
 from daq.simulation.clock import VirtualClock
-from daq.simulation.history import Past, begin, past_of, relive
+from daq.simulation.history import Hands, Past, begin, past_of, relive
 from daq.simulation.world import faults_of, put_on_rig
 from sim_instruments.cell import MeasuredSeries
 from sim_instruments.world import World
@@ -26,8 +27,8 @@ STUCK_ROUNDS = 20
 
 @contextmanager
 def virtual_rig(file: CampaignFile, hours_per_s: float | None = None) -> Iterator[tuple[Bench, VirtualClock]]:
-    with _virtual_rig([past_of(file)], hours_per_s) as rig:
-        yield rig
+    with _virtual_rig([past_of(as_recorded(file))], hours_per_s) as (bench, clock, _):
+        yield bench, clock
 
 
 def simulate_campaign(
@@ -53,7 +54,7 @@ def simulate_campaigns(
         pasts = [past_of(start.file) for start in admission.to_run or admission.starts]
         pasts.sort(key=lambda past: (past.is_over, past.zero_utc_s or inf))
         pasts = [past for past in pasts if not past.is_over] or pasts
-        with _virtual_rig(pasts, hours_per_s) as (bench, clock):
+        with _virtual_rig(pasts, hours_per_s) as (bench, clock, hands):
 
             def on_time_zero(run: CampaignRun) -> None:
                 for past in pasts[1:]:
@@ -62,6 +63,7 @@ def simulate_campaigns(
 
             def on_start(controller: Controller) -> None:
                 controller.on_time_zero = on_time_zero
+                controller.on_new_settings = lambda run: hands.catch_up(past_of(run.file))
                 on_running(controller)
 
             watch = _watching(bench.world, after_round, may_end=rounds is None)
@@ -71,22 +73,21 @@ def simulate_campaigns(
 
 def serve_together(bench: Bench, files: Sequence[CampaignFile]) -> None:
     """Put further campaigns' cells and photodiodes on a bench that was built for the first."""
-    world = bench.world
     for file in files:
-        put_on_rig(world, file)
-        world.inverted |= {cell.channel for cell in file.settings.cells.values() if cell.inverted}
+        put_on_rig(bench.world, file)
 
 
 @contextmanager
-def _virtual_rig(pasts: Sequence[Past], hours_per_s: float | None) -> Iterator[tuple[Bench, VirtualClock]]:
+def _virtual_rig(pasts: Sequence[Past], hours_per_s: float | None) -> Iterator[tuple[Bench, VirtualClock, Hands]]:
     clock = VirtualClock(hours_per_s)
     first, *others = meters_first([past.file for past in pasts])
     with Bench(first, clock) as bench:
         serve_together(bench, others)
         bench.world.faults = faults_of(pasts[0].file)  # the others' faults count from their own time zero
-        clock.on_start = lambda: relive(pasts, bench, clock)
+        hands = Hands(bench.world)
+        clock.on_start = lambda: relive(pasts, bench, clock, hands)
         clock.calm_until_s = lambda: bench.world.calm_until_s() if clock.started else clock.seconds()
-        yield bench, clock
+        yield bench, clock, hands
 
 
 def _watching(world: World, after_round: AfterRound | None, may_end: bool) -> AfterRound:

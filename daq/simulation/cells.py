@@ -27,7 +27,7 @@ HIGHEST_GATING = 0.6
 
 
 def cells_of(file: CampaignFile, late: Collection[str] = ()) -> dict[str, AnyCell]:
-    """By channel. The channels in `late` were added to a campaign under way, and change no other cell's draws."""
+    """By name. Those in `late` were added to a campaign under way, and change no other cell's draws."""
     try:
         return _cells(file, late)
     except InputError as error:
@@ -37,27 +37,29 @@ def cells_of(file: CampaignFile, late: Collection[str] = ()) -> dict[str, AnyCel
 def _cells(file: CampaignFile, late: Collection[str]) -> dict[str, AnyCell]:
     own, devices = file.settings.simulation, list(file.settings.cells.values())
     if own.series:
-        return _played_cells(file, own.series, sorted(devices, key=lambda device: device.channel in late))
+        return _played_cells(file, own.series, sorted(devices, key=lambda device: device.label in late))
     groups = {device.group for device in devices}
     for key, table in (("group_life", own.group_life), ("early_change", own.early_change)):
         if isinstance(table, dict) and (strangers := sorted(table.keys() - groups)):
             raise InputError(f"{key}: no cell is in the group {strangers[0]!r}")
     if own.t80 is not None and len(own.t80) != len(devices):
         raise InputError(f"t80: lists {len(own.t80)} lifetimes for {len(devices)} cells")
-    listed = dict(zip((device.channel for device in devices), own.t80 or (), strict=False))
+    listed = dict(zip((device.label for device in devices), own.t80 or (), strict=False))
     if own.lab == "realistic":
-        return {device.channel: _realistic_cell(file.settings, device, listed) for device in devices}
+        return {device.label: _realistic_cell(file.settings, device, listed) for device in devices}
     # The ideal lab draws for all cells from one stream, so a cell that came later needs a stream of its own.
-    first = [device for device in devices if device.channel not in late]
+    first = [device for device in devices if device.label not in late]
     cells = _ideal_cells(own, first, listed, np.random.default_rng(own.seed))
     for device in devices:
-        if device.channel in late:
-            cells |= _ideal_cells(own, [device], listed, np.random.default_rng(_key(own, device)))
+        if device.label in late:
+            cells |= _ideal_cells(own, [device], listed, np.random.default_rng(_key(file.settings, device)))
     return cells
 
 
-def _key(own: Simulation, device: Device) -> tuple[int, int]:
-    return own.seed, crc32(f"cell {device.channel}".encode())
+def _key(settings: Settings, device: Device) -> tuple[int, int]:
+    """By the channel, and by how many cells had it before this one."""
+    earlier = [each.label for each in settings.devices.channels if each.channel == device.channel].index(device.label)
+    return settings.simulation.seed, crc32(f"cell {device.channel}{'+' * earlier}".encode())
 
 
 def _ideal_cells(
@@ -66,9 +68,7 @@ def _ideal_cells(
     lives = _lifetimes(own, devices, listed, rng)
     fresh = (FRESH_PCE_PERCENT * (1 + SPREAD * rng.uniform(-1, 1, len(devices)))).tolist()
     return {
-        device.channel: Cell(
-            StretchedDecay(t80_h, own.decay_beta, own.soak), device.area_cm2 or 1.0, pce, own.hysteresis
-        )
+        device.label: Cell(StretchedDecay(t80_h, own.decay_beta, own.soak), device.area_cm2 or 1.0, pce, own.hysteresis)
         for device, t80_h, pce in zip(devices, lives, fresh, strict=True)
     }
 
@@ -77,7 +77,7 @@ def _realistic_cell(settings: Settings, device: Device, listed: dict[str, float]
     """Cells of one group are alike: each strays a little from its recipe's way of aging."""
     own = settings.simulation
     recipe = np.random.default_rng([own.seed, crc32(f"recipe {device.group or ''}".encode())])
-    rng = np.random.default_rng(_key(own, device))
+    rng = np.random.default_rng(_key(settings, device))
 
     def mix(usual: np.ndarray) -> tuple[float, ...]:
         weights = recipe.dirichlet(usual) * rng.lognormal(0, 0.15, usual.size)
@@ -91,7 +91,7 @@ def _realistic_cell(settings: Settings, device: Device, listed: dict[str, float]
     gating = min(Ions.gating * own.hysteresis / USUAL_HYSTERESIS, HIGHEST_GATING)
     return RealisticCell(
         area_cm2=device.area_cm2 or 1.0,
-        key=_key(own, device),
+        key=_key(settings, device),
         quality=1 + SPREAD * rng.uniform(-1, 1),
         wear_mix=mix(WEAR_MIX),
         wear_exponent=own.decay_beta * recipe.uniform(0.7, 1.1) * rng.uniform(0.95, 1.05),
@@ -112,7 +112,7 @@ def _lifetimes(
     own: Simulation, devices: list[Device], listed: dict[str, float], rng: np.random.Generator
 ) -> list[float]:
     if listed:
-        lives = [listed[device.channel] for device in devices]
+        lives = [listed[device.label] for device in devices]
     else:
         try:
             family = family_named(own.distribution)()
@@ -121,7 +121,19 @@ def _lifetimes(
             raise InputError(f"params: {error}") from None
         log_times = family.log_time_at(rng.standard_exponential(len(devices)), np.array(a), np.array(b))
         lives = np.exp(np.clip(log_times, -20, 20)).tolist()
-    return [life * own.group_life.get(device.group or "", 1) for life, device in zip(lives, devices, strict=True)]
+    return [life * _shared_factor(own, device) for life, device in zip(lives, devices, strict=True)]
+
+
+def _shared_factor(own: Simulation, device: Device) -> float:
+    """What a cell's group, substrate and batch do to its life. The last two are drawn by their names."""
+    factor = own.group_life.get(device.group or "", 1.0)
+    for kind, name, scatter in (
+        ("substrate", device.substrate, own.substrate_scatter),
+        ("batch", device.batch, own.batch_scatter),
+    ):
+        if name and scatter:
+            factor *= np.random.default_rng([own.seed, crc32(f"{kind} {name}".encode())]).lognormal(0, scatter)
+    return factor
 
 
 def _played_cells(file: CampaignFile, name: str, devices: list[Device]) -> dict[str, AnyCell]:
@@ -141,6 +153,6 @@ def _played_cells(file: CampaignFile, name: str, devices: list[Device]) -> dict[
         fresh = [FRESH_PCE_PERCENT] * len(devices)
     hysteresis = file.settings.simulation.hysteresis
     return {
-        device.channel: Cell(MeasuredSeries(series.time_h, series.value), device.area_cm2 or 1.0, pce, hysteresis)
+        device.label: Cell(MeasuredSeries(series.time_h, series.value), device.area_cm2 or 1.0, pce, hysteresis)
         for device, series, pce in zip(devices, measured, fresh, strict=True)
     }

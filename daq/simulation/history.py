@@ -1,56 +1,94 @@
 """Gives a simulated rig the past of the campaigns that it takes up."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 
 from daq.live.start import stored_campaign
 from daq.record.record import Record
 from daq.record.state import Phase
+from daq.record.versions import Move
 from daq.settings.campaign import CampaignFile
+from daq.settings.rig import Device
 from daq.simulation.bench import Bench
 from daq.simulation.clock import TICKS_PER_H, VirtualClock
 from daq.simulation.world import faults_of, put_on_rig
-from db.rows import Condition, RoundStart, TrackedPoint, Visit
+from db.rows import Condition, RoundStart, TrackedPoint
+from sim_instruments.world import Parcel, World
 
 
 @dataclass(frozen=True)
 class Past:
-    """`file` describes the rig as it physically is. `zero_utc_s` is None before time zero.
+    """`file` describes the rig as it physically is, with each cell on its first channel.
 
-    `joined_h` has the campaign time at which each added cell's channel was first read, or None if it has not been.
-    `held` has each held channel's hours at each voltage.
+    `zero_utc_s` is None before time zero. `moves` name their cells as the file does. `held` has each held channel's
+    hours at each voltage.
     """
 
     file: CampaignFile
     is_over: bool = False
     zero_utc_s: float | None = None
     conditions: Sequence[Condition] = ()
-    joined_h: dict[str, float | None] = field(default_factory=dict)
+    moves: Sequence[Sequence[Move]] = ()
     held: dict[tuple[str, float], float] = field(default_factory=dict)
+
+    @property
+    def late(self) -> list[str]:
+        return [move.key for together in self.moves for move in together if move.joins]
 
 
 def past_of(file: CampaignFile) -> Past:
+    """The file must be as it is recorded."""
     with stored_campaign(file) as record:
         if record is None or not (starts := record.store.all(RoundStart, round=0)):
             return Past(file)
-        store, cells = record.store, record.setup.cells
-        first_visits = {cells[key].channel: store.all(Visit, cell=key)[:1] for key in record.setup.added}
+        store, setup = record.store, record.setup
+        is_over = record.phase() in (Phase.FINISHED, Phase.ABORTED)
+        past = Past(file, is_over, starts[0].utc_s, store.all(Condition, changed=True))
+        if list(file.settings.cells) != list(record.settings.cells):
+            return past  # the run will refuse it
         held: dict[tuple[str, float], float] = defaultdict(float)
         for point in store.all(TrackedPoint):
-            held[cells[point.cell].channel, round(point.voltage_v, 2)] += point.held_h
-        return Past(
-            _as_built(file, record),
-            record.phase() in (Phase.FINISHED, Phase.ABORTED),
-            starts[0].utc_s,
-            store.all(Condition, changed=True),
-            {channel: visits[0].time_h if visits else None for channel, visits in first_visits.items()},
-            held,
-        )
+            held[setup.cells[point.cell].place or "", round(point.voltage_v, 2)] += point.held_h
+        moves = [[replace(move, key=setup.name(move.key)) for move in together] for together in setup.moves]
+        return replace(past, file=_as_built(file, record), moves=moves, held=held)
 
 
-def relive(pasts: Sequence[Past], bench: Bench, clock: VirtualClock) -> None:
+class Hands:
+    """Carries cells on and off a simulated rig, as the records say."""
+
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self._off_rig: dict[tuple[Path, str], Parcel] = {}
+        self._done: Counter[Path] = Counter()
+
+    def catch_up(self, past: Past) -> None:
+        """Make the moves that were stated while the simulation ran."""
+        for together in past.moves[self._done[past.file.path] :]:
+            self.carry(past, together)
+
+    def carry(self, past: Past, together: Sequence[Move]) -> None:
+        world, path = self._world, past.file.path
+        self._done[path] += 1
+        # A swap that the file lists as a fault is the very move of which the operator now tells.
+        arrivals = {move.new_channel for move in together if move.old_channel}
+        told_s = world.elapsed_s() + 3600 * (together[0].told_h - together[0].at_h)
+        for fault in world.faults:
+            if fault.kind == "swap" and {fault.target, fault.partner} <= arrivals and fault.at_s <= told_s:
+                fault.for_s = 0.0
+        for move in together:
+            if move.old_channel in world.cells:
+                self._off_rig[path, move.key] = world.take_off(move.old_channel)
+        for move in together:
+            if move.joins:
+                put_on_rig(world, past.file, [move.key], past.late)
+            elif move.new_channel and (parcel := self._off_rig.pop((path, move.key), None)):
+                world.put_back(move.new_channel, parcel)
+
+
+def relive(pasts: Sequence[Past], bench: Bench, clock: VirtualClock, hands: Hands) -> None:
     """Age the cells through the light and heat that the stored campaigns have asked for. The oldest is first."""
     world, now = bench.world, clock.ticks
     clock.ticks = 0
@@ -62,9 +100,7 @@ def relive(pasts: Sequence[Past], bench: Bench, clock: VirtualClock) -> None:
     for past in begun:
         zero_h = ((past.zero_utc_s or 0.0) - (begun[0].zero_utc_s or 0.0)) / 3600
         steps.append((zero_h, partial(begin, past, bench, past is pasts[0])))
-        for channel, time_h in past.joined_h.items():
-            joined_h = now / TICKS_PER_H if time_h is None else zero_h + time_h
-            steps.append((joined_h, partial(put_on_rig, world, past.file, [channel], past.joined_h)))
+        steps += [(zero_h + together[0].at_h, partial(hands.carry, past, together)) for together in past.moves]
     history = begun[0].conditions
     world.celsius = (history[0].temperature_c if history else None) or world.celsius
     steps += [(condition.time_h, partial(_set, bench, condition)) for condition in history]
@@ -84,7 +120,7 @@ def relive(pasts: Sequence[Past], bench: Bench, clock: VirtualClock) -> None:
 def begin(past: Past, bench: Bench, is_first: bool) -> None:
     """A campaign's time zero: its cells are fresh, and its faults count from now. The bench has the first one's."""
     world = bench.world
-    put_on_rig(world, past.file, late=past.joined_h)
+    put_on_rig(world, past.file, [name for name in past.file.settings.cells if name not in past.late], past.late)
     if not is_first:
         world.faults += faults_of(past.file, world.elapsed_s())
 
@@ -96,19 +132,21 @@ def _set(bench: Bench, condition: Condition) -> None:
 
 def _as_built(file: CampaignFile, record: Record) -> CampaignFile:
     """An amendment changes what is believed of a cell or asked of the lamp, and not the cell or the lamp itself."""
-    if len(record.setups) == 1 or list(file.settings.cells) != list(record.settings.cells):
+    if len(record.setups) == 1:
         return file
     first = record.setups[0].settings
-    devices = []
-    for key, device in record.setup.cells.items():
-        built = next(setup.cells[key] for setup in record.setups if key in setup.cells)
-        devices.append(built.model_copy(update={"channel": device.channel, "name": device.name}))
+    as_they_came: dict[str, Device] = {}
+    for setup in record.setups:
+        as_they_came = {key: as_they_came[key] for key in as_they_came if key in setup.cells}
+        as_they_came |= {key: device for key, device in setup.cells.items() if key not in as_they_came}
+    now = record.setup.cells
+    devices = [device.model_copy(update={"name": now[key].label}) for key, device in as_they_came.items()]
     own = file.settings.simulation
     named_groups = {*own.group_life, *(own.early_change if isinstance(own.early_change, dict) else ())}
     if not named_groups <= {device.group for device in devices}:  # the groups were renamed
         devices = [
-            built.model_copy(update={"group": now.group})
-            for built, now in zip(devices, record.setup.cells.values(), strict=True)
+            device.model_copy(update={"group": now[key].group})
+            for device, key in zip(devices, as_they_came, strict=True)
         ]
     instruments = file.instruments
     if first.instruments and first.instruments.lamp.model == instruments.lamp.model:
@@ -116,7 +154,5 @@ def _as_built(file: CampaignFile, record: Record) -> CampaignFile:
             key: value for key, value in (first.instruments.lamp.model_extra or {}).items() if key == "current_a"
         }
         instruments = instruments.model_copy(update={"lamp": instruments.lamp.model_copy(update=one_sun)})
-    document = file.settings.document()
-    document["devices"]["channels"] = [device.model_dump(exclude_none=True) for device in devices]
-    document["instruments"] = instruments.model_dump(by_alias=True, exclude_none=True)
-    return replace(file, settings=type(file.settings).model_validate(document), instruments=instruments)
+    settings = file.settings.model_copy(update={"instruments": instruments}).with_cells(devices)
+    return replace(file, settings=settings, instruments=instruments)

@@ -38,15 +38,17 @@ def world_of(file: CampaignFile, now_s: Callable[[], float]) -> World:
 
 
 def put_on_rig(
-    world: World, file: CampaignFile, channels: Collection[str] | None = None, late: Collection[str] = ()
+    world: World, file: CampaignFile, names: Collection[str] | None = None, late: Collection[str] = ()
 ) -> None:
-    """Put fresh cells of this file on the rig: those on `channels`, or all. Their exposure starts now.
+    """Put fresh cells of this file on the rig: those with these `names`, or all. Their exposure starts now.
 
-    `late` are all the channels that were added to the file's campaign after its start.
+    `late` are all the cells that were added to the file's campaign after its start.
     """
     cells = cells_of(file, late)
-    chosen = {channel: cells[channel] for channel in (cells if channels is None else channels)}
-    world.add_cells(chosen, idle_ohm=file.settings.load.ohm)
+    chosen = [device for device in file.settings.devices.mounted if names is None or device.label in names]
+    world.add_cells({device.channel: cells[device.label] for device in chosen}, idle_ohm=file.settings.load.ohm)
+    world.inverted -= {device.channel for device in chosen}
+    world.inverted |= {device.channel for device in chosen if device.inverted}
     if photodiode := file.settings.devices.reference_channel:
         world.further_photodiodes.add(photodiode)
 

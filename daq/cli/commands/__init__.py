@@ -9,7 +9,7 @@ from daq.cli.options import app
 HELP_ORDER = (
     *("demo", "init", "check", "run", "sim", "stop"),
     *("pause", "resume", "withdraw", "note", "abort"),
-    *("amend", "recalibrate", "void", "reinstate", "restore"),
+    *("amend", "recalibrate", "void", "reinstate", "unmount", "mount", "restore"),
     *("status", "monitor", "replay", "report", "figures"),
     *("import", "export", "sync"),
     *("iv", "t80", "fit", "alt", "study"),

@@ -29,6 +29,7 @@ def check(
     from daq.live.alerts import Notifier, send_test_alert
     from daq.live.backups import backup_warnings, check_before_start
     from daq.live.guards import instrument_locks, interruptible
+    from daq.live.whereabouts import as_recorded
     from daq.report.text.cells import IV_COLUMNS, check_blocks
     from daq.rig.check_shared import check_campaigns
     from daq.rig.clock import RealClock
@@ -37,7 +38,7 @@ def check(
     from daq.simulation.clock import VirtualClock
     from daq.simulation.shared_bench import shared_bench
 
-    files = [CampaignFile.read(path) for path in campaigns]
+    files = [as_recorded(CampaignFile.read(path)) for path in campaigns]
     check_sharing(files)
     problems, warnings = [], []
     for file in files:

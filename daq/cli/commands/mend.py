@@ -1,4 +1,4 @@
-"""The commands that mend a mistake: amend, recalibrate, void and reinstate."""
+"""The commands that mend a mistake: amend, recalibrate, void and reinstate; and unmount and mount."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from db.address import Address
 
 Why = Annotated[str, Option("--why", metavar="TEXT", help="The reason, for the record.")]
+Cells = Annotated[list[str], Argument(metavar="CELL...", help="Names, substrates, channels, or patterns such as B1-*.")]
+At = Annotated[str | None, Option("--at", metavar="T", help="In campaign time, such as 48h. By default, now.")]
 
 
 @app.command()
@@ -30,16 +32,72 @@ def amend(campaign: CampaignPath, why: Why, yes: Yes = False, as_json: AsJson = 
 def recalibrate(
     db: DatabaseName,
     why: Why,
-    suns: Annotated[float, Option(metavar="X", help="The light that the cells have now.")] = 1.0,
+    cells: Annotated[list[str] | None, Argument(metavar="[CELL]...", help="Those whose own light has changed.")] = None,
+    suns: Annotated[
+        float | None, Option(metavar="X", help="The light. By default 1, or for single cells the step in their Jsc.")
+    ] = None,
+    at: At = None,
     correct: Annotated[bool, Option("--correct", help="Put this figure in place of the last one given.")] = False,
     yes: Yes = False,
     which: Which = None,
     as_json: AsJson = False,
 ) -> None:
-    """State the light, as after a new lamp or photodiode."""
+    """State the light, as after a new lamp or a moved holder."""
+    from analysis.errors import InputError
     from daq.live.operator import mending
 
-    _mend("recalibrate", db, which, lambda record: mending.recalibrate(record, suns, why, correct), yes, as_json)
+    if at is not None and not cells:
+        raise InputError("--at is for single cells: name them, or give '*' for all")
+    if correct and cells:
+        raise InputError("--correct is for the lamp. For single cells, give the right figure with the same --at")
+
+    def state(record: "Record") -> "Statement":
+        if cells:
+            return mending.recalibrate_cells(record, cells, suns, _at(at), why)
+        return mending.recalibrate(record, 1.0 if suns is None else suns, why, correct)
+
+    _mend("recalibrate", db, which, state, yes, as_json)
+
+
+@app.command()
+def unmount(
+    db: DatabaseName,
+    cells: Cells,
+    why: Why,
+    at: At = None,
+    yes: Yes = False,
+    which: Which = None,
+    as_json: AsJson = False,
+) -> None:
+    """State that cells have left the rig, and stop their age."""
+    from daq.live.operator import mounting
+
+    _mend("unmount", db, which, lambda record: mounting.unmount(record, cells, _at(at), why), yes, as_json)
+
+
+@app.command()
+def mount(
+    db: DatabaseName,
+    cells: Cells,
+    why: Why,
+    channels: Annotated[
+        str | None, Option(metavar="LIST", help="Such as 105:108 or 102,101. By default, those that they had.")
+    ] = None,
+    at: At = None,
+    yes: Yes = False,
+    which: Which = None,
+    as_json: AsJson = False,
+) -> None:
+    """State that cells are back, or on other channels."""
+    from analysis.errors import InputError
+    from daq.live.operator import mounting
+    from daq.settings.rig import channel_range
+
+    try:
+        listed = [] if channels is None else [each for part in channels.split(",") for each in channel_range(part)]
+    except ValueError as error:
+        raise InputError(f"--channels: {error}") from None
+    _mend("mount", db, which, lambda record: mounting.mount(record, cells, listed, _at(at), why), yes, as_json)
 
 
 @app.command()
@@ -66,7 +124,7 @@ def void(
 @app.command()
 def reinstate(
     db: DatabaseName,
-    cells: Annotated[list[str], Argument(metavar="CELL...", help="Names or channels.")],
+    cells: Cells,
     why: Why,
     yes: Yes = False,
     which: Which = None,
@@ -76,6 +134,10 @@ def reinstate(
     from daq.live.operator import mending
 
     _mend("reinstate", db, which, lambda record: mending.reinstate(record, cells, why), yes, as_json)
+
+
+def _at(text: str | None) -> float | None:
+    return None if text is None else _hours("--at", text)
 
 
 def _hours(option: str, text: str) -> float:

@@ -13,11 +13,12 @@ def sim(campaigns: CampaignPaths) -> None:
 
     from daq.cli.terminal import say
     from daq.live.guards import interruptible
+    from daq.live.whereabouts import as_recorded
     from daq.settings.campaign import CampaignFile
     from daq.settings.sharing import check_sharing
     from daq.simulation.shared_bench import shared_bench
 
-    files = [CampaignFile.read(path) for path in campaigns]
+    files = [as_recorded(CampaignFile.read(path)) for path in campaigns]
     check_sharing(files)
     with shared_bench(files) as bench, suppress(KeyboardInterrupt), interruptible():
         say(*(f"{job}: {server.port.resource}" for job, server in bench.servers.items()))

@@ -21,15 +21,26 @@ def decision_news(state: CampaignState, decision: Decision, revisions: Sequence[
     if decision.excluded:
         plan = state.plan
         news.append(("plan", f"The plan is trimmed to {plan.describe()}, with the removals {list(plan.removals)}."))
-    if decision.withdrawn:
-        news.append(
-            ("take out", f"Withdrawn by the plan. Take out: {', '.join(state.setup.names(decision.withdrawn))}.")
-        )
+    news += [("take out", text)] if (text := _to_take_out(state, decision)) else []
     if decision.finished:
         counts = Counter(cell.state for cell in state.verdicts.cells)
         tally = ", ".join(f"{count} {kind}" for kind, count in counts.items())
         news.append(("finish", f"The campaign has finished. Cells: {tally}."))
     return news
+
+
+def _to_take_out(state: CampaignState, decision: Decision) -> str:
+    """A substrate comes out when the last of its cells has left the test, by whatever way."""
+    cells, withdrawn = state.setup.cells, state.setup.names(decision.withdrawn)
+    leaving = decision.withdrawn + decision.failed + decision.removed
+    samples = dict.fromkeys(cells[key].substrate or cells[key].label for key in leaving)
+    ready = [name for name in samples if name in dict(state.take_out)]
+    if decision.finished:
+        ready = list(dict.fromkeys(cells[key].substrate or cells[key].label for key in decision.withdrawn))
+    if ready == withdrawn:
+        return f"Withdrawn by the plan. Take out: {', '.join(ready)}." if ready else ""
+    told = f"Withdrawn by the plan: {', '.join(withdrawn)}. " if withdrawn else ""
+    return told + (f"Take out: {', '.join(ready)}." if ready else "Nothing is to be taken out yet.")
 
 
 def reference_news(before: Verdicts, after: CampaignState) -> list[tuple[str, str]]:

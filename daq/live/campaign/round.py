@@ -90,7 +90,7 @@ class RoundTaker:
 
     def _wants_more(self, cell: CellVerdict) -> bool:
         own = self._own_visits(cell)
-        if cell.name in self._run.state.acts.left:
+        if cell.name not in self._run.state.on_rig:
             return False
         if not own or own[-1].fault or cell.state == CellState.FAILED:
             return not own
@@ -117,7 +117,7 @@ class RoundTaker:
         while swept is None:
             fault = (yield from self._await_conditions()) or self._outage
             fault = fault or ("held" if self._setup.name(cell.name) in self._run.still_held else "")
-            if cell.name in self._run.state.acts.left:  # the operator has withdrawn it meanwhile
+            if cell.name not in self._run.state.on_rig:  # the operator has taken it off meanwhile
                 return
             blank = self._blank_visit(cell, purpose)
             try:

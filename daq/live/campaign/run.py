@@ -31,7 +31,7 @@ from daq.record.status import changes_verdicts
 from daq.rig.clock import CampaignClock, Clock
 from daq.settings.campaign import CampaignFile
 from daq.settings.durations import format_duration
-from db.rows import Action, ActionKind, Condition, Event, IsolationTest, Level, Outcome, RoundStart, Visit
+from db.rows import NEW_SETTINGS, Action, Condition, Event, IsolationTest, Level, Outcome, RoundStart, Visit
 from db.samples import Sweep
 from db.store import Store
 
@@ -133,8 +133,9 @@ class CampaignRun:
         """The operator's new actions. A campaign that is set aside hears them too, since a pause concerns the rig."""
         self.records.flush()
         heard = self._inbox.poll(len(self.state.actions)) if self._inbox else []
-        if any(action.kind == ActionKind.AMEND for action in heard) and not self._take_amendment(heard):
-            heard = heard[: [action.kind for action in heard].index(ActionKind.AMEND)]
+        is_new = [action.kind in NEW_SETTINGS for action in heard]
+        if any(is_new) and not self._take_amendment(heard):
+            heard = heard[: is_new.index(True)]
         if heard:
             self.state = self.state.having_heard(heard)
             self._unattended += heard
@@ -297,4 +298,4 @@ class CampaignRun:
         """A cell that has just been added gets its time zero at once."""
         visited = set(self.state.visits.cell.tolist())
         cells = enumerate(self.state.setup.keys)
-        return any(index not in visited and key not in self.state.acts.left for index, key in cells)
+        return any(index not in visited and key in self.state.on_rig for index, key in cells)

@@ -29,11 +29,11 @@ class Holding:
                 run.still_held = loads.release()
                 continue
             # A cell that has failed keeps its load, so that its readings keep their meaning.
-            on_rig = [cell for cell in state.verdicts.cells if cell.name not in state.acts.left]
+            on_rig = [cell for cell in state.verdicts.cells if cell.name in state.on_rig]
             cells = {state.setup.name(cell.name): cell for cell in on_rig}
             age_h = run.conditions.age_h()
             next_h = loads.hold(
-                {name: age_h - cell.zero_h for name, cell in cells.items()},
+                {name: state.own_age(cell.name, age_h) for name, cell in cells.items()},
                 {name: cell.vmp_v for name, cell in cells.items() if cell.vmp_v},
                 {name: cell.voc_v for name, cell in cells.items() if cell.voc_v},
                 lit,

@@ -7,7 +7,8 @@ from math import isfinite
 from analysis.campaign.acts import Why
 from analysis.campaign.light import FAR_SUNS
 from analysis.errors import InputError
-from daq.live.operator.statements import Statement, action_now, with_reopening
+from daq.live.operator.mounting import check_the_rig, placing
+from daq.live.operator.statements import Statement, action_now, require_reason, with_reopening
 from daq.live.operator.steering import cell_keys
 from daq.record.record import Record
 from db.rows import Action, ActionKind, RoundStart, Visit
@@ -21,19 +22,36 @@ def recalibrate(record: Record, suns: float, why: str, correcting: bool = False)
     require_reason(why)
     if record.settings.rules.imported:
         raise InputError(f"{record.store.database.address}: an imported campaign has no light to recalibrate")
-    if not (isfinite(suns) and 1 / FAR_SUNS <= suns <= FAR_SUNS):
-        raise InputError(f"--suns {suns:g}: readings can be corrected from {1 / FAR_SUNS:g} to {FAR_SUNS:g} suns only")
+    _require_correctable(suns)
     action = replace(action_now(record, ActionKind.RECALIBRATE, why), value=suns)
     if correcting:
         return _corrected(record, action)
     light = "one sun" if suns == 1 else f"{suns:g} suns"
     told = (
-        f"Recorded: the cells have {light} now. Any difference from what the rig believed is shared out over "
-        "the time since it was last told."
+        f"Recorded: the cells have {light} now. The lamp is taken to have drifted steadily since it was last "
+        "calibrated, and the readings in between are corrected."
     )
     if record.state().is_under_way:
         told += " The next round shows whether the lamp has just been changed, and may revise verdicts for that."
     return Statement([action], told)
+
+
+def recalibrate_cells(
+    record: Record, cells: Sequence[str], suns: float | None, at_h: float | None, why: str
+) -> Statement:
+    """Without `suns`, the step in each cell's Jsc at that time is taken for the light's."""
+    keys = cell_keys(record, cells)
+    if suns is not None:
+        _require_correctable(suns)
+    action = replace(placing(record, ActionKind.RECALIBRATE_CELL, at_h, why), value=suns)
+    light = "changed by the step in their Jsc" if suns is None else f"has been {suns:g} suns"
+    told = f"Recorded: from {action.from_h:.6g} h, the light of {', '.join(record.setup.names(keys))} {light}."
+    return with_reopening(record, Statement([replace(action, cell=key) for key in keys], told))
+
+
+def _require_correctable(suns: float) -> None:
+    if not (isfinite(suns) and 1 / FAR_SUNS <= suns <= FAR_SUNS):
+        raise InputError(f"--suns {suns:g}: readings can be corrected from {1 / FAR_SUNS:g} to {FAR_SUNS:g} suns only")
 
 
 def _corrected(record: Record, action: Action) -> Statement:
@@ -79,14 +97,11 @@ def reinstate(record: Record, cells: Sequence[str], why: str) -> Statement:
         if key not in left or left[key].why != Why.BY_OPERATOR:
             because = f"it was {left[key].why}, and that stands" if key in left else "it has not been withdrawn"
             raise InputError(f"cell {record.setup.name(key)} cannot be reinstated: {because}")
+    check_the_rig(record, record.settings, returning=keys)
     action = action_now(record, ActionKind.REINSTATE, why)
     told = f"Back on test: {', '.join(record.setup.names(keys))}. The time meanwhile counts as age, as if on the rig."
+    told += " If they were off it, say so with sunsoak unmount --at and sunsoak mount."
     return with_reopening(record, Statement([replace(action, cell=key) for key in keys], told))
-
-
-def require_reason(why: str) -> None:
-    if not why.strip():
-        raise InputError("--why is empty: the record needs a reason")
 
 
 def _end_of_round_at(record: Record, time_h: float) -> float:

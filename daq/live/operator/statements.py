@@ -5,6 +5,7 @@ import time
 from dataclasses import dataclass, field, replace
 
 from analysis.campaign.decide import decide
+from analysis.errors import InputError
 from daq.live.campaign.announcements import revision_in_words
 from daq.record.alerts import Topic
 from daq.record.evidence import stored_visits
@@ -58,12 +59,17 @@ def action_now(record: Record, kind: ActionKind, text: str = "") -> Action:
     return Action(time.time(), max(known_h), kind, text=text.encode(errors="replace").decode(), who=_who())
 
 
+def require_reason(why: str) -> None:
+    if not why.strip():
+        raise InputError("--why is empty: the record needs a reason")
+
+
 def effect_of(record: Record, statement: Statement) -> Effect:
     before, outcome = record.state(), record.outcome()
     last_round = outcome.round if outcome else -1
     after = before.having_heard(statement.actions)
     if statement.settings:
-        setup = before.setup.amended(statement.settings)
+        setup = before.setup.amended(statement.settings, statement.actions)
         after = replace(after, setup=setup, visits=stored_visits(record.store, setup, last_round))
     first = statement.actions[0]
     reason = f"{_NOUNS.get(first.kind, first.kind)} by {first.who}" + (f" ({first.text})" if first.text else "")
@@ -83,7 +89,7 @@ def with_reopening(record: Record, statement: Statement) -> Statement:
 
 
 def reopening(statement: Statement) -> Statement:
-    action = replace(statement.actions[0], kind=ActionKind.REOPEN, cell="")
+    action = replace(statement.actions[0], kind=ActionKind.REOPEN, cell="", from_h=None, value=None)
     message = f"{statement.message} The campaign is open again: put back any cells taken out at its end, and run it."
     return replace(statement, actions=[*statement.actions, action], message=message.strip())
 
@@ -116,6 +122,9 @@ def store_statement(record: Record, statement: Statement) -> Effect:
 _NOUNS: dict[str, str] = {
     ActionKind.AMEND: "amended",
     ActionKind.RECALIBRATE: "recalibrated",
+    ActionKind.RECALIBRATE_CELL: "recalibrated",
+    ActionKind.UNMOUNT: "unmounted",
+    ActionKind.MOUNT: "mounted",
     ActionKind.VOID: "readings voided",
     ActionKind.VOID_PHOTODIODE: "the photodiode's readings voided",
     ActionKind.REINSTATE: "reinstated",
