@@ -142,6 +142,14 @@ def score_campaign(folder, seed, hours=HOURS):
                     # A crossing is known to a round, so one that is less than a round away is no false failure.
                     next_share = _true_share(world, *seen, settings.schedule.interval_at(0))
                     score.counts["false failures"] += min(score.shares[-1], next_share) > LEVEL
+            # The operator takes withdrawn cells out, and cannot then put one in another's place.
+            gone = {settings.cells[name].channel for name in decision.withdrawn}
+            for fault in world.faults:
+                fault.spent |= (
+                    fault.kind == "swap"
+                    and fault.at_s > world.elapsed_s()
+                    and bool(gone & {fault.target, fault.partner})
+                )
             for name in settings.cells:
                 doubted_for[name] = doubted_for[name] + 1 if name in decision.held else 0
             last_fault_s = max(

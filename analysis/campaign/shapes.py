@@ -101,7 +101,10 @@ def find_swaps(efficiency: Array, timeline: Timeline, vouched: Sequence[int]) ->
         for share, one, other in sorted((misfit(*pair)[round_], *pair) for pair in pairs):
             is_free = (partner[max(round_ - 1, 0) : round_ + 1, [one, other]] < 0).all()
             if share < BACK and is_free:
-                back = np.flatnonzero(misfit(one, other)[round_ + 1 :] < 2 * BACK)
+                shares = misfit(one, other)
+                # While only one of them is read, its own step back has to tell.
+                is_back = np.where(np.isnan(shares), falls[:, one] | rises[:, other], shares < 2 * BACK)
+                back = np.flatnonzero(is_back[round_ + 1 :])
                 end = round_ + 1 + back[0] if back.size else len(values)
                 if not any(round_ <= each < end for each in vouched):
                     partner[round_:end, one], partner[round_:end, other] = other, one

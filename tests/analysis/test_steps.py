@@ -127,3 +127,10 @@ def test_a_step_is_not_taken_back_to_a_time_zero_that_was_missed():
     status[0], health[3, 0] = "open", 0.02
     cell = verdicts_of(evidence_of(health, status=status), 3).cells[0]
     assert (cell.state, cell.initial) == ("active", approx(20, rel=0.02))
+
+
+def test_a_swap_that_is_undone_ends_though_one_of_the_two_is_read_no_more():
+    health, status = falling(*[5000] * 3) * [1.0, 0.6, 1.0], np.full((HOURS.size, 3), "ok", dtype=object)
+    health[10:20, :2], status[15:, 1] = health[10:20, 1::-1].copy(), "open"
+    cell = verdicts_of(evidence_of(health, status=status)).cells[0]
+    assert (cell.state, cell.doubt, cell.lower_h) == ("active", None, HOURS[-1])
