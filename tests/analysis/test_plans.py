@@ -65,7 +65,7 @@ def test_adaptive_rules_hold_for_ties_overshoot_lost_cells_and_t_on_a_round(data
         assert decision.finished == (failed >= m or not (survivors or may_return))
         if not decision.finished:
             names = tuple(cell.name for cell in cells)
-            assert is_out_of_reach(plan, names, decided.acts) == (failed + len(survivors) < m)
+            assert is_out_of_reach(plan, Units(names), decided.acts) == (failed + len(survivors) < m)
 
 
 def test_a_failure_that_is_revised_away_is_not_answered_twice():
