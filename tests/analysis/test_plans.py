@@ -12,10 +12,10 @@ from pytest import approx
 
 from analysis import InputError, Plan
 from analysis.campaign.acts import Acts
-from analysis.campaign.decide import ROUNDS_FOR_THE_LOST, Moment, decide, is_out_of_reach
+from analysis.campaign.decide import ROUNDS_FOR_THE_LOST, Moment, Units, decide, is_out_of_reach
 from analysis.campaign.evidence import Rules
 from analysis.campaign.verdicts import CellState, CellVerdict, Verdicts
-from analysis.plan import draw
+from analysis.plan import SCHEMES, draw
 from analysis.resampling.run_plan import exit_times, next_inspection
 
 
@@ -66,6 +66,32 @@ def test_adaptive_rules_hold_for_ties_overshoot_lost_cells_and_t_on_a_round(data
         if not decision.finished:
             names = tuple(cell.name for cell in cells)
             assert is_out_of_reach(plan, Units(names), decided.acts) == (failed + len(survivors) < m)
+
+
+@settings(max_examples=150, derandomize=True, deadline=None)
+@given(st.data())
+def test_a_plan_by_substrate_acts_as_it_would_on_each_substrates_middle_cell(data):
+    scheme = data.draw(st.sampled_from(sorted(SCHEMES)))
+    sizes = data.draw(st.lists(st.integers(1, 5), min_size=6, max_size=6))
+    keys = {"failures": 2, "ideal_time": data.draw(st.sampled_from([30, 60])), "min_failures": 1, "group_size": 2}
+    plan = Plan.make(scheme, 6, **{key: value for key, value in keys.items() if key in SCHEMES[scheme]})
+    lives = [data.draw(st.lists(st.sampled_from([5, 13, 30, 50, 90]), min_size=size, max_size=size)) for size in sizes]
+    middles = [sorted(own)[(len(own) - 1) // 2] for own in lives]
+    # A substrate is drawn by its first cell, which therefore has the substrate's name here.
+    names = [tuple(f"{place}{'+' * pixel}" for pixel in range(size)) for place, size in enumerate(sizes)]
+    life_of = {name: life for own, its in zip(names, lives, strict=True) for name, life in zip(own, its, strict=True)}
+    acts = Acts()
+    for _, expected in rounds_of(plan, middles):
+        moment = expected.moment
+        failed = {name: CellState.FAILED for name, life in life_of.items() if life <= moment.time_h}
+        state = failed | dict.fromkeys(acts.left, CellState.WITHDRAWN)
+        cells = tuple(CellVerdict(name, state.get(name, CellState.ACTIVE)) for name in life_of)
+        decided = decide(Verdicts(cells, None), acts, plan, Rules(substrates=tuple(names)), moment)
+        acts = decided.acts
+        assert (acts.counted, acts.finished) == (expected.acts.counted, expected.acts.finished)
+        drawn = {name for place in expected.decision.withdrawn for name in names[int(place)]} - failed.keys()
+        assert drawn <= set(decided.decision.withdrawn)
+        assert acts.finished or plan.group_size > 1 or drawn == set(decided.decision.withdrawn)
 
 
 def test_a_failure_that_is_revised_away_is_not_answered_twice():
