@@ -187,6 +187,11 @@ class World(Environment):
 
         return current_a
 
+    def held_v(self, channel: str) -> float:
+        """The voltage that a meter keeps on this cell just now, or zero."""
+        hold = self._holds.get(channel) or (self._holds.get(SHARED_LEAD) if channel in self.connected else None)
+        return hold.volts if hold else 0.0
+
     def assume_held(self, channel: str, volts: float, hours: float) -> None:
         """For a rig that takes up a campaign half-way: the cell has just spent these hours at these volts."""
         cell = self.cells.get(channel)

@@ -70,9 +70,11 @@ def rig_health(
     is_dark = bool(poll and poll.suns and poll.lit is False)
     causes = [Phase.PAUSED, *STOP_THE_READINGS, *([Topic.LAMP] if is_dark else [])]
     blocking = [problems.pop(topic) for topic in causes if topic in problems]
-    if state.verdicts.blind and not (blocking or problems):
-        blocking.append(Problem("The last round gave no valid reading. The next round will show if that lasts."))
-    return Health(not (blocking or is_dark or state.verdicts.blind), (*blocking, *problems.values()))
+    if is_dark and not blocking:
+        blocking.append(Problem("The lamp was dark at the last poll."))
+    if state.verdicts.blind and not blocking:
+        blocking.append(Problem("The last round gave no reading that counts. The next round will show if that lasts."))
+    return Health(not blocking, (*blocking, *problems.values()))
 
 
 def light_off_level(share: float) -> Alert:
