@@ -79,6 +79,7 @@ class SafeRig(RuleBasedStateMachine):
         self.kept_off = {"lamp": set(), "heater": set()}  # and why: "hand" or "trip"
         self.unsettled_h = 0.0  # when the controller was last started, or given new settings
         self.unreachable_h = {}  # for each job, when its link was last seen at fault
+        self.watched_h = 0.0
         self.since_h = {}  # for each passing state, when it began
 
     def teardown(self):
@@ -267,9 +268,11 @@ class SafeRig(RuleBasedStateMachine):
         is_cold = rig.is_heater_on and rig.world.active("probe_off") and self.is_watched("heater")
         require(self.lasted_h("cold", is_cold) < LONGEST_COLD_H, 3, "the heater heats, and its sensor stays cold")
         require(not rig.world.violations, 4, rig.world.violations)
-        is_dead = rig.world.suns() == 0 or rig.world.active("short", "101")
-        is_driven = is_dead and rig.world.held_v("101") > 0.3 and self.is_watched("smu", "smu2", "switch")
-        require(self.lasted_h("driven", is_driven) < WITHIN_A_POLL_H, 4, "current is driven into a cell")
+        if rig.now_h > self.watched_h:  # a hold is let go for an instant at each poll, which is no relief
+            is_dead = rig.world.suns() == 0 or rig.world.active("short", "101")
+            is_driven = is_dead and rig.world.held_v("101") > 0.3 and self.is_watched("smu", "smu2", "switch")
+            require(self.lasted_h("driven", is_driven) < POLL_H - 1e-6, 4, "current is driven into a cell")
+        self.watched_h = rig.now_h
 
     @invariant()
     def the_instruments_have_the_settings_of_the_record(self):

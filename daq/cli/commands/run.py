@@ -1,7 +1,9 @@
 """The `run` and `demo` commands."""
 
-from contextlib import ExitStack, suppress
-from functools import partial
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +13,7 @@ from daq.cli.options import AsJson, Simulate, app
 
 if TYPE_CHECKING:
     from analysis.campaign.acts import Decision
+    from daq.live.controller import AfterRound
     from daq.record.state import CampaignState
     from daq.settings.campaign import CampaignFile
 
@@ -47,7 +50,8 @@ def demo(
             command = [sys.executable, "-P", "-m", "daq", "monitor", database, "--port", str(port)]
             page = stack.enter_context(subprocess.Popen(command))
             stack.callback(page.terminate)
-        simulate_campaign(file, after_round=_progress, hours_per_s=WATCHABLE_H_PER_S if monitor else None)
+        with _progress(simulated=True) as progress:
+            simulate_campaign(file, after_round=progress, hours_per_s=WATCHABLE_H_PER_S if monitor else None)
         _summary([file], as_json)
         say(f"Next: sunsoak report {file.address} -o demo.html" if db else "To keep the campaign, add --db demo.db")
         if monitor:
@@ -78,15 +82,15 @@ def run(
 
     echo_log()
     started: list[object] = []
-    progress = partial(_progress, with_name=len(campaigns) > 1)
     try:
-        if simulate:
-            from daq.simulation.campaign import simulate_campaigns
+        with _progress(simulate, rounds, with_name=len(campaigns) > 1) as progress:
+            if simulate:
+                from daq.simulation.campaign import simulate_campaigns
 
-            simulate_campaigns(campaigns, rounds, progress, trace=trace, on_running=started.append)
-        else:
-            with admitted(campaigns, simulated=False) as admission:
-                run_admitted(admission, RealClock(), None, rounds, progress, trace, started.append)
+                simulate_campaigns(campaigns, rounds, progress, trace=trace, on_running=started.append)
+            else:
+                with admitted(campaigns, simulated=False) as admission:
+                    run_admitted(admission, RealClock(), None, rounds, progress, trace, started.append)
     except Exception as error:
         # Nobody may be watching, and the heater may be on. A second controller for one campaign is no trouble.
         if not started and not isinstance(error, InUse):
@@ -96,13 +100,38 @@ def run(
     _summary([CampaignFile.read(path) for path in campaigns], as_json)
 
 
-def _progress(state: "CampaignState", decision: "Decision", with_name: bool = False) -> None:
+@contextmanager
+def _progress(simulated: bool, rounds: int | None = None, with_name: bool = False) -> Iterator["AfterRound"]:
+    """A real run prints a line for each round. A simulation passes many in a second, so it shows a bar instead."""
     import logging
 
-    failed = sum(cell.state == "failed" for cell in state.verdicts.cells)
-    name = f"{state.settings.name}: " if with_name else ""
-    told = name, decision.round, decision.time_h, len(state.verdicts.active), failed
-    logging.getLogger("sunsoak").info("%sRound %d, begun at %.2f h, is done: %d on test, %d failed.", *told)
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskID, TextColumn
+
+    from analysis.campaign.verdicts import CellState
+
+    console = Console(stderr=True)
+    columns = BarColumn(), TextColumn("{task.description}", markup=False)
+    bars = Progress(*columns, console=console, transient=True, disable=not (simulated and console.is_terminal))
+    tasks: dict[str, TaskID] = {}
+    taken: Counter[str] = Counter()
+
+    def after_round(state: "CampaignState", decision: "Decision") -> None:
+        name = f"{state.settings.name}: " if with_name else ""
+        failed = len(state.verdicts.in_state(CellState.FAILED))
+        tally = f"{len(state.verdicts.active)} on test, {failed} failed"
+        line = f"{name}Round {decision.round}, begun at {decision.time_h:.2f} h, is done: {tally}."
+        logging.getLogger("sunsoak").log(logging.DEBUG if simulated else logging.INFO, "%s", line)
+        taken[name] += 1
+        # The run ends at whichever comes first: the plan's failures, its time, or the rounds that were asked for.
+        plan = state.plan
+        done = max(state.acts.counted / plan.failures, decision.time_h / plan.stop_time, taken[name] / (rounds or inf))
+        if name not in tasks:
+            tasks[name] = bars.add_task("", total=1.0)
+        bars.update(tasks[name], completed=min(done, 1.0), description=f"{name}{decision.time_h:,.0f} h: {tally}")
+
+    with nullcontext() if bars.disable else bars:
+        yield after_round
 
 
 def _summary(files: "list[CampaignFile]", as_json: bool) -> None:

@@ -13,14 +13,15 @@ def decision_news(state: CampaignState, decision: Decision, revisions: Sequence[
     """Topics with a sentence each. `state` is that after the decision."""
     news = [("revision", revision_in_words(state, revision)) for revision in revisions]
     for topic, title, keys in (
-        ("failure", f"Round {decision.round}, failed", decision.failed),
-        ("lost", "Lost, and censored at the last good reading unless it comes back", decision.lost),
+        ("failure", f"Round {decision.round}. Failed", decision.failed),
+        ("lost", "Lost. Each counts up to its last good reading, unless it comes back", decision.lost),
         ("excluded", "Excluded from the test", decision.excluded),
     ):
         news += [(topic, f"{title}: {_with_reasons(state, keys)}.")] if keys else []
-    if decision.excluded:
-        plan = state.plan
-        news.append(("plan", f"The plan is trimmed to {plan.describe()}, with the removals {list(plan.removals)}."))
+    if decision.excluded and any(state.plan.removals[:-1]):  # the last is of the survivors, as in any test
+        removals = ", ".join(map(str, state.plan.removals))
+        text = f"Without them the plan is {state.plan.describe()}. At each failure in turn it withdraws: {removals}."
+        news.append(("plan", text))
     news += [("take out", text)] if (text := _to_take_out(state, decision)) else []
     if decision.finished:
         counts = Counter(cell.state for cell in state.verdicts.cells)
