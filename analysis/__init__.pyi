@@ -3,7 +3,6 @@
 from .answer.accelerated_paths import accelerated_paths as accelerated_paths
 from .answer.cells import CellHistory as CellHistory
 from .answer.cells import answer_from_cells as answer_from_cells
-from .answer.of import answer_of as answer_of
 from .answer.result import Answer as Answer
 from .bayes.posterior import Posterior as Posterior
 from .bayes.posterior import posterior as posterior
@@ -14,6 +13,7 @@ from .cell.stretched import fit_stretched as fit_stretched
 from .cell.t80 import find_t80 as find_t80
 from .errors import InputError as InputError
 from .estimate import Estimate as Estimate
+from .fronts import answer_of as answer_of
 from .lifetime.fitting import Fit as Fit
 from .lifetime.fitting import fit as fit
 from .lifetime.nonparametric import nonparametric as nonparametric

@@ -1,4 +1,4 @@
-"""A value with its interval. Kept apart from the methods that make one, so that showing it needs no SciPy."""
+"""Estimates and tests. They are kept apart from the methods that make them, so that showing them needs no SciPy."""
 
 from dataclasses import dataclass
 
@@ -32,3 +32,28 @@ class Estimate:
     def _repr_html_(self) -> str:
         row = [format_number(x) for x in (self.value, self.lower, self.upper)]
         return html_table(["value", "lower", "upper"], [row])
+
+
+@dataclass(frozen=True)
+class RatioTest:
+    """A likelihood-ratio test. A small `p_value` speaks against the simpler model."""
+
+    statistic: float
+    degrees: int
+    p_value: float
+
+
+@dataclass(frozen=True)
+class Credible:
+    """`lower` and `upper` are equal-tailed. `entropy` is E[θ^−c]^(−1/c), for positive quantities.
+
+    `mean` is None where a single draw would dominate it, as happens when the true mean is infinite.
+    """
+
+    mean: float | None
+    median: float | None
+    lower: float | None
+    upper: float | None
+    hpd_lower: float | None
+    hpd_upper: float | None
+    entropy: float | None

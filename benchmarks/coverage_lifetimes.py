@@ -13,8 +13,8 @@ from scipy.special import ndtri
 
 from analysis import Law, Lifetimes, Plan, answer_of, fit, fit_accelerated, goodness_of_fit
 from analysis.lifetime.fitting import estimates, quantities_of
+from analysis.model_fitting import group_test as ratio_test
 from analysis.resampling.end_of_test import predict_end_allowing_for_model
-from analysis.summary import group_test as ratio_test
 from benchmarks.coverage_figure import Figure
 
 EVERY_H = 12.0
@@ -150,8 +150,8 @@ def single_model(truth, cells, runs):
         result = fit(data.take(np.arange(cells)), truth)
         if result.params:
             medians += estimates(result, [quantities_of(result).quantile(0.5)], "calibrated", 0.95)
-        test = ratio_test(fit_accelerated(data, "phc", Law("group")), Law("group"))
-        p_values.append(test["p_value"] if test else 1.0)
+        _, test = ratio_test(fit_accelerated(data, "phc", Law("group")), Law("group"))
+        p_values.append(test.p_value if test else 1.0)
     yield Figure.coverage(f"{truth}'s own median, {cells} cells", medians, TRUTHS[truth](0.5))
     name = f"equal groups rejected by the likelihood-ratio test, {truth}, {cells} cells a group"
     yield Figure(name, float(np.mean(np.less(p_values, 0.05))), runs, (0.02, 0.07))

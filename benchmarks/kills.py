@@ -67,7 +67,7 @@ def audit_record(file, snapshots):
     rows = stored_sweeps(file)
     final, taken = [hash(row) for row in rows], Counter((round_, cell, kind) for round_, cell, _, kind, _ in rows)
     with opened(file.address) as record:
-        agrees = replay(record)["agrees"]
+        agrees = replay(record).agrees
     return Counter(
         {
             "sweeps": len(rows),

@@ -15,7 +15,7 @@ from benchmarks.campaigns import HEATER, campaign
 from benchmarks.kills import audit_record
 from benchmarks.models import RIGS, rig_changes
 from daq.live.session import run_campaign
-from daq.record.lifetimes import counted_cells, lifetimes_of
+from daq.record.cells import cells_of
 from daq.record.record import opened
 from daq.simulation.campaign import virtual_rig
 from db.rows import RoundStart, Visit
@@ -229,14 +229,14 @@ def _skipped(record, world):
 
 def _log_median_ratio(state, world, drift_per_h):
     """The Weibull median of the judged lifetimes, over that of the true ones with the same censoring."""
-    cells = counted_cells(state)
+    cells = [cell for cell in state.verdicts.cells if cell.reference is not None]
     channels = [state.setup.cells[cell.name].channel for cell in cells]
     if any(world.active("short", channel) for channel in channels):
         return None
     true_h = np.array([_crossing_h(world, channel, drift_per_h) for channel in channels])
     seen_h = np.array([cell.age_h for cell in cells])
     truth = Lifetimes.intervals(np.minimum(true_h, seen_h), np.where(true_h <= seen_h, true_h, inf))
-    judged = lifetimes_of(state)
+    judged = cells_of(state).lifetimes()
     fits = [fit(Lifetimes.intervals(data.lower, data.upper), "weibull") for data in (judged, truth)]
     if not all(each.params for each in fits):
         return None

@@ -135,7 +135,7 @@ def damage_and_restore(folder, seed):
         for cell, time_h in withdrawn.items():
             is_swept_on = any(visit.time_h > time_h + 1 for visit in store.all(Visit, cell=cell))
             counts["acts lost"] += is_swept_on or states[cell] not in ("withdrawn", "failed")
-        counts["replays that disagree"] += not replay(record)["agrees"]
+        counts["replays that disagree"] += not replay(record).agrees
         sync(store, database)
         copy = Store(database, database.campaign())
         counts["syncs that differ"] += any(list(store.batches(t)) != list(copy.batches(t)) for t in schema.LOGS)

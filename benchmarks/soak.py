@@ -55,7 +55,7 @@ def file_size(path):
 def replays(early, late):
     def replayed(path):
         with opened(path) as record:
-            assert replay(record)["agrees"]
+            assert replay(record).agrees
 
     early_s, late_s = seconds(lambda: replayed(early), lambda: replayed(late), rounds=3)
     at_most("replay, 10,000 h over 1,000 h", late_s / early_s, 11)

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from daq.record.notebook import StoredCampaign
+    from daq.notebook import StoredCampaign
 
 __all__ = ["open_campaign"]
 
@@ -34,6 +34,6 @@ def open_campaign(database: str | Path, name: str | None = None) -> "StoredCampa
     >>> cell["lower_h"], cell["upper_h"]
     (100.0, 200.0)
     """
-    from daq.record.notebook import StoredCampaign  # late, so that `sunsoak --help` loads no numerics
+    from daq.notebook import StoredCampaign  # late, so that `sunsoak --help` loads no numerics
 
     return StoredCampaign(database, name)

@@ -7,6 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from analysis import json_form
+from analysis.model_fitting import fit_models
+from analysis.options import Options
+
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
 PUBLISHED = EXAMPLES / "data"
@@ -35,3 +39,8 @@ def columns(path):
         except ValueError:
             found[name] = np.array(values)
     return found
+
+
+def summarise(data, models=(), law=None, **options):
+    """The lifetime models of a sample, as JSON."""
+    return json_form.of_fits(fit_models(data, Options(models=models, law=law, **options)))

@@ -8,6 +8,7 @@ import json
 import os
 import re
 import shutil
+from math import log
 
 import pytest
 
@@ -59,6 +60,8 @@ def broken_promises(released, today, place=""):
         return [each for pair in zip(released, today, strict=False) for each in broken_promises(*pair, place)]
     if may_change:
         is_same = isinstance(released, str) == isinstance(today, str)
+    elif isinstance(released, float) and released > 1e30:  # a posterior's far tail magnifies the machine's rounding
+        is_same = log(today) == pytest.approx(log(released), rel=1e-4)
     else:
         is_same = today == (pytest.approx(released, rel=1e-4) if isinstance(released, float) else released)
     return [] if is_same else [f"{place} was {released!r}, and is {today!r}"]

@@ -1,20 +1,17 @@
 """The answer from cells' efficiency readings, also when none has failed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from math import exp, inf
-
-import numpy as np
+from dataclasses import dataclass
+from math import inf
 
 from analysis.answer.cautions import distant_forecasts, notes_on
 from analysis.answer.lifetimes import answer_from_lifetimes
 from analysis.answer.result import UNKNOWN, Answer, Basis, Comparison, GroupAnswer
 from analysis.arrays import saturating
 from analysis.lifetime.sample import Lifetimes
-from analysis.paths.alike import lead_of
-from analysis.paths.forecast import Forecast, forecasts_of
-from analysis.paths.groups import FittedCells, MedianLife, enough_failures, median_lives, sudden_deaths
-from analysis.paths.history import FEWEST_POINTS, CellHistory, check_level
+from analysis.paths.forecast import Forecast, forecast_cells
+from analysis.paths.groups import MedianLife, enough_failures, median_life
+from analysis.paths.history import CellHistory, check_level
 
 __all__ = ["CellAnswers", "CellHistory", "Forecast", "answer_from_cells"]
 
@@ -87,11 +84,8 @@ def answer_from_cells(cells: Sequence[CellHistory], level: float = 0.8, *, under
     """
     check_level(level)
     groups = by_group(cells)
-    # Once every group has its lifetimes, only the survivors' paths are still wanted, for their own forecasts.
-    settled = all(map(enough_failures, groups.values()))
-    fitted = FittedCells.of([cell for cell in cells if not (settled and cell.failed)], level)
-    medians = {} if settled else dict(zip(groups, median_lives(list(groups.values()), fitted), strict=True))
-    on_paths = _on_paths(groups, medians, fitted)
+    medians = {name: median_life(own, level) for name, own in groups.items()}
+    on_paths = _on_paths(groups, medians)
 
     others = _from_lifetimes({name: own for name, own in groups.items() if name not in on_paths}, under_way)
     found = {group.name: group for group in others.groups}
@@ -105,14 +99,14 @@ def answer_from_cells(cells: Sequence[CellHistory], level: float = 0.8, *, under
     reference = next(iter(groups), None)
     for name in list(groups)[1:]:
         if name in on_paths or reference in on_paths:
-            comparisons.append(_compare(found[name], found[reference], groups, medians, fitted))
+            comparisons.append(_compare(found[name], found[reference], medians))
         else:
             comparisons += [comparison for comparison in others.comparisons if comparison.group == name]
     notes = (*others.notes, *notes_on(cells, [cell for name in on_paths for cell in groups[name]], level))
     in_order = tuple(found[name] for name in groups)
     notes += tuple(distant_forecasts(in_order))
     answer = Answer(in_order, tuple(comparisons), "h", under_way, life_name(level), notes=notes)
-    return CellAnswers(answer, _forecasts(cells, fitted))
+    return CellAnswers(answer, forecast_cells(cells, level))
 
 
 def life_name(level: float) -> str:
@@ -128,14 +122,9 @@ def by_group(cells: Sequence[CellHistory]) -> Groups:
     return groups
 
 
-def _on_paths(groups: Groups, medians: Medians, fitted: FittedCells) -> dict[str | None, MedianLife]:
+def _on_paths(groups: Groups, medians: Medians) -> dict[str | None, MedianLife]:
     """The groups whose answer rests on paths."""
-    found = {
-        name: median
-        for name, median in medians.items()
-        if median and not enough_failures(groups[name])
-        if any(cell in fitted.row and not cell.failed for cell in groups[name])
-    }
+    found = {name: median for name, median in medians.items() if median and not enough_failures(groups[name])}
     # Paths that do not fall are worth a bound only where it is compared with a life. Else the exact bound stands.
     return found if any(median and not median.at_least for median in medians.values()) else {}
 
@@ -149,43 +138,7 @@ def _from_lifetimes(groups: Groups, under_way: bool) -> Answer:
     return answer_from_lifetimes(data, under_way=under_way)
 
 
-def _compare(
-    group: GroupAnswer, reference: GroupAnswer, groups: Groups, medians: Medians, fitted: FittedCells
-) -> Comparison:
+def _compare(group: GroupAnswer, reference: GroupAnswer, medians: Medians) -> Comparison:
     ours, theirs = medians[group.name], medians[reference.name]
-    if not (ours and theirs):
-        return Comparison(group.name, reference.name, UNKNOWN, None)
-    ratio, p_of_ratio = ours.over(theirs)
-    if group.median.value and reference.median.value:
-        quotient = group.median.value / reference.median.value  # what a reader gets who divides the two medians
-        if (ratio.lower or 0.0) < quotient < (ratio.upper or inf):
-            ratio = replace(ratio, value=quotient)
-    is_longer = bool(np.median(ours.log_draws - theirs.log_draws) > 0)
-    longer, shorter = (group, reference) if is_longer else (reference, group)
-    lead = lead_of(groups[longer.name], groups[shorter.name], fitted)
-    if lead is None:
-        return Comparison(group.name, reference.name, ratio, None)
-    p_value = lead.p_value
-    # Paths can differ beyond doubt while it stays open which gets to the level first. And only the ratio allows for
-    # sudden deaths.
-    undecided = (ratio.lower or 0.0) <= 1 <= (ratio.upper or inf)
-    if undecided or sudden_deaths(groups[longer.name], fitted.level).any():
-        p_value = max(p_value, p_of_ratio)
-    if lead.size < 0 and not undecided:
-        p_value = 1.0  # single cells favour the other group
-    # The limit that faces one is the further out of the ratio's and the test's, so it passes one as p passes 0.05.
-    if is_longer:
-        ratio = replace(ratio, lower=ratio.lower and min(ratio.lower, exp(lead.least)))
-    else:
-        ratio = replace(ratio, upper=ratio.upper and max(ratio.upper, exp(-lead.least)))
+    ratio, p_value = ours.over(theirs) if ours and theirs else (UNKNOWN, None)
     return Comparison(group.name, reference.name, ratio, p_value)
-
-
-def _forecasts(cells: Sequence[CellHistory], fitted: FittedCells) -> dict[str, Forecast]:
-    too_few = Forecast(None, f"a forecast needs {FEWEST_POINTS} readings or more")
-    found = {cell.name: Forecast(None, "it has failed") if cell.failed else too_few for cell in cells}
-    survivors, fits = fitted.among([cell for cell in cells if not cell.failed])
-    if fits:
-        forecasts = forecasts_of(fits, fitted.level, np.array([cell.lower_h for cell in survivors]))
-        found |= {cell.name: forecast for cell, forecast in zip(survivors, forecasts, strict=True)}
-    return found

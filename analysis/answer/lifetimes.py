@@ -155,7 +155,7 @@ def _compare(group: _Group, reference: _Group) -> Comparison:
     if misfit or not (has_lower and has_upper):
         # The far tail is then the doing of the prior or of the families, so the ranks must bear the p-value out.
         ranks = log_rank(_joined(group.data, reference.data))
-        p_value = max(p_value, ranks["p_value"]) if ranks else p_value
+        p_value = max(p_value, ranks.p_value) if ranks else p_value
     value = ratio.value if has_lower and has_upper else None
     ours, theirs = group.answer.median.value, reference.answer.median.value
     if ours and theirs and (ratio.lower or 0.0) < ours / theirs < (ratio.upper or np.inf):

@@ -54,11 +54,13 @@ class GroupAnswer:
     ea_ev: Estimate | None = None
     exponent: Estimate | None = None
     extrapolated: int = 0
+    median_years: Estimate | None = None
 
     def as_json(self) -> dict[str, Any]:
         found = {"name": self.name, "n": self.n, "failures": self.failures, "basis": str(self.basis)}
         bound = {"survival_at_least": asdict(self.survival)} if self.survival else {}
-        slopes = {name: asdict(each) for name, each in (("ea_ev", self.ea_ev), ("exponent", self.exponent)) if each}
+        extras = {"ea_ev": self.ea_ev, "exponent": self.exponent, "median_years": self.median_years}
+        slopes = {name: asdict(each) for name, each in extras.items() if each}
         curves = {"extrapolated": self.extrapolated} if self.extrapolated else {}
         return found | {"median": asdict(self.median)} | bound | slopes | curves
 

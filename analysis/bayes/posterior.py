@@ -9,6 +9,7 @@ from analysis.arrays import Array, saturating
 from analysis.bayes.priors import Priors, log_prior, positive_parameters, why_improper
 from analysis.bayes.samplers import diagnose, exact_draws, gibbs_chains, grid_draws, reduces_to_shape
 from analysis.errors import unknown
+from analysis.estimate import Credible
 from analysis.lifetime.family import RateFamily
 from analysis.lifetime.fitting import Fit, checked_times, quantities_of, solution_of
 from analysis.lifetime.intervals import normal_score
@@ -23,22 +24,6 @@ from analysis.notebook import NamedResults, records_table
 # chains reach 1.02 when all is well.
 WORST_R_HAT = 1.05
 FEWEST_DRAWS = 400
-
-
-@dataclass(frozen=True)
-class Credible:
-    """`lower` and `upper` are equal-tailed. `entropy` is E[θ^−c]^(−1/c), for positive quantities.
-
-    `mean` is None where a single draw would dominate it, as happens when the true mean is infinite.
-    """
-
-    mean: float | None
-    median: float | None
-    lower: float | None
-    upper: float | None
-    hpd_lower: float | None
-    hpd_upper: float | None
-    entropy: float | None
 
 
 @dataclass(frozen=True, eq=False)

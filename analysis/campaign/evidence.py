@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.arrays import Array, Mask
+from analysis.cell.t80 import FailureRule
 
 Indices = NDArray[np.intp]
 
@@ -37,6 +38,12 @@ class Rules:
     allow_for_noise: bool = True
     # Imported readings were taken once, under a lamp that cannot be questioned any more.
     imported: bool = False
+
+    @property
+    def failure_rule(self) -> FailureRule:
+        """The part that holds for any series. Imported ones may be a logger's, which get their own window."""
+        window = None if self.imported and self.confirm_rounds == 1 else self.confirm_rounds
+        return FailureRule(self.level, self.reference, window, self.min_initial, self.allow_for_noise)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,11 +8,10 @@ from analysis.arrays import Mask
 from analysis.campaign.acts import Acts, Why
 from analysis.campaign.evidence import OFF_RIG, Evidence, Indices, Rules
 from analysis.campaign.failure import FailureFinder, Lifetime
-from analysis.campaign.imported import judge_imported
 from analysis.campaign.readings import Table, tabulate
 from analysis.campaign.reference import References, find_references
 from analysis.campaign.verdicts import LAMP_CAUSES, Cause, CellState, CellVerdict, Doubt, Readings, Step, Verdicts
-from analysis.cell.t80 import starts_too_low
+from analysis.cell.t80 import Excluded, Path, find_lives, path_or_excluded, starts_too_low
 
 CUT_OFF = (Cause.OPEN, Cause.CONTACT)
 DEAD_AT_THE_START = (Cause.OPEN, "reversed", "shorted", "dark")
@@ -37,7 +36,7 @@ def judge(evidence: Evidence, rules: Rules, acts: Acts, is_over: bool = False) -
         readings = Readings(nothing, nothing, nothing, empty, empty, empty, nothing > 0, nothing.astype(object))
         found = Verdicts(tuple(CellVerdict(name) for name in evidence.names), readings)
     elif rules.imported:
-        found = judge_imported(evidence, rules)
+        found = _as_read(evidence, rules)
     else:
         found = _judge_live(evidence.without_time_off(), rules, acts, is_over)
     readings = replace(found.readings, visit=np.flatnonzero(on_rig)[found.readings.visit])
@@ -63,6 +62,35 @@ def _with_departure(cell: CellVerdict, acts: Acts) -> CellVerdict:
     return cell
 
 
+def _as_read(evidence: Evidence, rules: Rules) -> Verdicts:
+    """Another rig's lamp and contacts cannot be questioned, so its readings go to the failure rule as they are."""
+    visits, rule, void = evidence.visits, rules.failure_rule, evidence.voided()
+    counts = visits.readable & np.isfinite(visits.efficiency) & ~void & (visits.status != "dark")
+    by_cell = np.flatnonzero(counts)[np.argsort(visits.cell[counts], kind="stable")]
+    of_each = np.split(by_cell, np.bincount(visits.cell[counts], minlength=len(evidence.names)).cumsum()[:-1])
+    paths = [path_or_excluded(visits.age_h[own], visits.efficiency[own], rule.window) for own in of_each]
+    lives = find_lives(paths, [evidence.groups.get(name) for name in evidence.names], rule)
+    cells = []
+    for name, own, path, life in zip(evidence.names, of_each, paths, lives, strict=True):
+        cell = CellVerdict(name, initial=path.initial if isinstance(path, Path) else None)
+        if isinstance(life, Excluded):
+            cells.append(replace(cell, state=CellState.EXCLUDED, reason=life.reason))
+            continue
+        age_h, rounds = visits.age_h[own], visits.round[own]
+        cell = replace(
+            cell, age_h=float(age_h[-1]), efficiency=float(visits.efficiency[own[-1]]), reference=life.reference
+        )
+        cell = replace(cell, lower_h=life.lower_h, lower_round=int(rounds[age_h.searchsorted(life.lower_h)]))
+        if life.upper_h is not None:
+            cell = replace(cell, upper_h=life.upper_h, upper_round=int(rounds[age_h.searchsorted(life.upper_h)]))
+            cell = replace(cell, state=CellState.FAILED, reason=rule.reason, t80_h=life.time_h)
+        cells.append(cell)
+    cause = np.where(void, Cause.VOID, np.where(counts, "", visits.status)).astype(object)
+    every, one_sun = np.arange(len(visits)), np.ones(len(visits))
+    readings = Readings(visits.round, visits.cell, every, visits.age_h, visits.efficiency, one_sun, counts, cause)
+    return Verdicts(tuple(cells), readings)
+
+
 def _judge_live(evidence: Evidence, rules: Rules, acts: Acts, is_over: bool) -> Verdicts:
     table = tabulate(evidence.closed() if is_over else evidence, rules)
     references = find_references(evidence, table)
@@ -79,21 +107,18 @@ def _judge_live(evidence: Evidence, rules: Rules, acts: Acts, is_over: bool) -> 
             reason = f"it started at {cell.initial:.3g} %, under {rules.min_initial:.0%} of its group's median"
             cells.append(replace(cell, state=CellState.EXCLUDED, reason=reason))
             continue
-        lifetime = finder.lifetime(index, acts.failed_in.get(name))
+        lifetime = finder.lifetime(index, is_counted=name in acts.failed_in)
         cell = _with_lifetime(cell, lifetime, is_closed=name in acts.left or is_over)
         cell = replace(cell, step=_open_step(cell, index, evidence, table, lifetime))
         cells.append(_with_state(cell, index, evidence, table, rules))
 
     rounds, columns = np.nonzero(table.visit >= 0)
     age_h = table.age_h[rounds, columns] - references.zero_h[columns]
-    efficiency = table.efficiency.copy()
-    on_time = np.flatnonzero((references.round >= 0) & ~references.estimated)
-    efficiency[references.round[on_time], on_time] = references.efficiency[on_time]
     age_h[rounds == 0] = 0.0  # the first round is time zero, however long it took
     at = rounds, columns
     suns = table.suns[at]
     readings = Readings(
-        rounds, columns, table.visit[at], age_h, efficiency[at], suns, table.counts[at], table.cause[at]
+        rounds, columns, table.visit[at], age_h, finder.efficiency[at], suns, table.counts[at], table.cause[at]
     )
     blind = not table.counts[-1].any()
     return Verdicts(tuple(cells), readings, table.light.latest, references.repeat_noise, blind, bool(shared_fault[-1]))
@@ -217,7 +242,7 @@ def _with_state(cell: CellVerdict, index: int, evidence: Evidence, table: Table,
         reason = {
             "shorted": "shorted",
             "dark": "conducts, but gives no photocurrent under a good lamp",
-        }.get(status, f"fell below {rules.level:.0%} of its {rules.reference} efficiency")
+        }.get(status, rules.failure_rule.reason)
         if table.cause[cell.upper_round, index] == Cause.CONTACT:
             reason += ", at a time that a doubtful contact leaves uncertain"
         return replace(cell, state=CellState.FAILED, reason=reason)

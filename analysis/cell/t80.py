@@ -1,7 +1,10 @@
-"""T80 and Ts80 of one efficiency series."""
+"""The one rule that finds a cell's reference, and where its efficiency crosses the failure level.
+
+Files, imports, tracked power and the live run all come here. A rig lays its doubts on top.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,7 +13,7 @@ from numpy.typing import ArrayLike
 from analysis.arrays import Array, Mask
 from analysis.cell.crossing import Passage, dark_spells, find_passage
 from analysis.cell.noise import relative_noise
-from analysis.errors import InputError
+from analysis.errors import InputError, unknown
 
 DENSE_WINDOW = 5
 DENSE_STEP_H = 1.0  # readings closer than this come from a logger, whose single rows cannot be trusted
@@ -25,6 +28,40 @@ LOW_START = 0.5
 DAWN_SHARE = 0.9
 DAWN_H = 6.0
 MANY_RECOVERIES = 3
+OWN_NOISE_READINGS = 40  # a shorter series borrows the noise of all cells
+NOISY_PEAK = 0.005  # with more noise than this, the highest single reading would overstate the peak
+
+
+@dataclass(frozen=True)
+class FailureRule:
+    """What counts as a failure: a fall under `level` times the reference, for `window` readings in a row.
+
+    `reference` is "initial" for T80, or "peak" for Ts80. Without a `window`, each series gets its default.
+    A cell that starts under `min_initial` times the median of its group is excluded.
+    """
+
+    level: float = 0.8
+    reference: str = "initial"
+    window: int | None = None
+    min_initial: float = 0.5
+    allow_for_noise: bool = True
+
+    def __post_init__(self) -> None:
+        if not 0 < self.level < 1:
+            raise InputError(f"the level is a fraction between 0 and 1, such as 0.8, not {self.level:g}")
+        if self.reference not in ("initial", "peak"):
+            raise unknown("reference", self.reference, ("initial", "peak"))
+        if not 0 <= self.min_initial < 1:
+            raise InputError(f"min_initial is a share of the group's median, such as 0.5, not {self.min_initial:g}")
+
+    @property
+    def life_name(self) -> str:
+        return f"T{100 * self.level:.4g}"
+
+    @property
+    def reason(self) -> str:
+        """Why a cell has failed."""
+        return f"fell below {self.level:.0%} of its {self.reference} efficiency"
 
 
 @dataclass(frozen=True)
@@ -52,6 +89,143 @@ class SeriesLifetime:
     peak_h: float | None
     window: int
     notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """One cell's readings in time order, with its efficiency at time zero."""
+
+    age_h: Array
+    efficiency: Array
+    initial: float
+    window: int
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, time_h: ArrayLike, efficiency: ArrayLike, window: int | None = None) -> "Path":
+        """Passes over a start in the dark. Raises InputError if the series has no efficiency to lose."""
+        t, e = _in_time_order(time_h, efficiency)
+        initial = initial_efficiency(t, e)
+        if not initial > 0:
+            raise InputError(f"the series starts at {initial:g}, so there is no efficiency to lose")
+        notes: tuple[str, ...] = ()
+        if start := first_lit(t, e):
+            t, e = t[start:], e[start:]
+            initial = max(initial_efficiency(t, e), DARK_START * float(e[0]))
+            notes = (f"It starts in the dark, so the reference is its efficiency at {t[0]:.4g} h.",)
+        return cls(t, e, initial, min(window or default_window(t), t.size), notes)
+
+
+@dataclass(frozen=True)
+class Excluded:
+    """A cell that has no lifetime, and why."""
+
+    reason: str
+
+
+def path_or_excluded(time_h: ArrayLike, efficiency: ArrayLike, window: int | None) -> Path | Excluded:
+    try:
+        return Path.of(time_h, efficiency, window)
+    except InputError as error:
+        return Excluded(str(error))
+
+
+def find_lives(
+    paths: Sequence[Path | Excluded], groups: Sequence[str | None], rule: FailureRule
+) -> list[Crossing | Excluded]:
+    """The lifetime of each cell of one experiment, where no rig can be questioned."""
+    initial = np.array([path.initial if isinstance(path, Path) else np.nan for path in paths])
+    too_low = Excluded(f"it starts under {rule.min_initial:.0%} of its group's median")
+    is_too_low = starts_too_low(initial, groups, rule.min_initial)
+    kept = [too_low if is_low else path for path, is_low in zip(paths, is_too_low, strict=True)]
+    finder = LifeFinder([path for path in kept if isinstance(path, Path)], rule)
+    return [finder.crossing(path) if isinstance(path, Path) else path for path in kept]
+
+
+class LifeFinder:
+    """Applies the rule to cells that were measured together, and so share their noise.
+
+    A rig knows its `meter_noise` from repeated sweeps. That stands in while the series are too short to show any.
+    """
+
+    def __init__(self, paths: Sequence[Path], rule: FailureRule, meter_noise: float = 0.0) -> None:
+        self._meter_noise = meter_noise
+        self._paths = paths
+        self._rule = rule
+        self._pooled_noise: dict[int, float] = {}
+
+    def crossing(self, path: Path) -> Crossing:
+        """The lifetime by the rule's own reference."""
+        references = self.references(path, self._rule.reference)
+        return _crossing(path, references, self.passage(path, self.margin(path, references)))
+
+    def lifetime(self, path: Path) -> SeriesLifetime:
+        """The lifetime by both references, with notes on what else the series did."""
+        references = self.references(path, "initial")
+        margin = self.margin(path, references)
+        passage = self.passage(path, margin)
+        t80 = _crossing(path, references, passage)
+        notes = path.notes + _notes(path.age_h, margin + 1, passage)
+
+        peaks = self.references(path, "peak")
+        from_peak = self.passage(path, self.margin(path, peaks))
+        ts80 = _crossing(path, peaks, from_peak)
+        if ts80.reference <= path.initial * max(RISE, 1 + 3 * self.noise(path)):
+            return SeriesLifetime(t80, None, None, path.window, notes)
+        if path.initial < LOW_START * ts80.reference:
+            share = path.initial / ts80.reference
+            notes += (f"It starts at only {share:.0%} of its peak. If the light was low then, go by Ts80.",)
+        # A running median is reached at the end of its window, and belongs to the middle.
+        peak = max(int(peaks.searchsorted(ts80.reference)) - self._peak_window(path) // 2, 0)
+        return SeriesLifetime(t80, ts80, float(path.age_h[peak]), path.window, notes)
+
+    def references(self, path: Path, reference: str) -> Array:
+        """What counts as 100 % at each reading: the efficiency at time zero, or the highest so far."""
+        if reference == "initial":
+            return np.full(path.age_h.size, path.initial)
+        width = self._peak_window(path)
+        padded = np.concatenate([np.full(width, path.initial), path.efficiency[1:]])
+        return np.maximum.accumulate(np.median(sliding_window_view(padded, width), axis=1))
+
+    def margin(self, path: Path, references: Array) -> Array:
+        """Each reading over the failure level, less one."""
+        return path.efficiency / (self._rule.level * references) - 1
+
+    def passage(self, path: Path, margin: Array) -> Passage:
+        """A short series hides its noise. Its interval then also takes in what the noise of all cells would allow."""
+        if not (margin < 0).any():  # most cells, and a live run asks after every round
+            return find_passage(path.age_h, margin, 0.0, path.window)
+        own = find_passage(path.age_h, margin, self.noise(path), path.window)
+        if own.upper is None or self._is_alive(path).sum() >= OWN_NOISE_READINGS or not self._rule.allow_for_noise:
+            return own
+        shared = find_passage(path.age_h, margin, self._shared_noise(path) or self._meter_noise, path.window)
+        if shared.upper is None:
+            return replace(own, settled=False)
+        return replace(
+            own, lower=min(own.lower, shared.lower), upper=max(own.upper, shared.upper), settled=shared.settled
+        )
+
+    def noise(self, path: Path) -> float:
+        return relative_noise(path.efficiency[self._is_alive(path)]) if self._rule.allow_for_noise else 0.0
+
+    def _shared_noise(self, path: Path) -> float:
+        """Of all cells, over as many readings as this one had while it worked."""
+        alive = self._is_alive(path)
+        length = int(np.flatnonzero(alive).max(initial=0)) + 1
+        if length not in self._pooled_noise:
+            table = np.full((length, len(self._paths)), np.nan)
+            for column, each in enumerate(self._paths):
+                own = np.where(self._is_alive(each), each.efficiency, np.nan)[:length]
+                table[: own.size, column] = own
+            self._pooled_noise[length] = relative_noise(table)
+        return self._pooled_noise[length]
+
+    def _is_alive(self, path: Path) -> Mask:
+        """The relative scatter of a dead cell says nothing about that near the level."""
+        return path.efficiency > self._rule.level * path.initial / 2
+
+    def _peak_window(self, path: Path) -> int:
+        return max(path.window, DENSE_WINDOW if self.noise(path) > NOISY_PEAK else 1)
 
 
 def find_t80(time_h: ArrayLike, efficiency: ArrayLike, level: float = 0.8, window: int | None = None) -> SeriesLifetime:
@@ -87,32 +261,8 @@ def find_t80(time_h: ArrayLike, efficiency: ArrayLike, level: float = 0.8, windo
     >>> found.lower_h, round(found.time_h), found.upper_h
     (100.0, 150, 200.0)
     """
-    t, e = _in_time_order(time_h, efficiency)
-    if not 0 < level < 1:
-        raise InputError(f"the level is a fraction between 0 and 1, such as 0.8, not {level:g}")
-    reference = initial_efficiency(t, e)
-    if not reference > 0:
-        raise InputError(f"the series starts at {reference:g}, so there is no efficiency to lose")
-    notes: tuple[str, ...] = ()
-    if start := first_lit(t, e):
-        t, e = t[start:], e[start:]
-        reference = max(initial_efficiency(t, e), DARK_START * float(e[0]))
-        notes = (f"It starts in the dark, so the reference is its efficiency at {t[0]:.4g} h.",)
-    window = min(window or default_window(t), t.size)
-    noise = relative_noise(e[e > level * reference / 2])
-    passage = find_passage(t, e / (level * reference) - 1, noise, window)
-    t80 = _crossing(t, reference, passage)
-    notes += _notes(t, e / (level * reference), passage)
-
-    smooth = np.median(sliding_window_view(e, window), axis=1)
-    peak = int(smooth[: passage.upper].argmax())
-    if smooth[peak] <= reference * max(RISE, 1 + 3 * noise):
-        return SeriesLifetime(t80, None, None, window, notes)
-    height, middle = float(smooth[peak]), peak + window // 2
-    if reference < LOW_START * height:
-        notes += (f"It starts at only {reference / height:.0%} of its peak. If the light was low then, go by Ts80.",)
-    from_peak = find_passage(t[middle:], e[middle:] / (level * height) - 1, noise, window)
-    return SeriesLifetime(t80, _crossing(t[middle:], height, from_peak), float(t[middle]), window, notes)
+    path = Path.of(time_h, efficiency, window)
+    return LifeFinder([path], FailureRule(level)).lifetime(path)
 
 
 def starts_too_low(initial: Array, groups: Sequence[str | None], min_initial: float) -> Mask:
@@ -218,9 +368,9 @@ def _line_at_start(t: Array, e: Array) -> float:
     return float(np.median(e - slope * (t - t[0])))
 
 
-def _crossing(t: Array, reference: float, passage: Passage) -> Crossing:
-    upper_h = None if passage.upper is None else float(t[passage.upper])
-    return Crossing(reference, float(t[passage.lower]), upper_h, passage.time_h)
+def _crossing(path: Path, references: Array, passage: Passage) -> Crossing:
+    upper_h = None if passage.upper is None else float(path.age_h[passage.upper])
+    return Crossing(float(references[passage.lower]), float(path.age_h[passage.lower]), upper_h, passage.time_h)
 
 
 def _notes(t: Array, share: Array, passage: Passage) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from analysis.arrays import Array, Indices
+from analysis.estimate import RatioTest
 from analysis.lifetime.sample import Lifetimes, check_sample
 from analysis.notebook import format_number, html_table
 
@@ -127,7 +128,7 @@ def turnbull(lower: Array, upper: Array, weight: Array, entry: Array | None = No
     return SurvivalSteps("turnbull", left[seen], right[seen], survival[1:][seen].round(11))
 
 
-def log_rank(data: Lifetimes) -> dict[str, float] | None:
+def log_rank(data: Lifetimes) -> RatioTest | None:
     """Mantel's (1966) test, with each failure at the inspection that found it. Its p-value is for large samples.
 
     None where the test has no information, or where intervals overlap, so that the order of failures is unknown.
@@ -157,7 +158,7 @@ def log_rank(data: Lifetimes) -> dict[str, float] | None:
     if not degrees:
         return None
     statistic = float(excess @ np.linalg.pinv(covariance, rcond=1e-9) @ excess)
-    return {"statistic": statistic, "degrees": degrees, "p_value": float(chdtrc(degrees, statistic))}
+    return RatioTest(statistic, degrees, float(chdtrc(degrees, statistic)))
 
 
 def on_inspections(data: Lifetimes) -> tuple[Array, Array, Array]:

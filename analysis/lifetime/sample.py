@@ -254,8 +254,12 @@ class Lifetimes:
             cluster=None if self.cluster is None else self.cluster[index],
         )
 
+    def by_group(self) -> dict[str, "Lifetimes"]:
+        """Empty where there are no groups."""
+        return {name: self.take(np.asarray(self.group == name)) for name in self.groups}
+
     def _repr_html_(self) -> str:
-        parts = {name: self.take(np.asarray(self.group == name)) for name in self.groups} or {"all": self}
+        parts = self.by_group() or {"all": self}
         rows = [
             [name, f"{part.n:g}", f"{part.failures:g}", format_number(latest_time(part))]
             for name, part in parts.items()

@@ -120,6 +120,13 @@ def stress_of(data: Lifetimes, law: Law) -> Array:
     return values
 
 
+def row_stresses(data: Lifetimes, law: Law) -> Array:
+    """The stress of each row. A campaign's is the median of what it recorded."""
+    if not law.histories:
+        return stress_of(data, law)
+    return np.array([np.median(history.values) for history in law.histories])[data.covariates["history"].astype(int)]
+
+
 def _groups(law: Law, data: Lifetimes, family: type[Family]) -> Applied:
     factors = further_factors(law, data, proportional=issubclass(family, RateFamily))
     if not factors.names:

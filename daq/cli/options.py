@@ -48,6 +48,20 @@ def _decimal_mark(value: str | None) -> str | None:
 CampaignPath = Annotated[Path, Argument(metavar="CAMPAIGN", help="The campaign file.")]
 DatabaseName = Annotated[str, Argument(metavar="DB", help="An SQLite file, or a postgresql:// URL.")]
 Which = Annotated[str | None, Option("--campaign", metavar="NAME", help="Which campaign, if the database has several.")]
+Sources = Annotated[list[str], Argument(metavar="FILE_OR_DB...", help="Tables, folders or campaigns' databases.")]
+Campaigns = Annotated[
+    list[str] | None, Option("--campaign", metavar="NAME", help="Which campaigns, if a database has several.")
+]
+Level = Annotated[
+    float | None,
+    Option(callback=fraction, help="The share of the reference at which a cell has failed: 0.8, or a campaign's own."),
+]
+MinInitial = Annotated[
+    float | None,
+    Option(
+        metavar="SHARE", help="Exclude a cell that starts under this share of its group's median: 0.5, or 0 for none."
+    ),
+]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON value.")]
 Simulate = Annotated[bool, Option("--simulate", help="Use the simulated rig, on free ports, with a virtual clock.")]
 ReportPath = Annotated[Path | None, Option("--report", metavar="FILE.html", help="Also write a report.")]

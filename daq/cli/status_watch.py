@@ -5,7 +5,8 @@ import time
 from rich.live import Live
 
 from daq.cli.terminal import console, rendered
-from daq.record.notebook import StoredCampaign
+from daq.record.record import opened
+from daq.record.status import status_of
 from daq.report.blocks import Heading, Remark
 from daq.report.text.campaign import overview_blocks
 from db.errors import StorageError
@@ -13,21 +14,22 @@ from db.errors import StorageError
 EVERY_S = 2.0
 
 
-def watch_until_ended(campaign: StoredCampaign) -> None:
+def watch_until_ended(database: str, name: str | None) -> None:
     """Into a pipe, it prints only when something has changed."""
     seen: object = None
     with Live(console=console(), auto_refresh=False, transient=True) as live:
         while True:
             try:
-                now = campaign.status()
+                with opened(database, name) as record:
+                    now = status_of(record)
             except StorageError as error:
                 blocks, news = rendered([Remark(f"Connection lost: {error}", warning=True)]), []
             else:
-                if now["state"] in ("finished", "aborted"):
+                if now.has_ended:
                     return
                 # Scripts read the campaign's state from the first line, so here the heading comes before the answer.
                 blocks = rendered(sorted(overview_blocks(now), key=lambda block: not isinstance(block, Heading)))
-                news = [now[key] for key in ("rounds", "state", "controller", "alerts", "answer")]
+                news = [now.rounds, now.state, now.controller, now.alerts, now.result.answer.text]
             if live.console.is_terminal:
                 live.update(blocks, refresh=True)
             elif news != seen:

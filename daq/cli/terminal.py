@@ -15,7 +15,7 @@ from rich.text import Text
 
 from analysis.errors import InputError
 from daq.cli.verbose import verbose
-from daq.report.blocks import Block, Grid, Heading, Lead, Remark, strict, unfolded
+from daq.report.blocks import Block, Grid, Heading, Lead, Remark, unfolded
 
 PIPED_WIDTH = 160
 
@@ -27,6 +27,8 @@ def say(*messages: str) -> None:
 
 def result(value: Any, as_json: bool, blocks: Callable[[], Iterable[Block]]) -> None:
     if as_json:
+        from analysis.json_form import strict  # it loads NumPy
+
         print(json.dumps(strict(value), indent=1, allow_nan=False), flush=True)
     else:
         console().print(rendered(blocks()))

@@ -1,161 +1,176 @@
-"""The course of each cell, for plots and forecasts."""
+"""A stored campaign as `Cells`, with the plan and inspections that produced their lifetimes."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
+from math import inf
 
 import numpy as np
-from numpy.typing import NDArray
 
-from analysis.arrays import Array
-from analysis.campaign.evidence import READABLE, Indices
-from analysis.cell.stretched import fit_stretched
-from analysis.cell.t80 import find_t80
-from daq.record.answer import histories
+from analysis.arrays import Array, Indices
+from analysis.campaign.acts import Why
+from analysis.campaign.verdicts import CellState, CellVerdict
+from analysis.dataset import Cell, Cells, Programme, Series
+from analysis.lifetime.sample import Arm
+from analysis.plan import Plan
+from analysis.stress.law import ZERO_C_K, History
 from daq.record.record import Record
-from daq.record.state import CampaignState
-from db.rows import Json, Revision, Visit
+from daq.record.state import PLAN_SLACK, CampaignState
+from db import schema
 
-__all__ = ["Course", "cell_history", "courses", "decay", "histories"]
-
-SHOWN_ROUNDS = 80
-SHOWN_CURVES = 12
-REVISED = "revised"
+STEADY = 0.002  # a stress whose scatter is below this share of its mean counts as constant
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
-    """The readings that count, with efficiency and Jsc corrected for the light. NaN is unknown.
+class Inspections:
+    """The rounds after time zero that gave readings: when each began, and the mean age of its readings."""
 
-    `flag` is empty, or what is odd about a reading. `left_out` are those that have a value but do not count.
-    """
-
+    time_h: Array
     age_h: Array
-    efficiency: Array
-    round: Indices
-    voc_v: Array
-    jsc_ma_cm2: Array
-    ff: Array
-    hysteresis: Array
-    flag: NDArray[np.object_]
-    left_out: "Course | None" = None
 
 
-def courses(record: Record, last_round: int, every_round: bool = False) -> dict[str, Course]:
-    """By name. Unless `every_round`, a long campaign is thinned evenly; flagged readings and crossings always stay."""
-    state = _state_at(record, last_round)
-    readings, found = state.verdicts.readings, {}
-    flag = _flags(record, state)
-    shown = np.isfinite(readings.efficiency)
-    thinned = shown
-    if not every_round and last_round >= SHOWN_ROUNDS:
-        is_odd = flag != ""
-        odd_rounds = _spread(np.unique(readings.round[is_odd]).tolist(), SHOWN_ROUNDS)
-        thinned = np.isin(readings.round, _spread(list(range(last_round + 1)), SHOWN_ROUNDS))
-        thinned |= is_odd & np.isin(readings.round, odd_rounds)
-    for index, cell in enumerate(state.verdicts.cells):
-        own = np.flatnonzero(shown & (readings.cell == index))
-        at_crossing = (readings.round[own] == cell.lower_round) | (readings.round[own] == cell.upper_round)
-        own = own[thinned[own] | at_crossing]
-        counts = readings.counts[own]
-        if counts.any() and cell.reference is not None:
-            left_out = None if counts.all() else _course(state, own[~counts], flag)
-            found[state.setup.name(cell.name)] = _course(state, own[counts], flag, left_out)
-    return found
+def cells_of(state: CampaignState) -> Cells:
+    """In the order of their channels, under their present names, and with the rig's verdicts."""
+    verdicts, settings = state.verdicts, state.settings
+    by_cell = np.argsort(verdicts.readings.cell, kind="stable")
+    ends = np.bincount(verdicts.readings.cell, minlength=len(verdicts.cells)).cumsum()
+    programme = Programme(changes=bool(settings.stress.steps), ramps=any(step.over for step in settings.stress.steps))
+    loads = {} if state.rules.imported else settings.load.by_cell(settings.devices)
+    cells = []
+    for verdict, own in zip(verdicts.cells, np.split(by_cell, ends[:-1]), strict=True):
+        device = state.setup.cells[verdict.name]
+        stated = {key: getattr(device, key) for key in ("group", "substrate", "batch", "channel")}
+        attributes = device.attributes | stated | {"load": loads.get(device.label) or device.attributes.get("load")}
+        cell = Cell(
+            name=device.label,
+            readings=_series(state, own),
+            attributes={key: str(value) for key, value in attributes.items() if value},
+            programme=programme,
+        )
+        # For a cell that joined later or was off the rig, a round stands for another age, and would mislead a fit.
+        cells.append(_with_verdict(cell, verdict, shares_rounds=_are_of_one_age(state)))
+    found = Cells(tuple(cells), settings.name, state.rules.failure_rule, under_way=state.is_under_way)
+    return replace(found, arms=_arms(state, found), temperature_unit="C")
 
 
-def cell_history(record: Record, name: str, upto: int | None = None) -> Json:
-    state = _state_at(record, upto)
-    key = record.setup.key(name) or name
-    store, readings = record.store, state.verdicts.readings
-    own = np.flatnonzero(readings.cell == (state.setup.keys.index(key) if key in state.setup.cells else -1))
-    counted = own[readings.counts[own]]
-    flag = _flags(record, state)
-    area_cm2 = record.setup.cells[key].area_cm2
-    visits = [visit for visit in store.all(Visit, cell=key, round__upto=upto) if visit.status in READABLE]
-    shown = _spread(sorted({visit.round for visit in visits}), SHOWN_CURVES)
-    curves = {
-        (visit.round, sweep.kind): {
-            "round": visit.round,
-            "age_h": visit.age_h,
-            "direction": sweep.kind,
-            "voltage_v": sweep.voltage_v.tolist(),
-            "j_ma_cm2": (1e3 * sweep.current_a / (area_cm2 or visit.area_cm2 or 1)).tolist(),
-        }
-        for visit, sweeps in store.swept(cell=key, round=shown)
-        for sweep in sweeps
-        if sweep.kind != "hold"
+def with_recorded_stress(cells: Cells, record: Record) -> Cells:
+    """With the temperature and light that the polls found, which an accelerated test goes by."""
+    stress, last_h = record.settings.stress, max((cell.upper_h or cell.lower_h for cell in cells), default=0.0)
+    recorded = {
+        "temperature_k": _history(record, "temperature_c", last_h),
+        "stress": _history(record, "suns", last_h),
     }
-    figures = "round", "age_h", "status", "voc_v", "jsc_ma_cm2", "ff"
-    found: Json = {
-        "readings": [
-            {
-                "round": int(readings.round[at]),
-                "age_h": float(readings.age_h[at]),
-                "pce_percent": float(readings.efficiency[at]) if readings.counts[at] else None,
-                "cause": str(readings.cause[at]),
-                "flag": str(flag[at]),
-            }
-            for at in own
-        ],
-        "measurements": [{key: getattr(v, key) for key in figures} | {"pce_percent": v.efficiency} for v in visits],
-        "curves": list(curves.values()),
-    }
-    if counted.size and readings.efficiency[counted[0]] > 0:
-        window = state.rules.confirm_rounds if state.rules.confirm_rounds > 1 else None
-        found |= decay(readings.age_h[counted], readings.efficiency[counted], state.rules.level, window)
-    return found
+    histories = {key: history for key, history in recorded.items() if history}
+    steps_h = tuple(age_h for age_h in stress.starts(record.failure_ages()) if age_h < inf)
+    programme = replace(cells.cells[0].programme or Programme(), steps_h=steps_h, histories=histories)
+    means = {key: _mean(history, last_h) for key, history in histories.items()}
+    return replace(cells, cells=tuple(replace(cell, stress=means, programme=programme) for cell in cells))
 
 
-def decay(time_h: Array, efficiency: Array, level: float, window: int | None = None) -> Json:
-    """T80, Ts80 and the stretched exponential of one series."""
-    found, stretched = find_t80(time_h, efficiency, level, window), fit_stretched(time_h, efficiency, level, window)
-    return {
-        "t80_h": found.t80.time_h,
-        "lower_h": found.t80.lower_h,
-        "upper_h": found.t80.upper_h,
-        "reference": found.t80.reference,
-        "ts80_h": found.ts80.time_h if found.ts80 else None,
-        "peak_h": found.peak_h,
-        "window": found.window,
-        "notes": list(found.notes),
-        "stretched": asdict(stretched) if stretched else None,
-    }
+def inspections_of(state: CampaignState) -> Inspections:
+    readings, visits = state.verdicts.readings, state.visits
+    counted = readings.counts & (readings.round > 0)
+    rounds = readings.round[counted]
+    count = np.bincount(rounds)
+    read = np.flatnonzero(count)
+    age_h = np.bincount(rounds, visits.age_h[readings.visit[counted]])[read] / count[read]
+    return Inspections(visits.time_h[visits.round.searchsorted(read)], age_h)
 
 
-def _state_at(record: Record, round_: int | None) -> CampaignState:
-    """The latest round is shown with all that the operator has said since."""
-    outcome = record.outcome()
-    return record.state(None if round_ is None or outcome is None or round_ >= outcome.round else round_)
+def plan_by_age(state: CampaignState, plan: Plan, seen: Inspections) -> Plan:
+    """The plan with its T moved to the age of the first inspection that reached it."""
+    slack_h = PLAN_SLACK * state.settings.schedule.interval_at(float(seen.time_h[-1]))
+    plan_h = seen.time_h if state.began_under_0001 else seen.age_h + slack_h
+    late = seen.age_h[plan_h >= plan.ideal_time]
+    ahead_h = plan.ideal_time - plan_h[-1] + seen.age_h[-1] - 1e-6
+    return replace(plan, ideal_time=float(late[0] if late.size else ahead_h))
 
 
-def _flags(record: Record, state: CampaignState) -> NDArray[np.object_]:
-    """Each reading's cause; or, for the one with which a cell's verdict was revised, that."""
-    readings = state.verdicts.readings
-    flag = readings.cause.copy()
-    for revision in record.store.all(Revision):
-        if revision.cell in state.setup.cells:
-            at = np.flatnonzero(
-                (readings.round == revision.round) & (readings.cell == state.setup.keys.index(revision.cell))
-            )
-            flag[at[flag[at] == ""]] = REVISED
-    return flag
+def _are_of_one_age(state: CampaignState) -> bool:
+    return not (state.setup.added or state.setup.spells_off)
 
 
-def _course(state: CampaignState, chosen: Indices, flag: NDArray[np.object_], left_out: Course | None = None) -> Course:
+def _series(state: CampaignState, chosen: Indices) -> Series:
     readings, visits = state.verdicts.readings, state.visits
     visit = readings.visit[chosen]
-    return Course(
+    return Series(
         age_h=readings.age_h[chosen],
         efficiency=readings.efficiency[chosen],
+        counts=readings.counts[chosen],
+        flag=readings.cause[chosen],
         round=readings.round[chosen],
         voc_v=visits.voc_v[visit],
         jsc_ma_cm2=visits.jsc_ma_cm2[visit] / readings.suns[chosen],
         ff=visits.ff[visit],
+        series_ohm_cm2=visits.series_ohm[visit] * visits.area_cm2[visit],
+        shunt_ohm_cm2=visits.shunt_ohm[visit] * visits.area_cm2[visit],
         hysteresis=visits.hysteresis[visit],
-        flag=flag[chosen],
-        left_out=left_out,
     )
 
 
-def _spread(values: list[int], most: int) -> list[int]:
-    places = np.unique(np.linspace(0, len(values) - 1, min(most, len(values))).round().astype(int))
-    return [values[place] for place in places]
+def _with_verdict(cell: Cell, verdict: CellVerdict, shares_rounds: bool) -> Cell:
+    upper_round = inf if verdict.upper_h is None else verdict.upper_round or 0
+    return replace(
+        cell,
+        state=verdict.state,
+        reason=verdict.reason,
+        doubt=verdict.doubt,
+        cause=verdict.cause,
+        mounted=verdict.mounted,
+        initial=verdict.initial,
+        initial_is_estimated=verdict.initial_is_estimated,
+        reference=verdict.reference,
+        lower_h=verdict.lower_h,
+        upper_h=verdict.upper_h,
+        t80_h=verdict.t80_h,
+        rounds=(verdict.lower_round, upper_round) if shares_rounds else None,
+        lost_h=verdict.lost_h,
+        lost_round=verdict.lost_round,
+    )
+
+
+def _arms(state: CampaignState, cells: Cells) -> tuple[Arm, ...]:
+    """None where the test could not be run again as it was, as when its cells differ in age."""
+    counted = cells.counted
+    if not (counted and _are_of_one_age(state)) or state.rules.imported:
+        return ()
+    if state.rules.substrates or len(counted) % state.plan.group_size:
+        return ()
+    seen = inspections_of(state)
+    if not seen.age_h.size:
+        return ()
+    ages = np.unique(seen.age_h)
+    unplanned = [cell.state is CellState.LOST or cell.reason == Why.BY_OPERATOR for cell in counted]
+    limits = np.where(unplanned, _inspection_near(np.array([cell.lower_h for cell in counted]), ages), inf)
+    plan = plan_by_age(state, state.plan.trimmed(len(counted)), seen)
+    return (Arm(np.arange(len(counted)), plan, ages, limits, inf if state.acts.finished else float(ages[-1])),)
+
+
+def _inspection_near(age_h: Array, ages: Array) -> Array:
+    grid = np.concatenate([[0.0], ages])
+    return grid[np.searchsorted((grid[1:] + grid[:-1]) / 2, age_h)]
+
+
+def _history(record: Record, column: str, last_h: float) -> History | None:
+    """Kelvin or suns against age. Every poll counts towards the means, but only a marked change begins a segment."""
+    is_heat = column == "temperature_c"
+    rows = record.store.columns(schema.conditions, ("age_h", column, "changed"))
+    known = [tuple(row) for row in rows if row[1] is not None and (is_heat or row[1] > 0)]
+    if not known:
+        return None
+    ages, values, changed = np.array(known, dtype=float).T
+    values += ZERO_C_K if is_heat else 0.0
+    spans = np.diff(ages, append=max(last_h, ages[-1] + 1e-6))
+    means = (values + np.append(values[1:], values[-1])) / 2
+    mean = float(np.average(means, weights=spans))
+    if np.sqrt(np.average((means - mean) ** 2, weights=spans)) < STEADY * mean:
+        return History(np.zeros(1), np.array([round(mean, 2)]))
+    segment = np.cumsum(changed).astype(int)
+    lengths, sums = np.bincount(segment, spans), np.bincount(segment, spans * means)
+    kept = lengths > 0
+    return History(np.append(0.0, ages[0] + np.cumsum(lengths[kept])[:-1]), sums[kept] / lengths[kept])
+
+
+def _mean(history: History, last_h: float) -> float:
+    if history.values.size == 1:
+        return float(history.values[0])
+    spans = np.diff(history.starts, append=max(last_h, history.starts[-1] + 1e-6))
+    return float(np.average(history.values, weights=spans))

@@ -9,6 +9,7 @@ import numpy as np
 
 from analysis.campaign.acts import Acts
 from analysis.errors import InputError
+from daq.record.cells import cells_of
 from daq.record.evidence import visits_of
 from daq.record.record import SOFTWARE, Record
 from daq.record.refit import refit
@@ -17,14 +18,17 @@ from daq.record.state import CampaignState
 from daq.record.versions import Setup
 from daq.rig.assess import assessed
 from daq.settings.campaign import Settings
-from daq.settings.sections import validated
-from daq.tables.readings import Reading, from_record, merged
+from daq.settings.sections import LONGEST_NAME, validated
+from daq.tables.readings import Reading
 from db.address import Address
 from db.database import Database, first_write
 from db.rows import Action, Refit, RoundStart, SettingsVersion, Visit
 from db.store import Store
 
 MAX_CELLS = 2000
+DATED_FROM_S = 1e8
+TABLE_FIGURES = ("voc_v", "jsc_ma_cm2", "ff")
+STATED = ("group", "substrate", "batch")  # the attributes that have keys of their own in a campaign's settings
 Aged = tuple[float, Reading]
 
 
@@ -45,8 +49,8 @@ def _into(
     if any(campaign.origin != "imported" for campaign in (every if address.path else known)):
         raise InputError(f"{address} holds a campaign that was run, not imported; import into a new database")
     record = Record(Store(database, database.campaign(name))) if known else None
-    old = from_record(record) if record else []
-    readings = merged(old, readings)
+    old = _stored(record) if record else []
+    readings = _merged(old, readings)
     if record:
         notes, name = record.store.all(Action), record.store.campaign.name
         rule = record.settings.failure.model_dump(include={"level", "reference"})
@@ -59,6 +63,40 @@ def _into(
     store.add(*notes)
     _write(store, readings, failure)
     return len(readings) - len(old)
+
+
+def _stored(record: Record) -> list[Reading]:
+    """The readings of an earlier import."""
+    attributes = {cell.name: cell.attributes for cell in cells_of(record.state())}
+    readings = []
+    for visit, sweeps in record.store.swept():
+        dated = visit.utc_s > DATED_FROM_S + 3600 * visit.age_h
+        figures = {name: getattr(visit, name) for name in TABLE_FIGURES}
+        reading = Reading(
+            cell=visit.cell,
+            hours=visit.utc_s / 3600 if dated else visit.age_h,
+            dated=dated,
+            efficiency=None if sweeps else visit.efficiency,
+            sweeps=tuple(sweeps),
+            area_cm2=visit.area_cm2,
+            irradiance_mw_cm2=visit.irradiance_mw_cm2,
+            attributes={name: value for name, value in attributes[visit.cell].items() if name != "channel"},
+            figures={name: value for name, value in figures.items() if value is not None},
+        )
+        readings.append(reading)
+    return readings
+
+
+def _merged(old: list[Reading], new: list[Reading]) -> list[Reading]:
+    known: dict[tuple[str, int], Reading] = {}
+    for reading in (*old, *new):
+        earlier = known.setdefault((reading.cell, round(3.6e6 * reading.hours)), reading)
+        if earlier is not reading and not reading.repeats(earlier):
+            when = "one timestamp" if reading.dated else f"{reading.hours:g} h"
+            raise InputError(f"duplicate timestamp: {reading.cell} has two different readings at {when}")
+    if len({reading.dated for reading in known.values()}) > 1:
+        raise InputError("some readings have timestamps and others elapsed times; import them as separate campaigns")
+    return list(known.values())
 
 
 def _write(store: Store, readings: list[Reading], failure: dict[str, Any]) -> None:
@@ -88,8 +126,22 @@ def _visits(round_: int, members: list[Aged], settings: Settings) -> list[Visit]
     visits = []
     repeats: Counter[str] = Counter()
     for age_h, each in members:
-        key, moment = (round_, each.cell, repeats[each.cell], "scan"), (_utc_s(age_h, each), age_h, age_h, age_h)
-        visit = Visit(*key, *moment, each.area_cm2, each.irradiance_mw_cm2, status="ok", efficiency=each.efficiency)
+        figures: dict[str, Any] = dict(each.figures)
+        visit = Visit(
+            round=round_,
+            cell=each.cell,
+            repeat=repeats[each.cell],
+            purpose="scan",
+            utc_s=_utc_s(age_h, each),
+            time_h=age_h,
+            end_h=age_h,
+            age_h=age_h,
+            area_cm2=each.area_cm2,
+            irradiance_mw_cm2=each.irradiance_mw_cm2,
+            status="ok",
+            efficiency=each.efficiency,
+            **figures,
+        )
         visits.append(assessed(visit, list(each.sweeps), settings))
         repeats[each.cell] += 1
     return visits
@@ -123,10 +175,18 @@ def _rounds(by_cell: dict[str, list[Aged]]) -> list[list[Aged]]:
 
 def _settings(name: str, by_cell: dict[str, list[Aged]], last_h: float, failure: dict[str, Any]) -> Settings:
     firsts = enumerate((own[0][1] for own in by_cell.values()), 1)
-    channels = [{"channel": str(n), "name": r.cell, "area_cm2": r.area_cm2, "group": r.group} for n, r in firsts]
+    channels = [_device(str(number), first) for number, first in firsts]
     plan = {"scheme": "type1", "ideal_time": f"{last_h!r}h"} if last_h else {}
     document = {"name": name, "devices": {"channels": channels}, "plan": plan, "failure": failure}
     return validated(Settings, document, "the import")
+
+
+def _device(channel: str, first: Reading) -> dict[str, Any]:
+    stated = {name: value for name, value in first.attributes.items() if name in STATED}
+    others = {
+        name[:LONGEST_NAME]: value[:LONGEST_NAME] for name, value in first.attributes.items() if name not in STATED
+    }
+    return {"channel": channel, "name": first.cell, "area_cm2": first.area_cm2, "attributes": others, **stated}
 
 
 def _utc_s(age_h: float, reading: Reading) -> float:

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from analysis.answer.result import Answer, Basis
 from analysis.cell.plausible import MOST_PERCENT
 from analysis.cell.t80 import Crossing, find_t80
-from daq.record.cells import Course, courses
+from analysis.dataset import Cell
 from daq.record.record import Record
-from daq.record.status import status
+from daq.record.status import status_of
 from daq.settings.campaign import Settings
 from db import schema
 
@@ -61,21 +62,17 @@ REACHED = 0.995  # of an age: the last round of a 1,000 h test may come a little
 
 def perovskite_database(record: Record) -> Iterator[Sequence[Any]]:
     yield "group", *(f"Stability_{name}" for name in COLUMNS)
-    now = status(record)
-    by_name = courses(record, now["rounds"] - 1, every_round=True) if now["rounds"] else {}
-    groups: dict[str | None, list[Fields]] = {}
-    for device in now["devices"]:
-        if device["name"] in by_name and device["initial_percent"]:
-            groups.setdefault(device["group"], []).append(device)
+    now = status_of(record)
     conditions = _stated(record.settings) | ({} if record.settings.rules.imported else _on_the_rig(record))
-    for group, devices in groups.items():
-        own = [by_name[device["name"]] for device in devices]
-        fields = conditions | _load(record.settings, devices) | _efficiencies(devices, own)
-        fields |= _lifetimes(record.settings, devices, own)
+    for group, members in now.cells.groups.items():
+        cells = [cell for cell in members if cell.has_lifetime and cell.course]
+        if not cells:
+            continue
+        fields = conditions | _load(record.settings, cells) | _efficiencies(cells) | _lifetimes(record.settings, cells)
         if fields["PCE_T80"] is None and _judged_by_t80(record.settings):
-            fields["PCE_Te80"] = _extrapolated(now["answer"], group)
-        if now["sweeps"]:
-            steps = np.concatenate([np.diff(course.age_h) for course in own])
+            fields["PCE_Te80"] = _extrapolated(now.result.answer, group)
+        if now.sweeps:
+            steps = np.concatenate([np.diff(cell.course.age_h) for cell in cells])
             fields["periodic_JV_measurements"] = True
             fields["periodic_JV_measurements_time_between_jv"] = float(np.median(steps)) if steps.size else None
         yield group, *(_rounded(fields.get(name)) for name in COLUMNS)
@@ -116,9 +113,9 @@ def _on_the_rig(record: Record) -> Fields:
     return fields
 
 
-def _load(settings: Settings, devices: list[Fields]) -> Fields:
+def _load(settings: Settings, cells: list[Cell]) -> Fields:
     """A group whose cells have different loads has no one load."""
-    loads = {device["load"] for device in devices}
+    loads = {cell.load for cell in cells}
     if settings.rules.imported or len(loads) > 1:
         return {}
     load = loads.pop()
@@ -131,26 +128,27 @@ def _load(settings: Settings, devices: list[Fields]) -> Fields:
     return fields
 
 
-def _efficiencies(devices: list[Fields], own: list[Course]) -> Fields:
+def _efficiencies(cells: list[Cell]) -> Fields:
     """The exposure is the age that half of the cells have reached."""
-    exposure_h = median_high(float(course.age_h[-1]) for course in own)
-    initial = median(device["initial_percent"] for device in devices)
+    exposure_h = median_high(float(cell.course.age_h[-1]) for cell in cells)
+    initial = median(cell.initial or 0.0 for cell in cells)
     return {
-        "average_over_n_number_of_cells": len(devices),
+        "average_over_n_number_of_cells": len(cells),
         "time_total_exposure": exposure_h,
         "PCE_initial_value": initial if initial <= MOST_PERCENT else None,  # an import may be in percent of the first
-        "PCE_end_of_experiment": _percent_left(devices, own, exposure_h),
-        "PCE_after_1000_h": _percent_left(devices, own, 1000.0),
+        "PCE_end_of_experiment": _percent_left(cells, exposure_h),
+        "PCE_after_1000_h": _percent_left(cells, 1000.0),
     }
 
 
-def _percent_left(devices: list[Fields], own: list[Course], age_h: float) -> float | None:
+def _percent_left(cells: list[Cell], age_h: float) -> float | None:
     """Of the initial efficiency. A failed cell that left before counts as the worst, or survivors would flatter."""
     shares = []
-    for device, course in zip(devices, own, strict=True):
-        if course.age_h[-1] >= REACHED * age_h:
-            shares.append(100 * float(np.interp(age_h, course.age_h, course.efficiency)) / device["initial_percent"])
-        elif device["state"] == "failed":
+    for cell in cells:
+        course = cell.course
+        if cell.initial and course.age_h[-1] >= REACHED * age_h:
+            shares.append(100 * float(np.interp(age_h, course.age_h, course.efficiency)) / cell.initial)
+        elif cell.failed:
             shares.append(-inf)
     return median(shares) if shares and median(shares) > -inf else None
 
@@ -159,17 +157,17 @@ def _judged_by_t80(settings: Settings) -> bool:
     return settings.failure.level == 0.8 and settings.failure.reference == "initial"
 
 
-def _lifetimes(settings: Settings, devices: list[Fields], own: list[Course]) -> Fields:
+def _lifetimes(settings: Settings, cells: list[Cell]) -> Fields:
     """The campaign's own verdicts stand where they are T80s. Ts is given where most cells first improved."""
     fields: Fields = {}
-    working = [course for course in own if course.efficiency[0] > 0]
+    working = [cell.course for cell in cells if cell.course.efficiency[0] > 0]
     for percent in (95, 80):
         found = [find_t80(course.age_h, course.efficiency, percent / 100) for course in working]
         fields[f"PCE_T{percent}"] = _median_life([each.t80 for each in found])
         if 2 * sum(each.ts80 is not None for each in found) > len(found):
             fields[f"PCE_Ts{percent}"] = _median_life([each.ts80 or each.t80 for each in found])
     if _judged_by_t80(settings):
-        fields["PCE_T80"] = _median_life([Crossing(1.0, d["lower_h"], d["upper_h"], d["t80_h"]) for d in devices])
+        fields["PCE_T80"] = _median_life([Crossing(1.0, c.lower_h, c.upper_h, c.t80_h) for c in cells])
     return fields
 
 
@@ -190,10 +188,9 @@ def _median_life(crossings: list[Crossing]) -> float | None:
     return half_h
 
 
-def _extrapolated(answer: Fields | None, group: str | None) -> float | None:
-    groups = answer["groups"] if answer else []
-    own = next((each for each in groups if each["name"] == group and each["basis"] != "bound"), None)
-    return own["median"]["value"] if own else None
+def _extrapolated(answer: Answer, group: str | None) -> float | None:
+    own = next((each for each in answer.groups if each.name == group and each.basis != Basis.BOUND), None)
+    return own.median.value if own else None
 
 
 def _span(figures: Sequence[float]) -> str:

@@ -1,64 +1,121 @@
-"""The answer, the fits and the predicted end, which the controller stores as the campaign goes."""
+"""A campaign's `Result` and predicted end, which the controller stores as it goes.
 
-from dataclasses import asdict
+They follow from the evidence like any verdict. They are stored so that `status` need not load SciPy, and so that the
+fits' course can be shown.
+"""
+
+from dataclasses import asdict, dataclass, replace
+from functools import cache, lru_cache
 
 import numpy as np
+from pydantic import TypeAdapter
 
-from analysis.bayes.posterior import posterior
-from analysis.lifetime.fitting import fit
-from analysis.lifetime.sample import Lifetimes, latest_time
-from analysis.resampling.end_of_test import predict_end_allowing_for_model
-from analysis.summary import Options, compare_groups, posterior_summary, summarise
-from daq.record.answer import answers_of
-from daq.record.lifetimes import counted_cells, inspections_of, lifetimes_of, plan_by_age
+from analysis import json_form
+from analysis.answer.result import Answer
+from analysis.dataset import Cell, Cells
+from analysis.estimate import Estimate
+from analysis.models import Fits
+from analysis.options import Options
+from analysis.result import Result
+from daq.record.cells import cells_of, inspections_of, plan_by_age
 from daq.record.state import CampaignState
 from db.rows import Json
 
+ANALYSIS_VERSION = 1  # raise it whenever `analyse` could answer otherwise: stored answers are then made anew
 LIVE_MODELS = ("phc", "weibull")
-VARYING = "The stress changed during this test, and these fits ignore that. Use sunsoak alt for estimates."
-POSTERIOR_DRAWS = 4000
 PLANNED_ROUNDS = 200
 NEVER_H = 1e6
 
 
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """`end_h` is in campaign time, and supposes that the cells are at the stress from now on."""
+
+    result: Result
+    end_h: Estimate | None = None
+
+
 def refit(state: CampaignState) -> Json:
-    """Before the first failure there are no "models"."""
-    found = answer_and_forecasts(state) | {"actions_seen": len(state.actions)}
-    found |= {"failures": 0, "models": [], "predicted_end_h": None}
-    if not counted_cells(state):
-        return found
-    data = lifetimes_of(state)
-    if data.failures:
-        found |= _models(data)
-    if state.is_under_way and not state.rules.imported:
-        found["predicted_end_h"] = _predicted_end(state, data)
-    return found | ({"note": VARYING} if state.settings.stress.steps else {})
+    """What is stored. Before the first failure there are no "models"."""
+    outlook = outlook_now(state)
+    result = outlook.result
+    return {
+        "analysis": ANALYSIS_VERSION,
+        "actions_seen": len(state.actions),
+        "answer": json_form.strict(result.answer),
+        "forecasts": {cell.name: json_form.strict([cell.forecast, cell.forecast_reason]) for cell in result.cells},
+        "predicted_end_h": json_form.strict(outlook.end_h),
+        **(json_form.of_fits(result.fits) if result.fits else {"failures": 0, "models": []}),
+    }
 
 
-def answer_and_forecasts(state: CampaignState) -> Json:
-    answers = answers_of(state)
-    forecasts = {name: forecast.as_json() for name, forecast in answers.forecasts.items()}
-    if state.settings.stress.steps:
-        forecasts = {
-            name: {"forecast": None, "forecast_reason": "the stress changes during the test"} for name in forecasts
-        }
-    return {"answer": answers.answer.as_json(), "forecasts": forecasts}
+@lru_cache(maxsize=2)
+def outlook_now(state: CampaignState) -> Outlook:
+    from analysis.analyse import analyse  # it loads SciPy
+
+    cells = cells_of(state)
+    result = analyse(cells, fit_options(cells, LIVE_MODELS))
+    if result.fits:
+        result = replace(result, fits=_not_yet(result.fits))
+    is_open = cells.counted and state.is_under_way and not state.rules.imported
+    return Outlook(result, _predicted_end(state, cells) if is_open else None)
 
 
-def _models(data: Lifetimes) -> Json:
-    latest_h = latest_time(data)
-    options = Options(at=[float(f"{share * latest_h:.2g}") for share in (0.25, 0.5, 1.0)])
-    found = summarise(data, LIVE_MODELS, options)
-    for model in found["models"]:
-        if model["params"] is None:
-            model["reason"] = f"not yet estimable: {model['reason']}"
-        elif model["name"] == "phc":
-            model |= posterior_summary(posterior(fit(data, "phc"), draws=POSTERIOR_DRAWS), options)
-    return found | {"groups": compare_groups(data) if data.groups else None}
+def fit_options(cells: Cells, models: tuple[str, ...]) -> Options:
+    """For a campaign's own fits: PHC with its posterior, and survival at three ages within the test."""
+    if not any(cell.failed for cell in cells.counted):
+        return Options()
+    latest_h = max(cell.upper_h or cell.lower_h for cell in cells.counted)
+    return Options(
+        models=models, at=[float(f"{share * latest_h:.2g}") for share in (0.25, 0.5, 1.0)], phc_posterior=True
+    )
 
 
-def _predicted_end(state: CampaignState, data: Lifetimes) -> Json | None:
-    """In campaign time, supposing that the cells are at the stress from now on."""
+def stored_outlook(state: CampaignState, stored: Json) -> Outlook:
+    """`stored` is today's kind of refit, of this very state."""
+    cells = cells_of(state)
+
+    def with_forecast(cell: Cell) -> Cell:
+        forecast, reason = stored["forecasts"].get(cell.name, (None, None))
+        return replace(cell, forecast=forecast and json_form.stored_estimate(forecast), forecast_reason=reason)
+
+    cells = replace(cells, cells=tuple(map(with_forecast, cells)))
+    return _with_stored_fits(Result(cells, _answers().validate_python(stored["answer"])), stored)
+
+
+@lru_cache(maxsize=8)
+def answer_now(state: CampaignState) -> Result:
+    from analysis.analyse import analyse
+
+    return analyse(cells_of(state))
+
+
+def with_stored_fits(state: CampaignState, stored: Json) -> Outlook:
+    """Today's answer for this state, beside the models and the end of a refit in any format."""
+    return _with_stored_fits(answer_now(state), stored)
+
+
+def _with_stored_fits(result: Result, stored: Json) -> Outlook:
+    fits = json_form.stored_fits(stored) if stored["models"] else None
+    end_h = stored["predicted_end_h"]
+    return Outlook(replace(result, fits=fits), end_h and json_form.stored_estimate(end_h))
+
+
+@cache
+def _answers() -> TypeAdapter[Answer]:
+    return TypeAdapter(Answer)
+
+
+def _not_yet(fits: Fits) -> Fits:
+    models = [
+        each if each.params else replace(each, reason=f"not yet estimable: {each.reason}") for each in fits.models
+    ]
+    return replace(fits, models=models, by_group={name: _not_yet(own) for name, own in fits.by_group.items()})
+
+
+def _predicted_end(state: CampaignState, cells: Cells) -> Estimate | None:
+    from analysis.resampling.end_of_test import predict_end_allowing_for_model
+
     seen, schedule = inspections_of(state), state.settings.schedule
     if not seen.age_h.size or not state.verdicts.active:
         return None
@@ -67,8 +124,6 @@ def _predicted_end(state: CampaignState, data: Lifetimes) -> Json | None:
     ahead = [age_h + schedule.time_of(slot + n) - time_h for n in range(1, PLANNED_ROUNDS)]
     ages = np.concatenate([np.unique(seen.age_h), ahead])
     plan, on_test = plan_by_age(state, state.plan, seen), len(state.verdicts.active)
-    end = predict_end_allowing_for_model(data, plan, state.acts.counted, on_test, age_h, ages)
-    found = {
-        key: age - age_h + time_h if age is not None and age < NEVER_H else None for key, age in asdict(end).items()
-    }
-    return found if any(found.values()) else None
+    end = predict_end_allowing_for_model(cells.lifetimes(), plan, state.acts.counted, on_test, age_h, ages)
+    times_h = [age - age_h + time_h if age is not None and age < NEVER_H else None for age in asdict(end).values()]
+    return Estimate(*times_h) if any(times_h) else None

@@ -4,7 +4,7 @@ Figures and verdicts are worked out afresh. Acts are not: each is checked agains
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from math import isclose
 from typing import Any
 
@@ -14,10 +14,10 @@ from analysis.campaign.judge import judge
 from daq.record.acts import acts_before_each, stored_decision, stored_moment, stored_plan, stored_units
 from daq.record.cache import visits_upto
 from daq.record.record import Record
-from daq.record.refit import refit
+from daq.record.refit import ANALYSIS_VERSION, refit
 from daq.record.revisions import in_words
 from daq.record.state import CampaignState
-from daq.record.status import status
+from daq.record.status import Status, status_of
 from daq.record.versions import Setup
 from daq.rig.assess import assessed
 from daq.settings.campaign import Settings
@@ -28,8 +28,24 @@ MOST_DIFFERENCES = 20
 VERDICT_FIELDS = ("failed", "lost", "excluded", "returned")
 
 
-def replay(record: Record) -> Json:
-    """The status, with "agrees", the "differences" from the record, and what today's rules have "reconsidered"."""
+@dataclass(frozen=True)
+class Replay:
+    """`differences` are from the record. `reconsidered` is where today's rules judge otherwise than those of then."""
+
+    status: Status
+    differences: list[str]
+    reconsidered: list[str]
+
+    @property
+    def agrees(self) -> bool:
+        return not self.differences
+
+    def as_json(self) -> Json:
+        found = {"agrees": self.agrees, "differences": self.differences, "reconsidered": self.reconsidered}
+        return self.status.as_json() | found
+
+
+def replay(record: Record) -> Replay:
     differences = _altered_measurements(record) + _missing_sweeps(record)
     reconsidered = _under_todays_rules(record.state())
     if not record.settings.rules.imported:
@@ -43,12 +59,11 @@ def replay(record: Record) -> Json:
                 then = _state_before(record, outcome, setup, actions[: outcome.actions_seen], acts)
                 is_todays = stored_decision(outcome).rules == RULES_VERSION
                 (differences if is_todays else reconsidered).extend(_other_verdicts(outcome, then))
-    differences += _other_fit(record)
-    return status(record) | {
-        "agrees": not differences,
-        "differences": differences[:MOST_DIFFERENCES],
-        "reconsidered": reconsidered,
-    }
+    stored = record.store.last(Refit)
+    if stored and "actions_seen" in stored.result:  # format 0001 fitted its own verdicts
+        is_todays = stored.result.get("analysis") == ANALYSIS_VERSION
+        (differences if is_todays else reconsidered).extend(_other_fit(record, stored))
+    return Replay(status_of(record), differences[:MOST_DIFFERENCES], reconsidered)
 
 
 def reassessed(record: Record, settings: Settings, upto: int | None = None) -> Iterator[tuple[Visit, Visit]]:
@@ -123,10 +138,7 @@ def _under_todays_rules(state: CampaignState) -> list[str]:
     ]
 
 
-def _other_fit(record: Record) -> list[str]:
-    stored = record.store.last(Refit)
-    if stored is None or "actions_seen" not in stored.result:
-        return []  # format 0001 fitted its own verdicts
+def _other_fit(record: Record, stored: Refit) -> list[str]:
     fresh = refit(record.state(stored.round, stored.result["actions_seen"]))
     was, now = ({model["name"]: model["params"] for model in fit["models"]} for fit in (stored.result, fresh))
     return _compared("the fit", was, now, tolerance=1e-4)

@@ -8,8 +8,7 @@ import numpy as np
 
 from analysis.campaign.acts import Acts, Departure, Why
 from analysis.campaign.decide import decide
-from analysis.campaign.imported import as_known_in
-from analysis.campaign.verdicts import CellState
+from analysis.campaign.verdicts import CellState, Verdicts
 from daq.record.acts import outcome_of
 from daq.record.state import CampaignState
 from db.rows import Outcome, RoundStart
@@ -39,7 +38,7 @@ def run_plan(
         for index in gone:
             acts = acts.without(whole.setup.keys[index], Departure(Why.NO_READINGS, start.time_h))
         state = replace(whole, visits=whole.visits.where(whole.visits.round <= start.round), acts=acts)
-        verdicts = as_known_in(start.round, whole.verdicts) if whole.rules.imported else state.verdicts
+        verdicts = _as_known_in(start.round, whole.verdicts) if whole.rules.imported else state.verdicts
         decided = decide(verdicts, acts, whole.settings.first_plan, whole.rules, moment)
         if to_the_last_round and not is_last and decided.decision.finished:
             decision = replace(decided.decision, finished=False, withdrawn=())
@@ -75,3 +74,11 @@ def _by_round(pairs: Iterable[tuple[int, int]]) -> dict[int, list[int]]:
     for round_, index in pairs:
         found[round_].append(index)
     return found
+
+
+def _as_known_in(round_: int, verdicts: Verdicts) -> Verdicts:
+    """Only the failures up to a round. A dense series has too many rounds to judge it anew after each."""
+    cells = [
+        replace(cell, state=CellState.ACTIVE) if (cell.upper_round or 0) > round_ else cell for cell in verdicts.cells
+    ]
+    return replace(verdicts, cells=tuple(cells))

@@ -38,7 +38,9 @@ def in_words(cell: CellVerdict) -> str:
 
 def _is_revised(was: CellVerdict, now: CellVerdict, by_statement: bool) -> bool:
     if was.upper_h is not None and now.upper_h is not None:
-        return abs(was.lower_h - now.lower_h) + abs(was.upper_h - now.upper_h) > SAME_AGE_H
+        has_moved = abs(was.lower_h - now.lower_h) + abs(was.upper_h - now.upper_h) > SAME_AGE_H
+        # Readings after a failure go on refining where a noisy path crossed. That is no news while the intervals touch.
+        return has_moved and (by_statement or now.lower_h > was.upper_h or now.upper_h < was.lower_h)
     if by_statement:
         return (was.state, was.doubt) != (now.state, now.doubt)
     if was.state != CellState.ACTIVE:

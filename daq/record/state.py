@@ -113,27 +113,12 @@ class CampaignState:
         return max(age_h - missed_h - self.verdicts.cells[index].zero_h, 0.0)
 
     @cached_property
-    def groups(self) -> dict[str, str | None]:
-        """By name. Cells under different loads are never pooled, so loads that differ split the file's groups."""
-        cells = self.settings.cells
-        modes = self.settings.load.by_cell(self.settings.devices)
-        if len(set(modes.values())) == 1:
-            return {name: cell.group for name, cell in cells.items()}
-        return {
-            name: f"{cell.group} ({modes[name]})" if cell.group else str(modes[name]) for name, cell in cells.items()
-        }
-
-    @cached_property
     def phase(self) -> Phase:
         return Phase.FINISHED if self.acts.finished else phase_after(self.actions)
 
     @property
     def is_under_way(self) -> bool:
         return self.phase in (Phase.RUNNING, Phase.PAUSED)
-
-    def group_of(self, key: str) -> str | None:
-        """The cells that an answer may pool. None if the campaign has no groups."""
-        return (self.groups[self.setup.name(key)] or "ungrouped") if any(self.groups.values()) else None
 
     def having_heard(self, actions: Sequence[Action]) -> "CampaignState":
         return replace(self, actions=(*self.actions, *actions), acts=with_actions(self.acts, actions))

@@ -1,19 +1,25 @@
-"""Where a campaign stands, as the JSON of `status`, `replay` and the monitor."""
+"""Where a campaign stands: its `Result`, and what the rig and the plan have done."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import dataclass, fields, replace
 
+from analysis import json_form
 from analysis.campaign.acts import DEPARTURES, Decision
-from analysis.campaign.verdicts import CellState, CellVerdict
+from analysis.campaign.verdicts import CellState
+from analysis.dataset import Cells
+from analysis.estimate import Estimate
+from analysis.lifetime.sample import UNGROUPED
+from analysis.plan import Plan
+from analysis.result import Result
 from daq.record.acts import plan_as_json, stored_decision
 from daq.record.alerts import places_of
-from daq.record.cache import Recent
-from daq.record.health import Health, health, rig_health
+from daq.record.health import Health, Problem, health, rig_health
 from daq.record.heartbeat import liveness
 from daq.record.record import Record
+from daq.record.refit import ANALYSIS_VERSION, Outlook, outlook_now, stored_outlook, with_stored_fits
 from daq.record.state import CampaignState, Phase
 from daq.record.versions import Setup
-from daq.settings.load import LoadMode
 from db import schema
 from db.rows import Action, ActionKind, Condition, Event, Heartbeat, Json, Outcome, Refit, Revision, Visit
 
@@ -31,150 +37,224 @@ STATEMENTS = (
     ActionKind.VOUCH,
 )
 SAME_MOMENT_H = 1e-6
-NO_FORECAST = {"forecast": None, "forecast_reason": "it has no reading"}
-_fits: Recent[Json] = Recent()
+
+
+@dataclass(frozen=True)
+class TakeOut:
+    """A cell or substrate that the plan is done with, and that a person should take off the rig."""
+
+    cell: str
+    time_h: float
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """The part of a status that the evidence and the acts alone determine. Cells go by their present names."""
+
+    result: Result
+    plan: Plan
+    failures: int
+    on_test: int
+    cell_hours: float
+    noise: float
+    light_suns: float
+    take_out: Sequence[TakeOut]
+    statements: Sequence[Action]
+    decisions: Sequence[Decision]
+    predicted_end_h: Estimate | None
+    name: str
+    state: Phase
+    time_h: float
+    rounds: int
+    sweeps: int
+
+    @property
+    def cells(self) -> Cells:
+        return self.result.cells
+
+    @property
+    def has_ended(self) -> bool:
+        return self.state in (Phase.FINISHED, Phase.ABORTED)
+
+    def as_json(self) -> Json:
+        """Each field under its own name, and the result as "answer", "level", "devices" and "fit"."""
+        result = self.result
+        found = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "result"}
+        found["plan"] = plan_as_json(self.plan) | {"text": self.plan.describe()}
+        groups = [self.cells.group_of(cell) for cell in self.cells]
+        found["devices"] = [
+            json_form.of_cell(cell, None if group == UNGROUPED else group)
+            for cell, group in zip(self.cells, groups, strict=True)
+        ]
+        always = {"groups": None, "predicted_end_h": self.predicted_end_h}
+        found["fit"] = result.fits and always | json_form.of_fits(result.fits)
+        return json_form.strict({"answer": result.answer.as_json(), "level": result.level} | found)
+
+
+@dataclass(frozen=True, eq=False)
+class Status(Standing):
+    """What `sunsoak status`, the monitor and the daily summary tell."""
+
+    id: str
+    origin: str
+    controller: str
+    activity: str | None
+    heartbeat_utc_s: float | None
+    age_h: float
+    off_stress_h: float
+    unknown_light_h: float
+    last_reading_h: float | None
+    last_reading_utc_s: float | None
+    next_round_h: float | None
+    alerts: Sequence[Event]
+    health: Health
+    revisions: Sequence[Revision]
+
+    def as_json(self) -> Json:
+        found = super().as_json()
+        for alert in found["alerts"]:
+            del alert["notify"]
+        for problem in found["health"]["problems"]:
+            del problem["topic"]
+        return found
+
+    @property
+    def needs(self) -> list[Problem]:
+        """What a person should see to: each problem with its command, and the cells to take out."""
+        since_h = {alert.topic: alert.time_h for alert in self.alerts}
+        found = [
+            replace(each, text=f"Since {since_h[each.topic]:,.1f} h: {each.text}") if each.topic in since_h else each
+            for each in self.health.problems
+        ]
+        by_time = defaultdict(list)
+        for each in self.take_out:
+            by_time[each.time_h].append(each.cell)
+        batches = [f"{', '.join(names)} (withdrawn at {time_h:,.1f} h)" for time_h, names in by_time.items()]
+        earlier = f" Earlier: {'; '.join(batches[1:])}." if batches[1:] else ""
+        return found + ([Problem(f"Take out: {batches[0]}.{earlier}")] if batches else [])
+
+    @property
+    def doubts(self) -> list[str]:
+        """A sentence for each reason why verdicts are not settled."""
+        by_doubt = defaultdict(list)
+        for cell in self.cells:
+            if cell.doubt:
+                by_doubt[cell.doubt].append(cell.name)
+        return [f"Not settled: {', '.join(names)} ({doubt})." for doubt, names in by_doubt.items()]
 
 
 def status(record: Record, upto: int | None = None) -> Json:
+    """What `sunsoak status --json` prints."""
+    return status_of(record, upto).as_json()
+
+
+def status_of(record: Record, upto: int | None = None) -> Status:
     """With `upto`, as it was known at the end of that round."""
     store, outcome = record.store, record.outcome(upto)
     past = outcome if upto is not None else None
     until_h = past.end_h + SAME_MOMENT_H if past else None
     state = record.state(past.round if past else None)
     beat, visit = store.last(Heartbeat), store.last(Visit, round__upto=upto)
+    reading = store.last(Visit, round__upto=upto, fault="")
     condition = store.last(Condition, changed=True, time_h__upto=until_h) if past else store.last(Condition)
     phase = (Phase.FINISHED if state.acts.finished else Phase.RUNNING) if past else record.phase()
     under_way = phase in (Phase.RUNNING, Phase.PAUSED)
-    time_h = past.end_h if past else max(beat.time_h if beat else 0.0, visit.end_h if visit else 0.0)
     # Once a campaign is over, a lamp that stays on for another no longer adds to its age.
     latest = max(filter(None, [condition if under_way else None, visit]), key=lambda row: row.time_h, default=None)
     next_round_h = record.settings.schedule.due_after(outcome.time_h) if outcome and under_way else None
-    decisions = [stored_decision(each) for each in store.all(Outcome, eventful=True, round__upto=upto)]
-    found = standing(state, decisions, _current_fit(record, state, outcome, is_past=bool(past)))
     alerts = record.open_alerts(until_h)
     well = rig_health(state, phase, alerts, condition, places_of(store)) if past else health(record)
-    reading = store.last(Visit, round__upto=upto, fault="")
-    return {
-        "name": store.campaign.name,
-        "id": store.campaign.uid,
-        "origin": store.campaign.origin,
-        "state": phase,
-        "controller": liveness(beat),
-        "activity": beat.activity if beat else None,
-        "heartbeat_utc_s": beat.utc_s if beat else None,
-        "time_h": time_h,
-        "age_h": latest.age_h if latest else 0.0,
-        "off_stress_h": max(latest.time_h - latest.age_h, 0.0) if latest else 0.0,
-        "unknown_light_h": condition.unknown_h if condition else 0.0,
-        "rounds": outcome.round + 1 if outcome else 0,
-        "sweeps": store.sweeps_upto(past.round) if past else store.length(schema.sweeps),
-        "last_reading_h": reading.end_h if reading else None,
-        "last_reading_utc_s": reading.utc_s if reading else None,
-        "next_round_h": next_round_h,
-        "alerts": [_alert(event, well) for event in alerts.values()],
-        "health": {
-            "measuring": well.measuring,
-            "problems": [{"text": each.text, "remedy": each.remedy} for each in well.problems],
-        },
-        "revisions": [_named(each, state.setup) for each in store.all(Revision, time_h__upto=until_h)],
-        **found,
-        "predicted_end_h": _not_before(found["predicted_end_h"], next_round_h) if next_round_h else None,
-    }
+    outlook = _outlook(record, state, outcome, is_past=bool(past))
+    found = standing(
+        state,
+        [stored_decision(each) for each in store.all(Outcome, eventful=True, round__upto=upto)],
+        replace(outlook, end_h=_not_before(outlook.end_h, next_round_h) if next_round_h else None),
+        time_h=past.end_h if past else max(beat.time_h if beat else 0.0, visit.end_h if visit else 0.0),
+        rounds=outcome.round + 1 if outcome else 0,
+        sweeps=store.sweeps_upto(past.round) if past else store.length(schema.sweeps),
+    )
+    return Status(
+        **vars(replace(found, name=store.campaign.name, state=phase)),
+        id=store.campaign.uid,
+        origin=store.campaign.origin,
+        controller=liveness(beat),
+        activity=beat.activity if beat else None,
+        heartbeat_utc_s=beat.utc_s if beat else None,
+        age_h=latest.age_h if latest else 0.0,
+        off_stress_h=max(latest.time_h - latest.age_h, 0.0) if latest else 0.0,
+        unknown_light_h=condition.unknown_h if condition else 0.0,
+        last_reading_h=reading.end_h if reading else None,
+        last_reading_utc_s=reading.utc_s if reading else None,
+        next_round_h=next_round_h,
+        alerts=[_in_todays_words(event, well) for event in alerts.values()],
+        health=well,
+        revisions=[
+            replace(each, cell=state.setup.name(each.cell)) for each in store.all(Revision, time_h__upto=until_h)
+        ],
+    )
 
 
-def standing(state: CampaignState, decisions: Sequence[Decision], fitted: Json) -> Json:
-    """The part that the evidence and the acts alone determine."""
+def standing(
+    state: CampaignState, decisions: Sequence[Decision], outlook: Outlook, time_h: float, rounds: int, sweeps: int
+) -> Standing:
     verdicts, setup = state.verdicts, state.setup
-    take_out = [{"cell": name, "time_h": time_h} for name, time_h in state.take_out]
-    loads = state.settings.load.by_cell(state.settings.devices)
-    own_keys = ("answer", "forecasts", "actions_seen")
-    return {
-        "answer": fitted["answer"],
-        "plan": plan_as_json(state.plan) | {"text": state.plan.describe()},
-        "level": state.rules.level,
-        "failures": len(verdicts.in_state(CellState.FAILED)),
-        "on_test": len(verdicts.active),
-        "cell_hours": sum(cell.upper_h or cell.lost_h or max(cell.age_h, cell.lower_h) for cell in verdicts.cells),
-        "noise": verdicts.repeat_noise,
-        "light_suns": verdicts.light.suns,
-        "take_out": take_out,
-        "statements": [_named(action, setup) for action in state.actions if action.kind in STATEMENTS],
-        "devices": [_device(cell, state, fitted["forecasts"], loads) for cell in verdicts.cells],
-        "decisions": [decision_as_json(decision, setup) for decision in decisions],
-        "predicted_end_h": fitted["predicted_end_h"],
-        "fit": {key: value for key, value in fitted.items() if key not in own_keys} if fitted["models"] else None,
-    }
-
-
-def decision_as_json(decision: Decision, setup: Setup) -> Json:
-    cells = {kind: setup.names(getattr(decision, kind)) for kind in (*DEPARTURES, "held", "returned")}
-    return asdict(decision) | cells
-
-
-def _current_fit(record: Record, state: CampaignState, outcome: Outcome | None, is_past: bool) -> Json:
-    """The stored one, unless evidence has come since that it should have seen."""
-    last_round = outcome.round if outcome else -1
-    stored = record.store.last(Refit, round__upto=last_round)
-    if stored is None:
-        return _fits.made(state, lambda: _fitted_now(state, None))
-    if "answer" not in stored.result:
-        # Format 0001's final fit may have been quoted, so it stands until the operator changes something.
-        stands = state.acts.finished and not any(action.who and changes_verdicts(action) for action in state.actions)
-        return _fits.made(state, lambda: _fitted_now(state, stored.result if stands else None))
-    changed, seen = record.store.last(Outcome, eventful=True, round__upto=last_round), stored.result["actions_seen"]
-    if (
-        (changed and changed.round > stored.round)
-        or seen > len(state.actions)
-        or any(map(changes_verdicts, state.actions[seen:]))
-    ):
-        return _fits.made(state, lambda: _fitted_now(state, None))
-    if is_past and stored.round < last_round:
-        return _fits.made(state, lambda: _fitted_now(state, stored.result))
-    return stored.result
-
-
-def _fitted_now(state: CampaignState, models: Json | None) -> Json:
-    """With stored `models`, only the answer is made anew."""
-    from daq.record.refit import answer_and_forecasts, refit  # these load SciPy, which `status` can mostly do without
-
-    return refit(state) if models is None else models | answer_and_forecasts(state)
+    return Standing(
+        result=outlook.result,
+        plan=state.plan,
+        failures=len(verdicts.in_state(CellState.FAILED)),
+        on_test=len(verdicts.active),
+        cell_hours=sum(cell.upper_h or cell.lost_h or max(cell.age_h, cell.lower_h) for cell in verdicts.cells),
+        noise=verdicts.repeat_noise,
+        light_suns=verdicts.light.suns,
+        take_out=[TakeOut(name, time_h) for name, time_h in state.take_out],
+        statements=[replace(each, cell=setup.name(each.cell)) for each in state.actions if each.kind in STATEMENTS],
+        decisions=[_with_names(decision, setup) for decision in decisions],
+        predicted_end_h=outlook.end_h,
+        name=state.settings.name,
+        state=state.phase,
+        time_h=time_h,
+        rounds=rounds,
+        sweeps=sweeps,
+    )
 
 
 def changes_verdicts(action: Action) -> bool:
     return action.kind in (*STATEMENTS, ActionKind.WITHDRAW, ActionKind.TAKEN_OUT, ActionKind.ABORT)
 
 
-def _not_before(estimate: Json | None, earliest_h: float) -> Json | None:
+def _with_names(decision: Decision, setup: Setup) -> Decision:
+    named: Json = {kind: setup.names(getattr(decision, kind)) for kind in (*DEPARTURES, "held", "returned")}
+    return replace(decision, **named)
+
+
+def _outlook(record: Record, state: CampaignState, outcome: Outcome | None, is_past: bool) -> Outlook:
+    """The stored refit stands only if it has seen all the evidence, so that no command differs from `status`."""
+    last_round = outcome.round if outcome else -1
+    stored = record.store.last(Refit, round__upto=last_round)
+    if stored is None:
+        return outlook_now(state)
+    if "actions_seen" not in stored.result:
+        # Format 0001's final fit may have been quoted, so it stands until the operator changes something.
+        stands = state.acts.finished and not any(action.who and changes_verdicts(action) for action in state.actions)
+        return with_stored_fits(state, stored.result) if stands else outlook_now(state)
+    seen = stored.result["actions_seen"]
+    if seen > len(state.actions) or any(map(changes_verdicts, state.actions[seen:])):
+        return outlook_now(state)
+    if stored.round == last_round and stored.result.get("analysis") == ANALYSIS_VERSION:
+        return stored_outlook(state, stored.result)
+    # A past round is shown with the models that were known then, unless a cell has left the test since they were.
+    changed = record.store.last(Outcome, eventful=True, round__upto=last_round)
+    if is_past and not (changed and changed.round > stored.round):
+        return with_stored_fits(state, stored.result)
+    return outlook_now(state)
+
+
+def _not_before(end_h: Estimate | None, earliest_h: float) -> Estimate | None:
     """An outage since the last fit moves the end too."""
-    return estimate and {key: None if value is None else max(value, earliest_h) for key, value in estimate.items()}
+    return end_h and Estimate(*(None if each is None else max(each, earliest_h) for each in vars(end_h).values()))
 
 
-def _alert(event: Event, well: Health) -> Json:
-    """It keeps the time at which it was raised, and has today's words."""
-    today = {each.topic: {"text": each.text, "remedy": each.remedy} for each in well.problems}
-    return {key: value for key, value in asdict(event).items() if key != "notify"} | today.get(event.topic, {})
-
-
-def _named(row: Action | Revision, setup: Setup) -> Json:
-    return asdict(row) | {"cell": setup.name(row.cell)}
-
-
-def _device(cell: CellVerdict, state: CampaignState, forecasts: Json, loads: dict[str, LoadMode]) -> Json:
-    device = state.setup.cells[cell.name]
-    return {
-        "name": device.label,
-        "channel": device.channel,
-        "group": state.groups[device.label],
-        "load": loads[device.label],
-        "state": cell.state,
-        "reason": cell.reason,
-        "doubt": cell.doubt,
-        "cause": cell.cause,
-        "age_h": cell.age_h,
-        "lower_h": cell.lower_h,
-        "upper_h": cell.upper_h,
-        "t80_h": cell.t80_h,
-        "initial_percent": cell.initial,
-        "relative": cell.efficiency / cell.initial if cell.initial and cell.efficiency is not None else None,
-        **forecasts.get(device.label, NO_FORECAST),
-    }
+def _in_todays_words(alert: Event, well: Health) -> Event:
+    """It keeps the time at which it was raised."""
+    today = next((each for each in well.problems if each.topic == alert.topic), None)
+    return replace(alert, text=today.text, remedy=today.remedy) if today else alert

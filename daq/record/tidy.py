@@ -3,13 +3,16 @@
 from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime
 from itertools import repeat
-from math import inf
+from math import inf, isnan
 from typing import Any
+
+import numpy as np
 
 from analysis.campaign.acts import DEPARTURES
 from analysis.campaign.verdicts import CellState
+from analysis.dataset import FIGURES, Cells
 from daq.record.acts import stored_decision
-from daq.record.lifetimes import counted_cells, ends_of
+from daq.record.cells import cells_of
 from daq.record.perovskite_database import perovskite_database
 from daq.record.record import Record
 from daq.record.tracked import tracking_rows
@@ -60,27 +63,44 @@ def measurements(record: Record) -> Rows:
 
 def readings(record: Record) -> Rows:
     """What today's verdicts make of each round: an efficiency corrected for the lamp if it counts, and what is odd."""
-    yield "cell", "round", "age_h", "pce_percent", "cause", "state", "suns"
     state = record.state()
-    found, cells = state.verdicts.readings, state.verdicts.cells
+    found, verdicts, cells = state.verdicts.readings, state.verdicts.cells, cells_of(state)
+    about, attributes = _attributes(cells)
+    figures = {name: np.full(found.cell.size, np.nan) for name in FIGURES}
+    for index, cell in enumerate(cells):
+        for name, values in figures.items():
+            values[found.cell == index] = getattr(cell.readings, name)
+    yield "cell", "round", "age_h", "pce_percent", "cause", "state", "suns", *about, *figures
     last_rounds = dict(zip(found.cell.tolist(), found.round.tolist(), strict=True))
-    since = [cell.upper_round or cell.lost_round or last_rounds.get(index, 0) for index, cell in enumerate(cells)]
+    since = [cell.upper_round or cell.lost_round or last_rounds.get(index, 0) for index, cell in enumerate(verdicts)]
     columns = found.cell, found.round, found.age_h, found.efficiency, found.counts, found.cause, found.suns
-    for index, round_, age_h, efficiency, counts, cause, suns in zip(*(each.tolist() for each in columns), strict=True):
-        cell = cells[index]
-        then = cell.state if round_ >= since[index] or cell.state == CellState.EXCLUDED else CellState.ACTIVE
-        yield state.setup.name(cell.name), round_, age_h, efficiency if counts else None, str(cause), str(then), suns
+    for row in zip(*(each.tolist() for each in (*columns, *figures.values())), strict=True):
+        index, round_, age_h, efficiency, counts, cause, suns, *more = row
+        cell = cells.cells[index]
+        then = cell.state if round_ >= since[index] or cell.state is CellState.EXCLUDED else CellState.ACTIVE
+        judged = efficiency if counts else None, str(cause), str(then), suns
+        yield cell.name, round_, age_h, *judged, *attributes[index], *(None if isnan(each) else each for each in more)
 
 
 def lifetimes(record: Record) -> Rows:
-    yield "cell", "lower_h", "upper_h", "failed", "state", "t80_h", "group", "lower_round", "upper_round"
-    state = record.state()
-    for cell in counted_cells(state):
-        lower_h, upper_h, lower_round, upper_round = ends_of(cell)
-        failure = int(upper_h < inf), str(cell.state), cell.t80_h
-        # Cells that joined later have the same rounds at other ages, so the rounds would mislead a fit.
-        rounds = (None, None) if state.setup.added else (lower_round, None if upper_round == inf else upper_round)
-        yield state.setup.name(cell.name), lower_h, upper_h, *failure, state.group_of(cell.name), *rounds
+    cells = cells_of(record.state())
+    about, attributes = _attributes(cells, without="group")
+    yield "cell", "lower_h", "upper_h", "failed", "state", "t80_h", "group", "lower_round", "upper_round", *about
+    for cell, own in zip(cells, attributes, strict=True):
+        if cell.has_lifetime:
+            ends = cell.lower_h, inf if cell.upper_h is None else max(cell.upper_h, 1e-9)
+            rounds = [None if each in (None, inf) else each for each in cell.rounds or (None, None)]
+            yield cell.name, *ends, int(cell.failed), str(cell.state), cell.t80_h, cells.group_of(cell), *rounds, *own
+
+
+def _attributes(cells: Cells, without: str = "") -> tuple[list[str], list[list[str | None]]]:
+    """The names of the attributes that some cell has, and each cell's values.
+
+    The channel is left out, since a reader of the table might take it for the cell's name.
+    """
+    names = list(dict.fromkeys(key for cell in cells for key in cell.attributes))
+    names = [name for name in names if name not in ("channel", without)]
+    return names, [[cell.attributes.get(name) for name in names] for cell in cells]
 
 
 def decisions(record: Record) -> Rows:

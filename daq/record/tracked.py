@@ -1,19 +1,21 @@
 """What a campaign has stored about its cells' loads: the tracked power, and how much of the time each load held."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from analysis.arrays import Array
+from analysis.arrays import Array, Mask
+from analysis.dataset import Cell, Cells, Series
+from daq.record.cells import cells_of
 from daq.record.record import Record
-from daq.record.tracked_light import suns_during
 from daq.settings.campaign import Settings
 from daq.settings.load import LoadMode
 from db import schema
 
 COLUMNS = ("time_h", "age_h", "held_h", "voltage_v", "current_a")
+STEADY = 0.03  # light that changes by more than this share has not merely drifted
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,17 +46,24 @@ def tracked_course(record: Record, name: str, until_h: float | None = None) -> T
     time_h, age_h, held_h, voltage_v, current_a = np.array([tuple(row) for row in rows]).reshape(-1, len(COLUMNS)).T
     settings = record.settings
     one_sun_w = 1e-3 * settings.sweep.irradiance_mw_cm2 * (settings.cells[name].area_cm2 or np.nan)
-    suns = suns_during(record, key, time_h, held_h) if rows else time_h
+    suns = _suns_during(record, key, time_h, held_h) if rows else time_h
     efficiency = -100 * voltage_v * current_a / (one_sun_w * suns)
     return TrackedCourse(time_h, age_h, held_h, voltage_v, current_a, efficiency)
 
 
-def tracked_series(record: Record, name: str, until_h: float | None = None) -> tuple[Array, Array]:
-    """Age in h and efficiency in %, fit for `find_t80`: points in known light only, at rising ages."""
-    course = tracked_course(record, name, until_h)
-    kept = np.isfinite(course.efficiency)
-    age_h, first = np.unique(course.age_h[kept], return_index=True)
-    return age_h, np.maximum(course.efficiency[kept][first], 0.0)
+def tracked_cells(record: Record, upto: int | None = None, until_h: float | None = None) -> Cells:
+    """The held cells, with their tracked power as their readings, judged by the campaign's rule."""
+    state = record.state(upto)
+    swept, held = cells_of(state), state.settings.load.held(state.settings.devices)
+    cells = []
+    for cell in (cell for cell in swept if cell.name in held):
+        course = tracked_course(record, record.setup.name(state.setup.key(cell.name) or cell.name), until_h)
+        known = np.isfinite(course.efficiency)
+        age_h, first = np.unique(course.age_h[known], return_index=True)
+        readings = Series.of(age_h, np.maximum(course.efficiency[known][first], 0.0))
+        cells.append(Cell(cell.name, readings, cell.attributes, programme=cell.programme))
+    # The points are far denser than rounds, so a failure must last as in any logger's series.
+    return swept.with_cells(cells).judged(replace(state.rules.failure_rule, window=None))
 
 
 def tracking_rows(record: Record) -> Iterator[Sequence[Any]]:
@@ -96,3 +105,44 @@ def _share_held(record: Record, name: str) -> float:
         return 0.0
     held_h = sum(point.held_h for point in points)
     return float(held_h / max(max(visits[-1].time_h, points[-1].time_h) - visits[0].time_h, held_h))
+
+
+def _suns_during(record: Record, key: str, time_h: Array, held_h: Array) -> Array:
+    """For each point, the light that was asked for, times the lamp's level as judged in the rounds around it.
+
+    NaN if the cell was in the dark, if the light changed, or if the operator has declared that time void.
+    """
+    state = record.state()
+    polls = record.store.columns(schema.conditions, ("time_h", "suns", "lit", "light_a"))
+    readings, visits = state.verdicts.readings, state.visits
+    # One reading stands for each round in which any counted.
+    chosen = np.flatnonzero(readings.counts)[np.unique(readings.round[readings.counts], return_index=True)[1]]
+    if not (polls and chosen.size):
+        return np.full(time_h.size, np.nan)
+    round_h, level = visits.time_h[readings.visit[chosen]], readings.suns[chosen]
+    poll_h, asked, lit, light_a = np.array([tuple(poll) for poll in polls], dtype=float).T
+    asked = np.where((asked > 0) & (lit != 0), asked, np.nan)
+
+    # A poll's photodiode shows a change that came and went between two rounds.
+    strayed = np.abs(
+        light_a / asked / np.interp(poll_h, round_h, visits.light_a[readings.visit[chosen]]).clip(1e-12) - 1
+    )
+    asked[strayed > STEADY] = np.nan
+    first, middle, last = (asked[_last_before(poll_h, time_h + share * held_h)] for share in (-1, 0, 0.5))
+    known = np.isclose(first, middle, rtol=STEADY) & np.isclose(last, middle, rtol=STEADY)
+
+    stepped = np.append(np.abs(np.diff(np.log(level))) > STEADY, False)
+    known &= ~stepped[_last_before(round_h, time_h)] & ~_voided(record, key, time_h)
+    return np.where(known, middle * np.interp(time_h, round_h, level), np.nan)
+
+
+def _last_before(times_h: Array, at_h: Array) -> np.ndarray:
+    return np.maximum(times_h.searchsorted(at_h) - 1, 0)
+
+
+def _voided(record: Record, key: str, time_h: Array) -> Mask:
+    found = np.zeros(time_h.size, dtype=bool)
+    for void in record.state().evidence.voids:
+        if not void.photodiode and void.cell in (None, key):
+            found |= (time_h >= void.from_h) & (time_h <= void.to_h)
+    return found

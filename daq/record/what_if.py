@@ -1,6 +1,6 @@
 """Replays a campaign's readings under another plan or failure rule."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +11,11 @@ from analysis.plan import SCHEMES, scheme_name
 from daq.record.acts import stored_decision
 from daq.record.evidence import visits_of
 from daq.record.record import Record
-from daq.record.refit import refit
+from daq.record.refit import outlook_now
 from daq.record.replay import reassessed
 from daq.record.rerun import run_plan
 from daq.record.state import CampaignState
-from daq.record.status import standing, status
+from daq.record.status import Standing, Status, standing, status_of
 from daq.settings.campaign import Settings
 from daq.settings.changes import differences, is_harmless
 from daq.settings.sections import read_toml, validated
@@ -31,34 +31,43 @@ ABOUT_READINGS = (
 )
 
 
-def what_if(record: Record, path: Path) -> Json:
-    """The status that the changes would have given, with the "original" beside it."""
+@dataclass(frozen=True)
+class WhatIf:
+    """Where the `changes` would have led. `missing` has the cells whose readings run out, and from when."""
+
+    standing: Standing
+    original: Status
+    changes: list[str]
+    missing: dict[str, float]
+    warnings: list[str]
+
+    def as_json(self) -> Json:
+        return self.standing.as_json() | {
+            "changes": self.changes,
+            "missing": [{"name": name, "from_h": from_h} for name, from_h in self.missing.items()],
+            "complete": not self.warnings,
+            "warnings": self.warnings,
+            "original": self.original.as_json(),
+        }
+
+
+def what_if(record: Record, path: Path) -> WhatIf:
     settings, changes = changed_settings(record.settings, path)
     whole, starts = _from_time_zero(record, settings)
     if not starts:
         raise InputError(f"{path}: the campaign has no reading at or after time zero")
     state, outcomes = run_plan(whole, starts)
     decisions = [stored_decision(outcome) for outcome in outcomes if outcome.eventful]
-    missing = [
-        {"name": state.setup.name(key), "from_h": departure.time_h}
+    missing = {
+        state.setup.name(key): departure.time_h
         for key, departure in state.acts.left.items()
         if departure.why == Why.NO_READINGS
-    ]
-    warnings = _warnings(record, settings, len(missing), state.acts.finished)
-    original, outcome = status(record), record.outcome()
-    original |= {"time_h": outcome.time_h} if outcome else {}
-    return standing(state, decisions, refit(state)) | {
-        "name": original["name"],
-        "state": state.phase,
-        "rounds": outcomes[-1].round + 1,
-        "time_h": outcomes[-1].time_h,
-        "sweeps": original["sweeps"],
-        "changes": changes,
-        "missing": missing,
-        "complete": not warnings,
-        "warnings": warnings,
-        "original": original,
     }
+    original, outcome, last = status_of(record), record.outcome(), outcomes[-1]
+    if outcome:
+        original = replace(original, time_h=outcome.time_h)
+    found = standing(state, decisions, outlook_now(state), last.time_h, last.round + 1, original.sweeps)
+    return WhatIf(found, original, changes, missing, _warnings(record, settings, len(missing), state.acts.finished))
 
 
 def changed_settings(old: Settings, path: Path) -> tuple[Settings, list[str]]:

@@ -1,13 +1,10 @@
 """The pieces of a result, and how its numbers are written. All text in them is plain text."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from math import isfinite
-from typing import Any
 
+from analysis.estimate import Credible, Estimate
 from daq.report.plot import Plot
-
-Json = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -60,27 +57,26 @@ def unfolded(blocks: Iterable[Block], with_details: bool = True) -> Iterator[Blo
             yield block
 
 
-def strict(value: Any) -> Any:
-    """JSON has neither NaN nor infinity, so both become null."""
-    if isinstance(value, dict):
-        return {key: strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [strict(item) for item in value]
-    return None if isinstance(value, float) and not isfinite(value) else value
-
-
 def figure_of(value: float | None, digits: int = 4) -> str:
     if value is None:
         return "–"
     return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:.{digits}g}"
 
 
-def bounds(estimate: Mapping[str, Any], lower: str = "lower", upper: str = "upper") -> str:
-    low, high = estimate.get(lower), estimate.get(upper)
+def span(low: float | None, high: float | None) -> str:
     if low is None and high is None:
         return "–"
     return f"{'open' if low is None else figure_of(low)} to {'open' if high is None else figure_of(high)}"
 
 
-def with_bounds(estimate: Mapping[str, Any]) -> str:
-    return f"{figure_of(estimate['value'])} ({bounds(estimate)})"
+def bounds(estimate: Estimate | Credible | None) -> str:
+    return span(estimate.lower, estimate.upper) if estimate else "–"
+
+
+def with_bounds(estimate: Estimate) -> str:
+    return f"{figure_of(estimate.value)} ({bounds(estimate)})"
+
+
+def section(title: str, blocks: list[Block]) -> list[Block]:
+    """Without blocks it has no heading either."""
+    return [Heading(title), *blocks] if blocks else []

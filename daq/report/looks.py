@@ -1,6 +1,5 @@
 """The look of each group, which is the same in every table, page and figure."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -53,8 +52,3 @@ def look_at(place: int) -> Look:
     """Six colours and five dashes give thirty looks before one repeats."""
     dashes = list(Dash)
     return Look(COLOURS[place % len(COLOURS)], dashes[place % len(dashes)], GROUP_MARKERS[place % len(GROUP_MARKERS)])
-
-
-def looks_of(groups: Iterable[str]) -> dict[str, Look]:
-    """In order of first appearance."""
-    return {name: look_at(place) for place, name in enumerate(dict.fromkeys(groups))}

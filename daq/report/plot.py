@@ -3,12 +3,13 @@
 All text is plain text. A missing value is NaN or None, and an end of an interval that the data leave open is infinite.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from enum import StrEnum
 from math import inf, nan
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
+from analysis.estimate import Estimate
 from daq.report.looks import Look
 
 if TYPE_CHECKING:  # every command imports this file, and some need no NumPy
@@ -112,11 +113,11 @@ class Plot:
         return list(first.values()) if needed else []
 
 
-def ends_of(estimates: Sequence[Mapping[str, Any]]) -> tuple[list[float], list[float]]:
+def ends_of(estimates: Sequence[Estimate]) -> tuple[list[float], list[float]]:
     """The lower and the upper ends of some estimates, as a series takes them. One without any limit gets no bar."""
     lower, upper = [], []
     for each in estimates:
-        open_end = nan if each["lower"] is None and each["upper"] is None else inf
-        lower.append(-open_end if each["lower"] is None else each["lower"])
-        upper.append(open_end if each["upper"] is None else each["upper"])
+        open_end = nan if each.lower is None and each.upper is None else inf
+        lower.append(-open_end if each.lower is None else each.lower)
+        upper.append(open_end if each.upper is None else each.upper)
     return lower, upper

@@ -82,6 +82,8 @@ class Device(Section):
     group: Name | None = None
     substrate: Label | None = None
     batch: Label | None = None
+    # Whatever else tells the cells apart, such as { anneal = "100 C" }.
+    attributes: dict[Name, Label] = Field(default_factory=dict)
     polarity: Polarity | None = None
     mounted: Literal[False] | None = None
 

@@ -18,7 +18,8 @@ OVERLONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n
 Hours = Annotated[float, BeforeValidator(hours), PlainSerializer(lambda value: f"{value!r}h"), Field(le=1e7)]
 PositiveHours = Annotated[Hours, Field(gt=0)]
 Channel = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
-Name = Annotated[str, Field(min_length=1, max_length=200)]
+LONGEST_NAME = 200
+Name = Annotated[str, Field(min_length=1, max_length=LONGEST_NAME)]
 # People number their substrates and date their batches, and TOML takes both without quotes.
 Label = Annotated[Name, BeforeValidator(lambda value: str(value) if type(value) in (int, date) else value)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]

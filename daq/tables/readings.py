@@ -1,12 +1,13 @@
-"""The readings that an import starts from: out of users' files, or out of an earlier import."""
+"""The readings that an import starts from, out of users' files."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from math import isnan
 from pathlib import Path
 
 import numpy as np
 
 from analysis.errors import InputError
-from daq.record.record import Record
 from daq.settings.durations import hours as hours_in
 from daq.tables.hints import Hints
 from daq.tables.layout.files import notes_by_file, opened
@@ -19,7 +20,6 @@ from daq.tables.sweeps.over_time import lit_only, settled_times, timed_sweeps
 from db.samples import Sweep
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".iv", ".jv", ".asc")
-DATED_FROM_S = 1e8
 SKIP_FILES = Way("--skip-bad", "to leave such files out")
 ONE_MEASUREMENT = 0.1  # repeats of a sweep differ by less than this share
 
@@ -35,7 +35,8 @@ class Reading:
     sweeps: tuple[Sweep, ...] = ()
     area_cm2: float | None = None
     irradiance_mw_cm2: float = 100.0
-    group: str | None = None
+    attributes: Mapping[str, str] = field(default_factory=dict)
+    figures: Mapping[str, float] = field(default_factory=dict)  # Voc, Jsc and FF, where a table gives them
 
     def repeats(self, other: "Reading") -> bool:
         if not self.sweeps:
@@ -86,27 +87,6 @@ def from_files(paths: list[Path], hints: Hints) -> tuple[list[Reading], list[str
     return readings, notes_by_file(said) + notes
 
 
-def from_record(record: Record) -> list[Reading]:
-    readings = []
-    for visit, sweeps in record.store.swept():
-        dated, group = visit.utc_s > DATED_FROM_S + 3600 * visit.age_h, record.settings.cells[visit.cell].group
-        given = None if sweeps else visit.efficiency, tuple(sweeps), visit.area_cm2, visit.irradiance_mw_cm2, group
-        readings.append(Reading(visit.cell, visit.utc_s / 3600 if dated else visit.age_h, dated, *given))
-    return readings
-
-
-def merged(old: list[Reading], new: list[Reading]) -> list[Reading]:
-    known: dict[tuple[str, int], Reading] = {}
-    for reading in (*old, *new):
-        earlier = known.setdefault((reading.cell, round(3.6e6 * reading.hours)), reading)
-        if earlier is not reading and not reading.repeats(earlier):
-            when = "one timestamp" if reading.dated else f"{reading.hours:g} h"
-            raise InputError(f"duplicate timestamp: {reading.cell} has two different readings at {when}")
-    if len({reading.dated for reading in known.values()}) > 1:
-        raise InputError("some readings have timestamps and others elapsed times; import them as separate campaigns")
-    return list(known.values())
-
-
 def _late_starts(readings: list[Reading]) -> list[str]:
     firsts: dict[str, float] = {}
     for reading in readings:
@@ -129,10 +109,17 @@ def _tables_in(folder: Path) -> list[Path]:
 
 def _readings(series: Series, hints: Hints) -> list[Reading]:
     zero_h, dated = (series.start_utc_s or 0.0) / 3600, series.start_utc_s is not None
-    points = zip(series.time_h.tolist(), series.value.tolist(), strict=True)
+    columns = (each.tolist() for each in (series.time_h, series.value, *series.figures.values()))
     return [
-        Reading(hints.cell or series.name, zero_h + time_h, dated, value, group=series.group)
-        for time_h, value in points
+        Reading(
+            hints.cell or series.name,
+            zero_h + time_h,
+            dated,
+            value,
+            attributes=series.attributes,
+            figures={name: figure for name, figure in zip(series.figures, figures, strict=True) if not isnan(figure)},
+        )
+        for time_h, value, *figures in zip(*columns, strict=True)
     ]
 
 

@@ -13,8 +13,7 @@ from analysis.lifetime.likelihood import Model
 from analysis.lifetime.quantities import Quantities
 from analysis.lifetime.rows import without_repeats
 from analysis.lifetime.solve import solve
-from analysis.summary import summarise
-from tests.support import PUBLISHED, columns
+from tests.support import PUBLISHED, columns, summarise
 
 
 def perovskite(name="perovskite_t80.csv"):

@@ -120,7 +120,7 @@ def test_the_log_rank_test_counts_only_those_who_have_entered():
     for age, stress in table.loc[table.failed, ["time", "stress"]].to_numpy():
         share = (table.stress[(table.entry < age) & (table.time >= age)] == 2).mean()
         excess, variance = excess + (stress == 2) - share, variance + share * (1 - share)
-    assert log_rank(sample_of(table, group=table.stress.astype(str)))["statistic"] == approx(excess**2 / variance)
+    assert log_rank(sample_of(table, group=table.stress.astype(str))).statistic == approx(excess**2 / variance)
 
 
 def test_the_bootstrap_and_the_posterior_resemble_the_profile():

@@ -1,4 +1,4 @@
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pandas as pd
@@ -10,9 +10,10 @@ from scipy import integrate, stats
 
 from analysis import InputError, Law, Lifetimes, bootstrap, fit_accelerated, posterior, two_stage_line
 from analysis.lifetime.families import FAMILIES
-from analysis.summary import Options, compare_groups, summarise
+from analysis.model_fitting import hazard_ratios
+from analysis.options import Options
 from tests.analysis.test_fitting import FORMULAS
-from tests.support import PUBLISHED, columns, measured
+from tests.support import PUBLISHED, columns, measured, summarise
 
 
 def led():
@@ -60,7 +61,7 @@ def test_lighting_step_stress(law):
 
 
 def test_bootstrap_of_a_step_at_a_failure_count_finds_the_exact_f_interval():
-    model = summarise(lighting(), ["exponential"], Options(bootstrap=8000), Law("step", change_after=[16]))["models"][0]
+    model = summarise(lighting(), ["exponential"], Law("step", change_after=[16]), bootstrap=8000)["models"][0]
     exact, found = model["chi_square"]["acceleration"], model["bootstrap"]["studentised"]["acceleration"]
     assert found == approx(exact, rel=0.03)
 
@@ -94,7 +95,7 @@ def test_interval_censored_ics():
     table = columns(measured("meeker-escobar/ic_device_interval.csv"))
     upper, kelvin = np.where(table["event"] == "Right", np.inf, table["upper"]), table["celsius"] + 273.15
     data = Lifetimes.intervals(table["lower"], upper, table["count"], covariates={"temperature_k": kelvin})
-    model = summarise(data, ["lognormal"], Options(bootstrap=200), Law("arrhenius", use=323.15))["models"][0]
+    model = summarise(data, ["lognormal"], Law("arrhenius", use=323.15), bootstrap=200)["models"][0]
     assert (model["params"]["ea_ev"], model["loglik"]) == (approx(0.8265, abs=1e-4), approx(-88.358, abs=1e-3))
     assert model["bootstrap"]["percentile"]["ea_ev"] == approx(model["intervals"]["ea_ev"], rel=0.12)
     assert "Far extrapolation" in model["warnings"][0]
@@ -145,10 +146,10 @@ def test_phc_groups_and_covariates():
     group, thickness = np.repeat(["A", "B"], 400), rng.uniform(300, 500, 800)
     rate = 0.02 * np.where(group == "B", 0.5, 1) * 1.004 ** (thickness - 400)
     t = np.log1p(rng.standard_exponential(800) / rate) ** 2
-    found = compare_groups(Lifetimes.right_censored(t, group=group, covariates={"thickness": thickness}))
-    for ratio, truth in zip(found["ratios"], (0.5, 1.004), strict=True):
-        assert ratio["lower"] < truth < ratio["upper"]
-    assert found["test"]["p_value"] < 1e-9
+    found = hazard_ratios(Lifetimes.right_censored(t, group=group, covariates={"thickness": thickness}), Options())
+    for ratio, truth in zip(found.ratios.values(), (0.5, 1.004), strict=True):
+        assert ratio.lower < truth < ratio.upper
+    assert found.test.p_value < 1e-9
 
 
 def test_designs_that_identify_nothing():
@@ -164,13 +165,13 @@ def test_the_group_test_of_lognormal_lives_is_students():
     first, second = np.exp(np.random.default_rng(0).normal([[6], [6.5]], 0.4, (2, 4)))
     data = Lifetimes.right_censored([*first, *second], group=np.repeat(["a", "b"], 4))
     expected = stats.ttest_ind(np.log(first), np.log(second)).pvalue
-    assert compare_groups(data, model="lognormal")["test"]["p_value"] == approx(expected, rel=1e-5)
+    assert hazard_ratios(data, Options(), "lognormal").test.p_value == approx(expected, rel=1e-5)
 
 
 def test_the_log_rank_test_agrees_with_lifelines():
     rng = np.random.default_rng(0)
     hours, failed, group = np.ceil(20 * rng.weibull(2, 45)), rng.random(45) < 0.7, np.resize(["a", "b", "c"], 45)
-    found = compare_groups(Lifetimes.right_censored(hours, failed, group=group))["log_rank"]
+    found = asdict(hazard_ratios(Lifetimes.right_censored(hours, failed, group=group), Options()).log_rank)
     assert found["p_value"] == approx(multivariate_logrank_test(hours, group, failed).p_value)
 
 

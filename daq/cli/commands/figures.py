@@ -21,27 +21,26 @@ def figures(
     """Write each figure as PDF, PNG and the CSV of its points."""
     from analysis.errors import InputError
     from daq.cli.terminal import result, say
+    from daq.record.campaign import Campaign
     from daq.record.record import opened
-    from daq.record.status import status
     from daq.report.blocks import Block, Details, Lead, Remark
     from daq.report.figures.files import write_figures, write_text
     from daq.report.pages.report import campaign_figures
     from daq.report.text.methods import methods_paragraph
-    from daq.report.text.prepared import Prepared
 
     with opened(db, which) as record:
-        campaign = Prepared(record, status(record), every_round=True)
-        if not campaign.status["rounds"]:
+        campaign = Campaign(record, all_models=True)
+        if not campaign.status.rounds:
             raise InputError(f"{record.store.database.address}: no round has ended yet, so there is nothing to draw")
         blocks, methods = campaign_figures(campaign), methods_paragraph(campaign)
     files, notes = write_figures(output, blocks, width_mm)
     files.append(write_text(output / "methods.txt", methods))
     say(*notes)
-    answer, count = campaign.status["answer"], sum(file.suffix == ".pdf" for file in files)
+    answer, count = campaign.result.answer, sum(file.suffix == ".pdf" for file in files)
     shown: list[Block] = [
-        Lead(answer["text"]),
+        Lead(answer.text),
         Remark(f"Wrote {count} figures to {output}, with captions.txt and methods.txt."),
         Details([Remark(str(file)) for file in files]),
     ]
-    value = {"files": [str(file) for file in files], "answer": answer, "methods": methods, "notes": notes}
+    value = {"files": [str(file) for file in files], "answer": answer.as_json(), "methods": methods, "notes": notes}
     result(value, as_json, lambda: shown)

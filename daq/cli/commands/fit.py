@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from daq.cli import options as shared
 from daq.cli import reader_options as reader
-from daq.cli.options import AsJson, ReportPath, Which, app, fraction, hints_of, positive
+from daq.cli.options import AsJson, ReportPath, app, fraction, positive
 from daq.cli.reader_options import KeepImplausible, LightColumn, Restart, SkipBad, TableNumber, TemperatureUnit
 
 
@@ -36,10 +36,6 @@ Bootstrap = Annotated[int, Option(min=0, metavar="N", help="Run the test again N
 Gof = Annotated[bool, Option("--gof", help="Add four tests of fit.")]
 GofRuns = Annotated[int, Option(min=1, metavar="N", help="The runs behind their p-values.")]
 Seed = Annotated[int, Option(min=0, help="For all that is random.")]
-Level = Annotated[
-    float | None,
-    Option(callback=fraction, help="For efficiency series, the share that counts as failure; 0.8 by default."),
-]
 Scheme = Annotated[
     Path | None, Option("--plan", metavar="PLAN.toml", help="The [plan] that produced a table, for resampling.")
 ]
@@ -48,7 +44,7 @@ Scheme = Annotated[
 @app.command()
 def fit(
     context: typer.Context,
-    source: Annotated[str, Argument(metavar="FILE_OR_DB")],
+    sources: shared.Sources,
     model: Models = None,
     at: Times = None,
     intervals: Intervals = None,
@@ -67,7 +63,8 @@ def fit(
     stretched: Annotated[
         bool, Option("--stretched", help="Take each cell's stretched-exponential T80 as its lifetime.")
     ] = False,
-    level: Level = None,
+    level: shared.Level = None,
+    min_initial: shared.MinInitial = None,
     value: shared.ValueColumns = None,
     device: shared.DeviceColumns = None,
     dates: shared.Dates = None,
@@ -92,31 +89,22 @@ def fit(
     decimal: shared.Decimal = None,
     table: TableNumber = None,
     skip_bad: SkipBad = False,
-    which: Which = None,
+    names: shared.Campaigns = None,
     report: ReportPath = None,
     figures: shared.FiguresPath = None,
     as_json: AsJson = False,
 ) -> None:
     """Give each group's median life, and fit and compare lifetime models."""
-    from daq.cli import fitting
-    from daq.cli.lifetime_sources import plain_sample
-    from daq.cli.terminal import check_output
-    from daq.cli.unused_options import unused_options
+    from daq.cli.analysing import run
+    from daq.sources import Holds
 
-    check_output(report)
-    if stretched:
-        from daq.cli.cell_sources import stretched_sample
-
-        sample = stretched_sample(source, which, hints_of(context), level)
-    else:
-        sample = plain_sample(source, which, hints_of(context), lost_as_failed)
-    fitting.show(sample.under(plan), context.params, unused_options(context, [source]))
+    run(context, sources, Holds.SERIES if stretched else Holds.LIFETIMES)
 
 
 @app.command()
 def alt(
     context: typer.Context,
-    sources: Annotated[list[str], Argument(metavar="FILE_OR_DB...", help="One table, or any number of campaigns.")],
+    sources: shared.Sources,
     law: Annotated[str, Option(metavar="NAME", help="arrhenius, power, group, step or ramp.")] = "arrhenius",
     model: Models = None,
     use: Annotated[
@@ -126,7 +114,8 @@ def alt(
     paths: Annotated[
         bool, Option("--paths", help="Work from efficiency series, where few or no cells have failed.")
     ] = False,
-    level: Level = None,
+    level: shared.Level = None,
+    min_initial: shared.MinInitial = None,
     change_at: Annotated[list[str] | None, Option(metavar="T", help="The time of a step; may be repeated.")] = None,
     change_after: Annotated[list[int] | None, Option(metavar="N", help="A step at the Nth failure.")] = None,
     levels: Annotated[str | None, Option(metavar="A,B,…", help="The stress of each step.")] = None,
@@ -169,30 +158,16 @@ def alt(
     decimal: shared.Decimal = None,
     table: TableNumber = None,
     skip_bad: SkipBad = False,
-    names: Annotated[
-        list[str] | None, Option("--campaign", metavar="NAME", help="Which campaigns of a server.")
-    ] = None,
+    names: shared.Campaigns = None,
     report: ReportPath = None,
     figures: shared.FiguresPath = None,
     as_json: AsJson = False,
 ) -> None:
     """Analyse an accelerated test."""
-    from daq.cli.lifetime_sources import stressed_sample
-    from daq.cli.stress_options import checked_kind, with_law
-    from daq.cli.terminal import check_output
-    from daq.cli.unused_options import unused_options
+    from daq.cli.analysing import run
+    from daq.sources import Holds
 
-    check_output(report)
-    given = context.params | {"use": ",".join(use or ()) or None}
-    if paths:
-        from daq.cli import alt_paths
-
-        alt_paths.show(sources, names or [], hints_of(context), given, unused_options(context, sources))
-        return
-    from daq.cli import fitting
-
-    sample = with_law(stressed_sample(sources, names or [], hints_of(context), checked_kind(law)), given)
-    fitting.show(sample.under(plan), given, unused_options(context, sources))
+    run(context, sources, Holds.SERIES if paths else Holds.LIFETIMES)
 
 
 @app.command()
@@ -206,12 +181,12 @@ def study(
 ) -> None:
     """Compare plans and estimators by Monte Carlo."""
     from contextlib import nullcontext
-    from dataclasses import asdict, replace
+    from dataclasses import replace
 
     from analysis.study.run import recommend, run_study
     from daq.cli.cluster import on_cluster
     from daq.cli.terminal import check_output, progress, result, say
-    from daq.report.text.study import study_blocks
+    from daq.report.text.study import StudyReport, study_blocks
     from daq.settings.study import read_study
 
     check_output(report)
@@ -222,11 +197,10 @@ def study(
     with on_cluster(scheduler) if scheduler else nullcontext():
         plans = run_study(design, -1 if scheduler else workers, progress(asked.name))
     best = recommend(plans, asked.goal.quantity, asked.goal.relative_width) if asked.goal else None
-    found = {"name": asked.name, "runs": design.runs, "seed": design.seed, "plans": [asdict(plan) for plan in plans]}
-    found |= {"goal": asked.goal and asked.goal.model_dump(), "recommended": best and best.name}
+    found = StudyReport(asked.name, design.runs, design.seed, plans, asked.goal, best.name if best else None)
     if report:
-        from daq.report.figures.lifetimes import precision_against_duration
         from daq.report.pages.report import write_report
+        from daq.report.text.study import precision_against_duration
 
         write_report(report, f"Study: {asked.name}", [*precision_against_duration(found), *study_blocks(found)])
-    result(found, as_json, lambda: study_blocks(found))
+    result(found.as_json(), as_json, lambda: study_blocks(found))

@@ -58,7 +58,7 @@ def import_(
     from daq.cli.terminal import result, say
     from daq.record.importing import import_readings
     from daq.record.record import opened
-    from daq.record.status import status
+    from daq.record.status import status_of
     from daq.report.text.campaign import overview_blocks
     from daq.tables.readings import from_files
     from db.address import Address
@@ -68,5 +68,5 @@ def import_(
     added = import_readings(Address.parse(db), name, readings, rule)
     say(*notes, f"{added:,} of {len(readings):,} readings were new.")
     with opened(db, name) as record:
-        now = status(record)
-    result(now | {"added": added, "notes": notes}, as_json, lambda: overview_blocks(now))
+        now = status_of(record)
+    result(now.as_json() | {"added": added, "notes": notes}, as_json, lambda: overview_blocks(now))

@@ -35,7 +35,7 @@ def iv(
 ) -> None:
     """Give Voc, Jsc, FF and PCE of saved sweeps."""
     from daq.cli.terminal import result, say
-    from daq.report.text.cells import curve_blocks
+    from daq.report.text.curves import curve_blocks
     from daq.tables.layout.files import notes_by_file
     from daq.tables.sweeps import read_sweeps
 

@@ -26,7 +26,12 @@ def replay(
     from daq.report.text.campaign import replay_blocks, what_if_blocks
 
     with opened(db, which) as record:
-        found = what_if(record, changes) if changes else replayed(record)
-    result(found, as_json, lambda: (what_if_blocks if changes else replay_blocks)(found))
-    say(*(found["warnings" if changes else "differences"] if as_json else []))
-    raise typer.Exit(0 if changes or found["agrees"] else 1)
+        if changes:
+            supposed = what_if(record, changes)
+            result(supposed.as_json(), as_json, lambda: what_if_blocks(supposed))
+            say(*supposed.warnings if as_json else [])
+            return
+        found = replayed(record)
+    result(found.as_json(), as_json, lambda: replay_blocks(found))
+    say(*found.differences if as_json else [])
+    raise typer.Exit(0 if found.agrees else 1)

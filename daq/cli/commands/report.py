@@ -19,18 +19,17 @@ def report(
     """Write one self-contained HTML report."""
     with without_collection():
         from daq.cli.terminal import check_output, result
+        from daq.record.campaign import Campaign
         from daq.record.record import opened
-        from daq.record.status import status
         from daq.report.blocks import Lead, Remark
         from daq.report.pages.report import campaign_blocks, write_report
         from daq.report.text.methods import methods_paragraph
-        from daq.report.text.prepared import Prepared
 
     check_output(output)
     with without_collection(), opened(db, which) as record:
-        campaign = Prepared(record, status(record))
+        campaign = Campaign(record, all_models=True)
         blocks, methods = campaign_blocks(campaign), methods_paragraph(campaign)
-    write_report(output, f"Aging test: {campaign.status['name']}", blocks)
-    answer = campaign.status["answer"]
-    value = {"file": str(output), "answer": answer, "methods": methods}
-    result(value, as_json, lambda: [Lead(answer["text"]), Remark(f"Wrote {output}.")])
+    write_report(output, f"Aging test: {campaign.status.name}", blocks)
+    answer = campaign.result.answer
+    value = {"file": str(output), "answer": answer.as_json(), "methods": methods}
+    result(value, as_json, lambda: [Lead(answer.text), Remark(f"Wrote {output}.")])

@@ -137,9 +137,13 @@ def _progress(simulated: bool, rounds: int | None = None, with_name: bool = Fals
 def _summary(files: "list[CampaignFile]", as_json: bool) -> None:
     """The JSON of one campaign is its status, and that of several is a list of them under "campaigns"."""
     from daq.cli.terminal import result
-    from daq.record.notebook import StoredCampaign
+    from daq.record.record import opened
+    from daq.record.status import status_of
     from daq.report.text.campaign import status_blocks
 
-    each = [StoredCampaign(file.address, file.settings.name).status() for file in files]
-    value = each[0] if len(each) == 1 else {"campaigns": each}
+    each = []
+    for file in files:
+        with opened(file.address, file.settings.name) as record:
+            each.append(status_of(record))
+    value = each[0].as_json() if len(each) == 1 else {"campaigns": [now.as_json() for now in each]}
     result(value, as_json, lambda: [block for now in each for block in status_blocks(now)])

@@ -23,15 +23,14 @@ def status(
     with without_collection():
         from daq.cli.terminal import result
         from daq.record.record import opened
-        from daq.record.status import status as status_of
+        from daq.record.status import status_of
         from daq.report.text.campaign import status_blocks
 
     if watch:
         from daq.cli.status_watch import watch_until_ended
-        from daq.record.notebook import StoredCampaign
 
         with suppress(KeyboardInterrupt):
-            watch_until_ended(StoredCampaign(db, which))
+            watch_until_ended(db, which)
     with without_collection(), opened(db, which) as record:
         now = status_of(record)
-    result(now, as_json, lambda: status_blocks(now))
+    result(now.as_json() if as_json else None, as_json, lambda: status_blocks(now))

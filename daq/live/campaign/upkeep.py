@@ -5,6 +5,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 
 from daq.live.alerts import Notifier
+from daq.live.alerts.summary import daily_summary
 from daq.live.background import Errand
 from daq.live.backups import Backups
 from daq.live.recording.events import EventLog
@@ -13,8 +14,7 @@ from daq.record.alerts import Alert, Topic
 from daq.record.record import Record
 from daq.record.refit import refit
 from daq.record.state import CampaignState
-from daq.record.status import status
-from daq.report.text.summary import daily_summary
+from daq.record.status import status_of
 from daq.settings.campaign import CampaignFile
 from db.errors import StorageError
 from db.rows import Refit
@@ -99,7 +99,7 @@ class Upkeep:
             self._events.alert(Alert(Topic.STORAGE, text))
 
     def send_summary(self) -> None:
-        if now := self._records.read(lambda store: status(Record(store)), LONG_READ_S):
+        if now := self._records.read(lambda store: status_of(Record(store)), LONG_READ_S):
             self._events.tell("summary", f"Daily summary. {daily_summary(now)}", notify=True)
 
     def close(self) -> None:

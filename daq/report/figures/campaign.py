@@ -2,72 +2,80 @@
 
 from collections.abc import Sequence
 
-from analysis.arrays import Array
+import numpy as np
+
+from analysis.arrays import Array, Indices
 from analysis.campaign.acts import DEPARTURES
-from daq.record.cells import Course
-from daq.record.record import Record
-from daq.report.blocks import Json
+from analysis.campaign.verdicts import CellState
+from analysis.dataset import Cell
+from analysis.models import Fits
+from daq.record.campaign import Campaign
+from daq.record.state import CampaignState
+from daq.record.status import Status
 from daq.report.figures.cells import iv_plot, power_quadrant
 from daq.report.figures.geometry import log_axis
-from daq.report.looks import look_at
+from daq.report.groups import Group, groups_of
+from daq.report.looks import GREY, INK, Dash, Look, look_at
 from daq.report.plot import Axis, Line, Plot, ends_of
 from daq.report.text.fits import TITLES
-from daq.report.text.groups import Group
-from db.rows import Refit
+from db.rows import Condition
 
 TIME = Axis("time (h)", "time_h")
+MOST_POINTS = 2000
+# None of these is a group's colour.
+SET = Look(GREY)
+MEASURED = Look(INK)
+AIR = Look(INK, Dash.DOT)
+ESTIMATED = Look(INK, Dash.DOT)
 
 
-def on_test_plots(status: Json, groups: Sequence[Group]) -> list[Plot]:
+def on_test_plots(status: Status, groups: Sequence[Group]) -> list[Plot]:
     """None until a cell has left the test."""
-    left_at = {name: each["time_h"] for each in status["decisions"] for kind in DEPARTURES for name in each[kind]}
+    left_at = {name: each.time_h for each in status.decisions for kind in DEPARTURES for name in getattr(each, kind)}
     lines = []
     for group in groups:
-        gone = [device["name"] for device in group.devices if device["state"] != "active"]
-        times = [0.0, *sorted(float(left_at.get(name, status["time_h"]) or 0.0) for name in gone)]
-        counts = [len(group.devices) - place for place in range(len(times))]
-        end_h = max(status["last_reading_h"] or 0.0, times[-1])
+        gone = [cell.name for cell in group.cells if cell.state is not CellState.ACTIVE]
+        times = [0.0, *sorted(float(left_at.get(name, status.time_h) or 0.0) for name in gone)]
+        counts = [len(group.cells) - place for place in range(len(times))]
+        end_h = max(status.last_reading_h or 0.0, times[-1])
         lines.append(Line(group.name, [*times, end_h], [*counts, counts[-1]], group.look, group=group.name, steps=True))
-    y = Axis("cells on test", "cells", limits=(0, 1.05 * max(len(group.devices) for group in groups)))
+    y = Axis("cells on test", "cells", limits=(0, 1.05 * max(len(group.cells) for group in groups)))
     return [Plot("on_test", "Cells on test", TIME, y, lines)] if left_at else []
 
 
-def accrual_plots(refits: Sequence[Refit]) -> list[Plot]:
+def accrual_plots(history: Sequence[Fits]) -> list[Plot]:
     """The stored fits pool all cells, so this suits a campaign of one group only."""
     lines = []
     for place, name in enumerate(("phc", "weibull")):
         medians = {
-            refit.result["failures"]: model["intervals"]["median"]
-            for refit in refits
-            for model in refit.result["models"]
-            if model["name"] == name and model["params"]
+            fits.failures: model.intervals["median"] for fits in history if (model := fits.model(name)) and model.params
         }
         lower, upper = ends_of(list(medians.values())) if name == "phc" else (None, None)
-        values = [median["value"] for median in medians.values()]
+        values = [median.value for median in medians.values()]
         if len(medians) > 1:
             lines.append(Line(TITLES[name], list(medians), values, look_at(place), lower=lower, upper=upper))
     if not lines:
         return []
-    values = [value for line in lines for value in line.y if value]
-    y = log_axis("median life (h)", "median_life_h", [min(values) / 2, max(values) * 2])
+    known = [value for line in lines for value in line.y if value]
+    y = log_axis("median life (h)", "median_life_h", [min(known) / 2, max(known) * 2])
     caption = "The band is PHC's 95 % interval."
     return [Plot("accrual", "Median life as failures accrued", Axis("failures", "failures"), y, lines, (), caption)]
 
 
-def first_and_last_curves(record: Record, groups: Sequence[Group], courses: dict[str, Course]) -> list[Plot]:
+def first_and_last_curves(campaign: Campaign) -> list[Plot]:
     """Of one cell of each group, as all of them would hide each other."""
-    lines, directions = [], []
+    groups, lines, directions = groups_of(campaign.result), [], []
     for group in groups:
-        name = _typical_cell(group, courses)
-        if name is None:
+        cell = _typical_cell(group)
+        if cell is None:
             continue
-        course = courses[name]
-        for index in dict.fromkeys((0, course.round.size - 1)):
-            if found := _curve(record, name, int(course.round[index])):
-                direction, voltage_v, density = found
-                label = f"{group.name if len(groups) > 1 else name}, {course.age_h[index]:,.0f} h"
-                lines.append(Line(label, voltage_v, density, group.look, group=group.name, cell=name, thin=index == 0))
-                directions.append(direction)
+        course = cell.course
+        for index in dict.fromkeys((0, len(course) - 1)):
+            for curve in campaign.curves(cell, [int(course.round[index])])[-1:]:
+                label = f"{group.name if len(groups) > 1 else cell.name}, {course.age_h[index]:,.0f} h"
+                points = power_quadrant(curve.voltage_v, curve.j_ma_cm2)
+                lines.append(Line(label, *points, group.look, group=group.name, cell=cell.name, thin=index == 0))
+                directions.append(curve.direction)
     caption = (
         f"The {' or '.join(dict.fromkeys(directions))} sweep, as measured. Of each group it shows the cell with the "
         f"median loss among those aged longest: {', '.join(dict.fromkeys(line.cell for line in lines))}."
@@ -75,23 +83,64 @@ def first_and_last_curves(record: Record, groups: Sequence[Group], courses: dict
     return [iv_plot("iv_first_last", "First and last I–V curves", lines, caption)] if lines else []
 
 
-def _typical_cell(group: Group, courses: dict[str, Course]) -> str | None:
-    own = {d["name"]: c for d in group.devices if (c := courses.get(d["name"])) and c.age_h.size and c.efficiency[0]}
-    if not own:
-        return None
-    last_round = max(course.round[-1] for course in own.values())
-    longest = [name for name, course in own.items() if course.round[-1] == last_round]
-    longest.sort(key=lambda name: own[name].efficiency[-1] / own[name].efficiency[0])
-    return longest[(len(longest) - 1) // 2]
+def _typical_cell(group: Group) -> Cell | None:
+    measured = [cell for cell in group.cells if cell.has_lifetime and cell.course]
+    last_round = max((cell.course.round[-1] for cell in measured), default=None)
+    longest = [cell for cell in measured if cell.course.round[-1] == last_round]
+    longest.sort(key=lambda cell: cell.retained_percent or 0.0)
+    return longest[(len(longest) - 1) // 2] if longest else None
 
 
-def _curve(record: Record, name: str, round_: int) -> tuple[str, Array, Array] | None:
-    """Direction, voltage and current density of a cell's last sweep in a round."""
-    key = record.setup.key(name)
-    area_cm2 = record.settings.cells[name].area_cm2  # an amendment may have corrected the stored one
-    for visit, sweeps in reversed(record.store.swept(cell=key, round__after=round_ - 1, round__upto=round_)):
-        curves = [sweep for sweep in sweeps if sweep.kind != "hold" and sweep.voltage_v.size]
-        if curves and visit.efficiency is not None:
-            density = 1e3 * curves[-1].current_a / (area_cm2 or visit.area_cm2 or 1)
-            return curves[-1].kind, *power_quadrant(curves[-1].voltage_v, density)
-    return None
+def condition_plots(conditions: Sequence[Condition], state: CampaignState) -> list[Plot]:
+    if not conditions:
+        return []
+    times = np.array([row.time_h for row in conditions])
+
+    def line(name: str, values: Sequence[float | None], look: Look, steps: bool = False) -> list[Line]:
+        numbers = np.array(values, dtype=float)
+        if not np.isfinite(numbers).any():
+            return []
+        kept = _extremes(numbers)
+        return [Line(name, times[kept], numbers[kept], look, steps=steps, thin=look == MEASURED)]
+
+    light = line("lamp, nominal", [None if row.lit is None else row.suns * row.lit for row in conditions], SET)
+    one_sun_a = next((row.light_a / row.suns for row in conditions if row.lit and row.light_a and row.suns), None)
+    if one_sun_a:
+        light += line("photodiode", [row.light_a and row.light_a / one_sun_a for row in conditions], MEASURED)
+    light += _estimated_light(state)
+    heat = [
+        *line("set", [row.setpoint_c for row in conditions], SET, steps=True),
+        *line("stage", [row.temperature_c for row in conditions], MEASURED),
+        *line("air", [row.air_c for row in conditions], AIR),
+    ]
+    damp = line("humidity", [row.humidity_percent for row in conditions], MEASURED)
+    brightest = max([1.0, *(np.nanmax(np.asarray(each.y)) for each in light)])
+    suns = Axis("light (suns)", "suns", limits=(-0.03 * brightest, 1.1 * brightest))
+    caption = "Readings are corrected for the estimate of their round."
+    caption += (
+        " The photodiode is relative to its first reading." if one_sun_a else " No photodiode measured the light."
+    )
+    plots = [
+        Plot("light", "Light", TIME, suns, light, caption=caption),
+        Plot("temperature", "Temperature", TIME, Axis("temperature (°C)", "temperature_c"), heat),
+        Plot("humidity", "Humidity", TIME, Axis("relative humidity (%)", "humidity_percent"), damp),
+    ]
+    return [plot for plot in plots if plot.series]
+
+
+def _estimated_light(state: CampaignState) -> list[Line]:
+    readings = state.verdicts.readings
+    counted = np.flatnonzero(readings.counts)
+    firsts = counted[np.unique(readings.round[counted], return_index=True)[1]]
+    times = state.visits.time_h[readings.visit[firsts]]
+    return [Line("estimate", times, readings.suns[firsts], ESTIMATED)] if firsts.size else []
+
+
+def _extremes(values: Array) -> Indices:
+    """The places of the lowest and highest value in each stretch, so that thinning hides no outage."""
+    if values.size <= MOST_POINTS:
+        return np.arange(values.size)
+    kept = {0, values.size - 1}
+    for places in np.array_split(np.arange(values.size), MOST_POINTS // 2):
+        kept |= {places[values[places].argmin()], places[values[places].argmax()]}
+    return np.array(sorted(kept))

@@ -6,11 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.arrays import Array
-from analysis.cell.stretched import Stretched
-from daq.report.blocks import Json
+from analysis.dataset import Cell
+from analysis.result import Result
+from daq.record.campaign import Campaign, Curve
+from daq.report.groups import groups_of, thinned
 from daq.report.looks import INK, Dash, Look, Marker
 from daq.report.plot import Axis, Line, Plot, Points, Rule, ends_of
-from daq.report.text.cells import IV_COLUMNS, life_name
+from daq.report.text.curves import IV_COLUMNS
+from db.rows import Visit
 
 # Steps of viridis, which keeps its order in grey and for colour-blind readers.
 AGES = (
@@ -23,45 +26,40 @@ AGE = Axis("age (h)", "age_h")
 VOLTAGE = Axis("voltage (V)", "voltage_v")
 
 
-def decay_plot(
-    title: str,
-    time_h: Array,
-    efficiency: Array,
-    decay: Json,
-    level: float,
-    y_title: str,
-    look: Look | None = None,
-    marks: Sequence[Points] = (),
-    factor: float = 1.0,
-) -> Plot:
-    """One series, with its stretched exponential and its forecast. `factor` gives the axis its unit."""
-    step, threshold = 1 + time_h.size // MOST_DOTS, factor * level * decay["reference"]
-    size = 1.0 if time_h.size < 30 else 0.6 if time_h.size < 100 else 0.4
-    readings = Points("readings", time_h[::step], factor * efficiency[::step], look or Look(), size=size)
-    series: list[Line | Points] = [readings]
+def decay_plot(result: Result, cell: Cell, look: Look, marks: Sequence[Points] = (), in_percent: bool = False) -> Plot:
+    """One cell's efficiency, with its stretched exponential and its forecast.
+
+    Files differ in their unit, so their cells are shown `in_percent` of the reference.
+    """
+    course, level, reference = thinned(cell, MOST_DOTS).course, result.level, cell.reference or 1.0
+    factor, last_h = 100 / reference if in_percent else 1.0, course.age_h[-1]
+    threshold = factor * level * reference
+    size = 1.0 if len(course) < 30 else 0.6 if len(course) < 100 else 0.4
+    series: list[Line | Points] = [Points("readings", course.age_h, factor * course.efficiency, look, size=size)]
     x = AGE
-    if decay["stretched"]:
-        times = np.linspace(decay["stretched"]["origin_h"], time_h[-1], 120)
-        curve = factor * Stretched(**decay["stretched"]).at(times)
-        series.append(Line("stretched exponential", times, curve, Look(INK), thin=True, on_top=True))
-    forecast = decay.get("forecast")
-    if forecast and 0 < (forecast["value"] or 0) < FARTHEST * time_h[-1]:
+    if curve := result.stretched(cell):
+        times = np.linspace(curve.origin_h, last_h, 120)
+        series.append(Line("stretched exponential", times, factor * curve.at(times), Look(INK), thin=True, on_top=True))
+    forecast = cell.forecast
+    if forecast and forecast.value and forecast.value < FARTHEST * last_h:
         lower, upper = ends_of([forecast])
-        name, diamond = f"forecast {life_name(level)}, 95 %", Look(INK, marker=Marker.DIAMOND)
-        series.append(Points(name, [forecast["value"]], [threshold], diamond, x_lower=lower, x_upper=upper))
-        x = replace(AGE, limits=(0, 1.05 * max(time_h[-1], min(forecast["upper"] or np.inf, 2 * forecast["value"]))))
-    rules = [Rule(threshold, f"{100 * level:g} %")]
-    y = Axis(y_title, "efficiency" if factor == 1 else "efficiency_percent_of_initial")
-    return Plot(f"decay_{title}", title, x, y, [*series, *marks], rules)
+        name, diamond = f"forecast {result.cells.life_name}, 95 %", Look(INK, marker=Marker.DIAMOND)
+        series.append(Points(name, [forecast.value], [threshold], diamond, x_lower=lower, x_upper=upper))
+        x = replace(AGE, limits=(0, 1.05 * max(last_h, min(forecast.upper or np.inf, 2 * forecast.value))))
+    if in_percent:
+        title, y = cell.name, Axis("efficiency (% of initial)", "efficiency_percent_of_initial")
+    else:
+        title, y = "Efficiency, corrected for the lamp", Axis("PCE (%)", "efficiency")
+    return Plot(f"decay_{title}", title, x, y, [*series, *marks], [Rule(threshold, f"{100 * level:g} %")])
 
 
-def iv_curves(curves: list[Json]) -> list[Plot]:
+def iv_curves(curves: list[Curve]) -> list[Plot]:
     """A cell's curves, from dark to light as it ages."""
-    rounds, lines = sorted({curve["round"] for curve in curves}), []
+    rounds, lines = sorted({curve.round for curve in curves}), []
     for curve in curves:
-        colour = AGES[round(rounds.index(curve["round"]) * (len(AGES) - 1) / max(len(rounds) - 1, 1))]
-        look = Look(colour, Dash.SOLID if curve["direction"] == "forward" else Dash.DOT)
-        lines.append(Line(f"{curve['age_h']:,.0f} h", *power_quadrant(curve["voltage_v"], curve["j_ma_cm2"]), look))
+        colour = AGES[round(rounds.index(curve.round) * (len(AGES) - 1) / max(len(rounds) - 1, 1))]
+        look = Look(colour, Dash.SOLID if curve.direction == "forward" else Dash.DOT)
+        lines.append(Line(f"{curve.age_h:,.0f} h", *power_quadrant(curve.voltage_v, curve.j_ma_cm2), look))
     caption = "Forward sweeps are solid, and reverse ones dotted."
     return [iv_plot("iv", "I–V curves", lines, caption)] if lines else []
 
@@ -80,12 +78,35 @@ def iv_plot(name: str, title: str, lines: list[Line], caption: str) -> Plot:
     return Plot(name, title, VOLTAGE, y, lines, [Rule(0, "")], caption)
 
 
-def figures_of_merit(measurements: list[Json], look: Look) -> list[Plot]:
+def figures_of_merit(measurements: list[Visit], look: Look) -> list[Plot]:
     """Every sweep's own figures, not corrected for the lamp."""
-    ages, found = [each["age_h"] for each in measurements], []
+    ages, found = [each.age_h for each in measurements], []
     for key, name in IV_COLUMNS.items():
-        values = [each[key] for each in measurements]
+        values = [getattr(each, "efficiency" if key == "pce_percent" else key) for each in measurements]
         if any(value is not None for value in values):
             points = Points(name, ages, values, look, size=0.6)
             found.append(Plot(key, f"{name.split(' (')[0]}, as measured", AGE, Axis(name, key), [points]))
+    return found
+
+
+def tracked_plots(campaign: Campaign, only: str | None = None) -> list[Plot]:
+    """The power of each held cell beside its sweeps, or of that one cell."""
+    found = []
+    for group in groups_of(campaign.result):
+        for cell in group.cells:
+            if cell.name not in campaign.tracked or only not in (None, cell.name):
+                continue
+            held, swept = thinned(campaign.tracked[cell.name], MOST_DOTS).course, cell.course
+            look = replace(group.look, dash=Dash.SOLID)
+            series: list[Line | Points] = [
+                Line("held", held.age_h, held.efficiency, look, group=group.name, cell=cell.name, thin=True)
+            ]
+            if swept:
+                names = [cell.name] * len(swept)
+                series.append(
+                    Points("swept", swept.age_h, swept.efficiency, look, group=group.name, cells=names, hollow=True)
+                )
+            caption = f"Load: {campaign.loads[cell.name].text}. Both are corrected for the lamp."
+            y = Axis("PCE (%)", "pce_percent")
+            found.append(Plot(f"tracked_{cell.name}", f"Cell {cell.name} under load", AGE, y, series, caption=caption))
     return found

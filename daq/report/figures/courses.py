@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analysis.arrays import Array
-from daq.record.cells import Course
-from daq.report.blocks import Json
+from analysis.campaign.verdicts import Cause
+from analysis.dataset import NO_READINGS, Cell
 from daq.report.figures.cells import AGE
+from daq.report.groups import Group
 from daq.report.looks import INK, Look, Marker
 from daq.report.plot import Axis, Line, Plot, Points, Rule
-from daq.report.text.groups import Group
+from db.rows import Revision
 
 FEWEST_FOR_BAND = 3
 MEDIAN_CAPTION = (
@@ -58,66 +59,70 @@ READING_MARKS = {
 }
 
 
-def efficiency_plots(groups: Sequence[Group], courses: dict[str, Course], level: float) -> list[Plot]:
+def efficiency_plots(groups: Sequence[Group], level: float, revisions: Sequence[Revision] = ()) -> list[Plot]:
     rules = [Rule(100 * level, f"{100 * level:g} %")]
-    found = [*cell_plots(groups, courses, [EFFICIENCY]), *_median_plot(EFFICIENCY, groups, courses)]
+    found = [*cell_plots(groups, [EFFICIENCY], revisions), *_median_plot(EFFICIENCY, groups)]
     return [replace(plot, y=_reaching(plot, 100 * level), rules=rules, wide=True) for plot in found]
 
 
-def cell_plots(groups: Sequence[Group], courses: dict[str, Course], quantities: Sequence[Quantity]) -> list[Plot]:
+def cell_plots(
+    groups: Sequence[Group], quantities: Sequence[Quantity], revisions: Sequence[Revision] = ()
+) -> list[Plot]:
     """A plot for each quantity that was measured."""
-    cells = [(group, device) for group in groups for device in group.devices if device["name"] in courses]
+    drawn = [(group, cell) for group in groups for cell in _drawn(group)]
     found = []
     for quantity in quantities:
         lines, marked = [], []
-        for group, device in cells:
-            name, course = device["name"], courses[device["name"]]
-            factor = _factor(quantity, device, course)
+        for group, cell in drawn:
+            factor, course = _factor(quantity, cell), cell.course
             values = factor * getattr(course, quantity.field)
-            lines.append(Line(group.name, course.age_h, values, group.look, group=group.name, cell=name, thin=True))
-            marked += reading_marks(device, course, quantity.field, factor, group.name)
-        if any(np.isfinite(np.asarray(line.y)).any() for line in lines):
-            plot = Plot(
-                f"{quantity.name}_cells", f"{quantity.title} of each cell", _age_axis(courses), quantity.axis, lines
+            lines.append(
+                Line(group.name, course.age_h, values, group.look, group=group.name, cell=cell.name, thin=True)
             )
+            marked += reading_marks(cell, revisions, quantity.field, factor, group.name)
+        if any(np.isfinite(np.asarray(line.y)).any() for line in lines):
+            title = f"{quantity.title} of each cell"
+            plot = Plot(f"{quantity.name}_cells", title, _age_axis(lines), quantity.axis, lines)
             found.append(_with_marks(plot, marked))
     return found
 
 
-def factor_medians(groups: Sequence[Group], courses: dict[str, Course]) -> list[Plot]:
+def factor_medians(groups: Sequence[Group]) -> list[Plot]:
     """Voc, Jsc and FF share one scale, so that the one which falls stands out. Hysteresis follows."""
     relative = [_relative(each.name, each.title, each.field) for each in FACTORS]
-    plots = [plot for quantity in relative for plot in _median_plot(quantity, groups, courses)]
+    plots = [plot for quantity in relative for plot in _median_plot(quantity, groups)]
     if plots:
         limits = _room_for(
             [np.asarray(part) for plot in plots for s in plot.series for part in (s.y, s.lower, s.upper)]
         )
         plots = [replace(plot, y=replace(plot.y, limits=limits)) for plot in plots]
-    return [*plots, *_median_plot(HYSTERESIS, groups, courses)]
+    return [*plots, *_median_plot(HYSTERESIS, groups)]
 
 
-def reading_marks(device: Json, course: Course, field: str, factor: float = 1.0, group: str = "") -> list[Points]:
-    """A cell's readings that are doubted or revised, and those that do not count."""
-    flags = np.asarray(course.flag)
-    doubted = (flags != "") & (flags != "revised")
-    if device["doubt"]:
-        doubted[-1:] = True
-    parts = [(DOUBTED, course, doubted), (REVISED, course, flags == "revised")]
-    if left_out := course.left_out:
-        void = np.asarray(left_out.flag) == "void"
-        parts += [(VOIDED, left_out, void), (NOT_COUNTED, left_out, ~void)]
+def reading_marks(
+    cell: Cell, revisions: Sequence[Revision], field: str, factor: float = 1.0, group: str = ""
+) -> list[Points]:
+    """A cell's readings that are doubted, those with which its verdict was revised, and those that do not count."""
+    readings = cell.readings or NO_READINGS
+    counts, is_odd = readings.counts, readings.flag != ""
+    doubted = counts & is_odd
+    if cell.doubt:
+        doubted[np.flatnonzero(counts)[-1:]] = True
+    revised = counts & ~is_odd & np.isin(readings.round, [each.round for each in revisions if each.cell == cell.name])
+    left_out, void = ~counts & np.isfinite(readings.efficiency), readings.flag == Cause.VOID
+    marks = {DOUBTED: doubted, REVISED: revised, VOIDED: left_out & void, NOT_COUNTED: left_out & ~void}
     return [
         Points(
             name,
-            source.age_h[chosen],
-            factor * getattr(source, field)[chosen],
+            readings.age_h[chosen],
+            factor * getattr(readings, field)[chosen],
             READING_MARKS[name],
             group=group,
-            cells=[device["name"]] * int(chosen.sum()),
+            cells=[cell.name] * int(chosen.sum()),
             hollow=True,
             size=0.8,
         )
-        for name, source, chosen in parts
+        for name, chosen in marks.items()
         if chosen.any()
     ]
 
@@ -145,35 +150,36 @@ def _quartiles(table: Array, counts: Array) -> Array:
     return below + (places % 1) * (above - below)
 
 
-def _median_plot(quantity: Quantity, groups: Sequence[Group], courses: dict[str, Course]) -> list[Plot]:
+def _drawn(group: Group) -> list[Cell]:
+    return [cell for cell in group.cells if cell.has_lifetime and cell.course]
+
+
+def _median_plot(quantity: Quantity, groups: Sequence[Group]) -> list[Plot]:
     lines = []
     for group in groups:
         cells = []
-        for device in group.devices:
-            if course := courses.get(device["name"]):
-                values = _factor(quantity, device, course) * getattr(course, quantity.field)
-                known = np.isfinite(values)
-                cells += [(course.age_h[known], values[known])] if known.any() else []
+        for cell in _drawn(group):
+            values = _factor(quantity, cell) * getattr(cell.course, quantity.field)
+            known = np.isfinite(values)
+            cells += [(cell.course.age_h[known], values[known])] if known.any() else []
         lines += [median_line(group.name, group.look, cells)] if cells else []
+    if not lines:
+        return []
     title = f"{quantity.title}, median"
-    return (
-        [Plot(f"{quantity.name}_median", title, _age_axis(courses), quantity.axis, lines, caption=MEDIAN_CAPTION)]
-        if lines
-        else []
-    )
+    return [Plot(f"{quantity.name}_median", title, _age_axis(lines), quantity.axis, lines, caption=MEDIAN_CAPTION)]
 
 
-def _age_axis(courses: dict[str, Course]) -> Axis:
+def _age_axis(lines: Sequence[Line]) -> Axis:
     """Around the first round alone, an axis that is left to itself would show negative ages."""
-    return AGE if any(course.age_h[-1] for course in courses.values()) else replace(AGE, limits=(-0.03, 1.0))
+    return AGE if any(any(line.x) for line in lines) else replace(AGE, limits=(-0.03, 1.0))
 
 
-def _factor(quantity: Quantity, device: Json, course: Course) -> float:
+def _factor(quantity: Quantity, cell: Cell) -> float:
     if not quantity.relative:
         return 1.0
-    values = getattr(course, quantity.field)
+    values = getattr(cell.course, quantity.field)
     first = next(iter(values[np.isfinite(values)]), None)
-    initial = device["initial_percent"] if quantity.field == "efficiency" else first
+    initial = cell.initial if quantity.field == "efficiency" else first
     return 100 / initial if initial else np.nan
 
 

@@ -6,12 +6,13 @@ from math import inf, isnan
 
 import numpy as np
 
-from daq.report.blocks import Json
+from analysis.campaign.verdicts import CellState
+from analysis.dataset import Cell
+from analysis.estimate import Estimate
 from daq.report.figures.geometry import log_axis
+from daq.report.groups import Group
 from daq.report.looks import INK, Look, Marker
 from daq.report.plot import Axis, Plot, Points, ends_of
-from daq.report.text.cells import life_name
-from daq.report.text.groups import Group
 
 FAILED = "failed"
 FORECAST = "forecast"
@@ -23,12 +24,11 @@ CELLS_FROM, CELLS_TO, MEDIAN_AT = -0.4, 0.22, 0.36
 FARTHEST = 3  # an interval that ends more than this factor beyond every value runs off the plot
 
 
-def lifetime_plots(groups: Sequence[Group], level: float) -> list[Plot]:
+def lifetime_plots(groups: Sequence[Group], life: str) -> list[Plot]:
     series = [each for place, group in enumerate(groups) for each in _group(group, place)]
     if not series:
         return []
     series.sort(key=lambda each: KINDS.index(each.name))
-    life = life_name(level)
     values = [value for each in series for value in each.y if value]
     ends = [end for each in series for part in (each.lower, each.upper) if part is not None for end in part if end]
     ends = [end for end in ends if not isnan(end)]
@@ -46,8 +46,8 @@ def lifetime_plots(groups: Sequence[Group], level: float) -> list[Plot]:
 
 
 def _group(group: Group, place: int) -> list[Points]:
-    cells = [(device["name"], *life) for device in group.devices if (life := _life(device))]
-    cells.sort(key=lambda cell: cell[2]["value"])
+    cells = [(cell.name, *life) for cell in group.cells if (life := _life(cell))]
+    cells.sort(key=lambda cell: cell[2].value or 0.0)
     spread = np.linspace(CELLS_FROM, CELLS_TO, len(cells) + 2)[1:-1] + place
     found = []
     for kind in KINDS:
@@ -59,28 +59,28 @@ def _group(group: Group, place: int) -> list[Points]:
             look = Look(group.look.colour, marker=Marker.UP if kind == STILL_ABOVE else Marker.CIRCLE)
             points = _points(kind, places, estimates, look, group.name)
             found.append(replace(points, cells=names, hollow=kind != FAILED))
-    median = group.answer["median"] if group.answer else None
-    if median and (median["value"] or median["lower"]):
-        look = Look(INK, marker=Marker.DIAMOND if median["value"] else Marker.UP)
-        shown = median | {"value": median["value"] or median["lower"]}
+    median = group.answer.median if group.answer else None
+    if median and (median.value or median.lower):
+        look = Look(INK, marker=Marker.DIAMOND if median.value else Marker.UP)
+        shown = replace(median, value=median.value or median.lower)
         found.append(replace(_points(MEDIAN, [place + MEDIAN_AT], [shown], look, group.name), size=1.4))
     return found
 
 
-def _life(device: Json) -> tuple[str, Json] | None:
+def _life(cell: Cell) -> tuple[str, Estimate] | None:
     """What is known of a cell's lifetime, and of which kind that is."""
-    if device["upper_h"]:
-        value = device["t80_h"] or (device["lower_h"] + device["upper_h"]) / 2
-        return FAILED, {"value": value, "lower": device["lower_h"], "upper": device["upper_h"]}
-    if device["forecast"] and device["forecast"]["value"]:
-        return FORECAST, device["forecast"]
-    if device["lower_h"] and device["state"] != "excluded":
-        return STILL_ABOVE, {"value": device["lower_h"], "lower": device["lower_h"], "upper": inf}
+    if cell.upper_h:
+        value = cell.t80_h or (cell.lower_h + cell.upper_h) / 2
+        return FAILED, Estimate(value, cell.lower_h, cell.upper_h)
+    if cell.forecast and cell.forecast.value:
+        return FORECAST, cell.forecast
+    if cell.lower_h and cell.state is not CellState.EXCLUDED:
+        return STILL_ABOVE, Estimate(cell.lower_h, cell.lower_h, inf)
     return None
 
 
-def _points(kind: str, places: Sequence[float], estimates: Sequence[Json], look: Look, group: str) -> Points:
-    points = Points(kind, places, [each["value"] for each in estimates], look, group=group)
+def _points(kind: str, places: Sequence[float], estimates: Sequence[Estimate], look: Look, group: str) -> Points:
+    points = Points(kind, places, [each.value for each in estimates], look, group=group)
     if kind == STILL_ABOVE:
         return points
     lower, upper = ends_of(estimates)

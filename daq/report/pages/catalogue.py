@@ -5,11 +5,10 @@ from contextlib import contextmanager
 
 from analysis.errors import InputError
 from daq.record.record import Record, opened
-from daq.record.status import Json, status
+from daq.record.status import Status, status_of
 from db.address import Address
 from db.database import Database
 from db.errors import StorageError
-from db.store import Store
 
 
 class NotFound(Exception):
@@ -26,29 +25,37 @@ class Catalogue:
         self._addresses = addresses
         self._homes: dict[str, Address] = {}
 
-    def survey(self, with_status: bool = True) -> tuple[list[Json], list[str]]:
-        """Every campaign, and what is wrong with the databases that cannot be read."""
-        found: dict[str, Json] = {}
-        copies: set[str] = set()  # the campaigns found only as a copy so far
+    def locate(self) -> tuple[list[str], list[str]]:
+        """The id of every campaign, and what is wrong with the databases that cannot be read."""
+        is_copy: dict[str, bool] = {}
         problems = []
         for address in self._addresses:
             try:
                 with Database(address) as database, database.transaction():
                     for campaign in database.campaigns():
-                        if campaign.uid in found and (campaign.copy_kind or campaign.uid not in copies):
-                            continue
-                        brief = {"id": campaign.uid, "name": campaign.name}
-                        found[campaign.uid] = status(Record(Store(database, campaign))) if with_status else brief
-                        self._homes[campaign.uid] = address
-                        copies = copies | {campaign.uid} if campaign.copy_kind else copies - {campaign.uid}
+                        if campaign.uid not in is_copy or (is_copy[campaign.uid] and not campaign.copy_kind):
+                            self._homes[campaign.uid] = address
+                            is_copy[campaign.uid] = bool(campaign.copy_kind)
             except (InputError, StorageError) as error:
                 problems.append(str(error))
-        return list(found.values()), problems
+        return list(is_copy), problems
+
+    def survey(self) -> tuple[list[Status], list[str]]:
+        """The same, with the status of each."""
+        ids, problems = self.locate()
+        found = []
+        for uid in ids:
+            try:
+                with self.record(uid) as record:
+                    found.append(status_of(record))
+            except (InputError, StorageError) as error:
+                problems.append(str(error))
+        return found, problems
 
     @contextmanager
     def record(self, uid: str) -> Iterator[Record]:
         if uid not in self._homes:
-            self.survey(with_status=False)
+            self.locate()
         if uid not in self._homes:
             raise NotFound("there is no such campaign")
         with opened(self._homes[uid], uid) as record:

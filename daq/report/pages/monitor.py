@@ -5,21 +5,20 @@ from typing import Annotated, Any
 from fastapi import FastAPI, Query, Request, Response
 from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
 
+from analysis.dataset import Cell
 from analysis.errors import InputError
-from daq.record.cells import cell_history, courses
-from daq.record.record import SOFTWARE, Record
-from daq.record.status import Json, status
+from analysis.json_form import strict
+from daq.record.campaign import Campaign
+from daq.record.cells import cells_of
+from daq.record.record import SOFTWARE
+from daq.record.status import status, status_of
 from daq.record.tidy import as_dicts
-from daq.report.blocks import strict
+from daq.report.groups import groups_of
 from daq.report.pages.access import gate
 from daq.report.pages.catalogue import Catalogue, NotFound
-from daq.report.pages.cell import cell_blocks
 from daq.report.pages.html import assets, render
-from daq.report.pages.overview import overview_body
-from daq.report.text.campaign import Tone, caveats, facts, group_grid, health
-from daq.report.text.groups import groups_of
-from daq.report.text.operator import operator_remarks
-from daq.report.text.prepared import Prepared
+from daq.report.pages.overview import cell_blocks, overview_body
+from daq.report.text.campaign import Tone, banner, caveats, facts, group_grid, operator_remarks
 from db import schema
 from db.address import Address
 from db.errors import StorageError
@@ -58,23 +57,23 @@ def _add_pages(app: FastAPI, catalogue: Catalogue) -> None:
     @app.get("/")
     def index(part: str = "") -> Response:
         if not part:
-            every, problems = catalogue.survey(with_status=False)
-            if len(every) == 1 and not problems:
-                return campaign(every[0]["id"])
+            ids, problems = catalogue.locate()
+            if len(ids) == 1 and not problems:
+                return campaign(ids[0])
         every, problems = catalogue.survey()
-        cards = [(each, health(each), facts(each)) for each in every]
+        cards = [(each, banner(each), facts(each)) for each in every]
         return HTMLResponse(render("index.html", part=part, cards=cards, problems=problems))
 
     @app.get("/campaigns/{uid}")
     def campaign(uid: str, part: str = "", cell: str | None = None, upto: Round = None) -> Response:
         with catalogue.record(uid) as record:
-            now = status(record, upto)
-            values = _head(record, now, upto) | {"part": part, "cell": cell, "marks": MARKS}
+            shown = Campaign(record, upto)
+            values = _head(shown) | {"part": part, "cell": cell, "marks": MARKS}
             if part != "head":
                 # Until something is added to the record, every reader and every reload gets the same plots.
                 key = uid, cell, values["version"], *(record.store.length(table) for table in POLLED)
                 if (drawn := kept.get(key)) is None:
-                    drawn = _drawn(record, now, cell, upto)
+                    drawn = _drawn(shown, cell)
                     if len(kept) >= MOST_KEPT:
                         kept.clear()
                     kept[key] = drawn
@@ -82,36 +81,34 @@ def _add_pages(app: FastAPI, catalogue: Catalogue) -> None:
         return HTMLResponse(render("campaign.html", **values))
 
 
-def _drawn(record: Record, now: Json, cell: str | None, upto: int | None) -> str:
-    if cell is None:
-        blocks = overview_body(Prepared(record, now, upto))
-    else:
-        blocks = cell_blocks(Prepared(record, now, upto, every_round=True), _device(now, cell))
+def _drawn(campaign: Campaign, cell: str | None) -> str:
+    blocks = overview_body(campaign) if cell is None else cell_blocks(campaign, _cell(campaign, cell))
     return render("fragment.html", blocks=blocks)
 
 
-def _head(record: Record, now: Json, upto: int | None) -> dict[str, Any]:
+def _head(campaign: Campaign) -> dict[str, Any]:
     """The rig's health is always today's, so that looking at the past hides no dead controller."""
-    latest = now if upto is None else status(record)
+    record, now, upto = campaign.record, campaign.status, campaign.upto
+    latest = now if upto is None else status_of(record)
     tables = schema.decisions, schema.fits, schema.events, schema.actions, schema.revisions
     version = f"round {upto}" if upto is not None else "-".join(str(record.store.length(table)) for table in tables)
     return {
         "status": now,
         "upto": upto,
-        "rounds": latest["rounds"],
+        "rounds": latest.rounds,
         "version": version,
-        "health": health(latest),
+        "health": banner(latest),
         "facts": facts(now, live=upto is None),
-        "groups": groups_of(now["devices"], now["answer"]),
+        "groups": groups_of(now.result),
         "group_grid": group_grid(now),
         "remarks": [*caveats(now), *operator_remarks(now)],
     }
 
 
-def _device(now: Json, name: str) -> Json:
-    for device in now["devices"]:
-        if device["name"] == name:
-            return device
+def _cell(campaign: Campaign, name: str) -> Cell:
+    for cell in campaign.result.cells:
+        if cell.name == name:
+            return cell
     raise NotFound("there is no such cell")
 
 
@@ -120,33 +117,31 @@ def _add_api(app: FastAPI, catalogue: Catalogue) -> None:
     def rig_health() -> Response:
         every, problems = catalogue.survey()
         keys = "id", "name", "state", "controller"
-        listed = [{key: each[key] for key in keys} | {"alerts": len(each["alerts"])} for each in every]
-        well = not problems and all(health(each).tone != Tone.BAD for each in every)
+        listed = [{key: getattr(each, key) for key in keys} | {"alerts": len(each.alerts)} for each in every]
+        well = not problems and all(banner(each).tone != Tone.BAD for each in every)
         return JSONResponse({"ok": well, "software": SOFTWARE, "campaigns": listed, "problems": problems})
 
     @app.get("/api/campaigns")
     def campaigns() -> Response:
-        return JSONResponse(strict(catalogue.survey()[0]))
+        return JSONResponse([each.as_json() for each in catalogue.survey()[0]])
 
     @app.get("/api/campaigns/{uid}")
     def one(uid: str, upto: Round = None) -> Response:
         with catalogue.record(uid) as record:
-            return JSONResponse(strict(status(record, upto)))
+            return JSONResponse(status(record, upto))
 
     @app.get("/api/campaigns/{uid}/cell")
     def cell(uid: str, name: str, upto: Round = None) -> Response:
         with catalogue.record(uid) as record:
-            device = _device(status(record, upto), name)
-            return JSONResponse(strict(cell_history(record, name, upto) | device))
+            campaign = Campaign(record, upto)
+            return JSONResponse(strict(campaign.cell_json(_cell(campaign, name))))
 
     @app.get("/api/campaigns/{uid}/efficiency")
     def efficiency(uid: str, upto: Round = None) -> Response:
         with catalogue.record(uid) as record:
-            outcome = record.outcome(upto)
-            found = courses(record, outcome.round, every_round=True) if outcome else {}
-        return JSONResponse(
-            {name: {"age_h": c.age_h.tolist(), "pce_percent": c.efficiency.tolist()} for name, c in found.items()}
-        )
+            cells = [cell for cell in cells_of(record.state(upto)).counted if cell.course]
+        courses = {cell.name: {"age_h": cell.course.age_h, "pce_percent": cell.course.efficiency} for cell in cells}
+        return JSONResponse(strict(courses))
 
     @app.get("/api/campaigns/{uid}/{table}")
     def tidy(uid: str, table: str) -> Response:

@@ -1,47 +1,104 @@
 """The parts of a campaign that the monitor, the report and the `figures` command share."""
 
-from daq.report.blocks import Block, Grid, Heading
-from daq.report.figures.campaign import accrual_plots, first_and_last_curves, on_test_plots
-from daq.report.figures.conditions import condition_plots
+from dataclasses import replace
+
+from analysis.campaign.verdicts import CellState
+from analysis.errors import InputError
+from analysis.result import Result
+from daq.record.campaign import Campaign
+from daq.report.blocks import Block, Grid, Heading, Remark, section
+from daq.report.figures.campaign import accrual_plots, condition_plots, first_and_last_curves, on_test_plots
+from daq.report.figures.cells import MOST_DOTS, tracked_plots
 from daq.report.figures.courses import FACTORS, HYSTERESIS, PCE, cell_plots, efficiency_plots, factor_medians
 from daq.report.figures.lives import lifetime_plots
-from daq.report.figures.tracked import tracked_plots
-from daq.report.text.loads import load_blocks
-from daq.report.text.prepared import Prepared
-from db.rows import Event, Refit
+from daq.report.figures.posterior import NEUTRAL, posterior_plots
+from daq.report.figures.stress import stress_plots
+from daq.report.groups import Group, groups_of, looks_by_group, thinned
+from daq.report.looks import Dash
+from daq.report.plot import Plot
+from daq.report.text.cells import load_blocks
+from daq.report.text.fits import fit_blocks
+from db.rows import Event
+
+ON_A_PAGE = 80  # readings of each cell; more would only make the page slow
+IN_A_FILE = MOST_DOTS
 
 
-def section(title: str, blocks: list[Block]) -> list[Block]:
-    """Without blocks it has no heading either."""
-    return [Heading(title), *blocks] if blocks else []
+def drawn_groups(result: Result, most: int) -> list[Group]:
+    """With about `most` readings of each cell."""
+    return [replace(group, cells=[thinned(cell, most) for cell in group.cells]) for group in groups_of(result)]
 
 
-def life_section(campaign: Prepared) -> list[Block]:
-    level = campaign.status["level"]
-    return [*efficiency_plots(campaign.groups, campaign.courses, level), *lifetime_plots(campaign.groups, level)]
+def life_section(campaign: Campaign, groups: list[Group]) -> list[Block]:
+    result = campaign.result
+    courses = efficiency_plots(groups, result.level, campaign.status.revisions)
+    return [*courses, *lifetime_plots(groups, result.cells.life_name)]
 
 
-def cause_section(campaign: Prepared, each_cell: bool) -> list[Block]:
-    groups, courses = campaign.groups, campaign.courses
-    blocks: list[Block] = [*factor_medians(groups, courses)]
+def cause_section(campaign: Campaign, groups: list[Group], each_cell: bool) -> list[Block]:
+    blocks: list[Block] = [*factor_medians(groups)]
     if each_cell:
-        blocks += cell_plots(groups, courses, [*FACTORS, HYSTERESIS, PCE])
-        blocks += first_and_last_curves(campaign.record, groups, courses)
+        blocks += cell_plots(groups, [*FACTORS, HYSTERESIS, PCE], campaign.status.revisions)
+        blocks += first_and_last_curves(campaign)
     return section("What changes in the cells", blocks)
 
 
-def load_section(campaign: Prepared) -> list[Block]:
+def load_section(campaign: Campaign) -> list[Block]:
     return section("Under load", [*load_blocks(campaign), *tracked_plots(campaign)] if campaign.tracked else [])
 
 
-def progress_plots(campaign: Prepared) -> list[Block]:
-    refits = campaign.record.store.all(Refit, round__upto=campaign.upto) if len(campaign.groups) == 1 else []
-    return [*on_test_plots(campaign.status, campaign.groups), *accrual_plots(refits)]
+def progress_plots(campaign: Campaign) -> list[Block]:
+    groups = groups_of(campaign.result)
+    return [*on_test_plots(campaign.status, groups), *accrual_plots(campaign.fits_so_far if len(groups) == 1 else [])]
 
 
-def condition_section(campaign: Prepared) -> list[Block]:
+def condition_section(campaign: Campaign) -> list[Block]:
     return section("Conditions", [*condition_plots(campaign.conditions, campaign.state)])
+
+
+def model_blocks(campaign: Campaign) -> list[Block]:
+    result = campaign.result
+    if result.fits is None:
+        return [Remark("No cell has failed, so no lifetime model is estimable.")]
+    tables = fit_blocks(result.fits, result.answer, looks_by_group(result))
+    return [*tables, *belief_plots(result), *_with_lost_as_failed(campaign)]
+
+
+def belief_plots(result: Result) -> list[Plot]:
+    """PHC is the paper's model, so its draws are shown beside those of the best one."""
+    if result.fits is None:
+        return []
+    looks, found = looks_by_group(result), []
+    for group, fits in (result.fits.by_group or {"": result.fits}).items():
+        look = replace(looks[group], dash=Dash.SOLID) if group else NEUTRAL
+        for model in fits.models:
+            if model.belief and (model is fits.models[0] or model.name == "phc"):
+                found += posterior_plots(f"{group} {model.name}".strip(), model.belief, look)
+    return found
+
+
+def stress_section(campaign: Campaign) -> list[Block]:
+    """Life against the stress, where that changed during the test. Results hold at the first stress."""
+    try:
+        result = campaign.against_the_stress()
+    except InputError as error:
+        return section("Life against the stress", [Remark(f"Not estimable: {error}.")])
+    if not (result and result.fits):
+        return []
+    more = Remark("The alt command compares the models, and gives life at any stress.")
+    _, *tables = fit_blocks(result.fits, result.answer)
+    return section("Life against the stress", [Remark(result.answer.text), *stress_plots(result), more, *tables])
 
 
 def event_grid(events: list[Event]) -> Grid:
     return Grid(["time (h)", "kind", "what"], [[f"{event.time_h:,.2f}", event.level, event.text] for event in events])
+
+
+def _with_lost_as_failed(campaign: Campaign) -> list[Block]:
+    result = campaign.with_lost_as_failed
+    if not (result and result.fits):
+        return []
+    lost = ", ".join(cell.name for cell in result.cells if cell.state is CellState.LOST)
+    why = f"A corroded contact may be a real failure, so here the lost cells count as failed: {lost}."
+    _, *tables = fit_blocks(result.fits, result.answer, looks_by_group(result))
+    return [Heading("With lost cells counted as failed"), Remark(why), Remark(result.answer.text), *tables]

@@ -2,54 +2,60 @@
 
 from typing import TypeGuard
 
+from analysis.answer.result import Answer, Basis, GroupAnswer
+from analysis.estimate import Estimate
 from analysis.notebook import format_number
-from daq.report.blocks import Block, Details, Grid, Json, Lead, Remark, figure_of
+from daq.report.blocks import Block, Details, Grid, Lead, Remark, figure_of
+from daq.report.groups import EVERY_CELL
 from daq.report.looks import look_at
-from daq.report.text.groups import EVERY_CELL
 
-BASES = {"lifetimes": "failures", "paths": "paths", "bound": "a bound"}
+BASES = {Basis.LIFETIMES: "failures", Basis.PATHS: "paths", Basis.BOUND: "a bound"}
 
 
-def answer_blocks(answer: Json) -> list[Block]:
+def answer_blocks(answer: Answer) -> list[Block]:
     """The words, with their numbers as details."""
-    groups = answer["groups"]
+    groups = answer.groups
     rows = [
-        [group["name"] or EVERY_CELL, f"{group['n']:g}", f"{group['failures']:g}", *median_columns(group)]
-        for group in groups
+        [group.name or EVERY_CELL, f"{group.n:g}", f"{group.failures:g}", *median_columns(group)] for group in groups
     ]
-    header = ["group", "cells", "failed", f"median life ({answer['unit']}), 95 %", "rests on"]
+    header = ["group", "cells", "failed", f"median life ({answer.unit}), 95 %", "rests on"]
     table = Grid(header, rows, [look_at(place).colour for place in range(len(groups))])
     years = [
-        Remark(f"Median life of {group['name'] or EVERY_CELL}, in years: {estimate_in_words(group['median_years'])}.")
+        Remark(f"Median life of {group.name or EVERY_CELL}, in years: {estimate_in_words(group.median_years)}.")
         for group in groups
-        if "median_years" in group
+        if group.median_years
     ]
-    return [Lead(answer["text"]), *years, Details([table, *comparison_blocks(answer)] if groups else [])]
+    return [Lead(answer.text), *years, Details([table, *comparison_blocks(answer)] if groups else [])]
 
 
-def has_median(group: Json | None) -> TypeGuard[Json]:
+def has_median(group: GroupAnswer | None) -> TypeGuard[GroupAnswer]:
     """Whether a group's answer gives any number."""
-    return group is not None and any(group["median"].values())
+    return group is not None and any(vars(group.median).values())
 
 
-def median_columns(group: Json | None) -> list[str]:
+def median_columns(group: GroupAnswer | None) -> list[str]:
     """A group's median, and what it rests on."""
-    return [estimate_in_words(group["median"]), BASES[group["basis"]]] if has_median(group) else ["–", "–"]
+    return [estimate_in_words(group.median), BASES[group.basis]] if has_median(group) else ["–", "–"]
 
 
-def comparison_blocks(answer: Json) -> list[Block]:
+def comparison_blocks(answer: Answer) -> list[Block]:
     rows = [
-        [each["group"], each["reference"], estimate_in_words(each["life_ratio"]), figure_of(each["p_value"], 2)]
-        for each in answer["comparisons"]
+        [
+            each.group or EVERY_CELL,
+            each.reference or EVERY_CELL,
+            estimate_in_words(each.life_ratio),
+            figure_of(each.p_value, 2),
+        ]
+        for each in answer.comparisons
     ]
     return [Grid(["group", "against", "ratio of median lives, 95 %", "p"], rows)] if rows else []
 
 
-def estimate_in_words(estimate: Json | None) -> str:
+def estimate_in_words(estimate: Estimate | None) -> str:
     """Rounded as the answer's own words are. It may have a bound, but no value."""
     if estimate is None:
         return "–"
-    numbers = estimate["value"], estimate["lower"] or None, estimate["upper"]
+    numbers = estimate.value, estimate.lower or None, estimate.upper
     # Three digits, or as many more as it takes to tell the value from its limits.
     digits = next((n for n in range(3, 7) if len({format_number(x, n) for x in numbers}) == len(set(numbers))), 3)
     value, lower, upper = (None if number is None else format_number(number, digits) for number in numbers)

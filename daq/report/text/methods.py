@@ -1,18 +1,23 @@
 """A paragraph for a paper's methods section. It states only what was recorded."""
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from itertools import groupby
+from math import inf
 
+from analysis.answer.result import FINAL_LEVEL, INTERIM_LEVEL, MISFIT, Answer, GroupAnswer
 from analysis.campaign.acts import Why
+from analysis.campaign.verdicts import CellState
+from analysis.plan import Plan
+from daq.record.campaign import Campaign
 from daq.record.record import SOFTWARE
-from daq.report.blocks import Json, figure_of
+from daq.record.status import Status
+from daq.report.blocks import figure_of
+from daq.report.groups import groups_of
 from daq.report.text import protocol
-from daq.report.text.cells import life_name
-from daq.report.text.history import statement_in_words
-from daq.report.text.interruptions import interruptions
-from daq.report.text.methods_estimates import estimate_sentences
-from daq.report.text.prepared import Prepared
-from daq.report.text.protocol import listed
+from daq.report.text.answer import has_median
+from daq.report.text.campaign import statement_in_words
+from daq.report.text.protocol import interruptions, listed
 from daq.settings.durations import format_duration
 from db.rows import ActionKind
 
@@ -31,17 +36,30 @@ ABRUPT = {
     "conducts, but gives no photocurrent under a good lamp": "loss of all photocurrent",
 }
 OF_THE_COMPUTER = ("storage", "backup", "fit")  # alerts that do not bear on what was measured
+AVERAGING = "Bayesian averaging over the Weibull, lognormal and Chen-type distributions"
+FEWEST_FOR_BOUND = 8  # cells; with one failure among fewer, counting sets no limit to the median
+RATIO_OF_LIFETIMES = (
+    "is the ratio of the medians, with its interval from their joint posterior under one family and similar scatters. "
+    "Its two-sided p-value is that posterior's tail beyond 1"
+)
+RATIO_OF_PATHS = (
+    "is the ratio of the medians, with its interval from their joint posterior draws, widened towards 1 where that of "
+    "Student's t is wider. Its two-sided p-value is that of Student's test on the logarithms of the cells' observed "
+    "or forecast lives, with outliers winsorised, and without cells that left early or that died suddenly in the "
+    "longer-lived group. After such a death, or where the interval includes 1, it is no smaller than the posterior's "
+    "tail beyond 1"
+)
 
 
-def methods_paragraph(campaign: Prepared) -> str:
+def methods_paragraph(campaign: Campaign) -> str:
     status, imported = campaign.status, campaign.record.settings.rules.imported
     sentences = [
-        "This campaign was simulated: no cell was measured." if status["origin"] == "simulated" else "",
+        "This campaign was simulated: no cell was measured." if status.origin == "simulated" else "",
         *_cells(campaign),
         *_stated_facts(campaign),
         *(["The readings were imported from another rig's files."] if imported else _rig(campaign)),
         *_lifetime(campaign),
-        *([] if imported else [_plan(status["plan"])]),
+        *([] if imported else [_plan(status.plan)]),
         *_outcome(campaign),
         *_left_out(campaign),
         *estimate_sentences(campaign),
@@ -55,17 +73,17 @@ def methods_paragraph(campaign: Prepared) -> str:
     return " ".join(filter(None, sentences))
 
 
-def _cells(campaign: Prepared) -> list[str]:
+def _cells(campaign: Campaign) -> list[str]:
     settings, status = campaign.record.settings, campaign.status
-    groups = listed([f"{len(group.devices)} of {group.name}" for group in campaign.groups])
-    cells = _counted(len(status["devices"])) + (f" ({groups})" if len(campaign.groups) > 1 else "")
+    groups = listed([f"{len(group.cells)} of {group.name}" for group in groups_of(campaign.result)])
+    cells = _counted(len(status.cells)) + (f" ({groups})" if len(groups_of(campaign.result)) > 1 else "")
     area = f" with an active area of {protocol.areas(settings)}" if protocol.areas(settings) else ""
     following = f", following {settings.isos.protocol}" if settings.isos.protocol else ""
-    ended = {"finished": "", "aborted": "The test was aborted."}.get(status["state"], "The test is still under way.")
-    return [f"The test aged {cells}{area} for up to {figure_of(round(status['age_h'], 1))} h{following}.", ended]
+    ended = {"finished": "", "aborted": "The test was aborted."}.get(status.state, "The test is still under way.")
+    return [f"The test aged {cells}{area} for up to {figure_of(round(status.age_h, 1))} h{following}.", ended]
 
 
-def _stated_facts(campaign: Prepared) -> list[str]:
+def _stated_facts(campaign: Campaign) -> list[str]:
     told = campaign.record.settings.isos
     facts = {
         "Device": told.device,
@@ -82,7 +100,7 @@ def _stated_facts(campaign: Prepared) -> list[str]:
     return [f"{label}: {text.rstrip('.')}." for label, text in facts.items() if text]
 
 
-def _rig(campaign: Prepared) -> list[str]:
+def _rig(campaign: Campaign) -> list[str]:
     settings = campaign.record.settings
     cycle = f", in cycles of {protocol.cycle(settings)}" if settings.stress.cycle else ""
     heat = f", with the stage set to {protocol.set_temperature(settings)}" if protocol.set_temperature(settings) else ""
@@ -107,7 +125,7 @@ def _rig(campaign: Prepared) -> list[str]:
     ]
 
 
-def _lifetime(campaign: Prepared) -> list[str]:
+def _lifetime(campaign: Campaign) -> list[str]:
     settings = campaign.record.settings
     zero = (
         f" Time zero was {format_duration(settings.failure.time_zero)} into the test."
@@ -116,70 +134,70 @@ def _lifetime(campaign: Prepared) -> list[str]:
     )
     noise = ", allowing for noise," if campaign.state.rules.allow_for_noise else ""
     return [
-        f"{life_name(settings.failure.level)} is the age at which a cell's efficiency{noise} fell "
+        f"{campaign.result.cells.life_name} is the age at which a cell's efficiency{noise} fell "
         f"{protocol.failure_rule(settings)}.{zero}",
         "" if settings.rules.imported else f"Age is {protocol.age_rule(campaign)}.",
     ]
 
 
-def _plan(plan: Json) -> str:
-    if plan["scheme"] == "none":
+def _plan(plan: Plan) -> str:
+    if plan.scheme == "none":
         return "No censoring plan was set."
-    terms = [f"n = {plan['n']}"]
-    if plan["scheme"] != "type1":
-        terms.append(f"m = {plan['failures']}")
-    if plan["ideal_time"] is not None:
-        terms.append(f"T = {plan['ideal_time']:,g} h")
-    if plan["min_failures"]:
-        terms.append(f"k = {plan['min_failures']}")
-    if plan["group_size"] > 1:
-        terms.append(f"sets of {plan['group_size']}")
-    if plan["scheme"] in ("type1", "type2"):
-        return f"The plan was {SCHEMES[plan['scheme']]} ({', '.join(terms)})."
-    terms.append(f"R = ({_runs(plan['removals'])})")
-    drawn = f"with withdrawals drawn at random (seed {plan['seed']})"
-    return f"The plan was {SCHEMES[plan['scheme']]} ({', '.join(terms)}), {drawn}."
+    terms = [f"n = {plan.n}"]
+    if plan.scheme != "type1":
+        terms.append(f"m = {plan.failures}")
+    if plan.ideal_time < inf:
+        terms.append(f"T = {plan.ideal_time:,g} h")
+    if plan.min_failures:
+        terms.append(f"k = {plan.min_failures}")
+    if plan.group_size > 1:
+        terms.append(f"sets of {plan.group_size}")
+    if plan.scheme in ("type1", "type2"):
+        return f"The plan was {SCHEMES[plan.scheme]} ({', '.join(terms)})."
+    terms.append(f"R = ({_runs(plan.removals)})")
+    drawn = f"with withdrawals drawn at random (seed {plan.seed})"
+    return f"The plan was {SCHEMES[plan.scheme]} ({', '.join(terms)}), {drawn}."
 
 
-def _runs(removals: list[int]) -> str:
+def _runs(removals: Sequence[int]) -> str:
     """As in the literature: 1*30 is thirty ones."""
     runs = [(value, len(list(run))) for value, run in groupby(removals)]
     return ", ".join(f"{value}*{count}" if count > 1 else str(value) for value, count in runs)
 
 
-def _outcome(campaign: Prepared) -> list[str]:
+def _outcome(campaign: Campaign) -> list[str]:
     status = campaign.status
     by_hand = {
         campaign.record.setup.name(action.cell): action
         for action in campaign.state.actions
         if action.kind == ActionKind.WITHDRAW
     }
-    found = [f"Of {_counted(len(status['devices']))}, {status['failures'] or 'none'} failed."]
+    found = [f"Of {_counted(len(status.cells))}, {status.failures or 'none'} failed."]
     unplanned = defaultdict(list)
-    for device in status["devices"]:
-        if device["state"] == "failed" and device["reason"] in ABRUPT:
-            unplanned[f"Failed by {ABRUPT[device['reason']]}, and counted as a failure"].append(device["name"])
-        elif device["state"] == "lost":
-            unplanned[f"Lost, and censored at the last good reading ({device['reason']})"].append(device["name"])
-        elif device["state"] == "excluded":
-            unplanned[f"Excluded ({device['reason']})"].append(device["name"])
-        elif device["reason"] == Why.BY_OPERATOR and (action := by_hand.get(device["name"])):
+    for cell in status.cells:
+        if cell.state is CellState.FAILED and cell.reason in ABRUPT:
+            unplanned[f"Failed by {ABRUPT[cell.reason]}, and counted as a failure"].append(cell.name)
+        elif cell.state is CellState.LOST:
+            unplanned[f"Lost, and censored at the last good reading ({cell.reason})"].append(cell.name)
+        elif cell.state is CellState.EXCLUDED:
+            unplanned[f"Excluded ({cell.reason})"].append(cell.name)
+        elif cell.reason == Why.BY_OPERATOR and (action := by_hand.get(cell.name)):
             why = f" ({action.text})" if action.text else ""
-            unplanned[f"Withdrawn by the operator at {action.time_h:,.1f} h{why}"].append(device["name"])
+            unplanned[f"Withdrawn by the operator at {action.time_h:,.1f} h{why}"].append(cell.name)
     found += [f"{what}: {', '.join(names)}." for what, names in unplanned.items()]
-    if doubted := [device["name"] for device in status["devices"] if device["doubt"]]:
+    if doubted := [cell.name for cell in status.cells if cell.doubt]:
         found.append(f"No verdict was settled for {listed(doubted)}.")
     return found
 
 
-def _left_out(campaign: Prepared) -> list[str]:
+def _left_out(campaign: Campaign) -> list[str]:
     readings = campaign.state.verdicts.readings
     causes = Counter(str(cause).replace("_", " ") for cause in readings.cause[~readings.counts] if cause)
     counted = ", ".join(f"{cause}: {count:,}" for cause, count in causes.most_common())
     return [f"Of {readings.counts.size:,} readings, {causes.total():,} did not count ({counted})."] if causes else []
 
 
-def _light_judgements(campaign: Prepared) -> list[str]:
+def _light_judgements(campaign: Campaign) -> list[str]:
     """Where the software chose between the photodiode and the cells, and nobody has confirmed the choice."""
     light = campaign.state.verdicts.light
     choices = {
@@ -193,35 +211,35 @@ def _light_judgements(campaign: Prepared) -> list[str]:
     return [f"At {since_h:,.1f} h {what}." for what, since_h in choices.items() if since_h is not None]
 
 
-def _open_alerts(status: Json) -> list[str]:
+def _open_alerts(status: Status) -> list[str]:
     """By topic, since their texts are advice to the operator."""
-    alerts = [each for each in status["alerts"] if each["topic"] not in OF_THE_COMPUTER]
-    topics = listed([f"{each['topic']} (since {each['time_h']:,.1f} h)" for each in alerts])
+    alerts = [each for each in status.alerts if each.topic not in OF_THE_COMPUTER]
+    topics = listed([f"{each.topic} (since {each.time_h:,.1f} h)" for each in alerts])
     return [f"Alerts still unanswered at the time of analysis: {topics}."] if alerts else []
 
 
-def _interruptions(campaign: Prepared) -> list[str]:
+def _interruptions(campaign: Campaign) -> list[str]:
     spans = defaultdict(list)
     for each in interruptions(campaign):
         spans[each.what].append(f"from {each.from_h:,.2f} to {each.to_h:,.2f} h")
     clauses = [f"{what} {listed(own)}" for what, own in spans.items()]
-    off_h = round(campaign.status["off_stress_h"], 1)
+    off_h = round(campaign.status.off_stress_h, 1)
     return [
         f"In campaign time, {'; '.join(clauses)}." if clauses else "No interruption was recorded.",
         f"In all, the cells were off the stress for {off_h:,} h." if off_h else "",
     ]
 
 
-def _statements(status: Json) -> list[str]:
+def _statements(status: Status) -> list[str]:
     found = [
-        f"At {each['time_h']:,.1f} h, {statement_in_words(each)}" + (f" ({each['text']})." if each["text"] else ".")
-        for each in status["statements"]
+        f"At {each.time_h:,.1f} h, {statement_in_words(each)}" + (f" ({each.text})." if each.text else ".")
+        for each in status.statements
     ]
-    revised = list(dict.fromkeys(each["cell"] for each in status["revisions"]))
+    revised = list(dict.fromkeys(each.cell for each in status.revisions))
     return found + ([f"Later evidence revised the verdict on {listed(revised)}."] if revised else [])
 
 
-def _software(campaign: Prepared) -> str:
+def _software(campaign: Campaign) -> str:
     recorder = campaign.record.software
     if campaign.record.settings.rules.imported:
         return f"The data were analysed with {SOFTWARE}."
@@ -232,3 +250,64 @@ def _software(campaign: Prepared) -> str:
 
 def _counted(cells: int) -> str:
     return "1 cell" if cells == 1 else f"{cells} cells"
+
+
+def estimate_sentences(campaign: Campaign) -> list[str]:
+    status, life = campaign.status, campaign.result.cells.life_name
+    answered = [(group.name, group.answer) for group in groups_of(campaign.result) if has_median(group.answer)]
+    ways = defaultdict(list)
+    for name, own in answered:
+        ways[_median(own)].append(name)
+    found = [
+        f"The median {life}{f' of {listed(names)}' * (len(groups_of(campaign.result)) > 1)} was {way}."
+        for way, names in ways.items()
+    ]
+    if MISFIT in status.result.answer.text:
+        found.append(
+            "Where the Kaplan–Meier median lay outside that interval it was given instead, with the sign test's limits."
+        )
+    found += _comparisons(status.result.answer, status.has_ended)
+    if any(own.median.lower or own.median.upper for _, own in answered):
+        found.append("Intervals are at 95 %.")
+    if found and campaign.record.settings.stress.steps:
+        found.append("These medians hold for the programme of stress as it was run, and for no single stress.")
+    if status.result.fits and any(model.name == "phc" and model.params for model in status.result.fits.models):
+        found.append("The proportional-hazard Chen (PHC) model was also fitted, by maximum likelihood.")
+    return found
+
+
+def _median(group: GroupAnswer) -> str:
+    if group.basis == "paths":
+        failures = ", with each failure at its observed interval" * bool(group.failures)
+        return (
+            f"extrapolated from the course of each cell's efficiency, averaging over several forms of decay{failures}"
+        )
+    if group.basis == "lifetimes":
+        if group.n == 1:
+            return "taken as the middle of the interval in which the one cell failed, with no model and no limits"
+        return f"estimated from the interval-censored lifetimes, by {AVERAGING}"
+    if group.failures == 1 and group.n < FEWEST_FOR_BOUND and group.median.lower:
+        return f"bounded by counting survivors or, where they were too few, by {AVERAGING}"
+    return "bounded from the numbers of cells that had survived, with no lifetime model (Clopper–Pearson, one-sided)"
+
+
+def _comparisons(answer: Answer, has_ended: bool) -> list[str]:
+    groups = {group.name: group for group in answer.groups}
+    ways = defaultdict(list)
+    for each in answer.comparisons:
+        if each.p_value is None:
+            continue
+        pair = groups[each.group], groups[each.reference]
+        if any(group.basis == "paths" for group in pair):
+            way = RATIO_OF_PATHS
+        else:
+            by_ranks = MISFIT in answer.text or not (each.life_ratio.lower and each.life_ratio.upper)
+            way = RATIO_OF_LIFETIMES + ", or the log-rank test's if that is larger" * by_ranks
+        ways[way].append(f"{each.group} with {each.reference}")
+    found = [f"The comparison of {listed(pairs)} {way}." for way, pairs in ways.items()]
+    if found:
+        count = len(answer.comparisons)
+        level = (FINAL_LEVEL if has_ended else INTERIM_LEVEL) / count
+        why = f"repeated looks (Haybittle–Peto){f' and for {count} comparisons (Bonferroni)' * (count > 1)}"
+        found.append(f"A difference was claimed only for p < {level:.2g}, to allow for {why}.")
+    return found

@@ -121,7 +121,7 @@ def test_every_report_stands_alone(page, finished, tmp_path):
         ],
         ("fit", PUBLISHED / "perovskite_t80.csv", "--bayes", "--report"): ["P–P plot", "Trace of", "Posterior of"],
         ("alt", PUBLISHED / "led_complete.csv", "--law", "group", "--model", "weibull", "--report"): ["Life by"],
-        ("t80", series, "--report"): ["T80 of each device"],
+        ("t80", series, "--report"): ["T80 of each cell"],
         ("study", EXAMPLES / "studies" / "choose_a_plan.toml", "--runs", 20, "--report"): ["Precision against"],
     }
     for command, phrases in reports.items():

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,15 +12,16 @@ from typer.main import get_command
 from benchmarks.campaigns import HEATER, campaign
 from daq import open_campaign
 from daq.cli.options import app
+from daq.live.alerts.summary import daily_summary
+from daq.record.campaign import Campaign
+from daq.record.health import Health
 from daq.record.record import opened
-from daq.record.status import status
+from daq.record.status import status_of
 from daq.report.figures.page import plotly_json
 from daq.report.pages.monitor import monitor_app
 from daq.report.pages.report import campaign_blocks, campaign_figures
 from daq.report.plot import Plot
 from daq.report.text.methods import methods_paragraph
-from daq.report.text.prepared import Prepared
-from daq.report.text.summary import daily_summary
 from daq.simulation.campaign import simulate_campaign
 from db.address import Address
 from tests.commands import answer, refusal, sunsoak
@@ -55,12 +57,17 @@ def troubled(tmp_path_factory):
 
 def plots_of(database, make=campaign_figures):
     with opened(database) as record:
-        return {block.name: block for block in make(Prepared(record, status(record))) if isinstance(block, Plot)}
+        return {block.name: block for block in make(Campaign(record, all_models=True)) if isinstance(block, Plot)}
 
 
 def methods_of(database):
     with opened(database) as record:
-        return methods_paragraph(Prepared(record, status(record)))
+        return methods_paragraph(Campaign(record, all_models=True))
+
+
+def status_in(database):
+    with opened(database) as record:
+        return status_of(record)
 
 
 def in_order(text, *parts):
@@ -74,7 +81,7 @@ def in_order(text, *parts):
 def test_every_view_opens_with_the_answer_and_then_what_needs_the_operator(troubled, tmp_path):
     now = answer("status", troubled)
     alert, taken = now["alerts"][0]["text"], f"Take out: {now['take_out'][0]['cell']}"
-    for text in (sunsoak("status", troubled).out, daily_summary(now)):
+    for text in (sunsoak("status", troubled).out, daily_summary(status_in(troubled))):
         assert " ".join(text.split()).startswith(now["answer"]["text"]) and in_order(text, alert, taken)
     answer("report", troubled, "-o", tmp_path / "report.html")
     monitor = TestClient(monitor_app([Address(troubled)]), "http://127.0.0.1:8050").get("/").text
@@ -86,8 +93,10 @@ def test_every_view_opens_with_the_answer_and_then_what_needs_the_operator(troub
 
 
 def test_a_question_comes_with_its_command_and_a_doubt_with_its_reason(troubled):
-    now = answer("status", troubled)
-    now["alerts"][0]["remedy"], now["devices"][3]["doubt"] = "sunsoak resume it.db", "many cells fell at once"
+    now = status_in(troubled)
+    problems = [replace(problem, remedy="sunsoak resume it.db") for problem in now.health.problems]
+    cells = [replace(cell, doubt="many cells fell at once" if cell.name == "104" else None) for cell in now.cells]
+    now = replace(now, health=Health(True, problems), result=replace(now.result, cells=now.cells.with_cells(cells)))
     assert in_order(daily_summary(now), "Since", "sunsoak resume it.db", "Not settled: 104 (many cells fell at once)")
 
 

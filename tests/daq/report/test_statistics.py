@@ -5,14 +5,14 @@ import pytest
 from lifelines import KaplanMeierFitter
 from scipy import stats
 
-from analysis import Law, Lifetimes, answer_of, fit, posterior
-from analysis.summary import analyse
+from analysis import Lifetimes, fit, posterior
+from analysis.models import ModelFit
 from daq.report.figures.courses import median_line
 from daq.report.figures.geometry import placed
-from daq.report.figures.lifetimes import lifetime_figures, posterior_plots, stress_figures
+from daq.report.figures.posterior import posterior_plots
 from daq.report.looks import Look
-from daq.report.plot import Plot
-from daq.report.text.samples import StoredModel, parts_of
+from daq.report.pages.report import result_figures
+from sunsoak import analyse
 
 LIVES = np.random.default_rng(1).weibull(2, 40) * np.repeat([100, 160], 20)
 TIME, FAILED = np.minimum(LIVES, 150), LIVES < 150
@@ -21,9 +21,7 @@ GROUPED = Lifetimes.right_censored(TIME, FAILED, group=np.repeat(["a", "b"], 20)
 
 @pytest.fixture(scope="module")
 def plots():
-    fits = [fit(part, name) for part in parts_of(GROUPED) for name in ("weibull", "lognormal")]
-    blocks = lifetime_figures(GROUPED, fits, answer_of(GROUPED).as_json())
-    return {block.name: block for block in blocks if isinstance(block, Plot)}
+    return {plot.name: plot for plot in result_figures(analyse(GROUPED, model=["weibull", "lognormal"]))}
 
 
 def series(plot, name):
@@ -48,7 +46,7 @@ def test_a_model_is_straight_on_its_own_paper(plots, name, law):
 @pytest.mark.parametrize("name", ["phc", "weibull"])
 def test_a_stored_model_gives_the_curves_of_its_fit(name):
     fitted, times = fit(GROUPED, name), [1.0, 50.0, 150.0]
-    stored = StoredModel(name, fitted.params)
+    stored = ModelFit(name, fitted.params)
     np.testing.assert_allclose(
         [stored.survival(times), stored.hazard(times)], [fitted.survival(times), fitted.hazard(times)]
     )
@@ -71,11 +69,10 @@ def test_cells_swept_minutes_apart_share_their_rounds():
 
 def test_the_arrhenius_plot_has_the_activation_energy_as_its_slope():
     data = Lifetimes.right_censored(LIVES, covariates={"temperature_k": np.repeat([358, 338], 20)})
-    law = Law("arrhenius", use=298)
-    found, answer = analyse(data, ["weibull"], law=law), answer_of(data, law=law).as_json()
-    plot = stress_figures(found.summary | {"stress_unit": "K", "answer": answer}, found.fits)[0]
+    found = analyse(data, model="weibull", use="298K")
+    plot = result_figures(found)[0]
     line, tested = series(plot, "Weibull fit"), series(plot, "tested")
-    assert np.polyfit(line.x, np.log(line.y), 1)[0] * 8.617333e-2 == pytest.approx(found.fits[0].params["ea_ev"])
+    assert np.polyfit(line.x, np.log(line.y), 1)[0] * 8.617333e-2 == pytest.approx(found.fits.models[0].params["ea_ev"])
     shape, _, scale = stats.weibull_min.fit(LIVES[20:], floc=0)
     assert (tested.x[0], tested.y[0]) == pytest.approx((1000 / 338, scale * np.log(2) ** (1 / shape)), rel=1e-4)
 
@@ -90,12 +87,12 @@ def test_a_trace_follows_one_chain_and_a_density_has_unit_area():
 def test_failures_seen_one_by_one_stand_at_their_median_ranks():
     lower = np.array([288.0, 420, 504, 600, 708, 900])
     data = Lifetimes.intervals(lower, lower + 12)
-    plots = {plot.name: plot for plot in lifetime_figures(data, [fit(data, "weibull")], answer_of(data).as_json())}
+    plots = {plot.name: plot for plot in result_figures(analyse(data, model="weibull"))}
     points = series(plots["probability_weibull"], "observed")
     np.testing.assert_allclose([points.x, points.y], [lower + 6, 100 * (np.arange(1, 7) - 0.3) / 6.4], rtol=1e-4)
 
 
 def test_one_cell_gets_no_model_and_no_median():
     data = Lifetimes.intervals([432], [456])
-    (plot,) = lifetime_figures(data, [fit(data, "exponential")], answer_of(data).as_json())
+    (plot,) = result_figures(analyse(data, model="exponential"))
     assert {each.name for each in plot.series} == {"observed", "last seen"}

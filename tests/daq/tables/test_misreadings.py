@@ -7,12 +7,12 @@ import pytest
 from pytest import approx
 
 from daq.tables.hints import Hints
-from daq.tables.histories import read_histories
 from daq.tables.lifetimes import read_lifetimes
 from daq.tables.questions import Question
 from daq.tables.readings import from_files
 from daq.tables.series import read_series
 from daq.tables.sweeps import read_sweeps
+from sunsoak import read as read_cells
 from tests.daq.tables.saving import (
     AREA_CM2,
     FALLING,
@@ -32,8 +32,8 @@ START = datetime(2024, 3, 25, 8)
 
 
 def t80s(folder, text, zero_h=0.0, **hints):
-    read = read_histories(saved(folder, text), Hints(**hints), 0.8, zero_h, None)
-    return {cell.name: decay["t80_h"] for cell, decay in zip(read.cells, read.decays, strict=True)}
+    cells = read_cells(saved(folder, text), holds="series", t0=f"{zero_h!r}h" if zero_h else None, **hints)
+    return {cell.name: cell.t80_h for cell in cells.counted}
 
 
 def ways_of(read, *arguments, **hints):

@@ -127,7 +127,7 @@ def test_a_workbook_with_a_title_and_dates(tmp_path):
         ("time_h,pce\n0,20\n1,l9\n2,18\n", "line 3, column 'pce': 'l9' is not a number"),
         ("time_h,pce\n0,20,5\n1,19,5\n", "more cells than the header"),
         ("time_h,censored\n10,0\n20,1\n", "--value"),
-        ("SQLite format 3\0", "is a database"),
+        ("SQLite format 3\0", "is not a database"),
         ("date,pce\n01/02/2025,20\n01/03/2025,19\n", "--dates"),
         ("time_h\tpce\n0\t20\n1,250\t19\n", "--decimal"),
         ("time (cycles),pce\n0,20\n1,19\n", "--unit"),

@@ -1,20 +1,59 @@
-"""Says so when an option of fit or alt was given, and has nothing to act on."""
+"""What t80, fit and alt share: from the sources and options on the command line to the printed result."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
 
 import typer
 
+from analysis.options import RULE_OPTIONS, Options
+from daq.cli.options import hints_of
+from daq.cli.terminal import check_output, result, say
+from daq.keywords import analyse_with
+from daq.report.text.answer import answer_blocks
+from daq.report.text.fits import result_tables
+from daq.sources import Holds, Request, read_cells
 from db.address import Address, is_database
 
 SERIES_OPTIONS = ("level", "value", "device", "dates", "restart", "irradiance", "light", "keep_implausible")
 MODEL_OPTIONS = ("model", "at", "intervals", "confidence", "bayes", "prior", "entropy_c")
 RESAMPLING_OPTIONS = ("bootstrap", "gof", "gof_runs", "seed", "plan")
-COLUMN_OPTIONS = ("time", "unit", "event", "failed_value", "group", "covariate", "stress", "value", "device")
+COLUMN_OPTIONS = ("time", "unit", "event", "failed_value", "covariate", "stress", "value", "device")
 FILE_OPTIONS = ("sheet", "encoding", "decimal", "table", "skip_bad", "temperature_unit")
 TABLE_OPTIONS = (*COLUMN_OPTIONS, *FILE_OPTIONS, "dates", "restart", "irradiance", "light", "keep_implausible")
 
 
-def unused_options(context: typer.Context, sources: list[str]) -> list[str]:
+def run(context: typer.Context, sources: list[str], holds: Holds) -> None:
+    """`holds` is what the command takes a table for. Only t80 fits no lifetime model, and lists every cell."""
+    given, is_t80 = context.params, context.command.name == "t80"
+    report, figures = (given[name] and Path(given[name]) for name in ("report", "figures"))
+    check_output(report)
+    request = Request(
+        hints_of(context),
+        holds=holds,
+        needs_stress=given.get("law") not in (None, "group", "step"),
+        rule=Options(**{name: given[name] for name in RULE_OPTIONS if name in given}),
+        campaigns=given["names"] or (),
+        tracked=given.get("tracked", False),
+    )
+    found = analyse_with(read_cells(sources, request), given, with_models=not is_t80)
+    if not is_t80:
+        found = replace(found, notes=(*found.notes, *_unused_options(context, sources)))
+    say(*found.notes)
+    if report or figures:
+        from daq.report.figures.files import write_figures
+        from daq.report.pages.report import result_blocks, result_figures, result_title, write_report
+
+        plots = result_figures(found)
+        if report:
+            write_report(report, result_title(found), result_blocks(found, plots))
+        if figures:
+            say(*write_figures(figures, plots)[1])
+    value = found.as_json(devices=is_t80) if given["as_json"] else None
+    result(value, given["as_json"], lambda: [*answer_blocks(found.answer), *result_tables(found)])
+
+
+def _unused_options(context: typer.Context, sources: list[str]) -> list[str]:
     """A note for each. They are not refused, since scripts that pass them must keep working."""
     flags = {option.name: option.opts[0] for option in context.command.params}
     notes: dict[str, str] = {}
@@ -33,13 +72,14 @@ def _idle(given: dict, sources: list[str]) -> Iterator[tuple[tuple[str, ...], st
         if len(sources) > 1 and not any(Address.parse(source).url for source in sources):
             yield ("names",), "it chooses within a server or a single file"
     else:
-        yield ("which", "names", "lost_as_failed"), "it is for a campaign's database, and this is a table"
+        tables_only = () if any(map(is_database, sources)) else ("names", "lost_as_failed")
+        yield tables_only, "it is for a campaign's database, and this is a table"
     if given.get("stretched"):
         yield ("event", "failed_value", "covariate", "lost_as_failed"), "--stretched takes its lifetimes from curves"
     elif given.get("paths"):
         yield (*MODEL_OPTIONS, *RESAMPLING_OPTIONS, "event", "failed_value"), "--paths fits no lifetime model"
         yield ("change_at", "change_after", "levels", "relation"), "--paths takes a constant stress"
-    else:
+    elif not any(map(is_database, sources)):
         yield SERIES_OPTIONS, f"it is for efficiency series, with {'--paths' if 'paths' in given else '--stretched'}"
     bayes, resampled = given["bayes"] or given["prior"], given["bootstrap"] or given["gof"]
     if not bayes:

@@ -5,9 +5,9 @@ from typing import Any
 
 from analysis.errors import unknown
 from analysis.lifetime.sample import Lifetimes
-from daq.record.lifetimes import campaign_lifetimes
+from daq.record.cells import cells_of
 from daq.record.record import opened
-from daq.record.status import status
+from daq.record.status import status, status_of
 from daq.record.tidy import TABLES, as_dicts
 from db.address import Address
 
@@ -24,9 +24,10 @@ class StoredCampaign:
         return f"<campaign {self.name} in {self._address}>"
 
     def _repr_html_(self) -> str:
-        from daq.report.pages.notebook import campaign_html  # a notebook alone needs the templates
+        from daq.report.pages.report import campaign_html  # a notebook alone needs the templates
 
-        return campaign_html(self.status())
+        with opened(self._address, self._id) as record:
+            return campaign_html(status_of(record))
 
     def status(self, round: int | None = None) -> dict[str, Any]:
         """What `sunsoak status --json` prints, now or as it was after a round."""
@@ -36,7 +37,8 @@ class StoredCampaign:
     def lifetimes(self, *, lost_as_failed: bool = False) -> Lifetimes:
         """The sample for `analysis.fit`, with the plan and inspections that resampling runs again."""
         with opened(self._address, self._id) as record:
-            return campaign_lifetimes(record, lost_as_failed=lost_as_failed)
+            cells = cells_of(record.state())
+        return (cells.with_lost_as_failed() if lost_as_failed else cells).lifetimes()
 
     def table(self, name: str) -> list[dict[str, Any]]:
         """The rows of one of the export's tables, as `pandas.DataFrame` takes them."""

@@ -1,22 +1,21 @@
-"""The one public way to an answer."""
+"""The released ways to an answer, as thin fronts to `analyse`."""
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
-from analysis.answer.accelerated import answer_under_stress
-from analysis.answer.lifetimes import answer_from_lifetimes
+from analysis.analyse import analyse
 from analysis.answer.result import Answer
+from analysis.cell.t80 import FailureRule
+from analysis.dataset import Cells
 from analysis.errors import InputError
 from analysis.lifetime.sample import Lifetimes
+from analysis.options import Options
+from analysis.paths.history import CellHistory
 from analysis.stress.law import Law
-
-if TYPE_CHECKING:
-    from analysis.answer.cells import CellHistory
 
 
 def answer_of(
-    data: "Lifetimes | Iterable[CellHistory]", *, law: Law | None = None, level: float = 0.8, under_way: bool = False
+    data: Lifetimes | Iterable[CellHistory], *, law: Law | None = None, level: float = 0.8, under_way: bool = False
 ) -> Answer:
     """How long the cells last, and whether one group lasts longer than the first.
 
@@ -56,20 +55,14 @@ def answer_of(
     >>> round(answer.comparisons[0].life_ratio.value, 1)
     2.7
     """
-    if not 0 < level < 1:
-        raise InputError(f"the level is a fraction such as 0.8, not {level:g}")
+    rule = FailureRule(level)
     if isinstance(data, Lifetimes):
-        found = (
-            answer_under_stress(data, law, under_way=under_way)
-            if law
-            else answer_from_lifetimes(data, under_way=under_way)
-        )
-        return replace(found, life=f"T{100 * level:g}")
-    from analysis.answer.cells import CellHistory, answer_from_cells  # lifetimes alone need none of the path models
-
-    cells = list(data)
-    if not all(isinstance(cell, CellHistory) for cell in cells):
+        # Without a law, the sample's covariates are not looked at.
+        cells = Cells.from_lifetimes(data if law else replace(data, covariates={}), asked=law.covariates if law else ())
+        return replace(analyse(replace(cells, under_way=under_way), Options(law=law)).answer, life=rule.life_name)
+    histories = list(data)
+    if not all(isinstance(cell, CellHistory) for cell in histories):
         raise InputError("an answer needs Lifetimes, such as Lifetimes.right_censored(hours), or a list of CellHistory")
     if law:
         raise InputError("a law applies to Lifetimes; for histories at several stresses, use accelerated_paths")
-    return answer_from_cells(cells, level, under_way=under_way).answer
+    return analyse(replace(Cells.of(histories), rule=rule, under_way=under_way)).answer
