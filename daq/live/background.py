@@ -3,17 +3,13 @@
 Any of these can hang without end, and no call on them can be interrupted. So another thread makes the call.
 """
 
-import logging
 import time
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future, wait
-from contextlib import contextmanager, suppress
 from threading import Thread
 from typing import Any, TypeVar
 
 PATIENCE_S = 1.0  # the worker gives a sound disk this long, so that what it stores is there when it goes on
-LINES_KEPT = 10_000  # of a log that cannot be written just now
 Result = TypeVar("Result")
 
 
@@ -65,49 +61,3 @@ class Errand:
 def within(patience_s: float, work: Callable[[], Result]) -> Result:
     """The work's result, or a TimeoutError. That is an OSError, as a folder that is away would give."""
     return Errand().run(work, patience_s)
-
-
-class BackgroundLog(logging.Handler):
-    """Hands the records on to a handler that may block, as a Windows console does from a click until a key."""
-
-    def __init__(self, target: logging.Handler) -> None:
-        super().__init__(target.level)
-        self.target = target
-        self._waiting: deque[logging.LogRecord] = deque(maxlen=LINES_KEPT)
-        self._is_writing = False
-        self._errand = Errand()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self._waiting.append(record)
-        if not self._is_writing:
-            self._is_writing = True
-            self._errand.start(self._write)
-
-    def close(self) -> None:
-        self._errand.finish(5 * PATIENCE_S)
-        super().close()
-
-    def _write(self) -> None:
-        while True:
-            assert self.lock is not None
-            with self.lock:  # `emit` is called with it
-                if not self._waiting:
-                    self._is_writing = False
-                    return
-                record = self._waiting.popleft()
-            with suppress(Exception):
-                self.target.handle(record)
-
-
-@contextmanager
-def background_log(log: logging.Logger) -> Iterator[None]:
-    """Each of the log's present handlers gets a thread, so that a console that waits does not hold up a file."""
-    before = log.handlers
-    wrapped = [BackgroundLog(handler) for handler in before]
-    log.handlers = [*wrapped]
-    try:
-        yield
-    finally:
-        log.handlers = before
-        for handler in wrapped:
-            handler.close()

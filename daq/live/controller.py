@@ -119,6 +119,7 @@ class Controller:
             run.longest_step_s = 2 * ATTEMPTS * visit_s
         self.poller.keeper.lamp.warm_up_as(self._instruments.lamp)
         self._attend(starting=True)
+        self.poller.holds.record()
         if self._clock.started and any(map(self._is_going, self.runs)):
             self._poll(measuring=any(run.has_open_round and not self._is_held(run) for run in self.runs))
         self._book_all()
@@ -171,6 +172,7 @@ class Controller:
                 kinds |= heard
                 if heard.intersection(NEW_SETTINGS):
                     self.on_new_settings(run)
+                if ActionKind.AMEND in heard:
                     self._by_amendment.sort(key=lambda each: each is not run)
                 run.attend("measuring" if self._round and self._round.run is run else "waiting")
         if ActionKind.REHEAT in kinds:

@@ -1,4 +1,4 @@
-"""What a controller holds while it runs: locks, the log, signal handlers and the computer's wakefulness."""
+"""What a controller holds while it runs: locks, signal handlers and the computer's wakefulness."""
 
 import logging
 import os
@@ -7,7 +7,6 @@ import signal
 import sys
 import tempfile
 import threading
-import time
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
@@ -18,8 +17,6 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from daq.errors import RunError
-from daq.live.background import PATIENCE_S, BackgroundLog, within
-from daq.rig.log_rotation import RotatingLog
 from daq.settings.campaign import CampaignFile
 
 STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP") if hasattr(signal, name)]
@@ -131,26 +128,6 @@ def without_quick_edit() -> Iterator[None]:
                 kernel.SetConsoleMode(console, mode.value & ~ENABLE_QUICK_EDIT_MODE | ENABLE_EXTENDED_FLAGS)
                 stack.callback(kernel.SetConsoleMode, console, mode.value | ENABLE_EXTENDED_FLAGS)
         yield
-
-
-@contextmanager
-def log_file(file: CampaignFile, in_background: bool) -> Iterator[None]:
-    path = file.address.path or file.path
-    handler = RotatingLog(path.with_name(path.name + ".log"))
-    formatter = logging.Formatter("%(asctime)sZ %(levelname)s %(message)s")
-    formatter.converter = time.gmtime
-    handler.setFormatter(formatter)
-    logging.raiseExceptions = False  # a full disk has its own alert
-    front = BackgroundLog(handler) if in_background else handler
-    log.addHandler(front)
-    log.setLevel(logging.DEBUG)
-    try:
-        yield
-    finally:
-        log.removeHandler(front)
-        with suppress(OSError):
-            front.close()
-            within(PATIENCE_S, handler.close)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from analysis.campaign.verdicts import CellState
 from daq.live.campaign.run import CampaignRun
 from daq.live.loads.holding import Holding
 from daq.live.partners import Inheritance
-from daq.live.recording.events import RigEvents
+from daq.live.recording import RigEvents
 from daq.live.rig_state.heater import WARMING_H
 from daq.live.rig_state.holds import Holds
 from daq.live.rig_state.keeper import RigKeeper

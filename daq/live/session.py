@@ -12,12 +12,13 @@ from analysis.errors import InputError
 from daq.errors import RunError
 from daq.live import guards
 from daq.live.alerts import Notifier, alert_failed_start
-from daq.live.background import Errand, background_log
+from daq.live.background import Errand
 from daq.live.backups import check_before_start
 from daq.live.campaign.run import CampaignRun
 from daq.live.controller import AfterRound, Controller, ToldToStop
+from daq.live.logs import background_log, log_file
 from daq.live.partners import inherit
-from daq.live.recording.queue import LOCK_WAIT_S, RecordQueue
+from daq.live.recording import LOCK_WAIT_S, RecordQueue
 from daq.live.rig_state.keeper import Surroundings
 from daq.live.start import Start, check_date, examine, setup_events, store_command, store_settings
 from daq.live.timetable import timetable_for
@@ -81,18 +82,25 @@ def run_campaign(
 
 
 @contextmanager
-def admitted(campaigns: Sequence[CampaignFile | Path], simulated: bool) -> Iterator[Admission]:
-    """Lock and check each campaign. The first refusal is raised at the end, once the others have run."""
+def admitted(
+    campaigns: Sequence[CampaignFile | Path], simulated: bool, check: Callable[[CampaignFile], object] = wire
+) -> Iterator[Admission]:
+    """Lock and check each campaign. The first refusal is raised at the end, once the others have run.
+
+    `check` tries a file against its drivers, or its simulators, before anything is made beside it.
+    """
     paths = [each if isinstance(each, Path) else each.path for each in campaigns]
     admission = Admission(paths, "simulated" if simulated else "live")
     with ExitStack() as stack:
         stack.enter_context(guards.interruptible())
         if not simulated:
             stack.enter_context(guards.without_quick_edit())
-            stack.enter_context(background_log(log))
+            stack.enter_context(background_log())
         for path, each in zip(paths, campaigns, strict=True):
             with admission.refusing(path):
-                _admit(stack, admission, CampaignFile.read(each) if isinstance(each, Path) else each)
+                file = CampaignFile.read(each) if isinstance(each, Path) else each
+                check(file)
+                _admit(stack, admission, file)
         # Of two that cannot share the rig, one that is under way goes first.
         sharing: list[CampaignFile] = []
         for start in sorted(admission.to_run, key=lambda start: not start.is_under_way):
@@ -182,7 +190,6 @@ def _admit(stack: ExitStack, admission: Admission, file: CampaignFile) -> None:
             check_sharing([other.file, file])
     if file.address.path and not file.address.path.absolute().parent.is_dir():
         raise InputError(f"{file.path}: database: the folder {file.address.path.parent} does not exist")
-    wire(file)  # checks the file against its drivers
     notifier = admission.notifiers[file.path] = stack.enter_context(closing(Notifier(file)))
     with ExitStack() as lock:  # a campaign that is refused must be free to be restored
         lock.enter_context(guards.database_lock(file))
@@ -230,7 +237,7 @@ def _open_run(
         store = Store(database, database.campaign(file.settings.name))
         unless_opened.pop_all()
     records = stack.enter_context(closing(RecordQueue(store, inline=clock.is_virtual)))
-    stack.enter_context(guards.log_file(file, in_background=not clock.is_virtual))
+    stack.enter_context(log_file(file, in_background=not clock.is_virtual))
     store_command(store, [file.path, *(path for path in admission.paths if path != file.path)], clock.utc_s())
     with database.transaction():
         prefix = f"{file.settings.name}: " if is_shared else ""

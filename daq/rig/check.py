@@ -1,5 +1,6 @@
 """Tries the whole rig once, before a month is spent on it."""
 
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -41,6 +42,11 @@ ADVICE = {
     "short_of_mpp": "has its maximum-power point outside the sweep: raise sweep.stop_v",
     "unsteady": "changed while it was measured: see that the lamp is steady",
 }
+
+
+def meters_first(files: Sequence[CampaignFile]) -> list[CampaignFile]:
+    """Only one file may name further source meters. It describes the whole rig, and switches them off."""
+    return sorted(files, key=lambda file: not file.instruments.load_meters)
 
 
 @dataclass
@@ -237,3 +243,24 @@ def _cadence(settings: Settings) -> list[str]:
     if expected_h and settings.schedule.slot_at(expected_h) < 4:
         return [f"the expected T80 of {format_duration(expected_h)} is under four intervals: start with a faster stage"]
     return []
+
+
+def check_campaigns(
+    files: Sequence[CampaignFile], clock: Clock, linker: Linker | None = None, trace: Path | None = None
+) -> Findings:
+    """With several files, each cell and finding is marked with its campaign, and `round_s` is of all together."""
+    if len(files) == 1:
+        return check_rig(files[0], clock, linker, trace)
+    together = Findings()
+    for file in meters_first(files):
+        found, name = check_rig(file, clock, linker, trace), file.settings.name
+        together.instruments |= found.instruments
+        together.channels += [replace(visit, cell=f"{name}: {visit.cell}") for visit in found.channels]
+        together.problems += [f"{name}: {text}" for text in found.problems]
+        together.warnings += [f"{name}: {text}" for text in found.warnings]
+        if not found.channels:  # the trouble is the rig's, and would only be found again
+            return replace(together, round_s=None)
+        together.round_s = (together.round_s or 0.0) + (found.round_s or 0.0)
+    campaigns = [file.settings for file in files]
+    together.problems += too_slow("the campaigns' rounds together take", together.round_s, campaigns)
+    return together

@@ -13,7 +13,7 @@ from daq.live.controller import AfterRound, Controller
 from daq.live.session import admitted, run_admitted
 from daq.live.whereabouts import as_recorded
 from daq.record.state import CampaignState
-from daq.rig.check_shared import meters_first
+from daq.rig.check import meters_first
 from daq.settings.campaign import CampaignFile
 from daq.simulation.bench import Bench
 from daq.simulation.clock import VirtualClock
@@ -50,7 +50,7 @@ def simulate_campaigns(
     on_running: Callable[[Controller], None] = lambda controller: None,
 ) -> World:
     """The oldest campaign's [simulation] describes the rig. Each gives its own cells and faults."""
-    with admitted(files, simulated=True) as admission:
+    with admitted(files, simulated=True, check=_check) as admission:
         pasts = [past_of(start.file) for start in admission.to_run or admission.starts]
         pasts.sort(key=lambda past: (past.is_over, past.zero_utc_s or inf))
         pasts = [past for past in pasts if not past.is_over] or pasts
@@ -88,6 +88,10 @@ def _virtual_rig(pasts: Sequence[Past], hours_per_s: float | None) -> Iterator[t
         clock.on_start = lambda: relive(pasts, bench, clock, hands)
         clock.calm_until_s = lambda: bench.world.calm_until_s() if clock.started else clock.seconds()
         yield bench, clock, hands
+
+
+def _check(file: CampaignFile) -> None:
+    Bench(as_recorded(file), VirtualClock()).close()
 
 
 def _watching(world: World, after_round: AfterRound | None, may_end: bool) -> AfterRound:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from daq.rig.check_shared import meters_first
+from daq.rig.check import meters_first
 from daq.settings.campaign import CampaignFile
 from daq.simulation.bench import Bench
 from daq.simulation.campaign import serve_together

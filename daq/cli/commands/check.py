@@ -31,7 +31,7 @@ def check(
     from daq.live.guards import instrument_locks, interruptible
     from daq.live.whereabouts import as_recorded
     from daq.report.text.curves import IV_COLUMNS, check_blocks
-    from daq.rig.check_shared import check_campaigns
+    from daq.rig.check import check_campaigns
     from daq.rig.clock import RealClock
     from daq.settings.campaign import CampaignFile
     from daq.settings.sharing import check_sharing

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from daq.live.campaign.age import AgeCounter, is_at_stress
-from daq.live.recording.queue import RecordQueue
+from daq.live.recording import RecordQueue
 from daq.live.rig_state.keeper import Surroundings
 from daq.record.state import CampaignState
 from daq.rig.clock import Clock

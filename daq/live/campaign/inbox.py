@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from daq.live.background import Errand
 from daq.live.operator.notes import PAUSE_RIG, take_notes
-from daq.live.recording.queue import RecordQueue
+from daq.live.recording import RecordQueue
 from daq.record.state import Phase, phase_after
 from daq.rig.clock import Clock
 from db.rows import Action, ActionKind

@@ -13,8 +13,7 @@ from daq.live.campaign.announcements import decision_news, reference_news
 from daq.live.campaign.conditions import ConditionLog
 from daq.live.campaign.inbox import OperatorInbox
 from daq.live.campaign.upkeep import LONG_READ_S, Upkeep
-from daq.live.recording.events import EventLog
-from daq.live.recording.queue import RecordQueue
+from daq.live.recording import EventLog, RecordQueue
 from daq.live.rig_state.holds import Pauses
 from daq.live.rig_state.wanted import Pause
 from daq.live.start import last_stamp

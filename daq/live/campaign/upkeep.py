@@ -8,8 +8,7 @@ from daq.live.alerts import Notifier
 from daq.live.alerts.summary import daily_summary
 from daq.live.background import Errand
 from daq.live.backups import Backups
-from daq.live.recording.events import EventLog
-from daq.live.recording.queue import RecordQueue
+from daq.live.recording import EventLog, RecordQueue
 from daq.record.alerts import Alert, Topic
 from daq.record.record import Record
 from daq.record.refit import refit

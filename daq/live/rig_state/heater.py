@@ -3,7 +3,7 @@
 from contextlib import suppress
 from math import inf
 
-from daq.live.recording.events import RigEvents
+from daq.live.recording import RigEvents
 from daq.live.rig_state.holds import Holds
 from daq.live.rig_state.wanted import Pause, Wanted
 from daq.record.alerts import RESUME, TRIPS, Alert, Topic

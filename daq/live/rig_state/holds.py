@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from daq.live.recording.events import EventLog
+from daq.live.recording import EventLog
 from daq.live.rig_state.wanted import Pause
 from daq.record.alerts import HELD_BY_HAND, HOLDS, RESUME, TRIPS, Alert, Topic
 from daq.rig.clock import Clock

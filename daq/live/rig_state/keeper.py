@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass
 
-from daq.live.recording.events import RigEvents
+from daq.live.recording import RigEvents
 from daq.live.rig_state.heater import HeaterKeeper
 from daq.live.rig_state.holds import Holds
 from daq.live.rig_state.lamp import LampKeeper, Witnesses

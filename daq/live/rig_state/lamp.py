@@ -7,7 +7,7 @@ from math import inf
 
 from analysis.campaign.readings import DARK, PHOTODIODE_FLOOR_A
 from analysis.cell.iv import DARK_MA_CM2
-from daq.live.recording.events import RigEvents
+from daq.live.recording import RigEvents
 from daq.live.rig_state.holds import Holds
 from daq.live.rig_state.wanted import Pause, Wanted
 from daq.record.alerts import Alert, Topic

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from daq.rig.log_rotation import RotatingLog
+from daq.live.logs import RotatingLog
 
 
 @pytest.fixture

@@ -1,1 +1,0 @@
-"""Writing to the database without ever waiting for it."""
