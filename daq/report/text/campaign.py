@@ -16,7 +16,7 @@ from daq.record.status import Standing, Status
 from daq.report.blocks import Block, Details, Grid, Heading, Lead, Remark, figure_of
 from daq.report.groups import Group, groups_of
 from daq.report.text.answer import comparison_blocks, estimate_in_words, median_columns
-from daq.report.text.cells import lifetime_blocks
+from daq.report.text.cells import STATES, lifetime_blocks, state_in_words
 from daq.report.text.fits import fit_blocks, phc_in_brief, title
 from daq.settings.durations import format_duration
 from db.rows import Action, Event, Revision
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
     from daq.record.replay import Replay
     from daq.record.what_if import WhatIf
 
-STATES = {state: "on test" if state is CellState.ACTIVE else str(state) for state in CellState}
 LEAST_OFF_H = 0.05  # less time off the stress than this would be written as 0.0 h
 
 
@@ -110,14 +109,15 @@ def _end(end: Estimate | None, now_h: float, as_date: bool) -> str:
 
 def group_grid(status: Status) -> Grid:
     groups = groups_of(status.result)
-    states = [state for state in STATES if state is CellState.FAILED or any(d.state == state for d in status.cells)]
+    words = {cell: state_in_words(cell, status.cells.under_way) for cell in status.cells}
+    states = [state for state in STATES if state == CellState.FAILED or state in words.values()]
     rows = []
     for group in groups:
-        counts = Counter(cell.state for cell in group.cells)
+        counts = Counter(words[cell] for cell in group.cells)
         tally = [str(len(group.cells)), *(str(counts[state]) for state in states)]
         rows.append([group.name, *tally, _initial_efficiency(group), *median_columns(group.answer)])
     life = f"median {status.cells.life_name} (h), 95 %"
-    header = ["group", "cells", *(STATES[state] for state in states), "initial PCE (%)", life, "rests on"]
+    header = ["group", "cells", *states, "initial PCE (%)", life, "rests on"]
     return Grid(header, rows, [group.look.colour for group in groups])
 
 

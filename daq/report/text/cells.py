@@ -2,12 +2,32 @@
 
 from collections import defaultdict
 
+from analysis.campaign.acts import Why
+from analysis.campaign.verdicts import CellState
 from analysis.dataset import Cell
 from analysis.result import Result
 from daq.record.campaign import Campaign
 from daq.report.blocks import Block, Details, Grid, Heading, Remark, figure_of, span
 from daq.report.groups import groups_of
 from daq.report.text.answer import estimate_in_words
+
+ON_TEST, UNMOUNTED, COMPLETED = "on test", "unmounted", "completed"
+# Every word that `state_in_words` gives, in the order in which a table lists them.
+STATES = (ON_TEST, UNMOUNTED, COMPLETED, "failed", "withdrawn", "lost", "excluded")
+
+
+def state_in_words(cell: Cell, under_way: bool) -> str:
+    """What every page calls a cell's state. `under_way` is that of its `Cells`.
+
+    A cell that lasted to the end has completed the test. Only one that was taken out before the end is withdrawn.
+    """
+    if cell.state is CellState.WITHDRAWN and cell.reason in (Why.AT_THE_END, Why.NO_READINGS):
+        return COMPLETED
+    if cell.state is not CellState.ACTIVE:
+        return str(cell.state)
+    if not cell.mounted:
+        return UNMOUNTED
+    return ON_TEST if under_way else COMPLETED
 
 
 def decay_blocks(result: Result) -> list[Block]:
@@ -26,7 +46,9 @@ def lifetime_blocks(result: Result, with_peaks: bool = False) -> list[Block]:
     for name in ("substrate", "batch"):
         if any(name in cell.attributes for cell in cells):
             columns[name] = [cell.attributes.get(name, "") for cell in cells]
-    columns["state"] = [cell.state + (", in doubt" if cell.doubt else "") for cell in cells]
+    columns["state"] = [
+        state_in_words(cell, result.cells.under_way) + (", in doubt" if cell.doubt else "") for cell in cells
+    ]
     if any(cell.load != "open" for cell in cells):
         columns["load"] = [cell.load for cell in cells]
     columns["reference"] = [figure_of(cell.reference or cell.initial) for cell in cells]
