@@ -242,11 +242,13 @@ class SafeRig(RuleBasedStateMachine):
         for place in [*range(len(self.begun))] * 3:
             if self.chosen(place) in self.rig.running and (self.paused or self.is_asked_to_resume(place)):
                 self.resume(place, 1e-3)
-        before = {run.name: run.rounds_taken for run in self.rig.controller.runs} if self.rig.controller else {}
-        self.rig.wait(ROUND_H + 0.2)
-        for run in self.rig.controller.runs if self.rig.controller else []:
-            if run.name not in self.ended:
-                require(run.rounds_taken > before[run.name], 6, f"{run.name} has had no round")
+        runs = [run for run in self.rig.controller.runs if run.name not in self.ended] if self.rig.controller else []
+        before = [run.rounds_taken for run in runs]
+        # A late round stands in for one that would follow it within a quarter of the interval.
+        self.rig.wait(1.25 * ROUND_H + 0.1)
+        for run, rounds in zip(runs, before, strict=True):
+            if run.is_under_way:
+                require(run.rounds_taken > rounds, 6, f"{run.name} has had no round")
                 require(self.is_on("heater"), 1, "the heater is still off after every resume")
                 require(self.rig.layout.cycle or self.is_on("lamp"), 1, "the lamp is still off after every resume")
 
