@@ -13,12 +13,11 @@ from analysis.arrays import Array
 from analysis.campaign.evidence import Evidence, Indices, Rules
 from analysis.campaign.readings import Table
 from analysis.campaign.reference import References
-from analysis.campaign.steps import STEP_SIGMAS, Steps, log_efficiency
+from analysis.campaign.steps import LIKELY_SIGMAS, Steps, log_efficiency
 from analysis.campaign.verdicts import Cause, Doubt
 from analysis.cell.t80 import LifeFinder, Path
 
 ROUNDS_FOR_A_DOUBT = 6  # at two rounds a day, that is longer than a weekend
-WAIT_SIGMAS = STEP_SIGMAS / 2  # waiting costs little, so a smaller step is enough for it
 
 
 @dataclass(frozen=True)
@@ -114,7 +113,7 @@ class FailureFinder:
                 return replace(alive, doubt=self._why_unsure(cell, int(rounds[-1])))
             return replace(alive, doubt=None if latest.settled else Doubt.UNCONFIRMED)
         upper = max(uppers)
-        step_round = self._step_to_wait_for(cell, account, high)
+        step_round = self._step_to_wait_for(cell, account, high) if latest.settled else None
         return replace(
             alive,
             upper_round=int(rounds[upper]),
@@ -136,7 +135,7 @@ class FailureFinder:
         steps, rounds = self._steps, account.rounds
         if self._is_proved_shorted(cell, int(rounds[-1])):
             return None
-        falls = steps.sudden(WAIT_SIGMAS)[rounds, cell] & (steps.size[rounds, cell] < 0)
+        falls = steps.sudden(LIKELY_SIGMAS)[rounds, cell] & (steps.size[rounds, cell] < 0)
         falls[: max(rounds.size - ROUNDS_FOR_A_DOUBT, 2)] = False  # a first change is the start of the cell's own path
         falls &= rounds > max(self._evidence.vouched_rounds, default=-1)
         if not falls.any():

@@ -156,7 +156,7 @@ def _follow(
 ) -> tuple[Array, Array, Array]:
     """Round by round: the believed level, the steps that only the cells saw, and those that only the photodiode did."""
     believed, unsure, jumped = np.zeros((3, photodiode.size))
-    level = open_steps = own_steps = 0.0
+    level = drift = open_steps = own_steps = 0.0
     last_reading: float | None = None
     first_open = 0
     for round_, (reading, step) in enumerate(zip(photodiode.tolist(), common.step.tolist(), strict=True)):
@@ -164,10 +164,12 @@ def _follow(
             last_reading = None  # what it reads afterwards cannot be compared with what it read before
         if not isnan(reading) and last_reading is not None:
             change = reading - last_reading
-            if _photodiode_stepped_alone(change, open_steps + common.size[round_], common, round_):
+            # The cells' steps are beyond their trends, so a lamp's steady drift is no step of the photodiode's.
+            is_drift = abs(change - drift) < common.smallest
+            if not is_drift and _photodiode_stepped_alone(change, open_steps + common.size[round_], common, round_):
                 own_steps += change
             else:
-                level += change
+                level, drift = level + change, change
             open_steps = 0.0
         elif step:
             first_open = first_open if open_steps else round_

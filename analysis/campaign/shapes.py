@@ -13,10 +13,9 @@ import numpy as np
 
 from analysis.arrays import Array, Mask
 from analysis.campaign.evidence import CellLight, Indices
-from analysis.campaign.steps import BACK, SMALLEST_STEP, Steps, Timeline, log_efficiency, scatter
+from analysis.campaign.steps import BACK, LIKELY_SIGMAS, SMALLEST_STEP, Steps, Timeline, log_efficiency, scatter
 
 BEYOND_JSC = 0.2  # light changes Voc and FF too, by up to this share of what it does to Jsc
-COMPANY_SIGMAS = 3.0
 DIMMEST = 1 / 3  # the rest of the lamp gives a cell at least this, unless its neighbours are in the shade too
 
 
@@ -39,7 +38,7 @@ def find_own_light(
     is_light = jsc.sudden() & (jsc.has_trend | (jsc.size < 0))  # a first rise is light soaking
     if is_light.any():
         # Where several cells have stepped, the rig was touched, and a smaller step of another is no chance either.
-        is_marked = jsc.has_trend & (np.abs(jsc.size) > np.maximum(SMALLEST_STEP, COMPANY_SIGMAS * jsc.noise))
+        is_marked = jsc.has_trend & (np.abs(jsc.size) > np.maximum(SMALLEST_STEP, LIKELY_SIGMAS * jsc.noise))
         is_light |= is_marked & ~jsc.goes_on & (is_light.sum(axis=1) > 1)[:, None]
         rest = efficiency.size - jsc.size
         is_light &= np.abs(rest) < BEYOND_JSC * np.abs(jsc.size) + 2 * scatter(rest[jsc.has_trend])

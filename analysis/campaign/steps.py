@@ -14,6 +14,7 @@ from analysis.cell.noise import MAD_TO_SIGMA
 
 SMALLEST_STEP = 0.03  # less than this is not told from aging, whatever the noise
 STEP_SIGMAS = 4.0
+LIKELY_SIGMAS = 3.0  # enough where a mistake costs only a wait, or where other cells have stepped too
 FIRST_STEP = 0.10  # in the first interval there is no trend, and a burn-in can take this much
 TREND_SLACK = 1.5  # aging may speed up by this factor from one round to the next, or stop
 TREND_ERROR = 0.01

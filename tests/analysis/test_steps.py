@@ -134,3 +134,11 @@ def test_a_swap_that_is_undone_ends_though_one_of_the_two_is_read_no_more():
     health[10:20, :2], status[15:, 1] = health[10:20, 1::-1].copy(), "open"
     cell = verdicts_of(evidence_of(health, status=status)).cells[0]
     assert (cell.state, cell.doubt, cell.lower_h) == ("active", None, HOURS[-1])
+
+
+@pytest.mark.parametrize("loss", [0.02, 0.05, 0.09, 0.15])
+def test_a_lamp_that_fades_fast_and_steadily_is_followed(loss):
+    evidence = evidence_of(falling(9000, 9000), (1 - loss) ** (HOURS / 12))
+    for upto in range(1, 9):
+        found = verdicts_of(evidence, upto)
+        assert states(found) == {"active"} and found.light.suns == approx((1 - loss) ** upto)
