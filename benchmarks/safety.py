@@ -31,7 +31,7 @@ from analysis.errors import InputError
 from benchmarks.undone_fixes import UNDONE
 from benchmarks.watched_rig import NAMES, POLL_H, ROUND_H, STAGE_C, Layout, WatchedRig
 from daq.errors import RunError
-from daq.live.operator import steering
+from daq.live.operator import mending, mounting, steering
 from daq.record.alerts import TRIPS
 from sim_instruments.faults import LINK_KINDS
 
@@ -74,6 +74,7 @@ class SafeRig(RuleBasedStateMachine):
         self.spoilt = set()  # those with a trouble of their own
         self.paused = set()
         self.on_rig = []  # those of the last controller
+        self.emptied = set()  # the channels whose cells are off the rig
         self.recorded = {}  # for each campaign, the settings in its record
         self.amended = []  # the latest first
         self.kept_off = {"lamp": set(), "heater": set()}  # and why: "hand" or "trip"
@@ -144,6 +145,29 @@ class SafeRig(RuleBasedStateMachine):
         name = self.chosen(place)
         with suppress(InputError):
             self.rig.command(name, steering.withdraw, self.rig.channels(name)[1:], "")
+        self.rig.wait(hours)
+
+    @rule(place=places, pixels=st.sampled_from([1, 2]), hours=waits)
+    def unmount(self, place, pixels, hours):
+        name = self.chosen(place)
+        self.move(name, mounting.unmount, self.rig.channels(name)[:pixels], None)
+        self.rig.wait(hours)
+
+    @rule(place=places, order=st.sampled_from([0, 1, -1]), ago_h=st.sampled_from([None, 0.05]), hours=waits)
+    def mount(self, place, order, ago_h, hours):
+        """On the channels that they last had, on their first ones, or on each other's."""
+        name = self.chosen(place)
+        cells = self.rig.channels(name)
+        if name not in self.ended:  # it might open again
+            at_h = ago_h and max(self.rig.now_h - ago_h, 0.0)
+            self.move(name, mounting.mount, cells, cells[::order] if order else [], at_h)
+        self.rig.wait(hours)
+
+    @rule(place=places, suns=st.sampled_from([None, 0.97]), hours=waits)
+    def recalibrate_a_cell(self, place, suns, hours):
+        name = self.chosen(place)
+        with suppress(InputError):
+            self.rig.state(name, mending.recalibrate_cells, self.rig.channels(name)[:1], suns, None)
         self.rig.wait(hours)
 
     @rule(place=places, cutout_c=st.sampled_from([65.0, 70.0, 90.0]), hours=waits)
@@ -270,6 +294,9 @@ class SafeRig(RuleBasedStateMachine):
         is_cold = rig.is_heater_on and rig.world.active("probe_off") and self.is_watched("heater")
         require(self.lasted_h("cold", is_cold) < LONGEST_COLD_H, 3, "the heater heats, and its sensor stays cold")
         require(not rig.world.violations, 4, rig.world.violations)
+        if self.has_settled("smu") and self.is_watched("smu2", "switch"):
+            touched = {each for each in self.emptied if rig.world.held_v(each) or each in rig.world.connected}
+            require(not touched, 4, f"channel {touched} is connected, and its cell is off the rig")
         if rig.now_h > self.watched_h:  # a hold is let go for an instant at each poll, which is no relief
             is_dead = rig.world.suns() == 0 or rig.world.active("short", "101")
             is_driven = is_dead and rig.world.held_v("101") > 0.3 and self.is_watched("smu", "smu2", "switch")
@@ -336,6 +363,13 @@ class SafeRig(RuleBasedStateMachine):
             self.since_h.pop(state, None)
             return 0.0
         return self.rig.now_h - self.since_h.setdefault(state, self.rig.now_h)
+
+    def move(self, name, give, *arguments):
+        with suppress(InputError):
+            cells = self.rig.state(name, give, *arguments).state.setup.cells.values()
+            self.emptied -= set(self.rig.channels(name))
+            self.emptied |= {cell.channel for cell in cells if not cell.place}
+            self.unsettled_h = self.rig.now_h
 
     def amend(self, name, **changes):
         if name in self.ended:  # an amendment might open it again

@@ -204,8 +204,11 @@ class WatchedRig:
         self.files[name] = self._written(name)
 
     def amend(self, name):
-        file = self.files[name]
-        return self.command(name, lambda record: store_statement(record, amending.amend(record, file, "a reason")))
+        return self.state(name, amending.amend, self.files[name])
+
+    def state(self, name, give, *arguments):
+        """`give` makes a statement from the record, these arguments and a reason."""
+        return self.command(name, lambda record: store_statement(record, give(record, *arguments, "a reason")))
 
     def health(self, name):
         with opened(self.files[name].address) as record:
