@@ -61,6 +61,8 @@ def test_a_day_off_the_rig_is_no_age_and_the_cells_get_their_own_time(tmp_path):
     assert_hold([cells["A-1"], cells["B-1"]], [66, 66])
     assert [cells[name]["lower_h"] for name in ("A-2", "B-2")] == approx([96, 96], abs=0.1)
     assert status["time_h"] == approx(120, abs=0.1) and cells["A-1"]["channel"] == "105" and campaign.agrees()
+    answer("report", campaign.db, "-o", tmp_path / "report.html")
+    assert "cell A-1 was off the rig from 24.0 h" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_a_spell_off_the_rig_can_be_told_afterwards(tmp_path):
