@@ -16,12 +16,13 @@ from analysis.options import Options
 from analysis.result import Result
 from analysis.stress.law import ZERO_C_K, Law
 from daq.record.cells import with_recorded_stress
+from daq.record.plan_steps import PlanSteps, plan_steps
 from daq.record.record import Record
 from daq.record.refit import LIVE_MODELS, fit_options
 from daq.record.state import CampaignState
 from daq.record.status import Status, status_of
 from daq.record.tracked import CellLoad, cell_loads, tracked_cells
-from db.rows import Condition, Event, Json, Refit, Visit
+from db.rows import Condition, Event, Json, Outcome, Refit, Visit
 
 PLOTTED_MODELS = ("phc", "weibull", "lognormal")  # PHC is always shown, and each of the others has a probability plot
 SHOWN_CURVES = 12
@@ -80,7 +81,9 @@ class Campaign:
 
     @cached_property
     def loads(self) -> dict[str, CellLoad]:
-        return cell_loads(self.record)
+        """By the names that the cells had then."""
+        loads, today = cell_loads(self.record), self.record.setup
+        return {device.label: loads[today.name(key)] for key, device in self.state.setup.cells.items()}
 
     @cached_property
     def tracked(self) -> dict[str, Cell]:
@@ -92,6 +95,10 @@ class Campaign:
         """The live refits that had models, oldest first."""
         refits = self.record.store.all(Refit, round__upto=self.upto)
         return [stored_fits(each.result) for each in refits if each.result["models"]]
+
+    @cached_property
+    def plan_steps(self) -> PlanSteps:
+        return plan_steps(self.state, self.record.store.all(Outcome, round__upto=self.upto), self.status.time_h)
 
     @property
     def until_h(self) -> float | None:
