@@ -89,7 +89,7 @@ class Board:
         self.wanted_mode = self.mode = NONE
         self._curve, self._curve_status = np.zeros((250, 2)), 0
         self._climber = HillClimber(0.0)
-        self._volts = self._amps = 0.0
+        self.volts = self.amps = 0.0
         self._cycle_s = self._stepped_s = self.world.now_s()
         self._commands = 0
         self.world.hold(None, channel=self.channel)
@@ -108,7 +108,7 @@ class Board:
         match name:
             case "READ?":
                 self._read()
-                analog = self._volts, self._amps, 649.0, 0.0 if self.has_bias_fault else 5.0, 27.0, 28.0
+                analog = self.volts, self.amps, 649.0, 0.0 if self.has_bias_fault else 5.0, 27.0, 28.0
                 return [name, str(self._status), *map(_float, analog)]
             case "*SBR?":
                 return [name, str(self._status)]
@@ -134,7 +134,7 @@ class Board:
                 return [name, str(self._curve_status), *map(_float, points.ravel().tolist())]
             case "RANGE:ACTVAL?":
                 self._read()
-                return [setting, _float(range_for(self._volts, VOLTAGE_RANGES, 1.0)), _float(self._range_a)]
+                return [setting, _float(range_for(self.volts, VOLTAGE_RANGES, 1.0)), _float(self._range_a)]
         if setting in HIGHEST_RANGE and (is_query or value[:1].isdigit()):
             if not is_query:
                 self.ranges[setting] = "auto" if _whole(value) > HIGHEST_RANGE[setting] else str(_whole(value))
@@ -153,11 +153,11 @@ class Board:
     @property
     def _status(self) -> int:
         bits = OUTPUT_ON * self.is_on | NEW_CURVE * self.has_new_curve | BIAS_FAULT * self.has_bias_fault
-        return bits | VOLTAGE_BEYOND_RANGE * (self._volts <= LOWEST_V)
+        return bits | VOLTAGE_BEYOND_RANGE * (self.volts <= LOWEST_V)
 
     @property
     def _range_a(self) -> float:
-        return range_for(self._amps, CURRENT_RANGES, 1.0)
+        return range_for(self.amps, CURRENT_RANGES, 1.0)
 
     @property
     def _curve_s(self) -> float:
@@ -212,10 +212,10 @@ class Board:
     def _read(self) -> None:
         set_v = self._set_v
         if set_v is None and (forced_v := self.world.main_meter_v(self.channel)) is not None:
-            self._volts, self._amps = max(forced_v, LOWEST_V), 0.0
+            self.volts, self.amps = max(forced_v, LOWEST_V), 0.0
             return
         volts, amps = self._loaded(np.array([HIGHEST_V if set_v is None else max(set_v, 0.0)]), 0.0)
-        self._volts, self._amps = float(volts[0]), float(amps[0])
+        self.volts, self.amps = float(volts[0]), float(amps[0])
 
     def _take_curve(self) -> None:
         """From 0 V to just past the Voc that it has first measured, or the other way."""

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from enum import Enum, auto
@@ -13,6 +13,7 @@ from daq.errors import RunError
 from daq.live.campaign.round import Break, RoundTaker
 from daq.live.campaign.run import CampaignRun
 from daq.live.loads.holding import holds_with_main_meter
+from daq.live.loads.readings import Readings, probe_unheld, read_tracked
 from daq.live.partners import Inheritance
 from daq.live.polling import Poller
 from daq.live.rig_state.holds import lifted_by
@@ -60,6 +61,7 @@ class _Round:
     run: CampaignRun
     steps: Iterator[Break]
     wish: Break
+    activity: Activity
 
 
 class ToldToStop(Exception):
@@ -142,6 +144,10 @@ class Controller:
         if can_step and self._round:
             self._step_round(self._round)
         return True
+
+    @property
+    def _activity(self) -> Activity:
+        return self._round.activity if self._round else Activity.STRESSING
 
     def _is_going(self, run: CampaignRun) -> bool:
         return run.is_under_way and not run.error and run.rounds_taken < self._most_rounds
@@ -240,13 +246,13 @@ class Controller:
             if self._described_by().instruments != self._instruments:  # the campaign that was last amended has ended
                 self._set_round_aside()
                 self._rewire()
-            self.poller.poll(Activity.MEASURING if measuring or self._round else Activity.STRESSING)
+            self.poller.poll(Activity.MEASURING if measuring else self._activity)
             self._book_polls()
             if not measuring:
                 self._hold(polled=True)
 
     def _hold(self, polled: bool = False) -> None:
-        if self._round is None and self.poller.wanted(Activity.STRESSING).may_hold:
+        if self.poller.wanted(self._activity).may_hold:
             if holder := next((run for run in self.runs if holds_with_main_meter(run)), None):
                 self._use_sweep_of(holder)
             if (due_h := self.poller.holding.hold(self.poller.keeper.lamp.lit, polled)) is not None:
@@ -258,7 +264,9 @@ class Controller:
         free = [run for run in self._due if not self._is_held(run)]
         if self._round is None and free:
             self._due.remove(free[0])
-            self._round = _Round(free[0], self._round_steps(free[0]), Break())
+            is_tracked = free[0].state.settings.failure.source == "tracked"
+            activity = Activity.READING_LOADS if is_tracked else Activity.MEASURING
+            self._round = _Round(free[0], self._round_steps(free[0]), Break(), activity)
         return self._round is not None and self._round.run.clock.time_h() >= self._round.wish.until_h - SAME_INSTANT_H
 
     def _step_round(self, current: _Round) -> None:
@@ -278,7 +286,8 @@ class Controller:
                 self._timetable.once(Job(Task.ROUND_GOES_ON), current.run.clock.zero_h + wish.until_h)
 
     def _round_steps(self, run: CampaignRun) -> Iterator[Break]:
-        self.poller.holding.release()
+        if self._activity == Activity.MEASURING:
+            self.poller.holding.release()
         self._use_sweep_of(run)
         if run.is_round_stale():
             run.close_round(cut_short=True)
@@ -294,8 +303,23 @@ class Controller:
             run.open_round()
         taker = RoundTaker(run, self._rig, self.poller.keeper)
         yield from taker.prepare()
+        if self._activity == Activity.READING_LOADS:
+            taker.tracked = yield from self._read_loads(run)
         yield from taker.measure()
         yield Break()  # so that the decision takes in the operator's latest word
+
+    def _read_loads(self, run: CampaignRun) -> Generator[Break, None, Readings]:
+        """Take the round's tracked readings, and then free the cells for their sweeps."""
+        holding = self.poller.holding
+        if holding.never_swept(run):
+            self._use_sweep_of(run)
+            yield from probe_unheld(run, self._rig, holding)
+        readings = yield from read_tracked(run, holding, self.poller.keeper.lamp)
+        assert self._round
+        self._round.activity = Activity.MEASURING
+        holding.release()
+        self._use_sweep_of(run)
+        return readings
 
     def _end_round(self, run: CampaignRun) -> None:
         self._round = None

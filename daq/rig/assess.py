@@ -11,6 +11,7 @@ from db.rows import Visit
 from db.samples import Sweep
 
 NOISE_FLOOR = 1e-4  # of the current range
+UNTRACKED = "untracked"
 UNSTEADY_LIGHT = 0.03
 FIGURES = {"efficiency": "pce_percent", "voc_v": "voc_v", "jsc_ma_cm2": "jsc_ma_cm2", "ff": "ff", "vmp_v": "vmp_v"}
 FIGURES |= {"series_ohm": "series_ohm", "shunt_ohm": "shunt_ohm"}
@@ -29,8 +30,12 @@ def assessed(visit: Visit, sweeps: list[Sweep], settings: Settings) -> Visit:
     before, after = visit.light_before_a, visit.light_after_a
     if status in READABLE and before is not None and after is not None and _changed(before, after):
         status = "unsteady"
-    if status in WORKING and settings.sweep.efficiency == "hold":
-        figures["efficiency"] = next((_stabilised(visit, sweep) for sweep in sweeps if sweep.kind == "hold"), None)
+    hold = next((sweep for sweep in sweeps if sweep.kind == "hold"), None)
+    is_tracked = settings.failure.source == "tracked"
+    if status in WORKING and is_tracked and (hold is None or -hold.current_a[0] <= _floor_a(settings)):
+        status = UNTRACKED  # its sweeps show that it works, so the fault is its load's
+    if status in WORKING and (is_tracked or settings.sweep.efficiency == "hold"):
+        figures["efficiency"] = _stabilised(visit, hold) if hold else None
         status = "clipped" if figures["efficiency"] is None else status
     figures["efficiency"] = (figures["efficiency"] or 0.0) if status in READABLE else None
     both = [curve.pce_percent for kind in ("forward", "reverse") if (curve := by_kind.get(kind)) and curve.pce_percent]
@@ -42,7 +47,7 @@ def _metrics(visit: Visit, sweep: Sweep, settings: Settings) -> IVMetrics:
     curve = sweep.voltage_v, sweep.current_a, visit.area_cm2, visit.irradiance_mw_cm2
     if settings.rules.imported:
         return iv_metrics(*curve)
-    found = iv_metrics(*curve, sign="load", clipped=sweep.clipped, floor_a=NOISE_FLOOR * settings.sweep.compliance_a)
+    found = iv_metrics(*curve, sign="load", clipped=sweep.clipped, floor_a=_floor_a(settings))
     return IVMetrics("open") if found.status == "dark" and is_cut_off(sweep, settings) else found
 
 
@@ -54,7 +59,11 @@ def is_cut_off(sweep: Sweep, settings: Settings) -> bool:
     """
     largest_a = abs(sweep.current_a).max()
     at_zero_a = -sweep.current_a[abs(sweep.voltage_v).argmin()]
-    return bool(largest_a <= NOISE_FLOOR * settings.sweep.compliance_a or at_zero_a > largest_a / 2)
+    return bool(largest_a <= _floor_a(settings) or at_zero_a > largest_a / 2)
+
+
+def _floor_a(settings: Settings) -> float:
+    return NOISE_FLOOR * settings.sweep.compliance_a
 
 
 def _mean(curves: list[IVMetrics], name: str) -> float | None:

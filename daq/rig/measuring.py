@@ -1,6 +1,6 @@
 """One measurement of one cell, from the relays to the assessed visit."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from daq.rig.assess import assessed
 from daq.rig.clock import Clock
@@ -14,16 +14,25 @@ from db.store import Swept
 from drivers.errors import InstrumentError
 
 
+@dataclass(frozen=True)
+class TrackedReading:
+    """A cell under its load, and the photodiode's current at that time."""
+
+    trace: Sweep
+    light_a: float | None
+
+
 def blank_visit(settings: Settings, clock: Clock, key: tuple[int, str, int, str], age_h: float) -> Visit:
     """`key` is the round, the cell, the repeat and the purpose."""
     utc_s, time_h = clock.stamp()
     return Visit(*key, utc_s, time_h, time_h, age_h, settings.cells[key[1]].area_cm2, settings.sweep.irradiance_mw_cm2)
 
 
-def measure(rig: Rig, settings: Settings, clock: Clock, visit: Visit) -> Swept:
+def measure(rig: Rig, settings: Settings, clock: Clock, visit: Visit, tracked: TrackedReading | None = None) -> Swept:
     """A fault of this channel alone becomes the visit's fault. An `Outage` is raised.
 
-    The sweeps of an inverted cell are returned as an ordinary cell's.
+    The sweeps of an inverted cell are returned as an ordinary cell's. With `tracked`, the visit is taken to have
+    begun at that reading, so that light which has changed since then shows.
     """
     device = settings.cells[visit.cell]
     smu = CellMeter(rig.wiring.smu, device.inverted)
@@ -39,6 +48,8 @@ def measure(rig: Rig, settings: Settings, clock: Clock, visit: Visit) -> Swept:
         try:
             before_a = read_photodiode(rig, settings)
             sweeps = rig.on_channel(device.channel, take)
+            if tracked:
+                sweeps, before_a = [*sweeps, tracked.trace], tracked.light_a or before_a
             visit = replace(visit, light_before_a=before_a, light_after_a=read_photodiode(rig, settings))
         except Outage:
             raise

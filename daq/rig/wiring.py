@@ -10,7 +10,7 @@ from daq.rig.driver_options import build_driver
 from daq.rig.roles import ROLES, key_of, role_of
 from daq.rig.tracker_sweeps import TrackerAsMeter
 from daq.settings.campaign import CampaignFile
-from daq.settings.load import TRACKER
+from daq.settings.load import TRACKER, TRACKING_TO_SETTLE_H, tracking_before_a_reading_h
 from daq.settings.rig import InstrumentEntry, Sweep
 from drivers.instrument import Instrument
 from drivers.lamps import ManualLamp
@@ -110,6 +110,9 @@ def setup_warnings(file: CampaignFile) -> list[str]:
     """What is unsafe in a file that is still allowed to run. Each sentence comes without its full stop."""
     is_idle = {"smu", TRACKER} <= file.instruments.jobs.keys() and not file.settings.load.holds
     warnings = ['instruments.tracker holds no cell: set mode = "mppt" under [load]'] if is_idle else []
+    shortest_h = min(stage.every for stage in file.settings.schedule.every)
+    if file.settings.failure.source == "tracked" and tracking_before_a_reading_h(shortest_h) < TRACKING_TO_SETTLE_H:
+        warnings.append("rounds less than 40 min apart may read a tracked cell before it has found its peak")
     for job, instrument in wire(file).jobs.items():
         warnings += [f"{key_of(job)}: {warning}" for warning in instrument.setup_warnings()]
     return warnings

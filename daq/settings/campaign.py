@@ -84,6 +84,8 @@ class Settings(Section):
             raise ValueError('plan.unit = "substrate" needs cells with a substrate, such as substrate = "A1"')
         if any((step.after_failures or 0) >= last for step in self.stress.steps):
             raise ValueError(f"stress.steps: after_failures must be below the {last} failures that end the test")
+        if self.failure.source == "tracked":
+            self.load.check_tracks_all(self.devices, self.sweep)
         if self.schedule.age == "light" and 0 in (self.stress.suns, *(step.suns for step in self.stress.steps)):
             raise ValueError('schedule.age = "light" would stand still while the stress keeps the cells dark')
         return self
@@ -99,7 +101,7 @@ class Settings(Section):
 
     @cached_property
     def rules(self) -> Rules:
-        failure = self.failure.model_dump(exclude={"time_zero"}, exclude_none=True)
+        failure = self.failure.model_dump(exclude={"source", "time_zero"}, exclude_none=True)
         failure.setdefault("min_initial", MIN_INITIAL)
         cycle = self.stress.cycle
         return Rules(

@@ -57,6 +57,8 @@ def is_harmless(key: str) -> bool:
 
 
 def is_amendable(key: str) -> bool:
+    if key == "failure.source":  # it decides what is measured
+        return False
     return is_harmless(key) or any(fnmatchcase(key, pattern) for pattern in AMENDABLE)
 
 

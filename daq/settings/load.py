@@ -11,6 +11,7 @@ from daq.settings.sections import Channel, Hours, PositiveHours, Section
 
 MAIN_METER = "smu"
 TRACKER = "tracker"
+TRACKING_TO_SETTLE_H = 10 / 60
 
 
 class LoadMode(StrEnum):
@@ -108,6 +109,18 @@ class Load(Section):
                 "load.cells, or give each further cell a board of instruments.tracker, or a meter in "
                 "instruments.load_meters"
             )
+
+    def check_tracks_all(self, devices: Devices, sweep: Sweep) -> None:
+        """Raise ValueError unless verdicts can rest on the tracked power."""
+        if self.mode != LoadMode.MPPT or len(self.held(devices)) < len(devices.channels):
+            raise ValueError('failure.source = "tracked" needs every cell to be held with load.mode = "mppt"')
+        if sweep.hold:
+            raise ValueError('failure.source = "tracked" takes the place of sweep.hold: leave that out')
+
+
+def tracking_before_a_reading_h(interval_h: float) -> float:
+    """How long a cell must have been tracked before a verdict may rest on its power, with rounds so far apart."""
+    return min(TRACKING_TO_SETTLE_H, interval_h / 4)
 
 
 def _own_meters(instruments: Instruments, devices: Devices) -> dict[str, str]:

@@ -55,6 +55,7 @@ class Failure(Section):
 
     level: float = Field(default=0.8, gt=0, lt=1)
     reference: Literal["initial", "peak"] = "initial"
+    source: Literal["sweeps", "tracked"] = "sweeps"
     confirm_rounds: int = Field(default=1, ge=1, le=100)
     lost_after: int = Field(default=3, ge=1)
     light_tolerance: float = Field(default=0.2, gt=0, lt=0.9)

@@ -13,7 +13,7 @@ from daq.live.campaign.run import CampaignRun
 from daq.live.rig_state.keeper import RigKeeper
 from daq.record.alerts import Alert, Topic
 from daq.rig.check_wiring import isolation_problems
-from daq.rig.measuring import blank_visit, measure
+from daq.rig.measuring import TrackedReading, blank_visit, measure
 from daq.rig.rig import Outage, Rig
 from db.rows import IsolationTest, Visit
 from db.store import Swept
@@ -46,6 +46,7 @@ class RoundTaker:
         self._settings = run.state.settings
         self._setup = run.state.setup
         self._outage = ""
+        self.tracked: dict[str, list[TrackedReading]] = {}  # by name, where verdicts rest on the tracked power
         self._patience_h = min(LONGEST_WAIT_H, self._settings.schedule.interval_at(run.clock.stamp()[1]) / 4)
         self._retry_h = min(RETRY_H, self._patience_h / 4)
         self._patience_h += LONGEST_WAIT_H if self._settings.stress.temperatures else 0.0
@@ -138,7 +139,9 @@ class RoundTaker:
         return replace(blank, temperature_c=found.celsius, humidity_percent=found.humidity_percent)
 
     def _measured(self, blank: Visit) -> Swept:
-        return measure(self._rig, self._settings, self._run.clock, blank)
+        readings = self.tracked.get(blank.cell)
+        tracked = readings[blank.repeat % len(readings)] if readings else None
+        return measure(self._rig, self._settings, self._run.clock, blank, tracked)
 
     def _await_conditions(self) -> Generator[Break, None, str]:
         """Returns the fault to record in place of a measurement, if there is no point in one."""

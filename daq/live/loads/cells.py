@@ -122,14 +122,21 @@ class Loads:
         self._store()
         return min(due_h, default=None)
 
-    def read(self, most: int | None = None) -> dict[str, Point]:
-        """What the held cells deliver just now, or the first so many of them. It changes nothing."""
+    def read(self, most: int | None = None, held_for_h: float = 0.0) -> dict[str, Point]:
+        """What the cells that have been held for so long deliver just now, or the first so many of them.
+
+        A cell that cannot be read counts as no longer held, and the next step takes it again.
+        """
         found: dict[str, Point] = {}
         for holder, cells in self._by_holder.items():
-            held = [cell for cell in cells if cell.sweep]
-            held = held[: None if most is None else max(most - len(found), 0)]
+            held = [cell for cell in cells if cell.sweep and self._is_due(cell.held_since_h + held_for_h)]
+            held = held if most is None else held[: most - len(found)]
             points = holder.read([cell.channel for cell in held]) if held else {}
-            found |= {cell.name: point for cell in held if isinstance(point := points[cell.channel], tuple)}
+            for cell in held:
+                if isinstance(point := points[cell.channel], InstrumentError):
+                    cell.sweep, cell.let_go_h = None, -inf
+                else:
+                    found[cell.name] = point
         return found
 
     def release(self, channels: Sequence[str] | None = None) -> list[str]:

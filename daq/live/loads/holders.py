@@ -19,6 +19,7 @@ from drivers.roles import Switch, Tracker
 NO_CURRENT = 1e-4  # of the compliance, which sets the range and so the meter's offset
 RECLOSE_EVERY_H = 1.0
 FIRST_READING_S = 1.0
+TRACKERS_FIRST_READING_S = 64.0  # or a tenth of the time between rounds. It is still climbing then.
 Point = tuple[float, float]  # voltage and current, signed as in a sweep
 
 
@@ -65,6 +66,7 @@ class TrackerHolder(Holder):
 
     def __init__(self, settings: Settings, rig: Rig, clock: Clock) -> None:
         self._load = settings.load
+        self._schedule = settings.schedule
         self._rig = rig
         self._clock = clock
         self._began_s: dict[str, float] = {}
@@ -105,7 +107,8 @@ class TrackerHolder(Holder):
 
     def _book(self, channel: str) -> None:
         now_s = 3600 * self._clock.time_h()
-        held_s = max(now_s - self._began_s[channel], FIRST_READING_S)
+        first_s = min(TRACKERS_FIRST_READING_S, 3600 * self._schedule.interval_at(now_s / 3600) / 10)
+        held_s = max(now_s - self._began_s[channel], first_s)
         grid_s = min(2.0 ** floor(log2(held_s)), 3600 * self._load.every)
         self._due_s[channel] = (floor(now_s / grid_s + 1e-3) + 1) * grid_s
 

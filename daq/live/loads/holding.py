@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from analysis.campaign.verdicts import CellVerdict
 from analysis.cell.iv import DARK_MA_CM2
 from daq.live.campaign.run import CampaignRun
 from daq.live.loads.cells import Loads
+from daq.live.loads.holders import LastSweep
 from daq.live.rig_state.lamp import MOST_WITNESSES
 from daq.record.alerts import Alert, Topic
 from daq.record.state import Phase
@@ -15,27 +17,30 @@ from db.rows import TrackedPoint
 
 
 class Holding:
+    """`probed` stands in for the last sweep of a cell whose verdict has none yet."""
+
     def __init__(self, runs: Sequence[CampaignRun], rig: Rig) -> None:
         self._runs = runs
         self._rig = rig
         self._loads: dict[CampaignRun, Loads] = {}
+        self.probed: dict[tuple[CampaignRun, str], LastSweep] = {}
 
     def hold(self, lit: bool | None, polled: bool) -> float | None:
         """Take one step. Returns the rig's time of the next, or None if no cell is held."""
         due_h = []
         for run in self._holding():
-            loads, state = self._loads_of(run), run.state
+            loads = self.loads_of(run)
             if run.error or run.phase != Phase.RUNNING:
                 run.still_held = loads.release()
                 continue
-            # A cell that has failed keeps its load, so that its readings keep their meaning.
-            on_rig = [cell for cell in state.verdicts.cells if cell.name in state.on_rig]
-            cells = {state.setup.name(cell.name): cell for cell in on_rig}
-            age_h = run.conditions.age_h()
+            cells, age_h = _on_rig(run), run.conditions.age_h()
+            probed = {name: sweep for (owner, name), sweep in self.probed.items() if owner is run}
             next_h = loads.hold(
-                {name: state.own_age(cell.name, age_h) for name, cell in cells.items()},
-                {name: cell.vmp_v for name, cell in cells.items() if cell.vmp_v},
-                {name: cell.voc_v for name, cell in cells.items() if cell.voc_v},
+                {name: run.state.own_age(cell.name, age_h) for name, cell in cells.items()},
+                {name: sweep.vmp_v for name, sweep in probed.items()}
+                | {name: cell.vmp_v for name, cell in cells.items() if cell.vmp_v},
+                {name: sweep.voc_v for name, sweep in probed.items()}
+                | {name: cell.voc_v for name, cell in cells.items() if cell.voc_v},
                 lit,
                 polled,
             )
@@ -46,7 +51,11 @@ class Holding:
     def release(self, channels: Sequence[str] | None = None) -> None:
         """With `channels`, only as far as it takes to read those through the switch."""
         for run in dict.fromkeys([*self._loads, *self._holding()]):
-            run.still_held = self._loads_of(run).release(channels)
+            run.still_held = self.loads_of(run).release(channels)
+
+    def never_swept(self, run: CampaignRun) -> list[str]:
+        """The names of the cells on the rig that no sweep has shown to work."""
+        return [name for name, cell in _on_rig(run).items() if not cell.vmp_v]
 
     def loaded(self, run: CampaignRun) -> set[str]:
         """The names of the cells that are, or may be, under their load now. No meter may read those."""
@@ -69,7 +78,7 @@ class Holding:
     def _holding(self) -> list[CampaignRun]:
         return [run for run in self._runs if run.state.settings.load.holds and run.clock.started]
 
-    def _loads_of(self, run: CampaignRun) -> Loads:
+    def loads_of(self, run: CampaignRun) -> Loads:
         def store(points: Sequence[TrackedPoint]) -> None:
             run.records.add(*(replace(point, cell=run.state.setup.key(point.cell) or point.cell) for point in points))
 
@@ -83,6 +92,12 @@ def holds_with_main_meter(run: CampaignRun) -> bool:
     settings = run.state.settings
     is_running = run.phase == Phase.RUNNING and settings.load.holds
     return is_running and MAIN_METER in settings.load.meters(run.file.instruments, settings.devices).values()
+
+
+def _on_rig(run: CampaignRun) -> dict[str, CellVerdict]:
+    """By name. A cell that has failed keeps its load, so that its readings keep their meaning."""
+    state = run.state
+    return {state.setup.name(cell.name): cell for cell in state.verdicts.cells if cell.name in state.on_rig}
 
 
 def _report(run: CampaignRun, problems: dict[str, str]) -> None:

@@ -11,6 +11,7 @@ from daq.settings.stress import Setting
 class Activity(Enum):
     STRESSING = auto()
     MEASURING = auto()  # the stress gives way to one sun and the measuring temperature
+    READING_LOADS = auto()  # the same, while the cells keep their loads
 
 
 class Pause(IntEnum):
@@ -37,11 +38,11 @@ class Wanted:
 
 def wanted_state(campaigns: Sequence[Settings], programme: Setting, activity: Activity, pause: Pause) -> Wanted:
     """The campaigns under way share one programme, which now asks for `programme`. The lowest cut-out holds."""
-    setting = campaigns[0].stress.measuring if activity == Activity.MEASURING else programme
+    setting = programme if activity == Activity.STRESSING else campaigns[0].stress.measuring
     return Wanted(
         suns=setting.suns,
         celsius=setting.celsius,
         cutout_c=min(each.stress.cutout for each in campaigns),
         pause=pause,
-        may_hold=activity == Activity.STRESSING and pause != Pause.WHOLE_RIG,
+        may_hold=activity != Activity.MEASURING and pause != Pause.WHOLE_RIG,
     )

@@ -5,14 +5,15 @@ import pytest
 
 from analysis.errors import InputError
 from benchmarks.campaigns import campaign, socket_at
+from daq.live.session import run_campaign
 from daq.record.record import opened
 from daq.record.tracked import cell_loads, tracked_course
 from daq.rig.check import check_rig
 from daq.rig.wiring import wire
 from daq.simulation.bench import Bench
-from daq.simulation.campaign import simulate_campaign, simulate_campaigns
+from daq.simulation.campaign import simulate_campaign, simulate_campaigns, virtual_rig
 from daq.simulation.clock import VirtualClock
-from db.rows import Event
+from db.rows import Event, Visit
 from tests.commands import answer
 
 OPET = {"model": "opet", "resource": socket_at(5031)}
@@ -30,6 +31,7 @@ WIRINGS = {
     },
 }
 STEADY = {"lab": "realistic", "wander": 0.0, "sudden_death": 0.0, "dark_recovery": 0.0, "early_change": -0.05}
+TRACKED = {"source": "tracked"}
 both_wirings = pytest.mark.parametrize("wiring", WIRINGS)
 
 
@@ -38,7 +40,7 @@ def boards(folder, wiring, faults=(), t80=("10h", "14h", "500h"), **changes):
     own = WIRINGS[wiring]
     sections = {key: own.get(key, {}) | changes.pop(key, {}) for key in ("instruments", "devices")}
     usual = {"load": {"mode": "mppt", "every": "30min"}, "schedule": {"every": "4h"}}
-    simulation = STEADY | {"t80": list(t80), "faults": list(faults)}
+    simulation = STEADY | {"t80": list(t80), "faults": list(faults)} | changes.pop("simulation", {})
     return campaign(folder, simulation=simulation, **sections | usual | changes)
 
 
@@ -85,6 +87,55 @@ def test_no_fault_of_the_bus_ends_the_tracking_or_mixes_up_cells(tmp_path, wirin
             course = tracked_course(record, name)
             assert course.time_h[-1] > 3.5
             assert -1e3 * course.current_a / cell.area_cm2 == pytest.approx(np.full(course.time_h.size, 19), rel=0.2)
+
+
+ONE_METER = {"instruments": {"tracker": None}, "devices": {"channels": [{"channel": "101", "name": "A"}]}}
+
+
+@pytest.mark.parametrize(("wiring", "changes"), [("beside", {}), ("alone", {}), ("beside", ONE_METER)])
+def test_verdicts_can_rest_on_the_tracked_power(tmp_path, wiring, changes):
+    """Sweeps read these slow cells a few per cent high, and the tracked power is the settled one."""
+    lives = ["10h"] if changes else ["10h", "14h", "500h"]
+    plan = {"scheme": "type1", "ideal_time": "32h"}
+    file = boards(tmp_path, wiring, t80=lives, failure=TRACKED, plan=plan, **changes)
+    settled = {}
+
+    def note_the_truth(state, decision):
+        volts = np.linspace(0, 1.2, 600)
+        channel = file.settings.cells["A"].channel
+        settled[decision.round] = max(-volts * bench.world.steady_curve(channel)(volts)) * 1e3 / 0.16
+
+    with virtual_rig(file) as (bench, clock):
+        run_campaign(file, clock, bench.link, after_round=note_the_truth)
+    assert not bench.world.violations
+    with opened(file.address.path) as record:
+        visits = record.store.all(Visit, cell="A")
+    assert [visit.efficiency for visit in visits] == pytest.approx([settled[v.round] for v in visits], rel=0.012)
+    assert np.mean([visit.voc_v * visit.jsc_ma_cm2 * visit.ff / visit.efficiency for visit in visits]) > 1.005
+    assert answer("status", file.address)["devices"][0]["t80_h"] == pytest.approx(20, rel=0.08)
+    assert answer("replay", file.address)["agrees"] and min(shares_held(file).values()) > 0.96
+
+
+def test_a_cell_whose_board_is_off_its_contacts_is_not_taken_for_dead(tmp_path):
+    file = boards(tmp_path, "beside", t80=["500h"] * 3, failure=TRACKED)
+
+    def pull_a_lead(state, decision):
+        board = bench.servers["tracker"].device.boards[4]
+        board.power_on()
+        board.channel = "nothing"
+
+    with virtual_rig(file) as (bench, clock):
+        run_campaign(file, clock, bench.link, 9, pull_a_lead)
+    devices = answer("status", file.address)["devices"]
+    assert [device["state"] for device in devices] == ["lost", "active", "active"]
+
+
+def test_a_power_cut_of_the_boards_just_before_a_round_costs_no_tracked_reading(tmp_path):
+    cut = {"kind": "power_cycle", "instrument": "tracker", "at": "3.99h"}
+    file = boards(tmp_path, "alone", [cut], failure=TRACKED)
+    simulate_campaign(file, rounds=2)
+    with opened(file.address.path) as record:
+        assert [visit.status for visit in record.store.all(Visit, round=1)] == ["ok"] * 3
 
 
 def test_boards_witness_a_lamp_that_is_switched_by_hand(tmp_path):
@@ -145,6 +196,7 @@ def test_check_finds_two_boards_that_are_on_each_others_cells(tmp_path):
         ("alone", {"sweep": {"hold": "5s"}}, "sweep.hold: needs a source meter"),
         ("alone", {"load": {"mode": "fixed", "voltage_v": -0.1}}, "below 0 V"),
         ("alone", {"instruments": {"switch": {"model": "numato"}}}, "needs a source meter"),
+        ("alone", {"failure": TRACKED, "load": {}}, "needs every cell to be held"),
         ("beside", {"devices": {"channels": ["101:105"]}}, r"2 cells \(104, 105\) would share"),
     ],
 )
