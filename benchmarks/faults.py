@@ -9,7 +9,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from benchmarks.kills import kill_in_real_time, kill_simulation
-from benchmarks.lab import Score, score_campaign
+from benchmarks.lab import HOURS, Score, score_campaign
 from benchmarks.restores import MUST_BE_ZERO as RESTORE_HARMS
 from benchmarks.restores import damage_and_restore
 
@@ -70,11 +70,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--campaigns", type=int, default=300)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--boards", choices=["beside", "alone"], help="track every cell on an OPET board")
     parser.add_argument("--kills", type=int, default=240)
     parser.add_argument("--restores", type=int, default=100)
     parser.add_argument("--workers", type=int, default=1)
     given = parser.parse_args()
-    jobs = [(score_campaign, given.first_seed + seed) for seed in range(given.campaigns)]
+    jobs = [(score_campaign, given.first_seed + seed, HOURS, given.boards) for seed in range(given.campaigns)]
     for seed in range(given.kills // (KILLS_IN_REAL_TIME + KILLS_IN_SIMULATION)):
         jobs += [(kill_in_real_time, KILLS_IN_REAL_TIME, seed), (kill_simulation, KILLS_IN_SIMULATION, seed)]
     jobs += [(damage_and_restore, seed) for seed in range(given.restores)]

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from analysis import Lifetimes, fit
 from analysis.campaign.acts import Why
 from analysis.campaign.failure import ROUNDS_FOR_A_DOUBT
-from benchmarks.campaigns import HEATER, campaign
+from benchmarks.campaigns import HEATER, campaign, socket_at
 from benchmarks.kills import audit_record
 from benchmarks.models import RIGS, rig_changes
 from daq.live.session import run_campaign
@@ -48,8 +48,11 @@ class Score:
     against_visible: float | None = None
 
 
-def lab_file(folder, seed, hours=HOURS):
-    """Odd seeds have no photodiode. A third of the cells outlive the test, so that every plan runs its full time."""
+def lab_file(folder, seed, hours=HOURS, boards=None):
+    """Odd seeds have no photodiode. A third of the cells outlive the test, so that every plan runs its full time.
+
+    `boards` is "beside" or "alone" for cells that OPET boards track. Half of those go by the tracked power.
+    """
     rng = random.Random(seed)
     meter, switch = RIGS[seed // 2 % len(RIGS)]
     most = 15 if switch in ("modbus16", "numato") else 24
@@ -68,8 +71,17 @@ def lab_file(folder, seed, hours=HOURS):
     names = [cell["name"] for cell in changes["devices"]["channels"]]
     for cell in changes["devices"]["channels"][::2]:
         cell["group"] = "B"
+    jobs, tracked = ["smu", "switch", "lamp"], {}
+    if boards:
+        channels = [cell["channel"] for cell in changes["devices"]["channels"]] + [photodiode] * bool(photodiode)
+        addresses = {channel: address for address, channel in enumerate(channels)}
+        changes["instruments"] |= {"tracker": {"model": "opet", "resource": socket_at(5031), "boards": addresses}}
+        changes["instruments"] |= {"smu": None, "switch": None} if boards == "alone" else {}
+        jobs = ["tracker", "tracker", "lamp"] + ["smu", "switch"] * (boards == "beside")
+        tracked = {"load": {"mode": "mppt", "every": "1h"}, "failure": {"source": rng.choice(["sweeps", "tracked"])}}
     return campaign(
         folder,
+        **tracked,
         instruments=changes["instruments"] | ({"heater": HEATER} if heated else {}),
         devices=changes["devices"] | {"reference_channel": photodiode},
         schedule={"every": f"{every_h}h"},
@@ -83,12 +95,13 @@ def lab_file(folder, seed, hours=HOURS):
             "wander": rng.choice([0.01, 0.015, 0.02, 0.02]),
             "lamp_drift_per_1000h": LAMP_DRIFT,
             "photodiode_drift_per_1000h": PHOTODIODE_DRIFT,
-            "faults": [_fault(rng, names, photodiode, heated, every_h, hours) for _ in range(rng.randint(2, 6))],
+            "load_life": 1.0,  # so that a cell's exposure is its age
+            "faults": [_fault(rng, names, photodiode, heated, every_h, hours, jobs) for _ in range(rng.randint(2, 6))],
         },
     )
 
 
-def _fault(rng, names, photodiode, heated, every_h, hours):
+def _fault(rng, names, photodiode, heated, every_h, hours, jobs):
     """Each clears within four days. Half of them begin within the minutes that a round takes."""
     kind = rng.choice([*KINDS, *(["sensor_fault"] if heated else [])])
     in_a_round = every_h * rng.randint(0, hours // every_h) + rng.uniform(0, 0.01)
@@ -101,7 +114,7 @@ def _fault(rng, names, photodiode, heated, every_h, hours):
     if kind == "shared lead":
         return fault | rng.choice([{"kind": "open_contact"}, {"kind": "bad_contact"} | ohm])
     if kind == "link":
-        return fault | {"kind": rng.choice(LINK_KINDS), "instrument": rng.choice(["smu", "switch", "lamp"])}
+        return fault | {"kind": rng.choice(LINK_KINDS), "instrument": rng.choice(jobs)}
     if kind == "photodiode":
         unplugged = {"kind": "open_contact", "channel": photodiode}
         dropped = {"kind": "photodiode_drop", "level": round(rng.uniform(0.5, 1.2), 2)}
@@ -119,8 +132,8 @@ def _fault(rng, names, photodiode, heated, every_h, hours):
     return fault
 
 
-def score_campaign(folder, seed, hours=HOURS):
-    file = lab_file(folder, seed, hours)
+def score_campaign(folder, seed, hours=HOURS, boards=None):
+    file = lab_file(folder, seed, hours, boards)
     settings = file.settings
     score = Score(has_photodiode=bool(settings.devices.reference_channel), wander=settings.simulation.wander)
     doubted_for, died = Counter(), {}

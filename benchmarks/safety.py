@@ -47,7 +47,7 @@ layouts = st.builds(
     campaigns=st.sampled_from([2, 1, 3]),
     photodiode=st.booleans(),
     cycle=st.booleans(),
-    load=st.sampled_from(["own", "main", "none"]),
+    load=st.sampled_from(["own", "main", "none", "boards", "alone"]),
     on_stop=st.sampled_from(["off", "keep"]),
 )
 places = st.integers(0, len(NAMES) - 1)
@@ -199,7 +199,7 @@ class SafeRig(RuleBasedStateMachine):
 
     @rule(
         kind=st.sampled_from(LINK_KINDS),
-        job=st.sampled_from(["smu", "lamp", "heater", "switch", "smu2"]),
+        job=st.sampled_from(["smu", "lamp", "heater", "switch", "smu2", "tracker", "tracker 101"]),
         lasts_h=st.sampled_from([None, 0.1, 0.6]),
         hours=waits,
     )
@@ -330,7 +330,7 @@ class SafeRig(RuleBasedStateMachine):
             require(not found.measuring and "sunsoak resume" in remedies, 7, "a pause is not told")
         if is_run and "trip" in self.kept_off["heater"]:
             require("sunsoak resume" in remedies, 7, "a trip is not told")
-        cut = self.rig.world.active("disconnect", "smu")
+        cut = self.rig.world.active("disconnect", "tracker" if self.rig.layout.load == "alone" else "smu")
         since_h = max(cut.at_s / 3600, self.unsettled_h) if cut and not cut.once else self.rig.now_h
         if self.rig.now_h > since_h + WITHIN_A_POLL_H:
             require(not found.measuring, 7, "the source meter is away, and that is not told")

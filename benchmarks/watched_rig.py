@@ -35,7 +35,10 @@ _TEMPLATES = TemporaryDirectory()
 
 @dataclass(frozen=True)
 class Layout:
-    """`load` is the meter that tracks the first campaign's first cell: "none", "main" or "own"."""
+    """`load` is the meter that tracks the first campaign's first cell: "none", "main" or "own".
+
+    With "boards", every cell has a board beside the source meter, and with "alone" the boards also sweep.
+    """
 
     campaigns: int = 1
     photodiode: bool = True
@@ -252,6 +255,12 @@ class WatchedRig:
         is_tracking = name == NAMES[0] and layout.load != "none"
         if is_tracking and layout.load == "own":
             instruments["load_meters"] = [{"model": "keithley2410", "resource": socket_at(5030), "cell": channels[0]}]
+        load = {"mode": "mppt", "cells": channels[:1], "every": "20min"} if is_tracking else None
+        if layout.load in ("boards", "alone"):
+            boards = {channel: address for address, channel in enumerate([*map(str, range(101, 107)), "140"])}
+            instruments["tracker"] = {"model": "opet", "resource": socket_at(5031), "boards": boards}
+            instruments |= {"smu": None, "switch": None} if layout.load == "alone" else {}
+            load = {"mode": "mppt", "every": "20min"}
         cycle = {"cycle": {"light": "40min", "dark": "20min"}} if layout.cycle else {}
         photodiode = "140" if layout.photodiode else None
         return campaign(
@@ -262,7 +271,8 @@ class WatchedRig:
             sweep={"points": 16 + NAMES.index(name) // 2, "directions": "forward", "nplc": 0.1},
             schedule={"every": f"{ROUND_H}h", "poll": f"{POLL_H * 60:g}min"},
             stress={"temperature_c": STAGE_C, "cutout_c": edits["cutout_c"]} | cycle,
-            load={"mode": "mppt", "cells": channels[:1], "every": "20min"} if is_tracking else None,
+            load=load,
+            failure={"source": "tracked"} if layout.load == "boards" and name == NAMES[0] else None,
             simulation={"t80": ["100000h"] * 2, "stage_lag": "10s", "noise": 0.0},
         )
 

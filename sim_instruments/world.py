@@ -188,9 +188,9 @@ class World(Environment):
         return current_a
 
     def held_v(self, channel: str) -> float:
-        """The voltage that a meter keeps on this cell just now, or zero."""
+        """The voltage that a meter keeps on this cell just now, or zero. A mere load forces none."""
         hold = self._holds.get(channel) or (self._holds.get(SHARED_LEAD) if channel in self.connected else None)
-        return hold.volts if hold else 0.0
+        return hold.volts if hold and not hold.by_load else 0.0
 
     def assume_held(self, channel: str, volts: float, hours: float) -> None:
         """For a rig that takes up a campaign half-way: the cell has just spent these hours at these volts."""

@@ -22,6 +22,7 @@ from db.rows import Condition, Event, Heartbeat
 STOP_THE_READINGS = (
     "link smu",
     "link switch",
+    "link tracker",
     Topic.SHARED_LEAD,
     Topic.ISOLATION,
     Topic.RIG_PAUSED,

@@ -29,7 +29,11 @@ class TrackerAsMeter(SourceMeter):
         raise ValueError("a timed hold needs a source meter")
 
     def output_off(self) -> None:
-        """Each sweep has left its cell at open circuit, and the other cells are not this meter's."""
+        """Each sweep has left its cell at open circuit, and the other cells are not this meter's.
+
+        So there is only to prove that the tracker answers.
+        """
+        self._tracker.ask_identity()
 
     def sweep_seconds(self) -> float:
         return self._tracker.sweep_seconds(self.settings)

@@ -9,14 +9,15 @@ from benchmarks.kills import kill_in_real_time, kill_simulation
 from benchmarks.lab import score_campaign
 
 
-def counts_of_campaign(folder, seed):
-    return score_campaign(folder, seed, hours=400).counts
+def counts_of_campaign(folder, seed, boards=None):
+    return score_campaign(folder, seed, hours=400, boards=boards).counts
 
 
 @pytest.mark.parametrize(
     "job",
     [
         *(partial(counts_of_campaign, seed=seed) for seed in range(2)),
+        partial(counts_of_campaign, seed=2, boards="beside"),
         partial(kill_in_real_time, kills=3, seed=0),
         partial(kill_simulation, kills=3, seed=0),
     ],

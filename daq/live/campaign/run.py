@@ -123,7 +123,10 @@ class CampaignRun:
             self.clock.start(*stamp)
             self.conditions.take_up(*self._last_stored, self.state, self.failure_ages)
             away = format_duration(self.clock.time_h() - stamp[0])
-            self.events.tell("start", f"The controller has resumed, {away} after its last record.", notify=True)
+            text = f"The controller has resumed, {away} after its last record."
+            if self.file.instruments.tracker and self.state.settings.load.holds:
+                text += " If the tracker went on meanwhile, its power was not recorded, and does not count as held."
+            self.events.tell("start", text, notify=True)
         self.events.clear(Topic.DATE, "The question about the date is settled.")
         self.events.clear(Topic.TROUBLE, "The campaign is taken up again.")
         self._inbox = OperatorInbox(self.records, self.clock)

@@ -35,6 +35,24 @@ def test_drawn_sequences_break_no_rule():
     check(sequences=10, from_seed=0)
 
 
+@pytest.mark.parametrize("load", ["boards", "alone"])
+def test_boards_that_track_on_through_a_kill_are_off_before_any_sweep(rig_with, load):
+    rig = rig_with(campaigns=2, load=load)
+    rig.wait(1.0)
+    rig.kill()
+    boards = [rig.bench.servers["tracker"].device.boards[address] for address in range(4)]
+    rig.wait(ROUND_H)
+    assert all(board.is_on for board in boards)
+    rig.start()
+    rig.wait(0.6)
+    assert all(run.rounds_taken for run in rig.controller.runs) and all(board.is_on for board in boards)
+    with opened(rig.files["b"].address) as record:
+        assert sum(point.held_h for point in record.store.all(TrackedPoint, cell="103")) < 1.7
+    rig.pause("a", whole_rig=True)
+    rig.wait(0.01)
+    assert not any(board.is_on for board in boards)
+
+
 # For each fix: the rule that must notice its absence, a rig, and the machine's own moves.
 UNSAFE = {
     "cutout": (2, Layout(), False, [("amend_the_cutout", 0, 65.0, 0.2)]),
