@@ -1,7 +1,7 @@
-"""The answer of a test: each group's median life, and the ratios between groups."""
+"""The answer of a test: what each group retained, how long it lasts, and whether groups differ."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from typing import Any
 
@@ -27,6 +27,75 @@ class Basis(StrEnum):
     BOUND = "bound"
 
 
+class Per(StrEnum):
+    """What is taken as one independent trial."""
+
+    SUBSTRATE = "substrate"
+    CELL = "cell"
+
+
+class RestsOn(StrEnum):
+    """What a comparison's test looks at."""
+
+    RETENTION = "retention"
+    LIFETIMES = "lifetimes"
+
+
+class Batches(StrEnum):
+    """How a comparison stands to the batches. They are confounded where no batch holds both groups."""
+
+    UNUSED = "unused"
+    WITHIN = "within"
+    CONFOUNDED = "confounded"
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Over a group's cells. One cell has no standard deviation."""
+
+    mean: float
+    sd: float | None
+    best: float
+
+
+@dataclass(frozen=True)
+class Retained:
+    """The efficiency of `n` cells at one age, in per cent of their own at time zero.
+
+    `left` of them had failed and left the test before. They count with their last reading, so the mean is then an
+    upper bound. Under a light cycle each cell counts with its mean over a cycle, and `dark_recovery` is the points
+    that it regains in a night.
+    """
+
+    age_h: float
+    n: int
+    mean: float
+    sd: float | None
+    best: float
+    left: int = 0
+    dark_recovery: float | None = None
+
+
+@dataclass(frozen=True)
+class Change:
+    """A group's median of one figure, at time zero and at the age of its retention. Most cells have `moved` alike."""
+
+    start: float
+    end: float
+    moved: bool
+
+
+@dataclass(frozen=True)
+class Loss:
+    """The points of the initial efficiency that were lost through each figure. With `Retained.mean` they make 100."""
+
+    jsc: float
+    voc: float
+    ff: float
+    series_ohm_cm2: Change | None = None
+    shunt_ohm_cm2: Change | None = None
+
+
 @dataclass(frozen=True)
 class SurvivalBound:
     """With one-sided 95 % confidence, at least this share of such cells survives this long."""
@@ -37,7 +106,12 @@ class SurvivalBound:
 
 @dataclass(frozen=True)
 class GroupAnswer:
-    """One group's median life. `name` is None where there are no groups.
+    """What was measured of one group, and its median life. `name` is None where there are no groups.
+
+    `n` counts its cells without those that were `excluded` at time zero. `substrates` is None where they are unknown.
+    `initial` is the efficiency at time zero. `levels` has the ages by which half of the cells were seen under "95",
+    "90" and "80" per cent of that, between the readings around them; where they were not, only `lower`.
+    `stabilised_levels` are the same against the efficiency after a burn-in or a rise, where most cells had one.
 
     `tested` is the greatest age that a cell reached. Given it, the words say when a median lies far beyond the test.
     `ea_ev` and `exponent` are its slopes against the stress, in an accelerated test. `extrapolated` counts lifetimes
@@ -55,39 +129,53 @@ class GroupAnswer:
     exponent: Estimate | None = None
     extrapolated: int = 0
     median_years: Estimate | None = None
+    substrates: int | None = None
+    excluded: int = 0
+    initial: Spread | None = None
+    retained: Retained | None = None
+    levels: Mapping[str, Estimate] = field(default_factory=dict, hash=False)
+    stabilised_levels: Mapping[str, Estimate] = field(default_factory=dict, hash=False)
+    loss: Loss | None = None
 
     def as_json(self) -> dict[str, Any]:
-        found = {"name": self.name, "n": self.n, "failures": self.failures, "basis": str(self.basis)}
-        bound = {"survival_at_least": asdict(self.survival)} if self.survival else {}
-        extras = {"ea_ev": self.ea_ev, "exponent": self.exponent, "median_years": self.median_years}
-        slopes = {name: asdict(each) for name, each in extras.items() if each}
-        curves = {"extrapolated": self.extrapolated} if self.extrapolated else {}
-        return found | {"median": asdict(self.median)} | bound | slopes | curves
+        found = asdict(self) | {"basis": str(self.basis)}
+        found["survival_at_least"] = found.pop("survival")
+        del found["tested"]
+        only_if_known = ("survival_at_least", "ea_ev", "exponent", "median_years", "extrapolated", "stabilised_levels")
+        return {key: value for key, value in found.items() if value or key not in only_if_known}
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """The median life of `group` over that of `reference`, and the two-sided test that they are alike."""
+    """`group` against `reference`. `p_value` is two-sided, and belongs to what the comparison `rests_on`.
+
+    `life_ratio` is how many times as long the group lasts. Where the comparison rests on retention, that is an
+    extrapolation and decides nothing. `retained_difference` is in points of the initial efficiency.
+    """
 
     group: str | None
     reference: str | None
     life_ratio: Estimate
     p_value: float | None
+    rests_on: RestsOn = RestsOn.LIFETIMES
+    retained_difference: Estimate | None = None
+    batches: Batches = Batches.UNUSED
 
     def as_json(self) -> dict[str, Any]:
-        return asdict(self)
+        return asdict(self) | {"rests_on": str(self.rests_on), "batches": str(self.batches)}
 
 
 @dataclass(frozen=True)
 class Answer:
-    """How long the cells last, and whether one group lasts longer. `analysis.answer_of` makes one.
+    """What the cells retained, how long they last, and whether one group is better. `analysis.answer_of` makes one.
 
     Parameters
     ----------
     groups : sequence of GroupAnswer
         Each has `name`, `n`, `failures`, `basis` ("lifetimes", "paths" or "bound") and `median`, an Estimate in `unit`.
+        What was measured is in `substrates`, `excluded`, `initial`, `retained`, `levels` and `loss`.
     comparisons : sequence of Comparison
-        Each has `group`, `reference`, `life_ratio` (an Estimate) and `p_value`.
+        Each has `group`, `reference`, `rests_on`, `p_value`, and the Estimates `life_ratio` and `retained_difference`.
     unit : str
         The unit of time.
     under_way : bool
@@ -100,6 +188,8 @@ class Answer:
         Whole sentences that end the text.
     ea_ev : Estimate, optional
         The activation energy in eV, from an accelerated test. It is the first group's; each has its own `ea_ev`.
+    per : str
+        What was taken as an independent trial: "substrate" or "cell".
 
     References
     ----------
@@ -121,13 +211,28 @@ class Answer:
     condition: str = ""
     notes: Sequence[str] = ()
     ea_ev: Estimate | None = None
+    per: Per = Per.CELL
 
     @property
     def text(self) -> str:
-        """The answer in words."""
-        from analysis.answer.words import in_words  # which itself needs the classes above
+        """The whole answer in words."""
+        return " ".join(self.paragraphs)
 
-        return in_words(self)
+    @property
+    def paragraphs(self) -> list[str]:
+        """The first says in a few sentences what was measured. Extrapolations come later."""
+        from analysis.answer.words import in_paragraphs  # which itself needs the classes above
+
+        return in_paragraphs(self)
+
+    @property
+    def lifetimes_lead(self) -> bool:
+        """Whether so many cells have failed that their lifetimes say more than the efficiency that they retained."""
+        if not any(group.retained for group in self.groups):
+            return True
+        if self.comparisons:
+            return all(each.rests_on is RestsOn.LIFETIMES for each in self.comparisons)
+        return self.groups[0].basis is Basis.LIFETIMES
 
     @property
     def level(self) -> float:
@@ -135,13 +240,14 @@ class Answer:
         return (INTERIM_LEVEL if self.under_way else FINAL_LEVEL) / max(len(self.comparisons), 1)
 
     def longer_lived(self, comparison: Comparison) -> bool | None:
-        """True if the words say that the group outlasts the reference, False for the reverse, None for neither."""
-        ratio = comparison.life_ratio
+        """True if the words call the group better than the reference, False for the reverse, and None for neither."""
         if comparison.p_value is None or comparison.p_value >= self.level:
             return None
-        if ratio.lower is not None and ratio.lower > 1:
+        on_retention = comparison.rests_on == RestsOn.RETENTION
+        found, alike = (comparison.retained_difference or UNKNOWN, 0) if on_retention else (comparison.life_ratio, 1)
+        if found.lower is not None and found.lower > alike:
             return True
-        if ratio.upper is not None and ratio.upper < 1:
+        if found.upper is not None and found.upper < alike:
             return False
         return None
 
@@ -150,6 +256,7 @@ class Answer:
         found = {
             "unit": self.unit,
             "text": self.text,
+            "per": str(self.per),
             "groups": [group.as_json() for group in self.groups],
             "comparisons": [
                 comparison.as_json() | {"differs": self.longer_lived(comparison) is not None}

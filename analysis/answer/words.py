@@ -11,17 +11,17 @@ USUAL_LEVEL = 0.05  # under this a reader expects a difference to be claimed, an
 SMALLEST_P = 0.0001
 
 
-def in_words(answer: Answer) -> str:
+def in_paragraphs(answer: Answer) -> list[str]:
     """The comparisons come first, since that is what a test of two recipes is for."""
     if not answer.groups:
-        return " ".join(answer.notes) or "No cell has been measured yet."
+        return [" ".join(answer.notes) or "No cell has been measured yet."]
     sentences = [_comparison(answer, comparison) for comparison in answer.comparisons]
     sentences += [_group(answer, group) for group in answer.groups]
     sentences += _slopes("activation energy", {group.name: group.ea_ev for group in answer.groups}, " eV")
     sentences += _slopes("exponent", {group.name: group.exponent for group in answer.groups}, "")
     if answer.ea_ev and not any(group.ea_ev for group in answer.groups):
         sentences += _slopes("activation energy", {None: answer.ea_ev}, " eV")
-    return " ".join([*sentences, *answer.notes])
+    return [" ".join([*sentences, *answer.notes])]
 
 
 def _slopes(what: str, slopes: dict[str | None, Estimate | None], unit: str) -> list[str]:

@@ -1,14 +1,16 @@
 """The answer: in words, and as a table by group."""
 
+from collections.abc import Sequence
 from typing import TypeGuard
 
-from analysis.answer.result import Answer, Basis, GroupAnswer
+from analysis.answer.result import Answer, Basis, GroupAnswer, Retained
 from analysis.estimate import Estimate
 from analysis.notebook import format_number
 from daq.report.blocks import Block, Details, Grid, Lead, Remark, figure_of
 from daq.report.groups import EVERY_CELL
 from daq.report.looks import look_at
 
+NOTHING = "–"
 BASES = {Basis.LIFETIMES: "failures", Basis.PATHS: "paths", Basis.BOUND: "a bound"}
 
 
@@ -26,6 +28,51 @@ def answer_blocks(answer: Answer) -> list[Block]:
         if group.median_years
     ]
     return [Lead(answer.text), *years, Details([table, *comparison_blocks(answer)] if groups else [])]
+
+
+def answer_table(answer: Answer, colours: Sequence[str] = ()) -> Grid:
+    """A row for each group, with what was measured of it. A column that no group can fill is left out."""
+    groups = answer.groups
+    age_h = next((group.retained.age_h for group in groups if group.retained), None)
+    columns = {
+        "group": [group.name or EVERY_CELL for group in groups],
+        "substrates": [str(group.substrates or NOTHING) for group in groups],
+        "cells": [f"{group.n:g}" for group in groups],
+        "excluded": [str(group.excluded or NOTHING) for group in groups],
+        "failed": [f"{group.failures:g}" for group in groups],
+        "initial": [_initial(group) for group in groups],
+        f"retained at {format_number(age_h)} h (%)": [retained_in_words(group.retained) for group in groups],
+        "best (%)": [f"{group.retained.best:.1f}" if group.retained else NOTHING for group in groups],
+    }
+    for percent in ("95", "90", "80"):
+        columns[f"T{percent} (h)"] = [_seen(group.levels.get(percent)) for group in groups]
+    columns["Ts80 (h)"] = [_seen(group.stabilised_levels.get("80")) for group in groups]
+    if not any(group.levels for group in groups):
+        columns[f"median life ({answer.unit}), 95 %"] = [median_columns(group)[0] for group in groups]
+    filled = {header: column for header, column in columns.items() if set(column) != {NOTHING}}
+    colours = colours or [look_at(place).colour for place in range(len(groups))]
+    return Grid(list(filled), [list(row) for row in zip(*filled.values(), strict=True)], colours)
+
+
+def retained_in_words(retained: Retained | None) -> str:
+    """The mean and the standard deviation, in per cent. It is an upper bound where failed cells have left."""
+    if retained is None:
+        return NOTHING
+    if retained.left:
+        return f"at most {retained.mean:.1f}"
+    return f"{retained.mean:.1f}" + ("" if retained.sd is None else f" ± {retained.sd:.1f}")
+
+
+def _initial(group: GroupAnswer) -> str:
+    if group.initial is None:
+        return NOTHING
+    return format_number(group.initial.mean, 3) + (f" ± {group.initial.sd:.2g}" if group.initial.sd else "")
+
+
+def _seen(level: Estimate | None) -> str:
+    if level is None or not (level.value or level.lower):
+        return NOTHING
+    return format_number(level.value, 3) if level.value else f"over {format_number(level.lower)}"
 
 
 def has_median(group: GroupAnswer | None) -> TypeGuard[GroupAnswer]:
