@@ -21,7 +21,7 @@ from daq.record.record import Record
 from daq.record.refit import LIVE_MODELS, fit_options
 from daq.record.state import CampaignState
 from daq.record.status import Status, status_of
-from daq.record.tracked import CellLoad, cell_loads, tracked_cells
+from daq.record.tracked import CellLoad, cell_loads, swept_cells, tracked_cells
 from db.rows import Condition, Event, Json, Outcome, Refit, Visit
 
 PLOTTED_MODELS = ("phc", "weibull", "lognormal")  # PHC is always shown, and each of the others has a probability plot
@@ -89,6 +89,11 @@ class Campaign:
     def tracked(self) -> dict[str, Cell]:
         """By name, the cells that have been held, with their tracked power as their readings."""
         return {cell.name: cell for cell in tracked_cells(self.record, self.upto, self.until_h) if cell.readings}
+
+    @cached_property
+    def swept(self) -> dict[str, Cell]:
+        """By name, the cells with their sweeps as their readings, whatever the verdicts rest on."""
+        return {cell.name: cell for cell in swept_cells(self.result.cells, self.state.settings)}
 
     @property
     def fits_so_far(self) -> list[Fits]:

@@ -32,7 +32,7 @@ class TrackedCourse:
 
 @dataclass(frozen=True)
 class CellLoad:
-    """`share_held` is the share of the cell's time on the rig for which a source meter held it, if one was to."""
+    """`share_held` is the share of the cell's time on the rig for which it was held, if it was to be."""
 
     mode: LoadMode
     text: str
@@ -64,6 +64,19 @@ def tracked_cells(record: Record, upto: int | None = None, until_h: float | None
         cells.append(Cell(cell.name, readings, cell.attributes, programme=cell.programme))
     # The points are far denser than rounds, so a failure must last as in any logger's series.
     return swept.with_cells(cells).judged(replace(state.rules.failure_rule, window=None))
+
+
+def swept_cells(cells: Cells, settings: Settings) -> Cells:
+    """A campaign's cells as their sweeps show them, also where its verdicts rest on the tracked power."""
+    if settings.failure.source == "sweeps" or cells.rule is None:
+        return cells
+    found = []
+    for cell in (cell for cell in cells if cell.course):
+        own = cell.course
+        percent = 100 * own.voc_v * own.jsc_ma_cm2 * own.ff / settings.sweep.irradiance_mw_cm2
+        readings = Series.of(own.age_h, np.where(own.efficiency == 0, 0.0, percent))  # a dead cell has no figures
+        found.append(Cell(cell.name, readings, cell.attributes, programme=cell.programme))
+    return cells.with_cells(found).judged(cells.rule)
 
 
 def tracking_rows(record: Record) -> Iterator[Sequence[Any]]:

@@ -83,6 +83,8 @@ def changed_settings(old: Settings, path: Path) -> tuple[Settings, list[str]]:
     found = differences(old, new)
     if fixed := [key for key in found if not key.startswith(CHANGEABLE) and not is_harmless(key)]:
         raise InputError(f"{path}: {fixed[0]}: cannot be replayed; change [plan], [failure] or sweep.efficiency")
+    if "failure.source" in found and new.failure.source == "tracked":
+        raise InputError(f"{path}: failure.source: its rounds did not read the tracked power; use t80 --tracked")
     return new, [text for key, text in found.items() if key.startswith(CHANGEABLE)]
 
 
@@ -108,7 +110,8 @@ def _from_time_zero(record: Record, settings: Settings) -> tuple[CampaignState, 
     setup = replace(real.setup, settings=settings)
     last_round = None if settings.rules.imported else outcome.round if outcome else -1
     visits = real.visits
-    if settings.sweep != record.settings.sweep or settings.rules.imported:
+    is_other_source = settings.failure.source != record.settings.failure.source
+    if settings.sweep != record.settings.sweep or is_other_source or settings.rules.imported:
         visits = visits_of([fresh for _, fresh in reassessed(record, settings, last_round)], setup)
     starts = record.store.all(RoundStart, round__upto=last_round, time_h__after=settings.failure.time_zero - 1e-9)
     visits = visits.where(visits.round >= (starts[0].round if starts else np.inf))

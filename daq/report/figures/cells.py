@@ -96,7 +96,8 @@ def tracked_plots(campaign: Campaign, only: str | None = None) -> list[Plot]:
         for cell in group.cells:
             if cell.name not in campaign.tracked or only not in (None, cell.name):
                 continue
-            held, swept = thinned(campaign.tracked[cell.name], MOST_DOTS).course, cell.course
+            held = thinned(campaign.tracked[cell.name], MOST_DOTS).course
+            swept = campaign.swept[cell.name].course if cell.name in campaign.swept else None
             look = replace(group.look, dash=Dash.SOLID)
             series: list[Line | Points] = [
                 Line("held", held.age_h, held.efficiency, look, group=group.name, cell=cell.name, thin=True)

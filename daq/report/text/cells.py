@@ -11,6 +11,7 @@ from daq.report.blocks import Block, Details, Grid, Heading, Remark, figure_of, 
 from daq.report.groups import groups_of
 from daq.report.text.answer import estimate_in_words
 
+LIVES_DIFFER = 0.1
 ON_TEST, UNMOUNTED, COMPLETED = "on test", "unmounted", "completed"
 # Every word that `state_in_words` gives, in the order in which a table lists them.
 STATES = (ON_TEST, UNMOUNTED, COMPLETED, "failed", "withdrawn", "lost", "excluded")
@@ -70,14 +71,32 @@ def lifetime_blocks(result: Result, with_peaks: bool = False) -> list[Block]:
 
 def load_blocks(campaign: Campaign) -> list[Block]:
     """The cells that were held between rounds."""
-    rows, life = [], campaign.result.cells.life_name
+    rows, differing, life, settings = [], [], campaign.result.cells.life_name, campaign.state.settings
+    is_tracked = settings.failure.source == "tracked"
     for cell in campaign.result.cells:
         load = campaign.loads[cell.name]
         if load.share_held is not None:
-            held = f"{100 * load.share_held:.1f}"
-            rows.append([cell.name, load.text, held, _life(cell), _life(campaign.tracked.get(cell.name))])
+            swept, held = campaign.swept.get(cell.name), cell if is_tracked else campaign.tracked.get(cell.name)
+            rows.append([cell.name, load.text, f"{100 * load.share_held:.1f}", _life(swept), _life(held)])
+            if swept and held and (_outlives(swept, held) or _outlives(held, swept)):
+                differing.append(cell.name)
+    if not rows:
+        return []
     header = ["cell", "load", "held (% of the time)", f"{life} from sweeps (h)", f"{life} from held power (h)"]
-    return [Grid(header, rows)] if rows else []
+    remarks = [f"The verdicts rest on the {'held power' if is_tracked else 'sweeps'}."]
+    if differing:
+        remarks.append(
+            f"The two differ by more than {100 * LIVES_DIFFER:.0f} % for {', '.join(differing)}. A sweep finds a "
+            "cell's ions out of place, and where decay is slow, a small difference in efficiency is a long time."
+        )
+    if settings.instruments and settings.instruments.tracker:
+        remarks.append("What a tracker did while no controller ran is not recorded, and does not count as held.")
+    return [Grid(header, rows), Remark(" ".join(remarks))]
+
+
+def _outlives(one: Cell, other: Cell) -> bool:
+    """Whether one series was still above the level well after the other had crossed it."""
+    return other.upper_h is not None and one.lower_h > (1 + LIVES_DIFFER) * other.upper_h
 
 
 def _seen(cell: Cell) -> str:

@@ -1,20 +1,25 @@
 """Campaigns whose cells are held by OPET boards: beside a Keithley, and alone."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 
 from analysis.errors import InputError
 from benchmarks.campaigns import campaign, socket_at
 from daq.live.session import run_campaign
+from daq.record.campaign import Campaign
 from daq.record.record import opened
 from daq.record.tracked import cell_loads, tracked_course
+from daq.report.text.cells import load_blocks
 from daq.rig.check import check_rig
 from daq.rig.wiring import wire
 from daq.simulation.bench import Bench
 from daq.simulation.campaign import simulate_campaign, simulate_campaigns, virtual_rig
 from daq.simulation.clock import VirtualClock
 from db.rows import Event, Visit
-from tests.commands import answer
+from sim_instruments.opet import Board
+from tests.commands import answer, sunsoak
 
 OPET = {"model": "opet", "resource": socket_at(5031)}
 WIRINGS = {
@@ -114,6 +119,29 @@ def test_verdicts_can_rest_on_the_tracked_power(tmp_path, wiring, changes):
     assert np.mean([visit.voc_v * visit.jsc_ma_cm2 * visit.ff / visit.efficiency for visit in visits]) > 1.005
     assert answer("status", file.address)["devices"][0]["t80_h"] == pytest.approx(20, rel=0.08)
     assert answer("replay", file.address)["agrees"] and min(shares_held(file).values()) > 0.96
+
+
+def test_the_report_shows_both_series_and_says_where_they_differ(tmp_path):
+    """Behind a lead that corrodes, a board gets less power than the source meter finds in the cell."""
+    plan = {"scheme": "type1", "ideal_time": "32h"}
+    file = boards(tmp_path, "beside", t80=["14h", "14h", "500h"], failure=TRACKED, plan=plan)
+    loaded = Board._loaded
+
+    def through_a_corroding_lead(board, set_v, point_s):
+        volts, amps = loaded(board, set_v, point_s)
+        return volts, amps * (1 - 0.004 * clock.time_h() * (board.channel == "101"))
+
+    with virtual_rig(file) as (bench, clock), patch.object(Board, "_loaded", through_a_corroding_lead):
+        run_campaign(file, clock, bench.link)
+    with opened(file.address.path) as record:
+        table, remark = load_blocks(Campaign(record))
+    lives = {row[0]: row[3:] for row in table.rows}
+    assert [float(life) for life in (*lives["B"], lives["A"][0])] == pytest.approx([28] * 3, rel=0.08)
+    assert float(lives["A"][1]) < 22 and "rest on the held power" in remark.text and "10 % for A. " in remark.text
+    (other := tmp_path / "sweeps.toml").write_text('failure.source = "sweeps"')
+    replayed = answer("replay", file.address, "--with", other)
+    assert replayed["devices"][0]["t80_h"] == pytest.approx(replayed["devices"][1]["t80_h"], rel=0.03)  # twin cells
+    assert sunsoak("report", file.address, "-o", tmp_path / "report.html").code == 0
 
 
 def test_a_cell_whose_board_is_off_its_contacts_is_not_taken_for_dead(tmp_path):
