@@ -1,6 +1,7 @@
 """A poll: look at the rig, count the ages, bring the rig to its wanted state, and record what was found."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import ceil, floor, inf
 
 from analysis.campaign.verdicts import CellState
@@ -81,7 +82,8 @@ class Poller:
 
     def wanted(self, activity: Activity) -> Wanted:
         programme = self._lead.state.settings.stress.setting(*self._place_in_programme())
-        return wanted_state([run.state.settings for run in self._concerned()], programme, activity, self.pause)
+        wanted = wanted_state([run.state.settings for run in self._concerned()], programme, activity, self.pause)
+        return replace(wanted, has_heard=False) if any(run.records.is_slow for run in self._runs) else wanted
 
     def next_poll_after(self, time_h: float) -> float:
         """Polls keep to a grid. A simulation, which knows when nothing will happen, leaves those out."""

@@ -53,6 +53,11 @@ class RecordQueue:
         return "it does not answer" if self._errand.busy_s > HUNG_S else self._failure
 
     @property
+    def is_slow(self) -> bool:
+        """Whether the database is still at work, and cannot be read, though it is not yet taken to hang."""
+        return self._errand.is_busy and not self.trouble
+
+    @property
     def trouble_s(self) -> float:
         """For how many real seconds that has lasted."""
         return time.monotonic() - self._failed_since_s if self._failure else self._errand.busy_s

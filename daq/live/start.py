@@ -170,9 +170,9 @@ def _changes(file: CampaignFile, record: Record, origin: str) -> list[str]:
         refused = [key for key in refused if not key.startswith("sweep.")]
     if refused and store.last(RoundStart) is not None:
         if all(map(is_amendable, refused)):
-            advice = f'To record the change, run sunsoak amend {file.path} --why "…". Or undo it'
+            advice = f"Undo the edit, or record it: run sunsoak amend {file.path} --why TEXT"
         else:
-            advice = "Not even sunsoak amend can record that: undo it, or name a new database"
+            advice = "sunsoak amend cannot record such a change. Undo it, or name a new database"
         edits = "; ".join(found[key] for key in refused)
         raise InputError(f"{file.path}: {edits}. That would alter a campaign that is under way. {advice}")
     return list(found.values())

@@ -22,7 +22,7 @@ def pause(
     which: Which = None,
     as_json: AsJson = False,
 ) -> None:
-    """Stop sweeping. The cells go on aging."""
+    """Stop the sweeps, as before you reach into the rig. The cells go on aging."""
     from daq.live.operator import notes, steering
 
     kind = notes.PAUSE_RIG if rig else "pause"
@@ -60,7 +60,7 @@ def withdraw(
     which: Which = None,
     as_json: AsJson = False,
 ) -> None:
-    """Take cells off the test."""
+    """End the test for some cells. Each counts as working up to its last good reading."""
     from daq.live.operator import steering
 
     _show("withdraw", *_steer(db, which, "withdraw", lambda record: steering.withdraw(record, cells, reason)), as_json)
@@ -84,7 +84,7 @@ def note(
 def abort(
     db: DatabaseName, reason: Reason = "", yes: Yes = False, which: Which = None, as_json: AsJson = False
 ) -> None:
-    """End a campaign, keeping its data."""
+    """End a campaign early. Everything measured so far is kept."""
     from daq.live.operator import steering
 
     confirm(yes, lambda: f"End the campaign in {db}, and switch its lamp and heater off?")
@@ -93,7 +93,7 @@ def abort(
 
 @app.command()
 def stop(db: DatabaseName, which: Which = None, as_json: AsJson = False) -> None:
-    """Stop the controller in good order, and wait for it."""
+    """Switch the rig off and stop the controller. `sunsoak run` goes on from there."""
     from analysis.errors import InputError
     from daq.live.operator import steering
     from daq.record.record import opened

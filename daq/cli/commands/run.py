@@ -64,15 +64,17 @@ def demo(
 
 @app.command()
 def run(
-    campaigns: Annotated[list[Path], Argument(metavar="CAMPAIGN...", help="The file, or several that share a rig.")],
+    campaigns: Annotated[
+        list[Path], Argument(metavar="CAMPAIGN...", help="The campaign file, or several that share a rig.")
+    ],
     simulate: Simulate = False,
-    rounds: Annotated[int | None, Option(min=1, metavar="N", help="Stop in good order after N more rounds.")] = None,
+    rounds: Annotated[int | None, Option(min=1, metavar="N", help="Stop after N more rounds.")] = None,
     trace: Annotated[
         Path | None, Option(metavar="FILE", help="Write every exchange with the instruments here.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Run a campaign, or resume it."""
+    """Start a campaign, or go on with one that was stopped."""
     from daq.cli.terminal import echo_log
     from daq.live.alerts import alert_failed_start
     from daq.live.guards import InUse

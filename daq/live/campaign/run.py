@@ -197,7 +197,7 @@ class CampaignRun:
             if late_h > interval_h / 4:
                 missed = schedule.slot_at(time_h) - schedule.slot_at(due_h)
                 text = f"The round due at {format_duration(due_h)} comes {format_duration(late_h)} late."
-                self.events.tell("gap", text + f" Rounds missed: {missed}." * bool(missed), notify=bool(missed))
+                self.events.tell("gap", f"{text} Rounds missed: {missed}." if missed else text, notify=bool(missed))
         self._owes_a_round = False
         self.records.add(self._start)
 
@@ -278,7 +278,9 @@ class CampaignRun:
         before = stress.starts(self.failure_ages)
         self.failure_ages += failure_ages([outcome])[len(self.failure_ages) :]
         if stress.starts(self.failure_ages) != before and self.is_under_way:
-            self.events.tell("stress", f"The stress steps, at failure {self.state.acts.counted}.", notify=True)
+            self.events.tell(
+                "stress", f"The next step of the stress begins, after failure {self.state.acts.counted}.", notify=True
+            )
 
     def _take_amendment(self, heard: list[Action]) -> bool:
         """False if it has to wait for the database."""

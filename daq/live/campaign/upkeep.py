@@ -55,12 +55,12 @@ class Upkeep:
         except Exception as error:
             log.debug("The refit failed.", exc_info=True)
             self._events.alert(
-                Alert(Topic.FIT, f"The refit failed ({error!r}). Measurements go on, and nothing is lost.")
+                Alert(Topic.FIT, f"The models could not be fitted ({error!r}). Measuring goes on, and nothing is lost.")
             )
         else:
             self._fitted = round_, len(state.actions)
             self._records.add(Refit(round_, result))
-            self._events.clear(Topic.FIT, "The refit works again.")
+            self._events.clear(Topic.FIT, "The models can be fitted again.")
 
     def back_up(self, wait: bool = False) -> None:
         """In a thread of its own, since a network drive can hang for minutes."""

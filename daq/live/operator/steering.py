@@ -53,12 +53,14 @@ def resume(record: Record, reason: str, away_h: float | None = None) -> str:
         _lift(record, replace(action, kind=ActionKind.REHEAT))
         return "The heater is released, and is set again at the next poll." + _about_the_controller(record)
     if can_be_vouched_for(record.state()):
-        told = "You have vouched for the rig: the readings so far count as they are. Later ones are judged afresh."
+        told = (
+            "You have vouched for the rig, so the readings until now count as they are. This does not cover later ones."
+        )
         effect = store_statement(record, Statement([replace(action, kind=ActionKind.VOUCH)], told))
         return " ".join([told, *effect.sentences])
     _require_under_way(record)
     record.store.add(action)
-    return "The campaign was not paused, and no verdict waits for your word."
+    return "There was nothing to resume: the campaign was not paused, and no question is open."
 
 
 def withdraw(record: Record, cells: Sequence[str], reason: str) -> str:
@@ -69,7 +71,7 @@ def withdraw(record: Record, cells: Sequence[str], reason: str) -> str:
             raise InputError(f"cell {record.setup.name(cell.name)} is not on test: it is {cell.state}")
     action = action_now(record, ActionKind.WITHDRAW, reason)
     record.store.add(*(replace(action, cell=key) for key in keys))
-    told = f"Withdrawn, and censored at the last good reading: {', '.join(record.setup.names(keys))}."
+    told = f"Withdrawn: {', '.join(record.setup.names(keys))}. Each counts as working up to its last good reading."
     return told + _about_the_controller(record)
 
 
@@ -87,7 +89,7 @@ def abort(record: Record, reason: str) -> str:
     told = "Aborted. Everything measured so far is kept." + _about_the_controller(record)
     if not is_running(record) and (left_on := record.left_on()):
         what = f"{' and the '.join(left_on)} {'are' if len(left_on) > 1 else 'is'}"
-        told += f" The {what} still on: switch off by hand, or give sunsoak run once more, which does only that."
+        told += f" The {what} still on. Switch off by hand, or give sunsoak run once more: it will only switch off."
     return told
 
 
@@ -146,7 +148,7 @@ def _state_the_gap(record: Record, action: Action, away_h: float | None) -> str:
     _require_under_way(record)
     stamp = last_stamp(record.store)
     if stamp is None or is_running(record):
-        raise InputError("--away says how long a controller has been away, so it needs a campaign whose controller is")
+        raise InputError("--away is for a campaign that has begun, and whose controller is not running")
     time_h, utc_s = stamp
     away_h = max(action.utc_s - utc_s, 0.0) / 3600 if away_h is None else away_h
     told = f"The controller has been away for {format_duration(away_h)} until now."

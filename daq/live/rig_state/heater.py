@@ -77,7 +77,7 @@ class HeaterKeeper:
             return
         if heater is None or celsius is None or self.celsius is None:  # one that is not used is left to its owner
             return
-        if not self.is_regulating and (wanted.pause or Topic.HEATER_OFF in self._holds):
+        if not self.is_regulating and (wanted.pause or not wanted.has_heard or Topic.HEATER_OFF in self._holds):
             return
         if wanted.pause == Pause.WHOLE_RIG and self.setpoint_c is not None:
             celsius = self.setpoint_c
@@ -116,9 +116,17 @@ class HeaterKeeper:
         """A loose sensor clears by itself. A fault that needs the operator, as of the heating element, says so."""
         self.is_regulating = False
         if "sunsoak resume" in str(error):
-            self._holds.take(Topic.HEATER_FAULT, f"{error}. It stays off until then.".replace("sunsoak resume", RESUME))
+            self._holds.take(
+                Topic.HEATER_FAULT,
+                f"The heater has a fault: {error}. It stays off until then.".replace("sunsoak resume", RESUME),
+            )
         else:
-            self._events.alert(Alert(Topic.SENSOR, f"{error}. The heater is off until this clears."))
+            self._events.alert(
+                Alert(
+                    Topic.SENSOR,
+                    f"The heater has a fault: {error}. Check its sensor. The heater is off until this clears.",
+                )
+            )
 
     def _watch_warming(self, celsius: float, setpoint_c: float) -> None:
         """A sensor that has come off the stage reads the room, with a good status, while the stage runs away."""

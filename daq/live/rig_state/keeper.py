@@ -42,7 +42,9 @@ class RigKeeper:
         self._humidity_percent: float | None = None
         self._air_c: float | None = None
         rig.on_trouble = self._on_trouble
-        rig.on_retry = lambda error: events.tell("fault", f"Recovered from a fault ({error.cause}): {error}")
+        rig.on_retry = lambda error: events.tell(
+            "fault", f"An instrument failed once, and worked on a second try: {error}"
+        )
 
     @property
     def surroundings(self) -> Surroundings:

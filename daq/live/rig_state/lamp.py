@@ -103,7 +103,7 @@ class LampKeeper:
             return False
         # A lamp that cannot tell whether it is on is judged by its light.
         is_on = bool(self.has_answered and (self.lit if self.says_on is None else self.says_on))
-        if suns and not (is_on or self._may_switch_on(wanted.pause)):
+        if suns and not (is_on or (wanted.has_heard and self._may_switch_on(wanted.pause))):
             return False
         try:
             self._rig.ask("lamp", lambda: self._rig.wiring.lamp.set_light(suns))

@@ -27,6 +27,7 @@ class Wanted:
     """`celsius` is None for a heater that the campaigns do not use. A hold overrides both light and heat.
 
     Without `may_hold`, the source meters' outputs are off and the relays open, except during a measurement.
+    Without `has_heard`, a pause may be waiting unread in a database that is slow, so nothing is switched on just now.
     """
 
     suns: float
@@ -34,6 +35,7 @@ class Wanted:
     cutout_c: float
     pause: Pause
     may_hold: bool
+    has_heard: bool = True
 
 
 def wanted_state(campaigns: Sequence[Settings], programme: Setting, activity: Activity, pause: Pause) -> Wanted:

@@ -16,9 +16,10 @@ ONE_CELL = {"channels": None, "reference_channel": None}
 MANUAL = {"model": "manual", "resource": None, "current_a": None}
 
 
-def test_the_demo_runs_to_its_end_and_replays(tmp_path):
+def test_the_demo_runs_to_its_end_and_replays(tmp_path, stored_fits):
     ran = sunsoak("demo", "--db", tmp_path / "demo.db")
     assert ran.code == 0 and "Round 5" in ran.err and "PHC" in ran.out
+    assert "is done" not in ran.err
     replayed = answer("replay", tmp_path / "demo.db")
     assert replayed["agrees"] and len(replayed["devices"]) == 60 and replayed["failures"] >= 30
     ratio = replayed["fit"]["groups"]["ratios"][0]
@@ -117,3 +118,13 @@ def test_init_writes_a_file_that_runs_and_never_overwrites(tmp_path):
     path = answer("init", tmp_path / "new")["file"]
     assert answer("check", path, "--simulate")["ok"]
     assert "exists already" in refusal("init", tmp_path / "new")
+
+
+def test_a_simulation_shows_a_bar_on_a_terminal_and_a_plain_test_says_nothing_of_removals(tmp_path, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    dead = {"t80": ["1000h"] * 3, "faults": [{"kind": "short", "channel": "103", "at": "0h"}]}
+    path = write_campaign(tmp_path, devices={"channels": "101:103"}, simulation=dead)
+    said = sunsoak("run", path, "--simulate", "--rounds", 2).err
+    assert "12 h: 2 on test, 0 failed" in said and "Excluded" in said
+    assert not any(words in said for words in ("is done", "removal", "withdraws"))

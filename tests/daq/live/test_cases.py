@@ -109,7 +109,7 @@ def test_wander_does_not_shorten_the_fitted_median(tmp_path):
     assert weibull["median"] == pytest.approx(2000, rel=0.05)
 
 
-def test_the_fit_follows_the_survivors(tmp_path):
+def test_the_fit_follows_the_survivors(tmp_path, stored_fits):
     campaign = Campaign.case("stale_fit", tmp_path)
     status = campaign.run(150)
     assert status["predicted_end_h"]["lower"] > status["time_h"]

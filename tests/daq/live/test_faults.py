@@ -93,7 +93,7 @@ def test_cells_whose_first_readings_already_fall_fast_fail_at_once(tmp_path, rig
 
 def test_a_simulation_that_cannot_end_stops(tmp_path):
     path = write_campaign(
-        tmp_path, simulation={"faults": [{"kind": "lamp_out", "at": "5h"}]}, schedule={"every": "4min"}
+        tmp_path, simulation={"faults": [{"kind": "lamp_out", "at": "10min"}]}, schedule={"every": "4min"}
     )
     assert "cannot end" in refusal("run", path, "--simulate", code=1)
 

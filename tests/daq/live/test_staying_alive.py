@@ -11,7 +11,9 @@ import pytest
 from sqlalchemy import Engine, event
 
 from benchmarks.campaigns import HEATER, campaign, free_sockets, real_time
+from daq.live.rig_state.wanted import Activity
 from daq.live.session import admitted, controlling, run_campaign, shut_down
+from daq.record.alerts import Topic
 from daq.rig.clock import RealClock
 from daq.simulation.bench import Bench
 from daq.simulation.campaign import simulate_campaign, simulate_campaigns
@@ -93,6 +95,22 @@ def test_a_database_that_hangs_holds_up_only_the_records(tmp_path, monkeypatch):
         shut_down(controller, "")
     assert callers and threading.current_thread() not in callers
     assert answer("status", file.address)["rounds"] == controller.runs[0].rounds_taken
+
+
+def test_nothing_is_switched_on_while_a_pause_may_be_waiting_unread(tmp_path, monkeypatch):
+    monkeypatch.setattr("daq.live.recording.HUNG_S", 600.0)
+    answers, file = threading.Event(), campaign(tmp_path, **real_time("1h", **ONE_CELL))
+    with Bench(file) as bench, stepped(file) as controller:
+        step_until(controller, lambda: controller.runs[0].rounds_taken)
+        controller.runs[0].records.afterwards(answers.wait)
+        try:
+            answer("pause", file.address)
+            bench.shine(0.0)
+            controller.poller.poll(Activity.STRESSING)
+        finally:
+            answers.set()
+        step_until(controller, lambda: Topic.LAMP_OFF in controller.poller.holds or bench.world.lamp_suns)
+        assert not bench.world.lamp_suns
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="a named pipe stands in for the folder that hangs")

@@ -256,7 +256,7 @@ def test_rounds_a_few_seconds_apart_are_not_called_missed(tmp_path):
     assert "gap" not in [event["topic"] for event in events(file)]
 
 
-def test_a_broken_refit_or_backup_stops_nothing(tmp_path, monkeypatch):
+def test_a_broken_refit_or_backup_stops_nothing(tmp_path, monkeypatch, stored_fits):
     def fail(*_):
         raise StorageError("no")
 
