@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from analysis.arrays import Array
-from analysis.campaign.evidence import READABLE
+from analysis.campaign.evidence import OFF_RIG, READABLE
 from analysis.campaign.verdicts import CellState
 from analysis.dataset import Cell, Cells
 from analysis.json_form import stored_fits
@@ -131,8 +131,9 @@ class Campaign:
 
     def measurements(self, cell: Cell) -> list[Visit]:
         """Every readable visit, as measured."""
-        visits = self.record.store.all(Visit, cell=self._key(cell), round__upto=self.upto)
-        return [visit for visit in visits if visit.status in READABLE]
+        stored = self.record.store.all(Visit, cell=self._stored_under(cell), round__upto=self.upto)
+        visits = map(self.state.as_told, stored)
+        return [visit for visit in visits if visit.cell == self._key(cell) and visit.status in READABLE]
 
     def curves(self, cell: Cell, rounds: Sequence[int] | None = None) -> list[Curve]:
         """The last sweep in each direction of these rounds. By default, of a dozen that span the cell's test."""
@@ -140,7 +141,10 @@ class Campaign:
             rounds = spread(np.unique([visit.round for visit in self.measurements(cell)]), SHOWN_CURVES).tolist()
         area_cm2 = self.record.setup.cells[self._key(cell)].area_cm2  # an amendment may have corrected the stored one
         found = {}
-        for visit, sweeps in self.record.store.swept(cell=self._key(cell), round=list(rounds)):
+        for stored, sweeps in self.record.store.swept(cell=self._stored_under(cell), round=list(rounds)):
+            visit = self.state.as_told(stored)
+            if visit.cell != self._key(cell) or visit.status == OFF_RIG:
+                continue
             for sweep in (each for each in sweeps if each.kind != "hold" and each.voltage_v.size):
                 density = 1e3 * sweep.current_a / (area_cm2 or visit.area_cm2 or 1)
                 found[visit.round, sweep.kind] = Curve(visit.round, visit.age_h, sweep.kind, sweep.voltage_v, density)
@@ -169,6 +173,12 @@ class Campaign:
             ],
             "curves": self.curves(cell),
         }
+
+    def _stored_under(self, cell: Cell) -> list[str]:
+        """Its own key, and those of the cells with which it has moved."""
+        key = self._key(cell)
+        moves = (together for together in self.state.setup.moves if any(move.key == key for move in together))
+        return [key, *{move.key for together in moves for move in together} - {key}]
 
     def _key(self, cell: Cell) -> str:
         """Stored rows keep it through every renaming."""

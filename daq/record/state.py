@@ -7,7 +7,7 @@ from functools import cached_property
 
 from analysis.campaign.acts import Acts, Why
 from analysis.campaign.decide import Moment, Units, plan_in_play
-from analysis.campaign.evidence import Evidence, Rules, Visits
+from analysis.campaign.evidence import OFF_RIG, Evidence, Rules, Visits
 from analysis.campaign.judge import judge
 from analysis.campaign.verdicts import CellState, Verdicts
 from analysis.plan import Plan
@@ -107,7 +107,7 @@ class CampaignState:
     def own_age(self, key: str, age_h: float) -> float:
         """A cell's age, when the campaign's is `age_h`: less the time before it joined, and that off the rig."""
         index = self.setup.keys.index(key)
-        if key in self.setup.added and index not in self.visits.cell:
+        if key in self.setup.added and index not in self._visited:
             return 0.0
         missed_h = sum(float(spell.missed_h(age_h)) for spell in self.setup.spells_off.get(key, ()))
         return max(age_h - missed_h - self.verdicts.cells[index].zero_h, 0.0)
@@ -119,6 +119,19 @@ class CampaignState:
     @property
     def is_under_way(self) -> bool:
         return self.phase in (Phase.RUNNING, Phase.PAUSED)
+
+    def as_told(self, visit: Visit) -> Visit:
+        """A stored visit under the cell that was really on its channel, and at that cell's own age."""
+        if not self.setup.moves:
+            return visit
+        owner = self.setup.owner(visit.cell, visit.time_h)
+        if owner is None:
+            return replace(visit, status=OFF_RIG)
+        return replace(visit, cell=owner, age_h=self.own_age(owner, visit.age_h))
+
+    @cached_property
+    def _visited(self) -> set[int]:
+        return set(self.visits.cell.tolist())
 
     def having_heard(self, actions: Sequence[Action]) -> "CampaignState":
         return replace(self, actions=(*self.actions, *actions), acts=with_actions(self.acts, actions))

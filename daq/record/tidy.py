@@ -17,7 +17,7 @@ from daq.record.perovskite_database import perovskite_database
 from daq.record.record import Record
 from daq.record.tracked import tracking_rows
 from db import schema
-from db.rows import Action, ActionKind, Event, Outcome, Refit, Revision
+from db.rows import Action, ActionKind, Event, Outcome, Refit, Revision, Visit
 
 Rows = Iterator[Sequence[Any]]  # the header comes first
 
@@ -25,8 +25,10 @@ Rows = Iterator[Sequence[Any]]  # the header comes first
 def sweeps(record: Record) -> Rows:
     about = "cell", "round", "repeat", "direction", "age_h", "area_cm2", "irradiance_mw_cm2"
     yield *about, "voltage_v", "current_a", "since_start_s", "status_word", "clipped"
+    state = record.state()
     for span in record.batches():
-        for visit, taken in record.store.swept(**span):
+        for stored, taken in record.store.swept(**span):
+            visit = state.as_told(stored)
             for sweep in taken:
                 own = (
                     record.setup.name(visit.cell),
@@ -51,14 +53,15 @@ def measurements(record: Record) -> Rows:
     names = ["round", "repeat", "time_h", "age_h", "status", "efficiency", "voc_v", "jsc_ma_cm2", "ff", "vmp_v"]
     names += ["series_ohm", "shunt_ohm", "hysteresis", "light_before_a", "light_after_a", "temperature_c"]
     yield ["cell", *("pce_percent" if name == "efficiency" else name for name in names), "utc", "humidity_percent"]
-    about = ["cell", "area_cm2", "irradiance_mw_cm2", "utc_s", "humidity_percent"]
-    for key, area_cm2, light, utc_s, humidity, *values in record.store.columns(schema.measurements, about + names):
-        row = dict(zip(names, values, strict=True))
+    state = record.state()
+    for visit in (state.as_told(each) for span in record.batches() for each in record.store.all(Visit, **span)):
+        key, area_cm2, light = visit.cell, visit.area_cm2, visit.irradiance_mw_cm2
+        row = {name: getattr(visit, name) for name in names}
         true_area_cm2, true_light = _area_and_light(record, key, area_cm2, light)
         per_area = area_cm2 / true_area_cm2 if area_cm2 and true_area_cm2 else 1.0
         for name, factor in (("efficiency", per_area * light / true_light), ("jsc_ma_cm2", per_area)):
             row[name] = row[name] and row[name] * factor
-        yield [record.setup.name(key), *row.values(), _utc(record, utc_s), humidity]
+        yield [record.setup.name(key), *row.values(), _utc(record, visit.utc_s), visit.humidity_percent]
 
 
 def readings(record: Record) -> Rows:

@@ -94,7 +94,7 @@ def test_a_swap_is_asked_about_and_once_told_both_histories_are_right(tmp_path, 
     assert [found[name]["t80_h"] for name in "AB"] == approx([210, 150], abs=1)
     assert not status["alerts"] and campaign.agrees()
     for name, initial, life in (("A", 18, 210), ("B", 13, 150)):
-        own = [row for row in campaign.table("readings") if row["cell"] == name]
+        own = [row for table in ("readings", "measurements") for row in campaign.table(table) if row["cell"] == name]
         assert [row["pce_percent"] for row in own] == approx(
             [initial * 0.8 ** (row["age_h"] / life) for row in own], rel=0.005
         )
