@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from analysis.answer.cells import CellHistory
+from analysis.paths.history import CellHistory
 
 AGES_H = np.arange(0.0, 1001.0, 12.0)
 NOISE = 0.005
@@ -32,36 +32,27 @@ def _soaked(age_h, t80_h):
 
 
 # The share of the first efficiency, at an age, of a cell with a given T80.
-INSIDE = {
+SHAPES = {
     "straight": _through_t80(lambda x: x),
     "square root": _through_t80(np.sqrt),
     "power 1.5": _through_t80(lambda x: x**1.5),
     "10 % burn-in, straight": _through_t80(lambda x: x, -0.1, 50),
     "5 % burn-in, square root": _through_t80(np.sqrt, -0.05, 30),
     "8 % gain, straight": _through_t80(lambda x: x, 0.08, 60),
-}
-OUTSIDE = {
     "exponential": lambda age_h, t80_h: 0.8 ** (age_h / t80_h),
     "stretched, beta 0.3": lambda age_h, t80_h: 0.8 ** ((age_h / t80_h) ** 0.3),
     "soak, beta 1.3": _soaked,
     "two exponentials": _times_exponential(lambda age_h, _: 1 + 0.08 * np.expm1(-age_h / 150)),
     "logarithm": _through_t80(lambda x: np.log1p(10 * x)),
     "plateau at 70 %": lambda age_h, t80_h: 0.7 + 0.3 * 3.0 ** (-age_h / t80_h),
-}
-# Paths that bend down after the test, or barely move during it. The square is inside the fitted family.
-HARD = {
     "square": _through_t80(lambda x: x**2),
     "late knee": _through_t80(lambda x: x + 0.5 * x**4),
     "logistic": _through_t80(lambda x: 1 / (1 + np.exp(3 - 3 * x)) - 1 / (1 + np.exp(3))),
-}
-# These played no part in setting the priors and the spreads.
-HELD_OUT = {
     "Gompertz": _through_t80(lambda x: np.expm1(x)),
     "hyperbolic burn-in": _times_exponential(lambda age_h, _: 1 - 0.07 * age_h / (age_h + 25)),
     "gain, then beta 0.7": lambda t, t80_h: (1 + 0.1 * np.tanh(t / 60)) * (0.8 / 1.1) ** ((t / t80_h) ** 0.7),
     "dip and recovery": _times_exponential(lambda age_h, _: 1 - 0.15 * age_h / 40 * np.exp(-age_h / 40)),
 }
-SHAPES = INSIDE | OUTSIDE | HARD | HELD_OUT
 
 
 def readings(rng, shape, t80_h, correlation=0.0, noise=NOISE, age_h=AGES_H):

@@ -5,27 +5,22 @@ from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
-from scipy.special import chdtrc, stdtr, stdtrit
+from scipy.special import chdtrc, ndtri
 
 from analysis.answer.cautions import notes_on
 from analysis.answer.cells import by_group, life_name
 from analysis.answer.result import UNKNOWN, Answer, Basis, Comparison, GroupAnswer
 from analysis.arrays import Array, saturating
 from analysis.errors import InputError, unknown
-from analysis.estimate import UNBOUNDED, Estimate
-from analysis.paths import draws
-from analysis.paths.groups import FittedCells, MedianLife, enough_failures, median_lives
+from analysis.estimate import Estimate
+from analysis.paths.groups import MedianLife, Span, enough_failures, median_life, weighted_sum
 from analysis.paths.history import CellHistory, check_level
 from analysis.stress.law import BOLTZMANN_EV_K, ZERO_C_K, check_kelvin
 
 LAWS = ("arrhenius", "power")
-SAME_STRESS = {
-    "arrhenius": 0.006,
-    "power": 0.03,
-}  # cells this close, as a share, are one batch: 2 K, or 3 % of a stress
+# Cells this close, as a share, are one batch: 2 K, or 3 % of a stress.
+SAME_STRESS = {"arrhenius": 0.006, "power": 0.03}
 POOR_FIT = 0.01  # the p-value under which the medians are said not to follow the law
-ONE_SD = np.array([0.159, 0.841])
-LOG_UNBOUNDED = np.log(UNBOUNDED)
 
 
 @dataclass(frozen=True)
@@ -72,10 +67,22 @@ class _Batch:
 
 @dataclass(frozen=True, eq=False)
 class _Line:
-    """Draws of the log median at the use stress, and of the slope."""
+    """One group's line. The log median at the use stress, and the slope, are these weighted sums of the log medians.
+
+    `widening` is Birge's ratio, which is over one where the medians stray from the line.
+    """
 
     at_use: Array
     slope: Array
+    medians: list[MedianLife]
+    widening: float
+
+    def span(self, factors: Array) -> Span:
+        found = weighted_sum(factors, self.medians)
+        return Span(found.value, found.below * self.widening, found.above * self.widening)
+
+    def life_at(self, distance: float) -> Estimate:
+        return self.span(self.at_use + self.slope * distance).exponential()
 
 
 @saturating
@@ -138,10 +145,8 @@ def accelerated_paths(
     notes += _outlasting(batches, lines, law)
 
     answers = [_at_use(name, [batch for batch in batches if batch.group == name], lines.get(name)) for name in groups]
-    comparisons = [_compare(group, answers[0], lines) for group in answers[1:]]
-    slopes = {
-        name: Estimate(*draws.limits(lines[name].slope).tolist()) if name in lines else UNKNOWN for name in groups
-    }
+    comparisons = [_compare(name, answers[0].name, lines, batches) for name in list(groups)[1:]]
+    slopes = dict.fromkeys(groups, UNKNOWN) | {name: line.span(line.slope).estimate() for name, line in lines.items()}
     if any(slope.value is not None and (slope.lower or 0.0) <= 0 for slope in slopes.values()):
         notes.insert(0, "The data do not show that the stress shortens life.")
     answers = [
@@ -181,17 +186,16 @@ def _batches(
     if len(parts) == len(groups):
         whose = " of a group" if len(groups) > 1 else ""
         raise InputError(f"all cells{whose} had the same stress, and an accelerated test needs two stresses or more")
-    unfinished = [cell for part in parts if not all(cell.failed for cell in part) for cell in part]
     batches = []
-    for part, median in zip(parts, median_lives(parts, FittedCells.of(unfinished, level)), strict=True):
+    for part in parts:
         stress = float(np.median([stress_of[cell] for cell in part]))
         distance = (1 / stress - 1 / use) / BOLTZMANN_EV_K if law == "arrhenius" else float(np.log(use / stress))
-        batches.append(_Batch(part[0].group or None, stress, distance, part, median))
+        batches.append(_Batch(part[0].group or None, stress, distance, part, median_life(part, level)))
     return batches
 
 
 def _lines(batches: list[_Batch]) -> tuple[dict[str | None, _Line], list[str]]:
-    """Weighted least squares through the batches' medians, draw by draw. Each group has its own slope if it can."""
+    """Weighted least squares through the batches' medians. Each group has its own slope if it can."""
     names = list(dict.fromkeys(batch.group for batch in batches))
     member = np.array([[batch.group == name for name in names] for batch in batches], dtype=float)
     if len(batches) == len(names):
@@ -199,21 +203,23 @@ def _lines(batches: list[_Batch]) -> tuple[dict[str | None, _Line], list[str]]:
     own_slopes = bool((member.sum(axis=0) > 1).all())
     distance = np.array([[batch.distance] for batch in batches])
     design = np.hstack([member, member * distance if own_slopes else distance])
-    logs = np.array([batch.median.log_draws for batch in batches if batch.median])
-    low, high = draws.limits(logs, ONE_SD).T
-    weight = 2 / (high - low)
+    medians = [batch.median.lognormal() for batch in batches if batch.median]
+    spans = [weighted_sum(alone, medians) for alone in np.eye(len(medians))]
+    errors = np.array([span.below + span.above for span in spans]) / (2 * ndtri(0.975))
+    weighted = bool(((errors > 0) & (errors < inf)).all())
+    weight = 1 / errors if weighted else np.ones(errors.size)
     solver = np.linalg.pinv(design * weight[:, None]) * weight
-    centre = np.median(logs, axis=1, keepdims=True)
-    best, errors = solver @ centre, solver @ (logs - centre)
 
     notes = [] if own_slopes else ["The groups are taken to share one slope, since not all have lives at two stresses."]
-    if freedom := design.shape[0] - design.shape[1]:
-        misfit = float((((centre - design @ best)[:, 0] * weight) ** 2).sum())
-        errors *= np.sqrt(max(misfit / freedom, 1.0))  # Birge's ratio
+    widening, freedom = 1.0, design.shape[0] - design.shape[1]
+    if weighted and freedom:
+        logs = np.array([span.value for span in spans])
+        misfit = float((((logs - design @ solver @ logs) * weight) ** 2).sum())
+        widening = max(misfit / freedom, 1.0) ** 0.5
         if chdtrc(freedom, misfit) < POOR_FIT:
             notes.append("The medians do not follow the law, so the limits are widened, and may still mislead.")
-    found = best + errors
-    return {name: _Line(found[n], found[len(names) + n * own_slopes]) for n, name in enumerate(names)}, notes
+    slopes = solver[len(names) :]
+    return {name: _Line(solver[n], slopes[n * own_slopes], medians, widening) for n, name in enumerate(names)}, notes
 
 
 def _outlasting(batches: list[_Batch], lines: dict[str | None, _Line], law: str) -> list[str]:
@@ -221,12 +227,11 @@ def _outlasting(batches: list[_Batch], lines: dict[str | None, _Line], law: str)
     notes = []
     for batch in batches:
         if batch.median and batch.median.at_least and (line := lines.get(batch.group)):
-            upper_h = np.exp(draws.limits(line.at_use + line.slope * batch.distance)[2])
-            verdict = "outlast what the law says" if (_least_h(batch) or 0.0) > upper_h else "do not shape the law"
+            fitted_h = line.life_at(batch.distance).value or inf
+            verdict = "outlast what the law says" if (_least_h(batch) or 0.0) > fitted_h else "do not shape the law"
             whose = f" of {batch.group}" if batch.group else ""
-            notes.append(
-                f"The cells{whose} at {stress_in_words(batch.stress, law)} show no lasting fall, and {verdict}."
-            )
+            where = stress_in_words(batch.stress, law)
+            notes.append(f"The cells{whose} at {where} fall too little for a forecast, and {verdict}.")
     return notes
 
 
@@ -237,29 +242,27 @@ def _at_use(name: str | None, batches: list[_Batch], line: _Line | None) -> Grou
         # Whatever the law, life at the use stress is no shorter than under a harsher one.
         least_h = max((_least_h(batch) or 0.0 for batch in batches if batch.distance <= 1e-9), default=0.0)
         return GroupAnswer(name, len(cells), failures, Basis.BOUND, Estimate(None, least_h or None, None))
-    median = draws.estimate_from_logs(draws.limits(line.at_use), -LOG_UNBOUNDED, LOG_UNBOUNDED)
-    return GroupAnswer(name, len(cells), failures, Basis.PATHS, median, tested=tested_h)
+    return GroupAnswer(name, len(cells), failures, Basis.PATHS, line.life_at(0.0), tested=tested_h)
 
 
 def _least_h(batch: _Batch) -> float | None:
     return batch.median.estimate().lower if batch.median else None
 
 
-def _compare(group: GroupAnswer, reference: GroupAnswer, lines: dict[str | None, _Line]) -> Comparison:
-    if group.name not in lines or reference.name not in lines:
-        return Comparison(group.name, reference.name, UNKNOWN, None)
-    logs = lines[group.name].at_use - lines[reference.name].at_use
-    value, lower, upper = found = draws.limits(logs)
-    # The draws are too few for a small p-value, so it is read from the limit that faces a ratio of one.
-    freedom = group.n + reference.n - 2
-    standard_error = (value - lower if value > 0 else upper - value) / stdtrit(freedom, draws.LIMIT_SHARES[2])
-    p_value = 2 * stdtr(freedom, -abs(value) / standard_error)
-    return Comparison(group.name, reference.name, draws.estimate_from_logs(found), float(p_value))
+def _compare(
+    name: str | None, reference: str | None, lines: dict[str | None, _Line], batches: list[_Batch]
+) -> Comparison:
+    """A forecast never decides that a recipe is better, so there is a test only if every median was seen."""
+    if name not in lines or reference not in lines:
+        return Comparison(name, reference, UNKNOWN, None)
+    log_ratio = lines[name].span(lines[name].at_use - lines[reference].at_use)
+    seen = all(enough_failures(batch.cells) for batch in batches if batch.group in (name, reference))
+    return Comparison(name, reference, log_ratio.exponential(), log_ratio.p_value if seen else None)
 
 
 def _summary(batch: _Batch, line: _Line | None) -> Batch:
     median = batch.median.estimate() if batch.median else UNKNOWN
-    fitted_h = float(np.exp(np.median(line.at_use + line.slope * batch.distance))) if line else None
+    fitted_h = line.life_at(batch.distance).value if line else None
     return Batch(
         batch.group, batch.stress, len(batch.cells), sum(cell.failed for cell in batch.cells), median, fitted_h
     )

@@ -1,49 +1,38 @@
-"""When one cell's path will cross the failure level."""
+"""When one cell will cross the failure level, if it goes on losing as it did in the last half of its test.
+
+On real perovskite cells no cleverer curve has done better; `benchmarks/real_forecasts.py` measures that.
+"""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from math import log
+from math import inf, sqrt
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
 
-from analysis.arrays import Array, Indices, saturating
+from analysis.arrays import Array, Indices
 from analysis.cell.stretched import FAR
 from analysis.estimate import Estimate
-from analysis.paths import draws
-from analysis.paths.history import FEWEST_POINTS, CellHistory, points_of
-from analysis.paths.shapes import POWER, SETTLING_RATE, PathFits, fit_paths, normalised
+from analysis.paths.history import FEWEST_POINTS, CellHistory, good_readings
 
-# No readings show what a path does after them. So the "reach", log(lifetime / age), is never taken as better known than
-# to a factor whose logarithm has these standard deviations. They are set so that shapes outside the family are covered.
-SOONER_SPREAD = 0.255
-LATER_SPREAD = 0.195
-CURVE_WIDENING = 0.04  # a curved path often ends up slower than its power says, so later grows by this much of |log p|
-# Correlated noise hides a bend, so the spreads grow by these shares of the correlation.
-WANDER_SOONER = 0.4
-WANDER_LATER = 0.6
-# In the first weeks, a fall that slows may be a burn-in and nothing more. So later grows by up to this much until then.
-YOUNG_WIDENING = 0.5
-YOUNG_H = 900.0
-LOG_FAR = log(FAR)
-LOG_HORIZON = log(100.0)  # a time beyond this many test lengths is no longer given as a number
-LOG_BOUND = log(5.0)  # with no upper limit, the lower one is at most this many test lengths: a flat path can still turn
-TOO_FAR = "it lies beyond ten times the length of the test"
-
-# Streams of draws.
-LOSS, END = range(2)
+# No reading shows what a cell does after the test. The limits allow its rate of loss to change by this factor either
+# way. It was chosen on real cells, of which some slow down after a burn-in and others speed up after a plateau.
+RATE_CHANGE = 4.0
+STRETCHES = 12  # each gives the line one point, so that dense readings with wandering noise do not count as many
+FEWEST_STRETCHES = 4  # a line through fewer cannot tell its own error
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """A cell's forecast lifetime.
+    """A cell's forecast lifetime. It is an extrapolation.
 
     Parameters
     ----------
     estimate : Estimate or None
-        In hours from time zero, with 95 % limits. Where the readings give only a bound, only `lower` is set.
+        In hours from time zero, with 95 % limits. Without an upper limit, `lower` is only the age that was reached.
     reason : str or None
-        Why there is no forecast or only a bound, or a warning that it lies far beyond the test.
+        Why there is no forecast, no upper limit, or only a bound.
 
     Examples
     --------
@@ -55,75 +44,98 @@ class Forecast:
     reason: str | None = None
 
     def as_json(self) -> dict[str, Any]:
+        """Plain values, as the commands print them for each device."""
         return {"forecast": asdict(self.estimate) if self.estimate else None, "forecast_reason": self.reason}
 
 
-def forecasts_of(fits: PathFits, level: float, good_until_h: Array) -> list[Forecast]:
-    """Each from the cell's own readings alone."""
-    reach = draws.limits(drawn_reach(fits, level, normalised(fits.log_prior + fits.log_likelihood)))
-    least = reach[:, :1] * late_factor(fits, draws.LIMIT_SCORES)
-    reach[:, 1] = np.minimum(reach[:, 1], least[:, 1])
-    reach[:, 2] = np.maximum(reach[:, 2], least[:, 2])
-    return [_forecast(*each) for each in zip(reach, fits.end_h[:, 0], good_until_h, strict=True)]
+@dataclass(frozen=True)
+class Trend:
+    """The line through the log of a cell's efficiency in the last half of its test.
+
+    At `age_h` it lies `height` above the level, and it falls by `rate` each hour. The margins are for noise, at 95 %.
+    """
+
+    age_h: float
+    height: float
+    height_margin: float
+    rate: float
+    rate_margin: float
+
+    def lives_h(self, trials: int = 1) -> tuple[float, float, float]:
+        """When it reaches the level: at its rate, at the soonest and at the latest. Noise averages out over trials."""
+        height_margin, rate_margin = self.height_margin / sqrt(trials), self.rate_margin / sqrt(trials)
+        return (
+            self._reaches_h(self.height, self.rate),
+            self._reaches_h(self.height - height_margin, (self.rate + rate_margin) * RATE_CHANGE),
+            self._reaches_h(self.height + height_margin, (self.rate - rate_margin) / RATE_CHANGE),
+        )
+
+    def _reaches_h(self, height: float, rate: float) -> float:
+        return self.age_h + max(height, 0.0) / rate if rate > 0 else inf
 
 
-def late_factor(fits: PathFits, scores: Array) -> Array:
-    """What an unforeseen change of shape does to each cell's reach, at these normal scores."""
-    youth = np.maximum(1 - fits.end_h / YOUNG_H, 0.0) ** 2
-    later = LATER_SPREAD + CURVE_WIDENING * fits.curvature + YOUNG_WIDENING * youth * fits.slowing
-    later *= 1 + WANDER_LATER * fits.correlation
-    sooner = SOONER_SPREAD * (1 + WANDER_SOONER * fits.correlation)
-    return np.exp(np.where(scores < 0, sooner, later) * scores)
-
-
-def drawn_reach(fits: PathFits, level: float, chances: Array, count: int = draws.DRAWS, noise: float = 1.0) -> Array:
-    """Draws of each cell's reach, given the `chances` of the shapes. `noise` scales the errors within a shape."""
-    shapes = draws.chosen(chances, draws.even(count))
-    return _reach(fits, level, shapes, noise * draws.normal(LOSS, count), noise * draws.normal(END, count))
-
-
-def _reach(fits: PathFits, level: float, shapes: Indices, loss_error: Array, end_error: Array) -> Array:
-    """Infinite where the path never gets to the level. The errors are in standard deviations."""
-    at = shapes + POWER.size * np.arange(shapes.shape[0])[:, None]
-    loss = fits.loss.take(at) + loss_error * fits.loss_sd.take(at)
-    gap = fits.end.take(at) - level + loss_error * fits.end_with_loss.take(at)
-    # The reference was itself measured, and its error moves the level.
-    gap += end_error * np.sqrt(fits.end_sd.take(at) ** 2 + (level * fits.noise) ** 2)
-    early, power = fits.early_to_come.take(at), POWER[shapes]
-
-    def falling_by(gap: Array, loss: Array) -> Array:
-        return np.where(gap > 0, np.where(loss > 0, np.log1p(gap / loss) / power, np.inf), 0.0)
-
-    # What is left of the early change either comes at once, which is right for a distant crossing, or keeps its
-    # present pace, which is right for a near one. Both overstate it, so the one with the smaller effect is nearer.
-    distant = falling_by(gap + early, loss)
-    near = falling_by(gap, loss - early * SETTLING_RATE[shapes] / power)
-    return np.where(early < 0, np.maximum(distant, near), np.minimum(distant, near))
-
-
-def _forecast(reach: Array, end_h: float, good_until_h: float) -> Forecast:
-    value, lower, upper = reach
-    if lower == np.inf:
-        return Forecast(None, "its efficiency is not falling")
-
-    def hours(reach: float) -> float:
-        return float(max(end_h * np.exp(reach), good_until_h))
-
-    if upper < LOG_HORIZON:
-        return Forecast(Estimate(hours(value), hours(lower), hours(upper)), TOO_FAR if value > LOG_FAR else None)
-    lower_h = hours(min(lower, LOG_BOUND))
-    if value > LOG_HORIZON:
-        return Forecast(Estimate(None, lower_h, None), "too little lasting fall shows, so there is only a bound")
-    reason = f"{TOO_FAR}, with no upper limit" if value > LOG_FAR else "the fall may yet stop, so it has no upper limit"
-    return Forecast(Estimate(hours(value), lower_h, None), reason)
-
-
-@saturating
 def forecast_cells(cells: Sequence[CellHistory], level: float) -> dict[str, Forecast]:
-    """A forecast for every cell, by name, or the reason why it has none."""
-    too_few = Forecast(None, f"a forecast needs {FEWEST_POINTS} readings or more")
-    found = {cell.name: Forecast(None, "it has failed") if cell.failed else too_few for cell in cells}
-    if series := {cell: points for cell in cells if not cell.failed and (points := points_of(cell, level))}:
-        forecasts = forecasts_of(fit_paths(list(series.values())), level, np.array([cell.lower_h for cell in series]))
-        found |= {cell.name: forecast for cell, forecast in zip(series, forecasts, strict=True)}
-    return found
+    """A forecast for every cell, by name, from its own readings alone; or the reason why it has none."""
+    return {cell.name: _forecast(cell, level) for cell in cells}
+
+
+def _forecast(cell: CellHistory, level: float) -> Forecast:
+    if cell.failed:
+        return Forecast(None, "it has failed")
+    trend = trend_of(cell, level)
+    if trend is None:
+        return Forecast(None, f"a forecast needs {FEWEST_POINTS} readings or more")
+    if trend.rate + trend.rate_margin < 0:
+        return Forecast(None, "its efficiency is not falling")
+    value, lower, upper = trend.lives_h()
+    # A cell that hardly falls may be on a plateau that ends tomorrow, so a bare lower limit is only its age.
+    if value > FAR * trend.age_h:
+        reason = "too little fall shows to place it within ten times the length of the test, so there is only a bound"
+        return Forecast(Estimate(None, trend.age_h, None), reason)
+    if upper > FAR**2 * trend.age_h:
+        return Forecast(Estimate(value, trend.age_h, None), "the fall may be only noise, so it has no upper limit")
+    return Forecast(Estimate(value, lower, upper))
+
+
+def trend_of(cell: CellHistory, level: float) -> Trend | None:
+    """Theil and Sen's line, which spikes and dropouts do not move. None where the readings are too few."""
+    age_h, share = good_readings(cell, level)
+    if age_h.size < FEWEST_POINTS:
+        return None
+    first = min(int(age_h.searchsorted(age_h[-1] / 2)), age_h.size - FEWEST_STRETCHES)
+    age_h, share = age_h[first:], share[first:]
+    if age_h[-1] <= age_h[0]:
+        return None
+    stretch = _stretches(age_h)
+    ahead_h, height = _medians(age_h, stretch) - cell.lower_h, _medians(np.log(share / level), stretch)
+    spans_h, rises = ahead_h[:, None] - ahead_h, height[:, None] - height
+    if not spans_h.any():
+        return None
+    slope = float(np.median(rises[spans_h > 0] / spans_h[spans_h > 0]))
+    now = float(np.median(height - slope * ahead_h))
+
+    # The margins are those of least squares, with the scatter about this line.
+    points, squares = ahead_h.size, float(ahead_h.var()) * ahead_h.size
+    noise = sqrt(((height - now - slope * ahead_h) ** 2).sum() / (points - 2)) * float(stdtrit(points - 2, 0.975))
+    return Trend(
+        age_h=float(cell.lower_h),
+        height=now,
+        height_margin=noise * sqrt(1 / points + ahead_h.mean() ** 2 / squares),
+        rate=-slope,
+        rate_margin=noise / sqrt(squares),
+    )
+
+
+def _stretches(age_h: Array) -> Indices:
+    """Numbers the readings by stretches of equal time, or of equal count where they come in a few bursts."""
+    stretch = np.minimum((age_h - age_h[0]) / (age_h[-1] - age_h[0]) * STRETCHES, STRETCHES - 1).astype(np.intp)
+    if np.count_nonzero(np.bincount(stretch)) < FEWEST_STRETCHES:
+        return np.arange(age_h.size) * STRETCHES // age_h.size
+    return stretch
+
+
+def _medians(values: Array, stretch: Indices) -> Array:
+    counts = np.bincount(stretch)
+    counts = counts[counts > 0]
+    ordered, starts = values[np.lexsort((values, stretch))], counts.cumsum() - counts
+    return (ordered[starts + (counts - 1) // 2] + ordered[starts + counts // 2]) / 2

@@ -1,167 +1,183 @@
-"""The median life of batches of cells, from the lifetimes of those that failed and the paths of the rest."""
+"""A group's median life, from the lifetimes of the cells that failed and the forecasts for the rest.
+
+These are the pseudo-lifetimes of Meeker and Escobar (1998, Statistical Methods for Reliability Data, section 13.8).
+The limits join two doubts: what the cells will do after the test, and how the trials scatter. A trial is a substrate,
+or a cell whose substrate is not known.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from math import inf, log, prod
+from dataclasses import dataclass, replace
+from math import inf, log, pi, sqrt
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import bdtr, ndtr, ndtri, stdtrit
 
 from analysis.arrays import Array, Mask, saturating
-from analysis.estimate import Estimate
-from analysis.paths import draws
-from analysis.paths.forecast import LOG_BOUND, LOG_FAR, LOG_HORIZON
-from analysis.paths.history import CellHistory, points_of
-from analysis.paths.pooling import COUNT, Pool, PooledLives
-from analysis.paths.scatter import Scatter
-from analysis.paths.shapes import PathFits, fit_paths
-from analysis.paths.sudden import died_suddenly, with_sudden_deaths
+from analysis.cell.stretched import FAR
+from analysis.estimate import UNBOUNDED, Estimate
+from analysis.paths.forecast import trend_of
+from analysis.paths.history import CellHistory
 
 MANY_FAILURES = 10  # enough for a lifetime model, even before half of the cells have failed
 FEWEST_FAILURES = 2
-LATE_CORRELATION = 0.9  # what comes after the test is mostly, but not wholly, the same for every recipe in it
-
-# Streams of draws: one for all batches, and then a few for each.
-COMMON_STREAM = 10
-STREAMS_EACH = 6
+MEDIAN_VARIANCE = pi / 2  # of a median, over that of a mean
 
 
-@dataclass(frozen=True, eq=False)
-class FittedCells:
-    """`row` gives the place in `fits` of each cell that has enough readings."""
+@dataclass(frozen=True)
+class Span:
+    """A value, and how far its 95 % limits lie below and above it. Those may be infinite."""
 
-    level: float
-    fits: PathFits | None
-    row: dict[CellHistory, int]
+    value: float
+    below: float
+    above: float
 
-    @classmethod
-    def of(cls, cells: Sequence[CellHistory], level: float) -> "FittedCells":
-        found = {cell: points for cell in cells if (points := points_of(cell, level))}
-        fits = fit_paths(list(found.values())) if found else None
-        return cls(level, fits, {cell: row for row, cell in enumerate(found)})
+    @property
+    def p_value(self) -> float:
+        """Two-sided, of the hypothesis that it is zero. It passes 0.05 as the limit that faces zero passes that."""
+        facing = self.below if self.value > 0 else self.above
+        return float(2 * ndtr(ndtri(0.025) * abs(self.value) / facing)) if facing else float(not self.value)
 
-    def among(self, cells: Sequence[CellHistory]) -> tuple[list[CellHistory], PathFits | None]:
-        """Those of `cells` that have a fit, and their fits."""
-        fitted = [cell for cell in cells if cell in self.row]
-        return fitted, self.fits.take(np.array([self.row[cell] for cell in fitted])) if self.fits and fitted else None
+    def estimate(self) -> Estimate:
+        """With None for an infinite limit."""
+        ends = self.value, self.value - self.below, self.value + self.above
+        return Estimate(*(end if abs(end) < inf else None for end in ends))
+
+    def exponential(self) -> Estimate:
+        """Of a logarithm. An absurdly distant number is none."""
+        ends = self.value, self.value - self.below, self.value + self.above
+        return Estimate(*(float(np.exp(end)) if abs(end) < log(UNBOUNDED) else None for end in ends))
 
 
 @dataclass(frozen=True, eq=False)
 class MedianLife:
-    """Draws of the logarithm of a batch's median life in hours. With `at_least`, they are draws of a lower bound."""
+    """A group's median life. With `at_least`, `log_h` holds only a lower bound.
 
-    log_draws: Array
-    at_least: bool
+    `log_h` is its logarithm in hours, with the doubt about these cells' own lives. `of_trials` holds each trial's log
+    life. The survivors put the median beyond `counted_h`, whatever the forecasts say. `variance` is that of `log_h`
+    over that of the trials' mean.
+    """
+
+    log_h: Span
+    of_trials: Array
+    counted_h: float
     tested_h: float
-
-    def estimate(self) -> Estimate:
-        value, lower, upper = draws.limits(self.log_draws)
-        if self.at_least or upper >= self._horizon:
-            lower = min(lower, log(self.tested_h) + LOG_BOUND)
-        logs = [inf, lower, inf] if self.at_least else [value, lower, upper]
-        return draws.estimate_from_logs(np.array(logs), largest=self._horizon)
-
-    def over(self, reference: "MedianLife") -> tuple[Estimate, float]:
-        """The ratio of the medians, and twice the chance that it lies on the other side of one."""
-        ratios = self.log_draws - reference.log_draws
-        value, lower, upper = draws.limits(ratios)
-        own, other = self.estimate(), reference.estimate()
-        known = np.array([own.value and other.value, other.upper, own.upper], dtype=bool)
-        # A limit stands if it needs only the sides of the two medians that are known.
-        known[1] |= not reference.at_least and lower > -LOG_FAR
-        known[2] |= not self.at_least and upper < LOG_FAR
-        ratio = draws.estimate_from_logs(np.where(known, [value, lower, upper], inf))
-        above = 1.0 if self.at_least else np.mean(ratios >= 0)
-        below = 1.0 if reference.at_least else np.mean(ratios <= 0)
-        # Where no draw lies on the other side, half of one is counted.
-        return ratio, float(np.clip(2 * min(above, below), 1 / ratios.size, 1.0))
+    at_least: bool = False
+    variance: float = MEDIAN_VARIANCE
 
     @property
-    def _horizon(self) -> float:
-        return log(self.tested_h) + LOG_HORIZON
+    def trials(self) -> int:
+        return self.of_trials.size
+
+    def lognormal(self) -> "MedianLife":
+        """With the trials' geometric mean for the median, as in a lognormal regression on the lives."""
+        return replace(self, log_h=replace(self.log_h, value=float(self.of_trials.mean())), variance=1.0)
+
+    def estimate(self) -> Estimate:
+        """In hours. One trial cannot show how others would scatter, and gives no limits."""
+        if self.at_least:
+            return Estimate(None, self.counted_h or None, None)
+        found = weighted_sum([1.0], [self]).exponential()
+        return Estimate(found.value, max(found.lower or 0.0, self.counted_h) or None, found.upper)
+
+    def over(self, reference: "MedianLife") -> tuple[Estimate, float | None]:
+        """The ratio of the medians, and the p-value that goes with its limits. One trial in a group gives neither."""
+        span = weighted_sum([1.0, -1.0], [self, reference])
+        ratio = span.exponential()
+        value = None if self.at_least or reference.at_least else ratio.value
+        if min(self.trials, reference.trials) < 2 or not abs(span.value) < inf:
+            return Estimate(value, None, None), None
+        return Estimate(value, ratio.lower, ratio.upper), span.p_value
+
+
+def weighted_sum(factors: Sequence[float] | Array, medians: Sequence[MedianLife]) -> Span:
+    """Of log medians: one alone, the log of a ratio, or a coefficient of a line through them.
+
+    Their doubts add in squares, side by side (Zou and Donner 2008, Statistics in Medicine 27, 1693–1702). The trials'
+    scatter is pooled, and enters with Student's t.
+    """
+    value = below = above = variance = 0.0
+    for factor, median in zip(factors, medians, strict=True):
+        if abs(factor) < 1e-12:  # rounding must not let in an open limit
+            continue
+        down, up = (median.log_h.below, median.log_h.above)[:: 1 if factor > 0 else -1]
+        value += factor * median.log_h.value
+        below += (factor * down) ** 2
+        above += (factor * up) ** 2
+        variance += 0.0 if median.at_least else median.variance * factor**2 / median.trials
+    placed = [median for median in medians if not median.at_least]
+    freedom = sum(median.trials - 1 for median in placed)
+    squares = sum(median.trials * median.of_trials.var() for median in placed)
+    scatter = stdtrit(freedom, 0.975) ** 2 * variance * squares / freedom if freedom else inf
+    return Span(float(value), sqrt(below + scatter), sqrt(above + scatter))
 
 
 def enough_failures(cells: Sequence[CellHistory]) -> bool:
     """Do the lifetimes alone give the median? They do once Kaplan and Meier's survival is under a half."""
-    in_order = sorted(cells, key=lambda cell: (watched_h(cell), not cell.failed))
-    survival = prod(1 - 1 / (len(cells) - gone) for gone, cell in enumerate(in_order) if cell.failed)
-    failures = sum(cell.failed for cell in cells)
-    return failures >= MANY_FAILURES or (survival < 0.5 - 1e-9 and failures >= min(len(cells), FEWEST_FAILURES))
-
-
-def median_lives(batches: Sequence[Sequence[CellHistory]], fitted: FittedCells) -> list[MedianLife | None]:
-    """None for a batch in which no cell has failed or has a path."""
-    pools = [Pool(fits, fitted.level) if (fits := fitted.among(cells)[1]) else None for cells in batches]
-    votes = [pool.power_votes() if pool else 0.0 for pool in pools]
-    all_votes = sum(votes)
-    samples = [
-        _Sample(cells, fitted, pool.lives(all_votes - own) if pool else None)
-        for cells, pool, own in zip(batches, pools, votes, strict=True)
-    ]
-    scatters = [sample.scatter for sample in samples if sample.scatter and not sample.at_least]
-    return [
-        sample.median([each for each in scatters if each is not sample.scatter], COMMON_STREAM + 1 + STREAMS_EACH * n)
-        for n, sample in enumerate(samples)
-    ]
-
-
-def sudden_deaths(cells: Sequence[CellHistory], level: float) -> Mask:
-    """Which of a batch's cells count as a second risk. Where most have failed, the manner of it no longer matters."""
-    return np.array([died_suddenly(cell, level) for cell in cells]) & (not enough_failures(cells))
-
-
-class _Sample:
-    """One batch as intervals of log life under decay alone, with the errors that its cells have in common."""
-
-    def __init__(self, cells: Sequence[CellHistory], fitted: FittedCells, lives: PooledLives | None) -> None:
-        self.watched_h = np.array([watched_h(cell) for cell in cells])
-        sudden = sudden_deaths(cells, fitted.level)
-        self.died_h = self.watched_h[sudden]
-        decayed = np.array([cell.failed for cell in cells]) & ~sudden
-
-        # Without a path, a cell that has not decayed to the level is known only to have been good so far.
-        lower = np.log(np.maximum([cell.lower_h for cell in cells], 0.0))
-        upper = np.where(decayed, np.log([cell.upper_h or inf for cell in cells]), inf)
-        centre = np.where(decayed, np.log(self.watched_h), np.nan)
-        shared_error, late_error = np.zeros((2, len(cells), COUNT))
-        if lives:
-            has_path = np.array([cell in fitted.row for cell in cells])
-            forecast, rows = has_path & ~decayed, ~decayed[has_path]
-            lower[forecast] = np.maximum(lives.lower[rows], lower[forecast])
-            upper[forecast] = np.maximum(lives.upper[rows], lower[forecast])
-            centre[forecast] = np.maximum(lives.centre[rows], lower[forecast])
-            shared_error[forecast], late_error[forecast] = lives.shared_error[rows], lives.late_error[rows]
-
-        flat, known = np.isposinf(centre), np.isfinite(centre)
-        self.at_least = bool(flat.sum() >= known.sum())
-        if self.at_least:  # the cells' own bounds stand in for their lives
-            centre[flat] = upper[flat] = lower[flat]
-            known |= flat
-        self.scatter = None
-        if known.any():
-            self.scatter = Scatter.of(lower, upper, float(np.median(centre[known])))
-            self.shared_error = np.median(shared_error[known], axis=0)
-            self.late_error = np.median(late_error[known], axis=0)
-
-    def median(self, others: list[Scatter], stream: int) -> MedianLife | None:
-        if self.scatter is None:
-            return None
-        log_median, scatter = self.scatter.drawn(others, stream)
-        late_score = np.sqrt(LATE_CORRELATION) * draws.normal(COMMON_STREAM)
-        late_score += np.sqrt(1 - LATE_CORRELATION) * draws.normal(stream + 2)
-        log_median += np.interp(ndtr(late_score), draws.even(COUNT), self.late_error)
-        log_median += np.interp(draws.uniform(stream + 3), draws.even(COUNT), self.shared_error)
-        if self.died_h.size:
-            log_median = with_sudden_deaths(log_median, scatter, self.died_h, self.watched_h, stream + 4)
-        return MedianLife(log_median, self.at_least, float(self.watched_h.max()))
-
-
-def watched_h(cell: CellHistory) -> float:
-    """The middle of the interval in which the cell failed, or the age at which it was last seen."""
-    return (cell.lower_h + cell.upper_h) / 2 if cell.upper_h and cell.failed else cell.lower_h
+    failed = np.array([cell.failed for cell in cells], dtype=bool)
+    passed = _halfway(np.array([cell.watched_h for cell in cells]), failed)[1] < inf
+    return bool(failed.sum() >= MANY_FAILURES or (passed and failed.sum() >= min(len(cells), FEWEST_FAILURES)))
 
 
 @saturating
 def median_life(cells: Sequence[CellHistory], level: float) -> MedianLife | None:
-    """Of one group. None where no cell has failed or has a path."""
-    return median_lives([cells], FittedCells.of(cells, level))[0]
+    """Of one group. None where no cell has failed or has a forecast.
+
+    A median that lies beyond ten times the test, or that noise alone could put off for ever, is only a bound. That
+    bound claims no more than the age that half of the cells were seen to reach.
+    """
+    watched_h = np.array([cell.watched_h for cell in cells])
+    failed = np.array([cell.failed for cell in cells], dtype=bool)
+    names = [cell.substrate or place for place, cell in enumerate(cells)]
+    trials = [np.array([name == own for name in names]) for own in dict.fromkeys(names)]
+    tested_h = float(watched_h.max(initial=0.0))
+
+    # A cell that left in the first half of the test may have shown only its burn-in, so it counts as censored.
+    trends = [trend_of(cell, level) if not cell.failed and cell.lower_h >= tested_h / 2 else None for cell in cells]
+    known = failed | np.array([trend is not None for trend in trends], dtype=bool)
+    telling = [own & known for own in trials if (own & known).any()]
+    if not (telling and tested_h > 0):
+        return None
+    # Each cell's life: as expected, at the soonest, and at the latest.
+    lives_h = np.transpose(
+        [trend.lives_h(len(telling)) if trend else _seen_h(cell) for cell, trend in zip(cells, trends, strict=True)]
+    )
+
+    value_h, soonest_h, latest_h = (np.sqrt(np.prod(_halfway(each, known))) for each in lives_h)
+    seen_h, passed_h = _halfway(watched_h, failed)
+    seen_h = min(seen_h, tested_h)
+    value_h = np.clip(value_h, seen_h, passed_h)  # so it never contradicts the count of survivors
+    far_h = FAR * tested_h
+    # One sudden death, or one cell that does not fall, must not pass for an endless scatter.
+    middle_h = min(value_h, far_h)
+    logs = np.log(np.clip(lives_h[0], middle_h / FAR, middle_h * FAR))
+
+    below, above = np.maximum(np.log([middle_h / soonest_h, latest_h / middle_h]), 0.0).tolist()
+    median = MedianLife(
+        log_h=Span(log(middle_h), below, above),
+        of_trials=np.array([np.median(logs[own]) for own in telling]),
+        counted_h=min(_sign_test_h(cells, trials), seen_h),
+        tested_h=tested_h,
+    )
+    if value_h <= far_h and latest_h <= FAR * far_h:
+        return median
+    bound_h = min(median.estimate().lower or 0.0, seen_h)
+    return replace(median, log_h=Span(float(np.log(bound_h)), 0.0, inf), counted_h=bound_h, at_least=True)
+
+
+def _seen_h(cell: CellHistory) -> tuple[float, float, float]:
+    return cell.watched_h, cell.lower_h, cell.upper_h if cell.upper_h and cell.failed else cell.lower_h
+
+
+def _halfway(ages_h: Array, ended: Mask) -> tuple[float, float]:
+    """The ages at which Kaplan and Meier's survival reaches a half, and falls under it. Infinite if it never does."""
+    order = np.lexsort((~ended, ages_h))
+    survival = np.cumprod(1 - ended[order] / np.arange(order.size, 0, -1))
+    reaches, passes = (float(ages_h[order][survival <= 0.5 + slack].min(initial=inf)) for slack in (1e-9, -1e-9))
+    return reaches, passes
+
+
+def _sign_test_h(cells: Sequence[CellHistory], trials: list[Mask]) -> float:
+    """The age that so many trials outlived that the median must lie beyond it, one-sided at 95 %. Else zero."""
+    alive_h = np.array([cell.lower_h for cell in cells])
+    reached_h = np.sort([np.median(alive_h[own]) for own in trials])
+    return float(reached_h[bdtr(np.arange(len(trials)), len(trials), 0.5) <= 0.05].max(initial=0.0))

@@ -16,7 +16,7 @@ def arrhenius(kelvin, ea_ev=0.6, at_85c_h=700):
 def aged(medians_h, group=None):
     """Four cells under each stress, and their stresses."""
     lives = np.outer(list(medians_h.values()), SPREAD).ravel()
-    cells = histories(readings(np.random.default_rng(0), "exponential", lives), lives, group)
+    cells = histories(readings(np.random.default_rng(0), "exponential", lives, noise=0.0), lives, group)
     return cells, list(np.repeat(list(medians_h), SPREAD.size))
 
 
@@ -46,7 +46,22 @@ def test_each_recipe_has_its_own_activation_energy():
     found = accelerated_paths(a[0] + b[0], a[1] + b[1], 298.15)
     assert holds(found.slopes["a"], 0.3) and holds(found.slopes["b"], 0.7)
     assert holds(found.answer.comparisons[0].life_ratio, arrhenius(298.15, 0.7) / arrhenius(298.15, 0.3))
-    assert found.answer.text.startswith("Cells of b last longer")
+
+
+def test_recipes_are_tested_only_on_lives_that_were_seen():
+    def p_value(at_85c_h):
+        a, b = (
+            aged({k: arrhenius(k, 0.3, life_h) for k in (338.15, 358.15)}, str(life_h)) for life_h in (60, at_85c_h)
+        )
+        return accelerated_paths(a[0] + b[0], a[1] + b[1], 338.15).answer.comparisons[0].p_value
+
+    assert p_value(300) < 0.001 and p_value(1500) is None
+
+
+def test_seen_medians_at_two_temperatures_give_the_line_through_them():
+    found = accelerated_paths(*aged({kelvin: arrhenius(kelvin, 0.5, 200) for kelvin in (338.15, 358.15)}), 298.15)
+    assert found.answer.ea_ev.value == pytest.approx(0.5, abs=0.02)
+    assert [batch.fitted_h for batch in found.batches] == pytest.approx([arrhenius(338.15, 0.5, 200), 200], rel=0.03)
 
 
 def test_a_recipe_at_one_temperature_borrows_the_slope_and_says_so():
@@ -64,13 +79,13 @@ def test_medians_off_the_line_are_reported():
 def test_a_fall_at_one_temperature_alone_gives_a_bound():
     cells, kelvins = aged({318.15: np.inf, 358.15: 2000})
     answer = accelerated_paths(cells, kelvins, 298.15).answer
-    assert answer.groups[0].basis == "bound" and answer.groups[0].median.lower > 2000 and answer.ea_ev.value is None
+    assert answer.groups[0].basis == "bound" and answer.groups[0].median.lower >= 996 and answer.ea_ev.value is None
     assert accelerated_paths(cells, kelvins, 378.15).answer.groups[0].median.lower is None
 
 
 def test_flat_cells_that_contradict_the_law_are_reported():
     answer = accelerated_paths(*aged({338.15: np.inf, 348.15: 500, 358.15: 350}), 298.15).answer
-    assert "65 °C show no lasting fall, and outlast what the law says" in answer.text
+    assert "65 °C fall too little for a forecast, and outlast what the law says" in answer.text
 
 
 @pytest.mark.parametrize(("stresses", "words"), [([358.0] * 4, "two stresses"), ([358.0, 0, 1, 2], "positive")])

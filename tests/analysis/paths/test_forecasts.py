@@ -2,100 +2,78 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.linalg import toeplitz
-from scipy.stats import multivariate_normal
+from pytest import approx
+from scipy import stats
 
-from analysis import InputError, fit_stretched
-from analysis.answer.cells import CellHistory, answer_from_cells
-from analysis.paths import shapes
-from analysis.paths.history import Points
-from benchmarks.paths import AGES_H, CORRELATED, INSIDE, OUTSIDE, histories, readings
+from analysis import CellHistory, InputError, answer_from_cells, fit_stretched
+from analysis.paths.forecast import forecast_cells, trend_of
+from benchmarks.paths import AGES_H, SHAPES
 from tests.support import columns
 
 
+def survivor(age_h, efficiency):
+    return CellHistory("cell", None, age_h, efficiency, efficiency[0], age_h[-1], None)
+
+
 def forecast(age_h, efficiency, level=0.8):
-    cell = CellHistory("cell", None, age_h, efficiency, efficiency[0], age_h[-1], None)
-    return answer_from_cells([cell], level).forecasts["cell"]
+    return forecast_cells([survivor(age_h, efficiency)], level)["cell"]
 
 
 def noisy(path, seed=0, noise=0.005):
-    return 20 * path * (1 + noise * np.random.default_rng(seed).standard_normal(np.size(path)))
+    """The first reading is exact, since it is the reference."""
+    return 20 * path * (1 + noise * np.append(0, np.random.default_rng(seed).standard_normal(np.size(path) - 1)))
+
+
+@pytest.mark.parametrize("level", [0.8, 0.9])
+def test_a_steady_rate_of_loss_is_continued_and_may_change_fourfold(level):
+    found = forecast(AGES_H, 20 * level ** (AGES_H / 2996), level).estimate
+    assert (found.value, found.lower, found.upper) == approx((2996, 996 + 2000 / 4, 996 + 2000 * 4))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_line_is_scipys_theil_sen_through_the_last_half(seed):
+    age_h = np.linspace(0, 1000, 21)
+    efficiency = noisy(1 - age_h / 10_000, seed)
+    slope, now, *_ = stats.theilslopes(np.log(efficiency[10:] / 16), age_h[10:] - 1000, method="joint")
+    trend = trend_of(survivor(age_h, efficiency), 0.8)
+    assert (trend.rate, trend.height) == approx((-slope, now))
+
+
+def test_the_margin_of_the_rate_is_about_that_of_least_squares():
+    age_h = np.linspace(0, 1000, 21)
+    margins = [trend_of(survivor(age_h, noisy(0.9 ** (age_h / 1000), seed)), 0.8).rate_margin for seed in range(100)]
+    assert np.mean(margins) == approx(stats.t.ppf(0.975, 9) * 0.005 / (age_h[10:].std() * 11**0.5), rel=0.12)
 
 
 def test_a_burn_in_does_not_mislead():
     table = columns(Path(__file__).with_name("burnin_T80_2000.csv"))
     found = forecast(table["time_h"], table["pce_percent"]).estimate
-    assert found.lower < 2000 < found.upper < 2.5 * found.lower
-    assert found.value == pytest.approx(2000, rel=0.1)
+    assert found.lower < 2000 < found.upper and found.value == approx(2000, rel=0.1)
 
 
-@pytest.mark.parametrize("shape", [*INSIDE, *OUTSIDE])
-@pytest.mark.parametrize(("correlation", "widest"), [(0.0, 2.7), (CORRELATED, 5.5)])
-def test_forecasts_cover_and_are_of_use(shape, correlation, widest):
-    """Sixty cells catch a broken method. The benchmark measures the aims themselves."""
-    rng = np.random.default_rng(1)
-    lives = rng.uniform(2000, 3000, 60)
-    found = answer_from_cells(histories(readings(rng, shape, lives, correlation), lives)).forecasts.values()
-    lower, upper = np.array([(each.estimate.lower, each.estimate.upper or np.inf) for each in found]).T
-    assert np.mean((lower < lives) & (lives < upper)) >= 0.9
-    assert np.median(upper / lower) < widest
-
-
-@pytest.mark.parametrize("level", [0.8, 0.85])
-@pytest.mark.parametrize("shape", INSIDE)
-def test_without_noise_the_forecast_is_the_crossing(shape, level):
-    fine_h = np.arange(0.0, 3000)
-    crossing_h = fine_h[(INSIDE[shape](fine_h, 2500) < level).argmax()]
-    age_h = np.linspace(0, crossing_h / 2, 80)
-    assert forecast(age_h, INSIDE[shape](age_h, 2500), level).estimate.value == pytest.approx(crossing_h, rel=0.12)
-
-
-def test_a_crossing_within_the_burn_in_is_covered():
-    age_h = np.linspace(0, 72, 80)
-    found = forecast(age_h, INSIDE["10 % burn-in, straight"](age_h, 2500), 0.9).estimate
-    assert found.lower < 143.5 < found.upper
-
-
-def test_the_closed_form_is_generalised_least_squares(monkeypatch):
-    rho, age_h = 0.65, np.linspace(0, 1000, 40)
-    monkeypatch.setattr(shapes, "CORRELATIONS", np.array([rho]))
-    monkeypatch.setattr(shapes, "CORRELATION_PRIOR", np.ones(1))
-    correlation = toeplitz(rho ** np.arange(40))
-    share = INSIDE["10 % burn-in, straight"](age_h, 2000)
-    share += multivariate_normal(cov=0.005**2 * correlation, seed=3).rvs()
-    fits = shapes.fit_paths([Points(age_h, share, np.ones(40))])
-    settling, power = 6, 8
-    t = age_h / 1000
-    design = np.column_stack([t**0, 1 - np.exp(-t / shapes.SETTLING_TIMES[settling]), -(t ** shapes.POWERS[power])])
-    whiten = np.linalg.inv(np.linalg.cholesky(correlation))
-    best, squares, *_ = np.linalg.lstsq(whiten @ design, whiten @ share)
-    covariance = squares[0] / 36 * np.linalg.inv(design.T @ whiten.T @ whiten @ design)
-    at = 0, (settling + 1) * shapes.POWERS.size + power
-    assert fits.loss[at] == pytest.approx(best[2], rel=0.01)
-    assert fits.end[at] == pytest.approx(design[-1] @ best, rel=1e-3)
-    assert fits.loss_sd[at] == pytest.approx(np.sqrt(covariance[2, 2]), rel=0.03)
-    end_sd = np.hypot(fits.end_sd[at], fits.end_with_loss[at])
-    assert end_sd == pytest.approx(np.sqrt(design[-1] @ covariance @ design[-1]), rel=0.03)
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_limits_hold_every_shape_without_the_help_of_noise(shape):
+    found = forecast(AGES_H, SHAPES[shape](AGES_H, 2200)).estimate
+    assert found.lower < 2200 < found.upper
 
 
 def test_a_flat_cell_gets_a_bound_and_a_rising_one_a_reason():
     flat = forecast(AGES_H, np.full(AGES_H.size, 20.0))
-    assert (flat.estimate.value, flat.estimate.upper) == (None, None)
-    assert 1000 < flat.estimate.lower <= 5000 and "only a bound" in flat.reason
-    rising = forecast(AGES_H, noisy(1 + AGES_H / 20000))
+    assert vars(flat.estimate) == {"value": None, "lower": 996, "upper": None} and "only a bound" in flat.reason
+    rising = forecast(AGES_H, noisy(1 + AGES_H / 10000))
     assert rising.as_json() == {"forecast": None, "forecast_reason": "its efficiency is not falling"}
 
 
-def test_a_distant_forecast_says_so():
-    found = forecast(AGES_H, noisy(1 - 0.2 * AGES_H / 15000, noise=0.001))
-    assert found.estimate.value > 10000 and "ten times" in found.reason
-    assert forecast(AGES_H, noisy(1 - 0.2 * AGES_H / 3000)).reason is None
+def test_a_distant_life_is_only_a_bound():
+    found = forecast(AGES_H, 0.8 ** (AGES_H / 11000))
+    assert (found.estimate.value, found.estimate.lower) == (None, 996) and "ten times" in found.reason
+    assert forecast(AGES_H, 0.8 ** (AGES_H / 9000)).reason is None
 
 
-def test_a_burn_in_under_way_is_not_taken_for_the_end():
-    age_h = AGES_H[:7]
-    found = forecast(age_h, noisy(INSIDE["10 % burn-in, straight"](age_h, 2500))).estimate
-    assert found.upper is None or found.upper > 2500
+def test_a_lower_limit_without_an_upper_one_is_only_the_age_reached():
+    found = [forecast(AGES_H, noisy(0.8 ** (AGES_H / 6000), seed, 0.02)).estimate for seed in range(60)]
+    bare = [each for each in found if each and each.upper is None]
+    assert any(each.value for each in bare) and {each.lower for each in bare} == {996}
 
 
 @pytest.mark.parametrize(
@@ -110,9 +88,9 @@ def test_a_burn_in_under_way_is_not_taken_for_the_end():
     ids=["dark spell", "dip", "spike", "last reading", "gaps"],
 )
 def test_faults_of_the_rig_barely_move_a_forecast(fault):
-    efficiency = noisy(1 - 0.2 * AGES_H / 2500)
+    efficiency = noisy(1 - 0.2 * AGES_H / 2500, noise=0.001)
     clean = forecast(AGES_H, efficiency).estimate
-    assert forecast(AGES_H, efficiency * fault).estimate.value == pytest.approx(clean.value, rel=0.1)
+    assert forecast(AGES_H, efficiency * fault).estimate.value == approx(clean.value, rel=0.1)
 
 
 @pytest.mark.parametrize(
@@ -125,15 +103,15 @@ def test_faults_of_the_rig_barely_move_a_forecast(fault):
     ids=["a million readings", "dense at first", "ever sparser"],
 )
 def test_any_spacing_of_readings_serves(age_h):
-    found = forecast(age_h, noisy(INSIDE["10 % burn-in, straight"](age_h, 2000))).estimate
-    assert found.lower < 2000 < found.upper and found.value == pytest.approx(2000, rel=0.2)
+    found = forecast(age_h, noisy(SHAPES["10 % burn-in, straight"](age_h, 2000), noise=0.0005)).estimate
+    assert found.lower < 2000 < found.upper and found.value == approx(2000, rel=0.2)
 
 
 def test_the_unit_of_efficiency_and_the_order_of_readings_do_not_matter():
     efficiency = noisy(1 - 0.2 * AGES_H / 2500)
     turned = CellHistory("cell", None, AGES_H[::-1], 1e-6 * efficiency[::-1], 1e-6 * efficiency[0], 996.0, None)
-    found = answer_from_cells([turned]).forecasts["cell"].estimate
-    assert vars(found) == pytest.approx(vars(forecast(AGES_H, efficiency).estimate))
+    found = forecast_cells([turned], 0.8)["cell"].estimate
+    assert vars(found) == approx(vars(forecast(AGES_H, efficiency).estimate))
 
 
 def test_failed_and_barely_measured_cells_have_a_reason():

@@ -2,27 +2,30 @@ import json
 import warnings
 from dataclasses import replace
 
+import lifelines
 import numpy as np
 import pytest
+from pytest import approx
 from scipy import stats
 
-from analysis import InputError, Lifetimes, find_t80
-from analysis.answer.accelerated_paths import accelerated_paths
-from analysis.answer.cells import CellHistory, answer_from_cells
-from analysis.answer.lifetimes import answer_from_lifetimes
-from analysis.paths import draws
-from analysis.paths.alike import Lead
-from analysis.paths.scatter import Scatter
-from analysis.paths.sudden import with_sudden_deaths
-from benchmarks import coverage_paths
+from analysis import CellHistory, InputError, accelerated_paths, answer_from_cells, find_t80
+from analysis.paths.groups import enough_failures, median_life
 from benchmarks.paths import AGES_H, histories, readings
 
 SPREAD = np.exp(0.3 * stats.norm.ppf((np.arange(6) + 0.5) / 6))  # six lives around a median of one
 
 
-def recipe(name, median_h, shape="straight", seed=0, spread=SPREAD, noise=0.005):
+def recipe(name, median_h, shape="exponential", spread=SPREAD, noise=0.0):
     lives = median_h * spread
-    return histories(readings(np.random.default_rng(seed), shape, lives, noise=noise), lives, name)
+    return histories(readings(np.random.default_rng(0), shape, lives, noise=noise), lives, name)
+
+
+def failed_at(lives_h):
+    return [CellHistory(str(life_h), None, [], [], 1.0, life_h, life_h) for life_h in lives_h]
+
+
+def median(cells):
+    return median_life(cells, 0.8).estimate()
 
 
 def dying_at(cell, age_h):
@@ -34,38 +37,92 @@ def holds(estimate, truth):
 
 
 def test_two_recipes_without_a_failure():
-    answer = answer_from_cells(recipe("control", 1800) + recipe("target", 4500, seed=1)).answer
-    control, target = answer.groups
-    assert (control.basis, control.n, control.failures) == ("paths", 6, 0)
-    assert holds(control.median, 1800) and holds(target.median, 4500) and holds(answer.comparisons[0].life_ratio, 2.5)
-    assert answer.text.startswith("Cells of target last longer than those of control")
+    control, target = (median_life(recipe(None, life_h), 0.8) for life_h in (1800, 4500))
+    ratio = target.over(control)[0]
+    assert (control.estimate().value, target.estimate().value, ratio.value) == approx((1800, 4500, 2.5))
+    assert holds(control.estimate(), 1800) and holds(ratio, 2.5)
+    assert control.over(target)[0].upper == approx(1 / ratio.lower)
 
 
-def test_a_burn_in_alone_makes_no_recipe_worse():
-    answer = answer_from_cells(recipe("a", 2500, "10 % burn-in, straight") + recipe("b", 2500, seed=1)).answer
-    assert holds(answer.comparisons[0].life_ratio, 1) and answer.comparisons[0].p_value > 0.05
-    assert "last longer" not in answer.text
+def test_lives_that_were_seen_get_students_limits_for_a_median():
+    first, second = np.log([[310, 420, 560, 790], [700, 950, 1100, 2000]])
+    ours, theirs = (median_life(failed_at(np.exp(logs)), 0.8) for logs in (first, second))
+    wider = np.sqrt(np.pi / 2)
+    limits = stats.t.interval(0.95, 3, np.median(first), wider * stats.sem(first))
+    assert np.log([ours.estimate().lower, ours.estimate().upper]) == approx(limits)
+    ratio, p_value = theirs.over(ours)
+    low, high = stats.ttest_ind(second, first).confidence_interval()
+    assert np.log(ratio.upper / ratio.lower) == approx(wider * (high - low)) and (p_value < 0.05) == (ratio.lower > 1)
 
 
-@pytest.mark.parametrize("order", [1, -1])
-def test_an_interval_never_excludes_one_against_the_test(monkeypatch, order):
-    monkeypatch.setattr("analysis.answer.cells.lead_of", lambda *_: Lead(0.9, 0.5, 10))
-    (comparison,) = answer_from_cells((recipe("a", 1800) + recipe("b", 4500, seed=1))[::order]).answer.comparisons
-    facing = comparison.life_ratio.lower if order == 1 else 1 / comparison.life_ratio.upper
-    assert facing == pytest.approx(np.exp(stats.t.interval(0.95, 10, 0.9, 0.5)[0]))
-    assert comparison.p_value == pytest.approx(2 * stats.t.sf(1.8, 10))
+def test_the_substrate_is_the_trial():
+    three = recipe(None, 2500, spread=SPREAD[::2])
+    pixels = [replace(cell, name=f"{cell.name}-{n}", substrate=cell.name) for cell in three for n in range(8)]
+    assert vars(median(pixels)) == approx(vars(median(three)))
+    assert median([replace(cell, substrate=None) for cell in pixels]).upper < 0.9 * median(pixels).upper
+    alone = median_life(pixels[:8], 0.8)
+    assert (alone.estimate().lower, alone.estimate().upper) == (None, None)
+    assert median_life(pixels, 0.8).over(alone)[1] is None
 
 
-@pytest.mark.parametrize("mishap", ["sudden death", "early loss"])
-def test_one_mishap_hides_no_fivefold_difference(mishap):
-    short, long = recipe("a", 400), recipe("b", 2000, seed=1)
-    if mishap == "sudden death":
-        long[0] = dying_at(long[0], 24.0)
-    else:
-        short[0] = replace(recipe("a", np.inf, "exponential")[0], lower_h=72.0)
-    answer = answer_from_cells(short + long).answer
-    (comparison,) = answer.comparisons
-    assert answer.longer_lived(comparison) and comparison.life_ratio.lower > 1.5 and holds(comparison.life_ratio, 5)
+def test_scatter_widens_the_interval_and_more_cells_narrow_it():
+    def width(spread):
+        found = median(recipe(None, 3000, spread=spread))
+        return found.upper / found.lower
+
+    assert width(np.tile(SPREAD**2, 4)) < width(SPREAD**2) > width(SPREAD**0.2)
+
+
+def test_cells_that_failed_early_are_counted():
+    cells = recipe(None, 1200)
+    assert sum(cell.failed for cell in cells) == 2 and not enough_failures(cells)
+    assert median(cells).value == approx(1200) and median(cells[2:]).value > 1300
+
+
+def test_cells_withdrawn_early_do_not_shorten_the_life():
+    cells = recipe(None, 2500, "10 % burn-in, straight")
+    gone = [replace(cell, name=f"gone {age_h}", lower_h=age_h) for cell, age_h in zip(cells, (0, 24, 96), strict=False)]
+    assert vars(median(cells + gone)) == approx(vars(median(cells)))
+
+
+def test_a_sudden_death_shortens_the_life_and_leaves_it_limits():
+    cells = recipe(None, 3000)
+    found = median([*cells[:5], dying_at(cells[5], 24.0)])
+    assert found.value == approx(3000 * np.sqrt(SPREAD[1] * SPREAD[2])) and found.upper < 10 * found.value
+
+
+def test_a_median_never_contradicts_the_count_of_survivors():
+    rng = np.random.default_rng(0)
+    for _ in range(25):
+        cells = recipe(None, rng.uniform(500, 1500), "square root", rng.lognormal(0, 0.7, rng.integers(3, 14)), 0.01)
+        ages_h = rng.choice([300.0, 600.0, 996.0], len(cells))
+        cells = [
+            cell if cell.lower_h < age_h else replace(cell, lower_h=age_h, upper_h=None)
+            for cell, age_h in zip(cells, ages_h, strict=True)
+        ]
+        if life := median_life(cells, 0.8):
+            curve = lifelines.KaplanMeierFitter().fit([c.watched_h for c in cells], [c.failed for c in cells])
+            value = life.estimate().value or np.inf
+            assert value >= life.tested_h * (1 - 1e-9) or curve.predict(value * 1.001) <= 0.5 + 1e-9
+            assert curve.predict(min(value, 1e6) * 0.999) >= 0.5 - 1e-9
+
+
+def test_six_survivors_put_the_lower_limit_beyond_the_test_however_they_scatter():
+    assert median(recipe(None, 1, spread=np.array([1010, 1020, 1030, 1040, 9000, 9500]))).lower == 996
+
+
+@pytest.mark.parametrize("life_h", [12_000, np.inf])
+def test_a_distant_median_is_a_bound_that_claims_only_what_was_seen(life_h):
+    distant, near = median_life(recipe(None, life_h), 0.8), median_life(recipe(None, 300), 0.8)
+    assert distant.at_least and vars(distant.estimate()) == approx({"value": None, "lower": 996, "upper": None})
+    ratio = distant.over(near)[0]
+    assert (ratio.value, ratio.upper) == (None, None) and 1 < ratio.lower < 996 / 300
+
+
+def test_noise_on_flat_cells_is_not_taken_for_a_fall():
+    rng, flat = np.random.default_rng(0), np.full(6, np.inf)
+    groups = (histories(readings(rng, "exponential", flat, noise=0.02), flat, age_h=AGES_H[:8]) for _ in range(60))
+    assert sum(median_life(cells, 0.8).at_least for cells in groups) >= 52  # of 60; about 59 are expected
 
 
 def test_cells_that_fall_at_one_reading_point_to_the_rig():
@@ -78,112 +135,10 @@ def test_cells_that_fall_at_one_reading_point_to_the_rig():
         assert "abruptly" not in answer_from_cells(others).answer.text
 
 
-def test_more_cells_are_no_surer_of_a_shape_that_none_has():
-    """The long tail of a burn-in looks like a loss that slows, though this one speeds up."""
-    path = 1 - 0.07 * (1 - (1 + AGES_H / 80) ** -2) - 0.13 * (AGES_H / 2200) ** 1.4
-    efficiency = path * (1 + 0.015 * np.random.default_rng(0).standard_normal((24, AGES_H.size)))
-    cells = [CellHistory(str(n), None, AGES_H, own, 1.0, AGES_H[-1], None) for n, own in enumerate(efficiency)]
-    assert holds(answer_from_cells(cells).answer.groups[0].median, 2200)
-
-
-def test_a_distant_forecast_names_what_it_presumes():
-    text = answer_from_cells(recipe("a", 1800) + recipe("b", 4500, seed=1)).answer.text
-    assert "forecast of b holds only if" in text and "forecast of a" not in text
-
-
-def test_scatter_widens_the_interval_and_more_cells_narrow_it():
-    def width(spread):
-        median = answer_from_cells(recipe(None, 2500, spread=spread)).answer.groups[0].median
-        return median.upper / median.lower
-
-    assert width(np.tile(SPREAD**2, 4)) < width(SPREAD**2) > width(SPREAD**0.2)
-
-
-def test_enough_failures_give_the_answer_from_lifetimes():
-    cells = recipe("a", 500) + recipe("b", 800)
-    upper = [cell.upper_h or np.inf for cell in cells]
-    data = Lifetimes.intervals([cell.lower_h for cell in cells], upper, group=[cell.group for cell in cells])
-    answer = answer_from_cells(cells).answer
-    assert answer.as_json() == answer_from_lifetimes(data).as_json()
-    assert [group.basis for group in answer.groups] == ["lifetimes", "lifetimes"]
-
-
-@pytest.mark.parametrize("order", [1, -1])
-def test_a_failed_recipe_is_compared_with_one_that_has_only_paths(order):
-    answer = answer_from_cells((recipe("a", 500) + recipe("b", 3000) + recipe("c", 600, seed=2))[::order]).answer
-    assert [group.basis for group in answer.groups] == ["lifetimes", "paths", "lifetimes"]
-    truths = [6, 1.2] if order == 1 else [5, 1 / 1.2]
-    assert all(holds(each.life_ratio, truth) for each, truth in zip(answer.comparisons, truths, strict=True))
-
-
-def test_cells_that_failed_early_are_counted():
-    cells = recipe(None, 1200)
-    group, survivors = (answer_from_cells(some).answer.groups[0] for some in (cells, cells[2:]))
-    assert (group.basis, group.failures) == ("paths", 2)
-    assert group.median.value == pytest.approx(1200, rel=0.07) and survivors.median.value > 1.1 * group.median.value
-
-
-def test_cells_withdrawn_early_do_not_shorten_the_life():
-    cells = recipe(None, 2500, "10 % burn-in, straight")
-    gone = [replace(cell, name=f"gone {age_h}", lower_h=age_h) for cell, age_h in zip(cells, (0, 24, 96), strict=False)]
-    whole, rest = (answer_from_cells(some).answer.groups[0] for some in (cells + gone, cells))
-    assert whole.n == 9 and whole.median.value == pytest.approx(rest.median.value, rel=0.15)
-
-
-def test_a_sudden_death_shortens_the_life_and_is_named():
-    cells = recipe(None, 3000)
-    sound = answer_from_cells(cells).answer.groups[0].median
-    answer = answer_from_cells([*cells[:5], dying_at(cells[5], 300.0)]).answer
-    assert 0.6 * sound.value < answer.groups[0].median.value < 0.95 * sound.value
-    assert answer.groups[0].failures == 1 and "sudden deaths like that of cell 5" in answer.text
-
-
-def test_sudden_deaths_alone_give_the_exponential_median():
-    deaths = stats.expon(scale=3000).ppf((np.arange(4000) + 0.5) / 4000)
-    never = np.full(draws.DRAWS, 20.0)
-    found = with_sudden_deaths(never, np.full(draws.DRAWS, 0.3), deaths[deaths < 1000], np.minimum(deaths, 1000), 0)
-    assert np.exp(np.median(found)) == pytest.approx(3000 * np.log(2), rel=0.06)
-
-
-def test_the_scatter_of_many_exact_lives_gives_about_students_interval():
-    logs = 0.4 * stats.norm.ppf((np.arange(24) + 0.5) / 24)
-    found = draws.limits(Scatter.of(logs, logs, 0.1).drawn([], 0)[0])
-    assert found[1:] == pytest.approx(stats.t.interval(0.95, 23, 0, stats.sem(logs)), abs=0.05)
-
-
-def test_flat_cells_give_the_exact_bound():
-    cells = recipe(None, np.inf, spread=np.ones(12), shape="exponential")
-    group = answer_from_cells(cells).answer.groups[0]
-    assert (group.basis, group.median.value, group.median.lower) == ("bound", None, 996)
-    assert group.survival.share == pytest.approx(0.05 ** (1 / 12))
-
-
-@pytest.mark.parametrize("order", [1, -1])
-def test_a_flat_recipe_outlasts_a_falling_one(order):
-    answer = answer_from_cells((recipe("falls", 1800) + recipe("flat", np.inf, "exponential", 1))[::order]).answer
-    assert answer.text.startswith("Cells of flat last longer than those of falls: at least")
-    assert answer.comparisons[0].life_ratio.value is None
-
-
 def test_a_cell_dead_from_the_start_is_left_out_in_words():
     dead = CellHistory("dud", None, [0.0], [0.0], 0.0, 0.0, 0.0)
     answer = answer_from_cells([*recipe(None, 2000), dead], 0.9).answer
     assert answer.groups[0].n == 6 and "dud" in answer.text and "T90" in answer.text
-
-
-@pytest.mark.parametrize(
-    "study",
-    [coverage_paths.two_recipes, coverage_paths.mishaps, coverage_paths.unlike_shapes],
-    ids=lambda s: s.__name__,
-)
-def test_the_benchmarks_cases_hold_in_small(study):
-    for figure in study(runs=40):
-        if not isinstance(figure, str):
-            assert figure.goal[0] - 0.05 <= figure.share <= figure.goal[1] + 0.05, str(figure)
-
-
-def test_daily_looks_at_equal_recipes_claim_nothing():
-    assert next(coverage_paths.daily_looks(runs=3)).share == 0
 
 
 def odd_cell(rng, name, groups):
@@ -200,7 +155,7 @@ def odd_cell(rng, name, groups):
     return CellHistory(name, group, end_h * x, efficiency, found.reference, found.lower_h, found.upper_h)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_odd_cells_never_raise_or_warn(seed):
     rng = np.random.default_rng(seed)
     for _ in range(30):

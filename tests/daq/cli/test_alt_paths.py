@@ -28,7 +28,9 @@ def table(path, header, lives):
 @pytest.mark.parametrize(("use", "typical_h"), [("195C", 843), ("150C", 4890)])
 def test_device_b_agrees_with_nlme(use, typical_h):
     found = answer("alt", measured("meeker-escobar/device_b.csv"), "--paths", "--level", 0.891, "--use", use)["answer"]
-    assert found["ea_ev"] == pytest.approx({"value": 0.667, "lower": 0.605, "upper": 0.729}, abs=0.035)
+    value, lower, upper = (found["ea_ev"][key] for key in ("value", "lower", "upper"))
+    # nlme is told the curve, and gives 0.605 to 0.729. Our limits must also allow for a rate of loss that changes.
+    assert value == pytest.approx(0.667, abs=0.035) and lower < 0.605 < 0.729 < upper < lower + 2 * (0.729 - 0.605)
     assert found["groups"][0]["n"] == 34 and found["groups"][0]["basis"] == "paths"
     assert found["groups"][0]["median"]["value"] == pytest.approx(typical_h, rel=0.05)
 
