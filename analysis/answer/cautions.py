@@ -20,7 +20,7 @@ def notes_on(cells: Sequence[CellHistory], on_paths: Sequence[CellHistory], leve
     if dead := [cell.name for cell in cells if cell.upper_h == 0]:
         notes.append(f"Left out as dead from the start: {', '.join(dead)}.")
     if sudden := [cell.name for cell in on_paths if died_suddenly(cell, level)]:
-        notes.append(f"The forecast allows for more sudden deaths like that of {', '.join(sudden)}.")
+        notes.append(f"The forecast counts the sudden death of {', '.join(sudden)}, and foresees no more.")
     return notes
 
 
