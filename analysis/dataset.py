@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from analysis.arrays import Array, Indices, Mask
-from analysis.campaign.verdicts import CellState
+from analysis.campaign.verdicts import CellState, Doubt
 from analysis.cell.crossing import dark_spells
 from analysis.cell.t80 import (
     Crossing,
@@ -20,6 +20,7 @@ from analysis.cell.t80 import (
     Path,
     find_lives,
     path_or_excluded,
+    start_up,
 )
 from analysis.errors import InputError
 from analysis.estimate import Estimate
@@ -173,10 +174,12 @@ class Cell:
 
     @cached_property
     def course(self) -> Series:
-        """The readings that show how it ages: those that count, without nights and other dark spells."""
+        """The readings that show how it ages: those that count, without a tracker's start-up, or dark spells."""
         counted = self.readings.take(self.readings.counts) if self.readings else NO_READINGS
         if not (counted and self.initial):
             return counted
+        if counted.efficiency[0] < self.initial:
+            counted = counted.take(np.arange(len(counted)) >= start_up(counted.age_h, counted.efficiency))
         return counted.take(~dark_spells(counted.age_h, counted.efficiency / self.initial - 1))
 
     def path(self, window: int | None) -> Path | Excluded:
@@ -470,6 +473,8 @@ def _judged(cell: Cell, path: Path | Excluded, life: Crossing | Excluded, rule: 
     if isinstance(life, Excluded):
         return replace(blank, state=CellState.EXCLUDED, reason=life.reason)
     found = replace(blank, reference=life.reference, lower_h=life.lower_h, upper_h=life.upper_h, t80_h=life.time_h)
+    if life.in_doubt:
+        found = replace(found, doubt=Doubt.DROPOUT)
     if found.failed:
         return replace(found, state=CellState.FAILED, reason=rule.reason)
     has_left = cell.state in (CellState.WITHDRAWN, CellState.LOST)

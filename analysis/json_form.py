@@ -56,6 +56,7 @@ def of_decay(decay: SeriesLifetime | None, stretched: "Stretched | None") -> Jso
     return {
         "ts80_h": decay.ts80.time_h if decay and decay.ts80 else None,
         "peak_h": decay.peak_h if decay else None,
+        "reference_h": list(decay.reference_h) if decay else None,
         "window": decay.window if decay else None,
         "notes": list(decay.notes) if decay else [],
         "stretched": strict(stretched),

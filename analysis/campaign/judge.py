@@ -81,6 +81,8 @@ def _as_read(evidence: Evidence, rules: Rules) -> Verdicts:
             cell, age_h=float(age_h[-1]), efficiency=float(visits.efficiency[own[-1]]), reference=life.reference
         )
         cell = replace(cell, lower_h=life.lower_h, lower_round=int(rounds[age_h.searchsorted(life.lower_h)]))
+        if life.in_doubt:
+            cell = replace(cell, doubt=Doubt.DROPOUT)
         if life.upper_h is not None:
             cell = replace(cell, upper_h=life.upper_h, upper_round=int(rounds[age_h.searchsorted(life.upper_h)]))
             cell = replace(cell, state=CellState.FAILED, reason=rule.reason, t80_h=life.time_h)

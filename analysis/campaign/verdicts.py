@@ -49,6 +49,7 @@ class Doubt(StrEnum):
     CONTACT = "its series resistance has jumped, as a bad contact makes it do"
     REFERENCE = "its efficiency at time zero is only estimated"
     STEP = "it fell by a step, as a fault of the rig can make it do"
+    DROPOUT = "it ends in a low spell like those from which it came back"
     SWAP = "it seems to have changed places with another cell"
 
 

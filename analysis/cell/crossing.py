@@ -21,6 +21,10 @@ OFF_BEAT = 0.1  # of the period
 LASTING_SHARE = 0.2
 LASTING_READINGS = 4
 LASTING_H = 120.0
+# A last spell below the level is a dropout like the earlier ones if it came by such a step, as a share of the level,
+# and has not yet lasted so many times as long as the longest of them.
+DROPOUT_STEP = 0.05
+DROPOUT_LENGTHS = 2.0
 # In standard deviations of one reading:
 STEEP = 5.0  # a path that falls this much between readings leaves no doubt about the round
 SUDDEN = 8.0  # a single step this large is no noise
@@ -38,6 +42,7 @@ class Passage:
     `settled` is false while noise could still explain the readings below the level.
     `dips` are the stays below the level that were no failure, as first and last index.
     `ends_dark` if it survives into a last dark spell that is no longer than those that it came back from.
+    `ends_low` is the same for a dropout, in which it still gives some power.
     """
 
     lower: int
@@ -47,6 +52,7 @@ class Passage:
     dips: tuple[tuple[int, int], ...] = ()
     recovers: bool = False
     ends_dark: bool = False
+    ends_low: bool = False
 
 
 def find_passage(time_h: Array, margin: Array, noise: float = 0.0, lasting: int = 1) -> Passage:
@@ -59,7 +65,22 @@ def find_passage(time_h: Array, margin: Array, noise: float = 0.0, lasting: int 
     kept = np.flatnonzero(~dark_spells(time_h, margin))
     end = int(kept[-1]) + 1
     found = _passage_by_day(time_h[:end], margin[:end], kept, noise, lasting)
-    return replace(found, settled=False, ends_dark=True) if end < margin.size and found.upper is None else found
+    if found.upper is None:
+        return replace(found, settled=False, ends_dark=True) if end < margin.size else found
+    if _ends_in_a_dropout(time_h, margin, found, noise):
+        return Passage(found.lower, settled=False, dips=found.dips, ends_low=True)
+    return found
+
+
+def _ends_in_a_dropout(time_h: Array, margin: Array, found: Passage, noise: float) -> bool:
+    """Whether the failure is only a last sudden low spell, like others from which the cell came back."""
+    start = margin.size - int((margin[::-1] >= 0).argmax())
+    is_last_spell = found.lower < start < margin.size and margin[start:].min() >= DARK_SHARE - 1
+    if not is_last_spell or margin[start - 1] - margin[start] < max(DROPOUT_STEP, STEEP * noise):
+        return False
+    lit_dips = [(first, last) for first, last in found.dips if margin[first : last + 1].min() >= DARK_SHARE - 1]
+    longest_h = max((time_h[last + 1] - time_h[first] for first, last in lit_dips), default=0.0)
+    return bool(longest_h and time_h[-1] - time_h[start] < min(DROPOUT_LENGTHS * longest_h, LASTING_H))
 
 
 def _passage_by_day(time_h: Array, margin: Array, kept: np.ndarray, noise: float, lasting: int) -> Passage:

@@ -3,7 +3,7 @@
 Files, imports, tracked power and the live run all come here. A rig lays its doubts on top.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,6 +27,13 @@ LOW_START = 0.5
 # After a dark start, the light is taken to be up once a reading reaches this share of the best in so many hours.
 DAWN_SHARE = 0.9
 DAWN_H = 6.0
+# A tracker finds the maximum power within START_H, or this share of a short test. It starts at least so far below it.
+START_UP_SHARE = 0.1
+START_UP_DEPTH = 0.03
+DARK_READINGS = 2  # a cell that is dark for more, while the others work, was dead at time zero
+MATTERS = 0.2  # a choice that moves a lifetime by this share is worth a note
+LATE = 0.05  # of its life; so is a first reading that comes this late
+REFERENCES = ("settled", "first", "peak")
 MANY_RECOVERIES = 3
 OWN_NOISE_READINGS = 40  # a shorter series borrows the noise of all cells
 NOISY_PEAK = 0.005  # with more noise than this, the highest single reading would overstate the peak
@@ -36,7 +43,8 @@ NOISY_PEAK = 0.005  # with more noise than this, the highest single reading woul
 class FailureRule:
     """What counts as a failure: a fall under `level` times the reference, for `window` readings in a row.
 
-    `reference` is "initial" for T80, or "peak" for Ts80. Without a `window`, each series gets its default.
+    `reference` is "initial", which users also call "settled", for the efficiency at time zero; "first" for the first
+    reading as it stands; or "peak" for Ts80. Without a `window`, each series gets its default.
     A cell that starts under `min_initial` times the median of its group is excluded.
     """
 
@@ -49,8 +57,9 @@ class FailureRule:
     def __post_init__(self) -> None:
         if not 0 < self.level < 1:
             raise InputError(f"the level is a fraction between 0 and 1, such as 0.8, not {self.level:g}")
-        if self.reference not in ("initial", "peak"):
-            raise unknown("reference", self.reference, ("initial", "peak"))
+        if self.reference not in ("initial", *REFERENCES):
+            raise unknown("reference", self.reference, REFERENCES)
+        object.__setattr__(self, "reference", "initial" if self.reference == "settled" else str(self.reference))
         if not 0 <= self.min_initial < 1:
             raise InputError(f"min_initial is a share of the group's median, such as 0.5, not {self.min_initial:g}")
 
@@ -68,20 +77,23 @@ class FailureRule:
 class Crossing:
     """The lifetime lies in (lower_h, upper_h]. For a survivor, `upper_h` and `time_h` are None.
 
-    `time_h` is interpolated, for display; fits use the interval.
+    `time_h` is interpolated, for display; fits use the interval. A survivor is `in_doubt` if its series ends in a
+    dropout like those that it came back from.
     """
 
     reference: float
     lower_h: float
     upper_h: float | None = None
     time_h: float | None = None
+    in_doubt: bool = False
 
 
 @dataclass(frozen=True)
 class SeriesLifetime:
     """T80 against the start and, if the cell first improved, Ts80 against its peak. Both count from time zero.
 
-    `notes` tell of dips that were no failure, and of a recovery after one.
+    `notes` tell of dips that were no failure, of a recovery after one, and of another reference that would give
+    another lifetime. `reference_h` are the ages of the first and the last reading that gave the reference.
     """
 
     t80: Crossing
@@ -89,31 +101,52 @@ class SeriesLifetime:
     peak_h: float | None
     window: int
     notes: tuple[str, ...] = ()
+    reference_h: tuple[float, float] = (0.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Path:
-    """One cell's readings in time order, with its efficiency at time zero."""
+    """One cell's readings in time order, with its efficiency at time zero.
+
+    The first `initial_readings` gave that. Before them, it had the `start_up` readings of a tracker, or `dark` ones.
+    """
 
     age_h: Array
     efficiency: Array
     initial: float
     window: int
-    notes: tuple[str, ...] = ()
+    initial_readings: int = 1
+    start_up: tuple[float, ...] = ()
+    dark: int = 0
 
     @classmethod
     def of(cls, time_h: ArrayLike, efficiency: ArrayLike, window: int | None = None) -> "Path":
-        """Passes over a start in the dark. Raises InputError if the series has no efficiency to lose."""
+        """Passes over a start-up, or a start in the dark. Raises InputError if there is no efficiency to lose."""
         t, e = _in_time_order(time_h, efficiency)
-        initial = initial_efficiency(t, e)
+        dark, passed = first_lit(t, e), start_up(t, e)
+        initial, count = initial_efficiency(t[passed:], e[passed:])
         if not initial > 0:
             raise InputError(f"the series starts at {initial:g}, so there is no efficiency to lose")
-        notes: tuple[str, ...] = ()
-        if start := first_lit(t, e):
-            t, e = t[start:], e[start:]
-            initial = max(initial_efficiency(t, e), DARK_START * float(e[0]))
-            notes = (f"It starts in the dark, so the reference is its efficiency at {t[0]:.4g} h.",)
-        return cls(t, e, initial, min(window or default_window(t), t.size), notes)
+        if dark:
+            initial, count = initial_efficiency(t[dark:], e[dark:])
+        elif passed:  # a line through readings that fall back from a peak may start above them all
+            initial = min(initial, float(e[passed : passed + count].max()))
+        start = dark or passed
+        return cls(
+            age_h=t[start:],
+            efficiency=e[start:],
+            initial=max(initial, DARK_START * float(e[start])),
+            window=min(window or default_window(t[start:]), t.size - start),
+            initial_readings=count,
+            start_up=tuple(e[:passed].tolist()),
+            dark=dark,
+        )
+
+    @property
+    def first(self) -> float:
+        """The first reading in the light, as it stands."""
+        readings = (*self.start_up, *self.efficiency[:DENSE_WINDOW].tolist())
+        return next((each for each in readings if each >= DARK_START * self.initial), self.initial)
 
 
 @dataclass(frozen=True)
@@ -136,6 +169,9 @@ def find_lives(
     """The lifetime of each cell of one experiment, where no rig can be questioned."""
     initial = np.array([path.initial if isinstance(path, Path) else np.nan for path in paths])
     too_low = Excluded(f"it starts under {rule.min_initial:.0%} of its group's median")
+    is_dark = np.array([isinstance(path, Path) and path.dark > DARK_READINGS for path in paths])
+    if 2 * is_dark.sum() < is_dark.size:  # otherwise it was the lamp
+        initial[is_dark] *= DARK_START
     is_too_low = starts_too_low(initial, groups, rule.min_initial)
     kept = [too_low if is_low else path for path, is_low in zip(paths, is_too_low, strict=True)]
     finder = LifeFinder([path for path in kept if isinstance(path, Path)], rule)
@@ -154,35 +190,53 @@ class LifeFinder:
         self._rule = rule
         self._pooled_noise: dict[int, float] = {}
 
-    def crossing(self, path: Path) -> Crossing:
-        """The lifetime by the rule's own reference."""
-        references = self.references(path, self._rule.reference)
+    def crossing(self, path: Path, reference: str | None = None) -> Crossing:
+        """The lifetime by the rule's own reference, or by another."""
+        references = self.references(path, reference or self._rule.reference)
         return _crossing(path, references, self.passage(path, self.margin(path, references)))
 
     def lifetime(self, path: Path) -> SeriesLifetime:
-        """The lifetime by both references, with notes on what else the series did."""
-        references = self.references(path, "initial")
+        """The lifetime from the start and from the peak, with notes on what else the series did."""
+        start = "first" if self._rule.reference == "first" else "initial"
+        references = self.references(path, start)
         margin = self.margin(path, references)
         passage = self.passage(path, margin)
         t80 = _crossing(path, references, passage)
-        notes = path.notes + _notes(path.age_h, margin + 1, passage)
 
         peaks = self.references(path, "peak")
-        from_peak = self.passage(path, self.margin(path, peaks))
-        ts80 = _crossing(path, peaks, from_peak)
-        if ts80.reference <= path.initial * max(RISE, 1 + 3 * self.noise(path)):
-            return SeriesLifetime(t80, None, None, path.window, notes)
-        if path.initial < LOW_START * ts80.reference:
-            share = path.initial / ts80.reference
-            notes += (f"It starts at only {share:.0%} of its peak. If the light was low then, go by Ts80.",)
+        ts80 = _crossing(path, peaks, self.passage(path, self.margin(path, peaks)))
+        has_risen = ts80.reference > path.initial * max(RISE, 1 + 3 * self.noise(path))
         # A running median is reached at the end of its window, and belongs to the middle.
         peak = max(int(peaks.searchsorted(ts80.reference)) - self._peak_window(path) // 2, 0)
-        return SeriesLifetime(t80, ts80, float(path.age_h[peak]), path.window, notes)
+        peak_h = float(path.age_h[peak])
+
+        sensible = {start: t80} | ({"peak": ts80} if has_risen else {})
+        if path.first != path.initial and not (path.start_up and start == "initial"):
+            other = "initial" if start == "first" else "first"
+            sensible[other] = self.crossing(path, other)
+        notes = (*_start_notes(path, t80), *self._other_references(sensible), *_notes(path.age_h, margin + 1, passage))
+        ends = {"initial": (0, path.initial_readings - 1), "first": (0, 0), "peak": (peak, peak)}[self._rule.reference]
+        first_h, last_h = (0.0, 0.0) if start == "first" and path.start_up else path.age_h[list(ends)].tolist()
+        if not has_risen:
+            return SeriesLifetime(t80, None, None, path.window, notes, (first_h, last_h))
+        return SeriesLifetime(t80, ts80, peak_h, path.window, notes, (first_h, last_h))
+
+    def _other_references(self, sensible: dict[str, Crossing]) -> Iterator[str]:
+        """A note for each reference that moves the lifetime much."""
+        own = sensible.get(self._rule.reference) or sensible["initial"]
+        for name, other in sensible.items():
+            shorter, longer = sorted((own, other), key=lambda each: each.time_h or np.inf)
+            if shorter.time_h and (longer.time_h or longer.lower_h) > (1 + MATTERS) * shorter.time_h:
+                yield (
+                    f"Its reference is {own.reference:.4g}, and its {self._rule.life_name} {_in_words(own)}. "
+                    f"--reference {name.replace('initial', 'settled')} takes {other.reference:.4g}, "
+                    f"and gives {_in_words(other)}."
+                )
 
     def references(self, path: Path, reference: str) -> Array:
-        """What counts as 100 % at each reading: the efficiency at time zero, or the highest so far."""
-        if reference == "initial":
-            return np.full(path.age_h.size, path.initial)
+        """What counts as 100 % at each reading: the efficiency at the start, or the highest so far."""
+        if reference != "peak":
+            return np.full(path.age_h.size, path.first if reference == "first" else path.initial)
         width = self._peak_window(path)
         padded = np.concatenate([np.full(width, path.initial), path.efficiency[1:]])
         return np.maximum.accumulate(np.median(sliding_window_view(padded, width), axis=1))
@@ -233,7 +287,8 @@ def find_t80(time_h: ArrayLike, efficiency: ArrayLike, level: float = 0.8, windo
 
     Without noise that is between the two readings around the crossing. With noise, a line is fitted through the
     readings near the level. A dip or a dark spell from which the cell comes back is no failure. First readings
-    under a fifth of what the cell gives later were taken in the dark, and are passed over.
+    under a fifth of what the cell gives later were taken in the dark, and are passed over. So is a tracker's
+    start-up: a rise that is over within the first hour.
 
     Parameters
     ----------
@@ -279,27 +334,40 @@ def starts_too_low(initial: Array, groups: Sequence[str | None], min_initial: fl
     return too_low
 
 
-def initial_efficiency(t: Array, e: Array) -> float:
-    """The efficiency at the first reading's time: never an average over readings that are already falling.
+def initial_efficiency(t: Array, e: Array) -> tuple[float, int]:
+    """The efficiency at the first reading's time, and how many readings gave it. It is no mean of falling ones.
 
     A logger's first row is noisy, and sometimes wrong. There, a line through the first readings is taken back to the
     start, and the stretch is halved until it is straight.
     """
     count = int(t.searchsorted(t[0] + min(START_H, START_SHARE * (t[-1] - t[0])), side="right"))
     if default_window(t) == 1:
-        return float(e[0])
+        return float(e[0]), 1
     count = max(count, DENSE_WINDOW)
     noise = relative_noise(e[: max(count, 100)])
     start = _line_at_start(t[:count], e[:count])
     while count >= 2 * DENSE_WINDOW:
-        count //= 2
-        closer = _line_at_start(t[:count], e[:count])
-        if abs(closer - start) <= 5 * noise * abs(closer) / np.sqrt(count):
-            return start
-        start = closer
+        half = count // 2
+        closer = _line_at_start(t[:half], e[:half])
+        if abs(closer - start) <= 5 * noise * abs(closer) / np.sqrt(half):
+            return start, count
+        start, count = closer, half
     # Where the first row lies on the path, as in a smooth series, it is the best that there is.
     step = abs(e[2] - e[1])
-    return float(e[0]) if not noise and abs(e[0] - start) <= 5 * step else start
+    return (float(e[0]), 1) if not noise and abs(e[0] - start) <= 5 * step else (start, count)
+
+
+def start_up(t: Array, e: Array) -> int:
+    """How many readings a tracker took to find the maximum power. Unlike light soaking, that rise is soon over."""
+    allowed_h = min(START_H, START_UP_SHARE * (t[-1] - t[0]))
+    half, whole, twice, later = t.searchsorted(t[0] + allowed_h * np.array([0.5, 1.05, 2.1, 4.2]))
+    if t.size <= 4 * DENSE_WINDOW or whole < 2 or not half < twice < later:
+        return 0
+    level = float(np.median(e[half:twice]))
+    rise, noise = level - e[0], relative_noise(e[half : max(later, 100)])
+    if not level > 0 or rise < level * max(START_UP_DEPTH, 4 * noise) or np.median(e[twice:later]) > level + rise / 4:
+        return 0
+    return int((e >= level / RISE**0.5).argmax())
 
 
 def default_window(time_h: Array) -> int:
@@ -320,6 +388,8 @@ def first_lit(t: Array, e: Array) -> int:
     is_noise = lowest < -usual / 2  # a dead cell scatters about zero
     if not usual > 0 or e[0] >= LOW_START * usual or is_noise:
         return 0
+    if (passed := start_up(t, e)) and e[passed] >= DARK_START * usual:
+        return 0
     if e[0] < DARK_START * usual:
         start = int((e >= DARK_START * usual).argmax())
     else:
@@ -335,9 +405,9 @@ def first_lit(t: Array, e: Array) -> int:
 def checked_series(time_h: ArrayLike, efficiency: ArrayLike) -> tuple[Array, Array]:
     """The readings that show a cell's path, in time order: those with a value, without a dark start or nights."""
     t, e = _in_time_order(time_h, efficiency)
-    start = first_lit(t, e)
+    start = first_lit(t, e) or start_up(t, e)
     t, e = t[start:], e[start:]
-    reference = initial_efficiency(t, e)
+    reference, _ = initial_efficiency(t, e)
     if not reference > 0:
         return t, e
     lit = ~dark_spells(t, e / reference - 1)
@@ -370,7 +440,23 @@ def _line_at_start(t: Array, e: Array) -> float:
 
 def _crossing(path: Path, references: Array, passage: Passage) -> Crossing:
     upper_h = None if passage.upper is None else float(path.age_h[passage.upper])
-    return Crossing(float(references[passage.lower]), float(path.age_h[passage.lower]), upper_h, passage.time_h)
+    # One reading is its own reference, so it shows no survival, however late it was taken.
+    lower_h = float(path.age_h[passage.lower]) if path.age_h.size > 1 else 0.0
+    return Crossing(float(references[passage.lower]), lower_h, upper_h, passage.time_h, passage.ends_low)
+
+
+def _in_words(crossing: Crossing) -> str:
+    return f"{crossing.time_h:.4g} h" if crossing.time_h else f"over {crossing.lower_h:.4g} h"
+
+
+def _start_notes(path: Path, t80: Crossing) -> Iterator[str]:
+    first_h = float(path.age_h[0])
+    if path.dark:
+        yield f"It starts in the dark, so the reference is its efficiency at {first_h:.4g} h."
+    elif path.start_up:
+        yield "Its first readings show a tracker's start-up, and are passed over."
+    elif first_h > LATE * (t80.time_h or path.age_h[-1]):
+        yield f"Its reference is {first_h:.4g} h old. What it lost before is not seen, so its life may be far shorter."
 
 
 def _notes(t: Array, share: Array, passage: Passage) -> tuple[str, ...]:
@@ -390,4 +476,6 @@ def _notes(t: Array, share: Array, passage: Passage) -> tuple[str, ...]:
             notes.append(f"It does so {returns} times. If the light varies, this is no lifetime: give the light too.")
     if passage.ends_dark:
         notes.append("It ends in a dark spell like the earlier ones, and counts as a survivor up to there.")
+    if passage.ends_low:
+        notes.append("It ends in a low spell like the earlier ones. It counts as a survivor up to there, in doubt.")
     return tuple(notes)

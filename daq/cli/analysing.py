@@ -15,12 +15,14 @@ from daq.report.text.fits import result_tables
 from daq.sources import Holds, Request, read_cells
 from db.address import Address, is_database
 
-SERIES_OPTIONS = ("level", "value", "device", "dates", "restart", "irradiance", "light", "keep_implausible")
+READING_OPTIONS = ("dates", "restart", "average_repeats", "irradiance", "light", "keep_implausible")
+SERIES_OPTIONS = ("level", "value", "voltage", "current", "device", *READING_OPTIONS)
+ROLE_OPTIONS = ("voltage", "current", "lower", "upper", "entry", "count")
 MODEL_OPTIONS = ("model", "at", "intervals", "confidence", "bayes", "prior", "entropy_c")
 RESAMPLING_OPTIONS = ("bootstrap", "gof", "gof_runs", "seed", "plan")
 COLUMN_OPTIONS = ("time", "unit", "event", "failed_value", "covariate", "stress", "value", "device")
 FILE_OPTIONS = ("sheet", "encoding", "decimal", "table", "skip_bad", "temperature_unit")
-TABLE_OPTIONS = (*COLUMN_OPTIONS, *FILE_OPTIONS, "dates", "restart", "irradiance", "light", "keep_implausible")
+TABLE_OPTIONS = (*COLUMN_OPTIONS, *ROLE_OPTIONS, *FILE_OPTIONS, *READING_OPTIONS)
 
 
 def run(context: typer.Context, sources: list[str], holds: Holds) -> None:

@@ -11,6 +11,13 @@ class RestartMeaning(StrEnum):
     resume = "resume"
 
 
+class References(StrEnum):
+    settled = "settled"
+    first = "first"
+    peak = "peak"
+    initial = "initial"
+
+
 class VoltageUnits(StrEnum):
     V = "V"
     mV = "mV"
@@ -43,3 +50,7 @@ LowerColumn = Annotated[str | None, Option(metavar="COL", help="The last time at
 UpperColumn = Annotated[str | None, Option(metavar="COL", help="The first time at which it was seen failed.")]
 EntryColumn = Annotated[str | None, Option(metavar="COL", help='The age at which it entered the test, or "none".')]
 CountColumn = Annotated[str | None, Option(metavar="COL", help='How many cells each row stands for, or "none".')]
+Reference = Annotated[
+    References | None,
+    Option(help="What counts as 100 %: the settled (or initial) efficiency, the first reading, or the peak."),
+]

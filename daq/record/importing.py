@@ -53,7 +53,7 @@ def _into(
     readings = _merged(old, readings)
     if record:
         notes, name = record.store.all(Action), record.store.campaign.name
-        rule = record.settings.failure.model_dump(include={"level", "reference"})
+        rule = record.settings.failure.model_dump(include={"level", "reference", "min_initial"})
         if len(readings) == len(old) and rule | failure == rule:
             return 0
         failure = rule | failure

@@ -54,7 +54,7 @@ class Failure(Section):
     """Readings before `time_zero` are kept, but not judged: ages and the reference start there."""
 
     level: float = Field(default=0.8, gt=0, lt=1)
-    reference: Literal["initial", "peak"] = "initial"
+    reference: Literal["initial", "first", "peak"] = "initial"
     source: Literal["sweeps", "tracked"] = "sweeps"
     confirm_rounds: int = Field(default=1, ge=1, le=100)
     lost_after: int = Field(default=3, ge=1)

@@ -1,7 +1,9 @@
 """The readings that an import starts from, out of users' files."""
 
+from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from math import isnan
 from pathlib import Path
 
@@ -9,13 +11,21 @@ import numpy as np
 
 from analysis.errors import InputError
 from daq.settings.durations import hours as hours_in
+from daq.tables.columns.attributes import completed, substrates_in
 from daq.tables.hints import Hints
 from daq.tables.layout.files import notes_by_file, opened
 from daq.tables.questions import MissingTime, NoTable, Question, Way
 from daq.tables.series import Series, from_time_zero, series_in
 from daq.tables.sweeps import holds_sweeps
 from daq.tables.sweeps.curves import Curve
-from daq.tables.sweeps.file_names import LEAST_SOAK_H, SAME_TIME_H, told_apart, with_their_cells, without_counters
+from daq.tables.sweeps.file_names import (
+    LEAST_SOAK_H,
+    SAME_TIME_H,
+    told_apart,
+    top_folders,
+    with_their_cells,
+    without_counters,
+)
 from daq.tables.sweeps.over_time import lit_only, settled_times, timed_sweeps
 from db.samples import Sweep
 
@@ -47,12 +57,13 @@ class Reading:
 def from_files(paths: list[Path], hints: Hints) -> tuple[list[Reading], list[str]]:
     """A folder stands for the tables in it and below it. Returns the readers' notes too."""
     files = [file for path in paths for file in (_tables_in(path) if path.is_dir() else [path])]
-    readings: list[Reading] = []
+    tracks: list[tuple[Path, Series]] = []
     curves: list[tuple[Path, Curve]] = []
+    homes: dict[str, set[Path]] = defaultdict(set)  # the folders of each cell's files
     said, notes, refusals = [], [], []
     for path in files:
         try:
-            with opened(path, hints) as file:
+            with opened(path, replace(hints, group="none") if hints.group == "folder" else hints) as file:
                 if path not in paths and file.is_prose():
                     raise NoTable("it holds no table")
                 if holds_sweeps(file):
@@ -60,12 +71,12 @@ def from_files(paths: list[Path], hints: Hints) -> tuple[list[Reading], list[str
                 else:
                     zero_h = hours_in(hints.t0) if hints.t0 else 0.0
                     devices = from_time_zero(series_in(file).devices, zero_h, hints.skip_bad, file.notes)
-                    readings += [each for series in devices for each in _readings(series, hints)]
+                    tracks += [(path, series) for series in devices]
             said.append((path, file.notes))
         except Question as question:
             # A folder may also hold notes and the like.
             if len(files) == 1 or not (hints.skip_bad or (isinstance(question, NoTable) and path not in paths)):
-                may_go = (readings or curves or not question.ways) and not isinstance(question, MissingTime)
+                may_go = (tracks or curves or not question.ways) and not isinstance(question, MissingTime)
                 if len(files) > 1 and may_go:
                     question.ways += (SKIP_FILES,) * all(way.options != SKIP_FILES.options for way in question.ways)
                 raise
@@ -78,13 +89,55 @@ def from_files(paths: list[Path], hints: Hints) -> tuple[list[Reading], list[str
         curves = without_counters(told_apart(with_their_cells(curves, notes)), notes)
     if hints.t0 and curves:
         notes.append("--t0 is for efficiency series, and changes nothing for sweeps.")
+    readings = []
+    for path, series in _series_apart(tracks):
+        homes[hints.cell or series.name].add(path.absolute().parent)
+        readings += _readings(series, hints)
     readings += _paired(lit_only(curves, notes), notes)
     if not readings:
         raise Question(f"{paths[0]}: no sweep in these files is of a lit cell. {' '.join(notes[-1:])}".strip("."))
-    if curves and len({reading.cell for reading in readings}) == len(readings) > 1:
+    if len({reading.cell for reading in readings}) == len(readings) > 1:
         notes.append("Every cell has one reading. If the files are all of one cell, give its name with --cell.")
+    for path, curve in curves:
+        homes[curve.cell].add(path.absolute().parent)
+    if curves or len(files) > 1:
+        readings = _described(readings, homes, hints, notes)
     notes += _late_starts(readings) if curves else []
-    return readings, notes_by_file(said) + notes
+    return readings, list(dict.fromkeys(notes_by_file(said) + notes))
+
+
+def _series_apart(tracks: list[tuple[Path, Series]]) -> list[tuple[Path, Series]]:
+    """Series of one name in several folders are of several cells, if they are not the same and overlap in time."""
+    spans = defaultdict(list)
+    for path, series in tracks:
+        start_h, end_h = series.time_h[[0, -1]] + (series.start_utc_s or 0.0) / 3600 if series.time_h.size else (0, 0)
+        spans[series.name].append((start_h, end_h, series.value[:1].tolist(), path.parent))
+    shared = {
+        name
+        for name, own in spans.items()
+        if any(b[0] < a[1] and a[2] != b[2] and a[3] != b[3] for a, b in pairwise(sorted(own)))
+    }
+    return [(path, replace(s, name=f"{path.parent.name} {s.name}") if s.name in shared else s) for path, s in tracks]
+
+
+def _described(readings: list[Reading], homes: dict[str, set[Path]], hints: Hints, notes: list[str]) -> list[Reading]:
+    """With the substrates that the cells' names tell, and a group for each folder of several cells."""
+    each = {reading.cell: dict(reading.attributes) for reading in readings}
+    folders = top_folders({cell: homes[cell] for cell in each})
+    substrates = dict(zip(each, substrates_in(list(each)), strict=False))
+    are_groups = len(set(folders.values())) < len(folders) and folders != substrates
+    if (
+        folders
+        and (hints.group or are_groups)
+        and hints.group != "none"
+        and not any("group" in x for x in each.values())
+    ):
+        notes.append(f"Each folder is a group: {', '.join(dict.fromkeys(folders.values()))}. --group none pools them.")
+        each = {cell: own | {"group": folders[cell]} for cell, own in each.items()}
+    elif hints.group not in (None, "none") and not any("group" in own for own in each.values()):
+        notes.append(f"--group is ignored: the files have no column {hints.group!r}, and no folders tell the groups.")
+    completed(list(each), list(each.values()), hints, notes)
+    return [replace(reading, attributes=each[reading.cell]) for reading in readings]
 
 
 def _late_starts(readings: list[Reading]) -> list[str]:
@@ -144,6 +197,7 @@ def _paired(curves: list[Curve], notes: list[str]) -> list[Reading]:
             sweeps=tuple(map(_sweep, [first, *rest])),
             area_cm2=first.area_cm2,
             irradiance_mw_cm2=first.irradiance_mw_cm2,
+            attributes=first.attributes,
         )
         for first, *rest in measurements
     ]

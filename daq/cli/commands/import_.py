@@ -1,6 +1,5 @@
 """The `import` command."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -12,11 +11,6 @@ from daq.cli import reader_options as reader
 from daq.cli.options import AsJson, app, fraction, hints_of
 
 
-class Reference(StrEnum):
-    initial = "initial"
-    peak = "peak"
-
-
 @app.command("import")
 def import_(
     context: typer.Context,
@@ -24,7 +18,8 @@ def import_(
     db: Annotated[str, Option(metavar="DB", help="The database to make or add to.")],
     name: Annotated[str | None, Option(help="The campaign's name; by default the database's.")] = None,
     level: Annotated[float | None, Option(help="The failure level; 0.8 by default.", callback=fraction)] = None,
-    reference: Annotated[Reference | None, Option(help="What the level is a share of.")] = None,
+    reference: reader.Reference = None,
+    min_initial: shared.MinInitial = None,
     time: shared.TimeColumn = None,
     unit: shared.Unit = None,
     value: shared.ValueColumns = None,
@@ -64,7 +59,9 @@ def import_(
     from db.address import Address
 
     readings, notes = from_files(files, hints_of(context))
-    rule = {key: given for key, given in {"level": level, "reference": reference and reference.value}.items() if given}
+    stored = "initial" if reference == "settled" else reference and reference.value
+    stated = {"level": level, "reference": stored, "min_initial": min_initial}
+    rule = {key: given for key, given in stated.items() if given is not None}
     added = import_readings(Address.parse(db), name, readings, rule)
     say(*notes, f"{added:,} of {len(readings):,} readings were new.")
     with opened(db, name) as record:

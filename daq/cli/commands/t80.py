@@ -15,6 +15,7 @@ def t80(
     context: typer.Context,
     sources: shared.Sources,
     level: shared.Level = None,
+    reference: reader.Reference = None,
     min_initial: shared.MinInitial = None,
     t0: Annotated[
         str | None, Option(metavar="TIME", help="Time zero, such as 5.5d; earlier readings are left out.")
@@ -31,6 +32,8 @@ def t80(
     voltage: shared.VoltageColumn = None,
     current: shared.CurrentColumn = None,
     average_repeats: reader.AverageRepeats = False,
+    area_cm2: shared.Area = None,
+    current_unit: shared.CurrentUnit = None,
     irradiance: shared.Irradiance = None,
     light: reader.LightColumn = None,
     sheet: shared.Sheet = None,

@@ -33,7 +33,11 @@ def state_in_words(cell: Cell, under_way: bool) -> str:
 
 def decay_blocks(result: Result) -> list[Block]:
     """What `t80` tells of each cell: its lifetime, what else its series did, and its stretched exponential."""
-    notes = [Remark(f"{name}: {note}") for name, decay in result.decays.items() for note in decay.notes]
+    by_note = defaultdict(list)
+    for name, decay in result.decays.items():
+        for note in decay.notes:
+            by_note[note].append(name)
+    notes = [Remark(f"{', '.join(names)}: {note}") for note, names in by_note.items()]
     return [*lifetime_blocks(result, with_peaks=True), *notes, Details(_stretched_blocks(result))]
 
 
@@ -53,6 +57,8 @@ def lifetime_blocks(result: Result, with_peaks: bool = False) -> list[Block]:
     if any(cell.load != "open" for cell in cells):
         columns["load"] = [cell.load for cell in cells]
     columns["reference"] = [figure_of(cell.reference or cell.initial) for cell in cells]
+    if with_peaks:
+        columns["read at (h)"] = [_read_at(result, cell) for cell in cells]
     columns[f"{life} (h)"] = [figure_of(cell.t80_h) for cell in cells]
     columns["between (h)"] = [_seen(cell) for cell in cells]
     columns["forecast (h), 95 %"] = [estimate_in_words(cell.forecast) for cell in cells]
@@ -97,6 +103,14 @@ def load_blocks(campaign: Campaign) -> list[Block]:
 def _outlives(one: Cell, other: Cell) -> bool:
     """Whether one series was still above the level well after the other had crossed it."""
     return other.upper_h is not None and one.lower_h > (1 + LIVES_DIFFER) * other.upper_h
+
+
+def _read_at(result: Result, cell: Cell) -> str:
+    """The ages of the readings that gave the reference."""
+    if cell.name not in result.decays:
+        return "–"
+    first_h, last_h = result.decays[cell.name].reference_h
+    return figure_of(first_h) if first_h == last_h else span(first_h, last_h)
 
 
 def _seen(cell: Cell) -> str:

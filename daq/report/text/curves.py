@@ -10,8 +10,11 @@ IV_COLUMNS = {"voc_v": "Voc (V)", "jsc_ma_cm2": "Jsc (mA/cm²)", "ff": "FF", "pc
 
 
 def curve_blocks(curves: list[Json]) -> list[Block]:
-    rows = [[curve["name"], *(figure_of(curve[key]) for key in IV_COLUMNS), curve["status"]] for curve in curves]
-    return [Grid(["curve", *IV_COLUMNS.values(), "status"], rows)] if rows else []
+    """Without an area, the current and the power stand in for Jsc and the efficiency."""
+    lacks_area = any(curve.get("pmp_w") and curve["pce_percent"] is None for curve in curves)
+    columns = IV_COLUMNS | ({"isc_a": "Isc (A)", "pmp_w": "Pmax (W)"} if lacks_area else {})
+    rows = [[curve["name"], *(figure_of(curve.get(key)) for key in columns), curve["status"]] for curve in curves]
+    return [Grid(["curve", *columns.values(), "status"], rows)] if rows else []
 
 
 def check_blocks(found: Json) -> list[Block]:

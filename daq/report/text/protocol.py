@@ -114,7 +114,7 @@ def loads(campaign: Campaign) -> str:
 
 def failure_rule(settings: Settings) -> str:
     failure = settings.failure
-    reference = "its value at time zero" if failure.reference == "initial" else "its peak"
+    reference = "its peak" if failure.reference == "peak" else "its value at time zero"
     lasting = f", for at least {failure.confirm_rounds} readings in a row" if failure.confirm_rounds > 1 else ""
     return f"below {100 * failure.level:g} % of {reference}{lasting}"
 

@@ -93,7 +93,7 @@ def one_spelling(names: Iterable[str], notes: list[str]) -> dict[str, str]:
 def completed(names: Sequence[str], each: Sequence[dict[str, str]], hints: Hints, notes: list[str]) -> None:
     """Settles the attributes of all the devices together. Substrates that no column gives may be in the names."""
     if not hints.substrate and not any("substrate" in own for own in each):
-        for own, substrate in zip(each, _substrates_in(names), strict=False):
+        for own, substrate in zip(each, substrates_in(names), strict=False):
             own["substrate"] = substrate
     for role in ROLES:
         known = [own for own in each if role in own]
@@ -113,7 +113,7 @@ def completed(names: Sequence[str], each: Sequence[dict[str, str]], hints: Hints
         notes.append(f"Substrates: {count:,}, such as {example!r}. If the cells share none, give --substrate none.")
 
 
-def _substrates_in(names: Sequence[str]) -> list[str]:
+def substrates_in(names: Sequence[str]) -> list[str]:
     """Each name without its pixel, and without a header's quantity. None at all, unless every name has a pixel."""
     bare = [PIXEL_IN_NAME.subn("", name.rpartition("] ")[2].rpartition(") ")[2], count=1) for name in names]
     substrates = [name for name, has_pixel in bare if has_pixel]

@@ -20,7 +20,7 @@ from daq.tables.columns.stress import Covariates, read_covariates
 from daq.tables.columns.times import Times, best_time_column, read_times, require_hours
 from daq.tables.layout.statements import Lines
 from daq.tables.layout.table import Table
-from daq.tables.questions import MissingColumn, Question, Way, named_lines, shortened
+from daq.tables.questions import MissingColumn, Question, Way, named_lines
 from daq.tables.series.clock import AVERAGE, RESTART_WAYS, are_rounded, daylight_saving, restarts, resumed
 from daq.tables.series.efficiency import Measure, read_figures, read_measures, sweeping
 from daq.tables.text import headers, values
@@ -137,20 +137,17 @@ class SeriesTable:
             note_unused(table, used, [measure.name for measure in measures])
         if not devices:
             raise Question(f"{table.listed([measure.column for measure in measures])} holds no reading")
-        devices = self._with_paths(devices) if whole and self.labels else devices
+        if whole and self.labels:
+            self._require_paths(devices)
         return SeriesFile(devices, table.notes, self.stress.temperature_unit if self.stress else None)
 
-    def _with_paths(self, devices: list[Series]) -> list[Series]:
-        """One reading is its own reference, so it would pass for a cell that has lost nothing by that age."""
+    def _require_paths(self, devices: list[Series]) -> None:
+        """Where most devices have one reading, their names are likely those of measurements."""
         single = [device for device in devices if device.time_h.size == 1 and (device.time_h[0] or len(devices) > 1)]
         if 2 * len(single) > len(devices):
             cause = f"{len(single):,} of {len(devices):,} devices have only one reading, which shows no aging"
             joined = "none" if self.group is None else self.table.reference(self.group)
             raise Question(cause, Way(f"--device {joined}", "if the rows are of one cell, or of like cells, over time"))
-        if late := [device for device in single if device.time_h[0]]:
-            names = shortened(", ".join(device.name for device in late))
-            self.table.notes.append(f"One reading shows no survival, so these are left out: {names}.")
-        return [device for device in devices if device not in late]
 
     def _clocks(self, measures: list[Measure]) -> list[int]:
         """Where each device has a time column of its own, it stands to the left."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.cell.t80 import first_lit
+from analysis.cell.t80 import DARK_READINGS, first_lit
 from daq.tables.questions import Question, Way, rows_left_out
 from daq.tables.series.table import Series
 
@@ -31,6 +31,8 @@ def from_time_zero(devices: list[Series], zero_h: float, dark_is_age: bool, note
         )
     found = []
     for series, (first, lit) in zip(devices, firsts, strict=True):
+        if lit - first > DARK_READINGS and 2 * sum(later > start for start, later in firsts) < len(devices):
+            lit = first  # the lamp was on, so the failure rule must see that this cell was dead
         if lit > first:
             reason = f"{series.name} is dark, and its reference is the reading at {series.time_h[lit] - zero_h:g} h"
             notes.append(rows_left_out(np.sort(series.lines[first:lit]).tolist(), reason))

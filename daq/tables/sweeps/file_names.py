@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
+from os.path import commonpath
 from pathlib import Path
 
 from daq.tables.sweeps.curves import Curve
@@ -139,6 +140,21 @@ def told_apart(curves: Sequence[tuple[Path, Curve]]) -> list[tuple[Path, Curve]]
         )
 
     return [(path, named(path, curve)) for path, curve in curves]
+
+
+def top_folders(homes: dict[str, set[Path]]) -> dict[str, str]:
+    """For each cell, the first folder on its way that not all cells share. None at all, unless each has just one."""
+    folders = set().union(*homes.values())
+    if len({folder.anchor for folder in folders}) > 1:
+        return {}  # they are on several drives
+    root = commonpath(list(folders))
+
+    def top(folder: Path) -> str:
+        return next((part for part in folder.relative_to(root).parts if not _is_only_a_time(part)), "")
+
+    tops = {cell: set(map(top, own)) for cell, own in homes.items()}
+    are_clear = all(len(own) == 1 and all(own) for own in tops.values())
+    return {cell: own.pop() for cell, own in tops.items()} if are_clear else {}
 
 
 def without_counters(curves: Sequence[tuple[Path, Curve]], notes: list[str]) -> list[tuple[Path, Curve]]:

@@ -1,6 +1,6 @@
 """The curves in one table: a column for each, or one after another."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,6 +36,8 @@ class Context:
 
 def curves_in(table: Table, context: Context) -> list[Curve]:
     pairs, labels = column_pairs(table), device_columns(table)
+    if (group := table.hints.group) and not (group.isdecimal() or table.where(lambda name: headers.alike(name, group))):
+        table.hints = replace(table.hints, group=None)  # the folders may give it
     attributes = Attributes(table, taken=[column for pair in pairs for column in pair])
     labels = attributes.telling_apart(labels) if labels else []
     cells = list(dict.fromkeys(cell_in(table.header[current]) for _, current in pairs))

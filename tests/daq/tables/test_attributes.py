@@ -6,6 +6,7 @@ from pytest import approx
 from daq.tables.hints import Hints
 from daq.tables.lifetimes import read_lifetimes
 from daq.tables.series import read_series
+from tests.commands import answer
 from tests.daq.tables.saving import CASES, FALLING, HOURS, saved, text_of
 
 
@@ -72,3 +73,27 @@ def test_one_misspelt_group_does_not_split_a_cell(tmp_path):
     text = (CASES / "weekly_by_hand.csv").read_text().replace("control", "contorl", 1)
     first = read_series(saved(tmp_path, text)).devices[0]
     assert (first.group, first.time_h.size) == ("control", 9)
+
+
+@pytest.mark.parametrize(
+    ("options", "groups"),
+    [((), ["PEAI", "control"]), (("--group", "recipe"), ["PEAI", "control"]), (("--group", "none"), [None, None])],
+)
+def test_a_folder_for_each_recipe(tmp_path, options, groups):
+    devices = answer("import", CASES / "recipe_folders", "--db", tmp_path / "old.db", *options)["devices"]
+    assert [device["group"] for device in devices[::2]] == groups
+    assert [device["substrate"] for device in devices] == ["PEAI_S1"] * 2 + ["control_S1"] * 2
+
+
+@pytest.mark.parametrize(
+    ("names", "groups", "substrates"),
+    [
+        (["a/c1", "a/c2", "b/c1", "b/c2"], ["a", "a", "b", "b"], [None] * 4),
+        (["S1/px1", "S1/px2", "S2/px1", "S2/px2"], [None] * 4, ["S1", "S1", "S2", "S2"]),
+        (["w/w", "x/x", "y/y", "z/z"], [None] * 4, [None] * 4),
+    ],
+)
+def test_a_file_for_each_cell_in_folders(tmp_path, names, groups, substrates):
+    files = {f"{name}.csv": text_of("time_h,pce", HOURS, FALLING + n) for n, name in enumerate(names)}
+    devices = answer("t80", saved(tmp_path, files))["devices"]
+    assert ([each["group"] for each in devices], [each["substrate"] for each in devices]) == (groups, substrates)

@@ -66,7 +66,7 @@ def test_cells_that_were_each_measured_once_keep_their_groups(tmp_path):
 
 def test_one_late_reading_is_no_survivor(tmp_path):
     text = text_of("cell,time_h,pce", ["a"] * 26 + ["b"], np.r_[HOURS, 900], np.r_[FALLING, 3])
-    assert [device.name for device in read_series(saved(tmp_path, text)).devices] == ["a"]
+    assert answer("t80", saved(tmp_path, text))["devices"][1]["lower_h"] == 0
 
 
 def test_cells_that_differ_in_case_and_are_read_together_stay_apart(tmp_path):
