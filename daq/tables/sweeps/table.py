@@ -36,7 +36,8 @@ class Context:
 
 def curves_in(table: Table, context: Context) -> list[Curve]:
     pairs, labels = column_pairs(table), device_columns(table)
-    if (group := table.hints.group) and not (group.isdecimal() or table.where(lambda name: headers.alike(name, group))):
+    group = table.hints.group or ""
+    if not (group.isdecimal() or group == "none" or table.where(lambda name: headers.alike(name, group))):
         table.hints = replace(table.hints, group=None)  # the folders may give it
     attributes = Attributes(table, taken=[column for pair in pairs for column in pair])
     labels = attributes.telling_apart(labels) if labels else []
