@@ -33,7 +33,7 @@ def judge(evidence: Evidence, rules: Rules, acts: Acts, is_over: bool = False) -
         evidence = replace(evidence, visits=evidence.visits.where(on_rig))
     if not len(evidence.visits):
         nothing, empty = np.zeros(0, dtype=int), np.zeros(0)
-        readings = Readings(nothing, nothing, nothing, empty, empty, empty, nothing > 0, nothing.astype(object))
+        readings = Readings(nothing, nothing, nothing, empty, empty, empty, empty, nothing > 0, nothing.astype(object))
         found = Verdicts(tuple(CellVerdict(name) for name in evidence.names), readings)
     elif rules.imported:
         found = _as_read(evidence, rules)
@@ -88,8 +88,8 @@ def _as_read(evidence: Evidence, rules: Rules) -> Verdicts:
             cell = replace(cell, state=CellState.FAILED, reason=rule.reason, t80_h=life.time_h)
         cells.append(cell)
     cause = np.where(void, Cause.VOID, np.where(counts, "", visits.status)).astype(object)
-    every, one_sun = np.arange(len(visits)), np.ones(len(visits))
-    readings = Readings(visits.round, visits.cell, every, visits.age_h, visits.efficiency, one_sun, counts, cause)
+    every, ones = np.arange(len(visits)), np.ones(len(visits))
+    readings = Readings(visits.round, visits.cell, every, visits.age_h, visits.efficiency, ones, ones, counts, cause)
     return Verdicts(tuple(cells), readings)
 
 
@@ -118,9 +118,16 @@ def _judge_live(evidence: Evidence, rules: Rules, acts: Acts, is_over: bool) -> 
     age_h = table.age_h[rounds, columns] - references.zero_h[columns]
     age_h[rounds == 0] = 0.0  # the first round is time zero, however long it took
     at = rounds, columns
-    suns = table.suns[at]
     readings = Readings(
-        rounds, columns, table.visit[at], age_h, finder.efficiency[at], suns, table.counts[at], table.cause[at]
+        round=rounds,
+        cell=columns,
+        visit=table.visit[at],
+        age_h=age_h,
+        efficiency=finder.efficiency[at],
+        suns=table.suns[at],
+        response=table.response[at],
+        counts=table.counts[at],
+        cause=table.cause[at],
     )
     blind = not table.counts[-1].any()
     return Verdicts(tuple(cells), readings, table.light.latest, references.repeat_noise, blind, bool(shared_fault[-1]))

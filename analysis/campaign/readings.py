@@ -12,6 +12,7 @@ from analysis.campaign.light import FAR_SUNS, Light, Witnesses, estimate_light
 from analysis.campaign.shapes import OwnLight, find_own_light, find_shade, find_swaps
 from analysis.campaign.steps import SMALLEST_STEP, Timeline, logarithm, row_medians
 from analysis.campaign.verdicts import Cause
+from analysis.cell.light import at_one_sun
 
 PHOTODIODE_FLOOR_A = 1e-7  # less than this is the noise of a photodiode that is dark or not connected
 DARK = 0.05  # of the light at time zero
@@ -25,8 +26,8 @@ class Table:
     """A row for each round and a column for each cell. `visit` is the one that stands for the round, or −1.
 
     `efficiency` is believed, and the factors `low` and `high` on it bound what the evidence allows. `repeated` is the
-    best of the round's measurements, and `suns` is the light that they were corrected for. `corrected` alone has an
-    entry for each visit: NaN unless it works and counts.
+    best of the round's measurements, and `suns` is the light that they were corrected for, with that `response`.
+    `corrected` alone has an entry for each visit: NaN unless it works and counts.
 
     The steps that stand unanswered are in `light_step`, a factor on the cell's own light, and in `partner`, the cell
     that seems to be in this one's place, or −1.
@@ -39,6 +40,7 @@ class Table:
     low: Array
     high: Array
     suns: Array
+    response: Array
     counts: Mask
     working: Mask
     cause: NDArray[np.object_]
@@ -107,7 +109,8 @@ def tabulate(evidence: Evidence, rules: Rules) -> Table:
     # However dim time zero was, its readings tell more about the reference than later ones do.
     beyond = np.minimum(np.abs(level), np.abs(level - light.believed[0])) > np.log(FAR_SUNS)
     counts = usable & ~dark & ~shaded[at] & ~(visits.working & (unsteady | beyond | ~works))
-    corrected = visits.efficiency * np.exp(-level * _response(visits, works, level))
+    response = _response(visits, works, level)
+    corrected = at_one_sun(visits.efficiency, np.exp(level), response)
 
     efficiency = table(corrected, visits.readable & ~dark)
     repeated = np.full(shape, np.nan)
@@ -142,6 +145,7 @@ def tabulate(evidence: Evidence, rules: Rules) -> Table:
         low=low,
         high=high,
         suns=suns,
+        response=response[visit],
         counts=visited & counts[visit],
         working=visited & (counts & visits.working)[visit],
         cause=cause,

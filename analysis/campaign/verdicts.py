@@ -120,6 +120,7 @@ class Readings:
     age_h: Array
     efficiency: Array
     suns: Array
+    response: Array  # of the cell's power to the light, as `at_one_sun` takes it
     counts: Mask
     cause: NDArray[np.object_]
 

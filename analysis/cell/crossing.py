@@ -173,6 +173,8 @@ def _first_below(t: Array, margin: Array, noise: float, lasting: int) -> int:
     score = votes.cumsum()
     fall = np.maximum.accumulate(score) - score
     lasted = fall >= max(LASTING_READINGS, LASTING_SHARE * margin.size)
+    # Sampling makes each length uncertain by a reading, so a recovery must outlast a long stay by more than that.
+    lasted |= (fall >= LASTING_READINGS) & (score + fall >= score.max() - 1)
     starts, ends = _runs(margin < -NEAR * noise)
     is_long = (t[np.minimum(ends, t.size - 1)] - t[starts] > LASTING_H) & (starts > 0)
     lasted[ends[is_long & (ends - starts >= lasting)] - 1] = True

@@ -1,15 +1,18 @@
 """A campaign as its database holds it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from importlib.metadata import version
 from json import dumps, loads
 from pathlib import Path
+from threading import Lock
+
+from cachetools import LRUCache, cached
 
 from analysis.errors import InputError
 from daq.record.acts import acts_of, failure_ages
-from daq.record.cache import Recent, last_row, visits_upto
+from daq.record.cache import KEPT, last_row, visits_upto
 from daq.record.state import CampaignState, Phase, phase_after
 from daq.record.versions import Setup
 from daq.settings.campaign import Settings
@@ -33,7 +36,6 @@ from db.store import Store
 
 BATCH = 20
 SOFTWARE = f"sunsoak {version('sunsoak')}"
-_states: Recent[CampaignState] = Recent()
 
 
 class Record:
@@ -70,7 +72,7 @@ class Record:
 
         place = str(store.database.address), store.campaign.uid
         evidence = repr(outcome), last_row(store, last_round), tuple(actions), id(setup.settings)
-        return _states.made((place, evidence), read)
+        return _remembered((place, evidence), read)
 
     def setup_before(self, later: Sequence[Action]) -> Setup:
         """The settings that held before these actions. An amendment is stored at the same instant as its settings."""
@@ -122,6 +124,12 @@ class Record:
             is_same_cells = setups and (statement or settings.cells == setups[-1].settings.cells)
             setups.append(setups[-1].amended(settings, statement) if is_same_cells else Setup.first(settings))
         return setups
+
+
+@cached(LRUCache(KEPT), key=lambda key, read: key, lock=Lock())
+def _remembered(key: Hashable, read: Callable[[], CampaignState]) -> CampaignState:
+    """The same evidence gives the same object, so that its verdicts and its result are worked out once."""
+    return read()
 
 
 @lru_cache(maxsize=64)

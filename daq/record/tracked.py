@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from analysis.arrays import Array, Mask
+from analysis.cell.light import at_one_sun
 from analysis.dataset import Cell, Cells, Series
 from daq.record.cells import cells_of
 from daq.record.record import Record
@@ -46,8 +47,8 @@ def tracked_course(record: Record, name: str, until_h: float | None = None) -> T
     time_h, age_h, held_h, voltage_v, current_a = np.array([tuple(row) for row in rows]).reshape(-1, len(COLUMNS)).T
     settings = record.settings
     one_sun_w = 1e-3 * settings.sweep.irradiance_mw_cm2 * (settings.cells[name].area_cm2 or np.nan)
-    suns = _suns_during(record, key, time_h, held_h) if rows else time_h
-    efficiency = -100 * voltage_v * current_a / (one_sun_w * suns)
+    light = _light_during(record, key, time_h, held_h) if rows else (time_h, time_h)
+    efficiency = at_one_sun(-100 * voltage_v * current_a / one_sun_w, *light)
     return TrackedCourse(time_h, age_h, held_h, voltage_v, current_a, efficiency)
 
 
@@ -120,18 +121,17 @@ def _share_held(record: Record, name: str) -> float:
     return float(held_h / max(max(visits[-1].time_h, points[-1].time_h) - visits[0].time_h, held_h))
 
 
-def _suns_during(record: Record, key: str, time_h: Array, held_h: Array) -> Array:
-    """For each point, the light that was asked for, times the lamp's level as judged in the rounds around it.
+def _light_during(record: Record, key: str, time_h: Array, held_h: Array) -> tuple[Array, Array]:
+    """For each point, the suns and the cell's response to them, as judged for its sweeps in the rounds around it.
 
     NaN if the cell was in the dark, if the light changed, or if the operator has declared that time void.
     """
     state = record.state()
     polls = record.store.columns(schema.conditions, ("time_h", "suns", "lit", "light_a"))
     readings, visits = state.verdicts.readings, state.visits
-    # One reading stands for each round in which any counted.
-    chosen = np.flatnonzero(readings.counts)[np.unique(readings.round[readings.counts], return_index=True)[1]]
+    chosen = np.flatnonzero(readings.counts & (readings.cell == state.setup.keys.index(key)))
     if not (polls and chosen.size):
-        return np.full(time_h.size, np.nan)
+        return np.full(time_h.size, np.nan), np.ones(time_h.size)
     round_h, level = visits.time_h[readings.visit[chosen]], readings.suns[chosen]
     poll_h, asked, lit, light_a = np.array([tuple(poll) for poll in polls], dtype=float).T
     asked = np.where((asked > 0) & (lit != 0), asked, np.nan)
@@ -146,7 +146,8 @@ def _suns_during(record: Record, key: str, time_h: Array, held_h: Array) -> Arra
 
     stepped = np.append(np.abs(np.diff(np.log(level))) > STEADY, False)
     known &= ~stepped[_last_before(round_h, time_h)] & ~_voided(record, key, time_h)
-    return np.where(known, middle * np.interp(time_h, round_h, level), np.nan)
+    suns = np.where(known, middle * np.interp(time_h, round_h, level), np.nan)
+    return suns, np.interp(time_h, round_h, readings.response[chosen])
 
 
 def _last_before(times_h: Array, at_h: Array) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 
 from analysis.arrays import Array, Mask
 from analysis.cell.iv import OVERFLOW
+from analysis.cell.light import at_one_sun
 from analysis.cell.plausible import MOST_PERCENT, ONE_SUN_MW_CM2
 from daq.tables.columns.light import Light
 from daq.tables.layout.table import Table
@@ -304,7 +305,7 @@ def _in_steady_light(table: Table, measure: Measure, light: Light | None) -> Mea
         return measure
     table.notes.append(f"{name!r} was divided by the light, {table.header[light.column]!r}.")
     reference = ONE_SUN_MW_CM2 if light.known else float(np.nanmedian(light.numbers[light.numbers > 0]))
-    scaled = np.where(light.numbers > 0, measure.numbers * reference / light.numbers, measure.numbers)
+    scaled = at_one_sun(measure.numbers, np.where(light.numbers > 0, light.numbers / reference, 1.0))
     if light.known and (factor := headers.mw_cm2_per(name)) and not table.hints.keep_implausible:
         scaled *= factor  # a power per area at one sun is the efficiency in percent
         _require_possible(table, measure.column, scaled[light.numbers > 0])
