@@ -42,6 +42,10 @@ class Span:
         ends = self.value, self.value - self.below, self.value + self.above
         return Estimate(*(end if abs(end) < inf else None for end in ends))
 
+    def within(self, farthest: float) -> "Span":
+        """With no limit in the place of one that lies further away."""
+        return Span(self.value, *(side if side <= farthest else inf for side in (self.below, self.above)))
+
     def exponential(self) -> Estimate:
         """Of a logarithm. An absurdly distant number is none."""
         ends = self.value, self.value - self.below, self.value + self.above
@@ -73,10 +77,13 @@ class MedianLife:
         return replace(self, log_h=replace(self.log_h, value=float(self.of_trials.mean())), variance=1.0)
 
     def estimate(self) -> Estimate:
-        """In hours. One trial cannot show how others would scatter, and gives no limits."""
+        """In hours. One trial cannot show how others would scatter, and gives no limits.
+
+        Two trials can give limits that are a hundredfold away. Those say nothing, and are left out too.
+        """
         if self.at_least:
             return Estimate(None, self.counted_h or None, None)
-        found = weighted_sum([1.0], [self]).exponential()
+        found = weighted_sum([1.0], [self]).within(log(FAR**2)).exponential()
         return Estimate(found.value, max(found.lower or 0.0, self.counted_h) or None, found.upper)
 
     def over(self, reference: "MedianLife") -> tuple[Estimate, float | None]:

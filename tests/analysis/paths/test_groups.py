@@ -173,3 +173,7 @@ def test_odd_cells_never_raise_or_warn(seed):
         for estimate in estimates + [each.estimate for each in found.forecasts.values() if each.estimate]:
             given = [x for x in (estimate.lower, estimate.value, estimate.upper) if x is not None]
             assert given == sorted(given) and all(0 < x < np.inf for x in given)
+
+
+def test_two_unlike_trials_give_no_absurd_limits():
+    assert vars(median(failed_at([30, 270]))) == approx({"value": 90, "lower": None, "upper": None})
