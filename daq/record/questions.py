@@ -90,7 +90,7 @@ def _about_steps(state: CampaignState) -> Iterator[Alert]:
         first = {key: step for key, step in steps.items() if state.evidence.round_at(step.time_h) == round_}
         at = f"{first_h:.6g}h"
         if shape == Doubt.SWAP:
-            yield _about_a_swap(state, first, at)
+            yield _about_a_swap(state, first, first_h)
         elif shape == Doubt.LIGHT:
             # If half of the cells have stepped, the holder has moved, with those whose step is too small to see.
             on_test = [cell.name for cell in state.verdicts.cells if _counts_after(cell, round_)]
@@ -123,11 +123,13 @@ def _about_own_light(state: CampaignState, steps: dict[str, Step], recalibrate: 
     )
 
 
-def _about_a_swap(state: CampaignState, steps: dict[str, Step], at: str) -> Alert:
+def _about_a_swap(state: CampaignState, steps: dict[str, Step], at_h: float) -> Alert:
     setup = state.setup
     pairs = dict.fromkeys(" and ".join(sorted(setup.names([key, step.partner]))) for key, step in steps.items())
     now_on = {key: step.partner for key, step in steps.items()} | {step.partner: key for key, step in steps.items()}
     channels = ",".join(setup.cells[partner].channel for partner in now_on.values())
+    # A move cannot come before the last one that was told, however the time is rounded.
+    at = f"{max([at_h, *(move.at_h * 1.00001 for key in now_on for move in setup.moves_of(key))]):.6g}h"
     mount = f"sunsoak mount {{db}} {_typed(state, now_on)} --channels {channels} --at {at} --why TEXT"
     return _question(
         Topic.SWAP,

@@ -289,3 +289,58 @@ def test_a_quarter_of_a_year_of_batches_that_come_and_go(tmp_path):
         assert device["lower_h"] < truth[name].t80_h <= (device["upper_h"] or np.inf)
         assert device["upper_h"] or 899 < device["lower_h"] < 949
     assert not campaign.alerts() and campaign.agrees()
+
+
+def test_a_finished_campaign_takes_a_new_batch_on_its_channels(tmp_path):
+    campaign = lab(tmp_path, [substrate("A", 101)], [900, 900], plan={"ideal_time": "48h"})
+    campaign.run()
+    lab(tmp_path, [substrate("A", 101), substrate("B", 101)], [900, 30, 900, 900], plan={"ideal_time": "48h"})
+    assert answer("amend", campaign.path, *WHY)["state"] == "running"
+    cells = by_name(campaign.run())
+    assert_hold([cells["B-1"]], [30])
+    assert [cells[name]["lower_h"] for name in ("A-1", "A-2", "B-2")] == approx([48] * 3, abs=0.1) and campaign.agrees()
+
+
+def test_substrates_can_be_named_under_way_without_making_new_cells(tmp_path):
+    campaign = lab(tmp_path, ["101:104"], [900] * 4)
+    campaign.run(2)
+    answer("withdraw", campaign.db, "104")
+    campaign.run(1)
+    lab(tmp_path, [substrate("A", 101), substrate("B", 103)], [900] * 4)
+    answer("amend", campaign.path, *WHY)
+    assert states(campaign.run(1)) == {"A-1": "active", "A-2": "active", "B-1": "active", "B-2": "withdrawn"}
+
+
+def test_a_restore_keeps_the_moves_that_came_after_its_backup(tmp_path):
+    campaign = lab(tmp_path, ["101:102"], [900] * 2, backup={"path": "copy.db"})
+    campaign.run(3)
+    answer("unmount", campaign.db, "101", *WHY)
+    answer("mount", campaign.db, "102", "--channels", "101", *WHY)
+    campaign.db.unlink()
+    answer("restore", campaign.path, "--yes")
+    cells = campaign.run(1)["devices"]
+    assert [(cell["mounted"], cell["channel"]) for cell in cells] == [(False, "101"), (True, "101")]
+
+
+def test_a_tracked_cell_is_held_again_on_its_new_channel(tmp_path):
+    campaign = lab(tmp_path, ["101:102"], [900] * 2, load={"mode": "mppt", "cells": ["101"], "every": "1h"})
+    campaign.run(2)
+    answer("unmount", campaign.db, "101", *WHY)
+    campaign.run(1)
+    answer("mount", campaign.db, "101", "--channels", "107", *WHY)
+    assert not simulate_campaign(CampaignFile.read(campaign.path), 2).violations
+    points = campaign.table("tracking")
+    assert not [point for point in points if 12.5 < point["time_h"] < 24]
+    assert points[-1]["current_a"] < -2e-3 and points[-1]["time_h"] - points[-1]["age_h"] == approx(12, abs=0.5)
+
+
+def test_the_advice_on_cells_that_came_back_in_each_others_place_works(tmp_path):
+    faults = [{"kind": "swap", "channel": "101", "with": "102", "at": "40h"}]
+    campaign = lab(tmp_path, ["101:102"], None, faults, simulation=series(tmp_path, (18, 900), (13, 900)))
+    campaign.run(4)
+    answer("unmount", campaign.db, "*", *WHY)
+    campaign.run(3)
+    answer("mount", campaign.db, "*", *WHY)
+    campaign.run(2)
+    campaign.follow("swap")
+    assert not campaign.run(1)["alerts"]
