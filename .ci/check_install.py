@@ -29,6 +29,8 @@ with TemporaryDirectory() as name:
     assert "ISOS checklist" in (folder / "report.html").read_text(encoding="utf-8")
     (folder / "study.toml").write_text(STUDY)
     assert sunsoak("study", "study.toml", "--workers", "2")["plans"][0]["usable"] == 200
+    notebook = "import sunsoak; print(len(sunsoak.analyse(sunsoak.read('demo.db')).to_pandas()))"
+    assert subprocess.check_output([tools / "python", "-P", "-c", notebook], cwd=folder, text=True).strip() == "60"
     command = [tools / "sunsoak", "monitor", "demo.db", "--port", "0"]
     with subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE, text=True) as monitor:
         try:

@@ -8,7 +8,8 @@ from importlib import import_module
 import pytest
 
 PACKAGES = ("analysis", "daq", "db", "drivers", "sim_instruments")
-PUBLIC = [(package, name) for package in PACKAGES for name in import_module(package).__all__]
+FRONT = [("sunsoak", name) for name in ("read", "analyse")]
+PUBLIC = [(package, name) for package in PACKAGES for name in import_module(package).__all__] + FRONT
 each_public_name = pytest.mark.parametrize(("package", "name"), PUBLIC)
 
 

@@ -66,3 +66,8 @@ def test_the_table_of_commands_agrees_with_their_help():
     for name, *words in usages:
         options = {option for parameter in commands[name].params for option in parameter.opts}
         assert {word.strip("[]") for word in words if word.lstrip("[").startswith("-")} <= options, name
+
+
+def test_the_help_lists_every_command_under_a_purpose():
+    listed = re.findall(r"^  ([a-z]\w+) {2,}", sunsoak("--help").out, re.MULTILINE)
+    assert sorted(listed) == sorted(get_command(app).commands)

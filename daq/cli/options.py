@@ -4,15 +4,37 @@ from dataclasses import fields
 from enum import StrEnum
 from math import inf
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
+from typer.core import TyperGroup
 
 if TYPE_CHECKING:
     from daq.tables.hints import Hints
 
+# As `sunsoak --help` lists them.
+COMMANDS_BY_PURPOSE = {
+    "Try it, and plan a test": ("demo", "init", "size", "study"),
+    "Run a campaign": ("check", "run", "measure", "stop", "sim"),
+    "Step in": ("pause", "resume", "note", "unmount", "mount", "withdraw", "abort"),
+    "Mend a mistake": ("amend", "recalibrate", "void", "reinstate", "restore"),
+    "See the results": ("status", "monitor", "report", "figures", "replay"),
+    "Move data": ("import", "export", "sync"),
+    "Analyse files and campaigns": ("iv", "t80", "fit", "alt"),
+}
+
+
+class ByPurpose(TyperGroup):
+    def format_commands(self, context: Any, formatter: Any) -> None:
+        for purpose, names in COMMANDS_BY_PURPOSE.items():
+            shown = [name for name in names if name in self.commands]
+            with formatter.section(purpose):
+                formatter.write_dl([(f"{name:11}", self.commands[name].get_short_help_str(90)) for name in shown])
+
+
 app = typer.Typer(
+    cls=ByPurpose,
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,
