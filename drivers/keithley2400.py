@@ -124,13 +124,8 @@ class Keithley2410(Keithley2400):
 
     Parameters
     ----------
-    link : Link
-    settings : SweepSettings
-    terminals : {"front", "rear"}
-
-    References
-    ----------
-    Keithley, Series 2400 SourceMeter User's Manual, 2400S-900-01 Rev. K.
+    link, settings, terminals
+        As for `Keithley2400`.
 
     Examples
     --------
