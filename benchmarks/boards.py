@@ -61,10 +61,11 @@ def faults(rng, hours):
     return found + [at() | {"kind": "late_reply", "for": "1h"} for _ in range(round(hours / 250))]
 
 
-def held_and_true(folder, is_alone, seed, hours):
+def held_and_true(folder, is_alone, seed, hours, wanders):
     rng = random.Random(seed)
     lives = [f"{hours / 2 * rng.lognormvariate(-0.3, 0.35):.1f}h" for _ in range(CELLS)]  # twice that under load
     simulation = {"seed": seed, "t80": lives, "faults": faults(rng, hours)}
+    simulation |= {} if wanders else {"wander": 0.0}
     file = boards_file(folder, is_alone, simulation, plan={"scheme": "type1", "ideal_time": f"{hours}h"})
     ages_h, exposures_h, peaks_w = [], [], []
 
@@ -147,11 +148,13 @@ def poll(folder):
     at_most("a poll of 32 boards, over the bus's own time", ours_s / own_s, 1.1, f"({ours_s:.2f} s)")
 
 
-def proportion(folder, hours, every):
+def proportion(folder, hours, every, round_h):
     """The whole campaign against its first tenth. Six cells fail early, so both have a fit."""
     lives = [f"{hours / 200 * n}h" for n in range(1, 7)] + ["50000h"] * (CELLS - 6)
-    file = boards_file(folder, True, {"t80": lives}, load={"mode": "mppt", "every": every})
-    early, late, rounds = folder / "early.db", file.address.path, round(hours / 12)
+    file = boards_file(
+        folder, True, {"t80": lives}, load={"mode": "mppt", "every": every}, schedule={"every": f"{round_h}h"}
+    )
+    early, late, rounds = folder / "early.db", file.address.path, round(hours / round_h)
 
     def keep_the_tenth(state, decision):
         if decision.round == rounds // 10:
@@ -176,10 +179,14 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--hours", type=float, default=1000.0, help="proportion runs ten times as long")
     parser.add_argument("--every", default="10min", help="load.every, for proportion")
+    parser.add_argument("--round", type=float, default=12.0, help="the hours between rounds, for proportion")
+    parser.add_argument("--no-wander", action="store_true", help="cells whose efficiency does not wander")
     given = parser.parse_args()
     for part in given.parts:
         with TemporaryDirectory() as temporary:
             if part in ("beside", "alone"):
-                held_and_true(Path(temporary), part == "alone", given.seed, given.hours)
+                held_and_true(Path(temporary), part == "alone", given.seed, given.hours, not given.no_wander)
             else:
-                poll(Path(temporary)) if part == "poll" else proportion(Path(temporary), 10 * given.hours, given.every)
+                poll(Path(temporary)) if part == "poll" else proportion(
+                    Path(temporary), 10 * given.hours, given.every, given.round
+                )
