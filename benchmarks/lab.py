@@ -4,6 +4,7 @@ import random
 from collections import Counter
 from dataclasses import dataclass, field
 from math import exp, inf, log
+from unittest.mock import patch
 
 import numpy as np
 from scipy.optimize import brentq
@@ -137,7 +138,8 @@ def score_campaign(folder, seed, hours=HOURS, boards=None):
     settings = file.settings
     score = Score(has_photodiode=bool(settings.devices.reference_channel), wander=settings.simulation.wander)
     doubted_for, died = Counter(), {}
-    with virtual_rig(file) as (bench, clock):
+    # The live fits play no part in a verdict, and would take most of the time.
+    with virtual_rig(file) as (bench, clock), patch("daq.live.campaign.upkeep.Upkeep.refit"):
         world = bench.world
 
         def audit(state, decision):

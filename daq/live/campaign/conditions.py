@@ -1,13 +1,14 @@
 """Records light, heat and humidity at each poll, and keeps the age by them."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-from daq.live.campaign.age import AgeCounter, is_at_stress
+from analysis.campaign.readings import OFF_TEMPERATURE_K
 from daq.live.recording import RecordQueue
 from daq.live.rig_state.keeper import Surroundings
 from daq.record.state import CampaignState
 from daq.rig.clock import Clock
+from daq.settings.campaign import Settings
 from db.rows import Condition, Visit
 
 # Smaller changes than these do not show in a plot.
@@ -15,6 +16,47 @@ LIGHT_SHARE = 0.02
 TEMPERATURE_K = 0.2
 HUMIDITY_PERCENT = 2.0
 AIR_K = 0.5
+
+
+@dataclass
+class AgeCounter:
+    """Counts the cells' time at the stress. If it was on at only one of two polls, half of the time between counts.
+
+    `unknown_h` sums the stretches that counted half.
+    """
+
+    time_h: float = 0.0
+    age_h: float = 0.0
+    unknown_h: float = 0.0
+    at_stress: bool | None = None
+
+    def observe(self, time_h: float, at_stress: bool | None) -> float:
+        span_h = max(time_h - self.time_h, 0.0)
+        if at_stress and self.at_stress:
+            self.age_h += span_h
+        elif at_stress is not False or self.at_stress is not False:
+            self.age_h += span_h / 2
+            self.unknown_h += span_h
+        self.time_h += span_h
+        self.at_stress = at_stress
+        return self.age_h
+
+
+def is_at_stress(found: Surroundings, settings: Settings, wanted_c: float | None) -> bool | None:
+    """`wanted_c` is what the stress programme asks for now, or None where the temperature does not count."""
+    lit = True if settings.ages_in_dark else found.lit
+    warm = True if wanted_c is None or settings.schedule.age == "elapsed" else _is_warm(found, settings, wanted_c)
+    return False if False in (lit, warm) else lit and warm
+
+
+def _is_warm(found: Surroundings, settings: Settings, wanted_c: float) -> bool | None:
+    """The way to the measuring temperature and back is part of the programme."""
+    if found.is_regulating is False:
+        return False
+    if found.celsius is None:
+        return None
+    ends = wanted_c, settings.stress.measuring.celsius or wanted_c
+    return min(ends) - OFF_TEMPERATURE_K <= found.celsius <= max(ends) + OFF_TEMPERATURE_K
 
 
 class ConditionLog:

@@ -331,7 +331,9 @@ def test_a_tracked_cell_is_held_again_on_its_new_channel(tmp_path):
     assert not simulate_campaign(CampaignFile.read(campaign.path), 2).violations
     points = campaign.table("tracking")
     assert not [point for point in points if 12.5 < point["time_h"] < 24]
-    assert points[-1]["current_a"] < -2e-3 and points[-1]["time_h"] - points[-1]["age_h"] == approx(12, abs=0.5)
+    later = [point for point in points if point["time_h"] > 24]
+    assert np.median([point["time_h"] - point["age_h"] for point in later]) == approx(12, abs=0.1)
+    assert all(point["current_a"] < -2e-3 for point in later)
 
 
 def test_the_advice_on_cells_that_came_back_in_each_others_place_works(tmp_path):

@@ -12,7 +12,7 @@ import pytest
 from benchmarks.campaigns import HEATER, campaign, real_time, write_campaign
 from daq import open_campaign
 from daq.errors import RunError
-from daq.live.campaign.age import AgeCounter
+from daq.live.campaign.conditions import AgeCounter
 from daq.live.guards import instrument_locks
 from daq.live.session import run_campaign
 from daq.live.timetable import RealTimetable
