@@ -159,7 +159,8 @@ def iv_metrics(
         if _is_cut_flat(v, i):
             return IVMetrics("clipped", _open_circuit(v, i, limited, 1, float(i[0]))[0])
         v, i, limited = _completed(v, i, limited)
-    return _measure(v, i, limited, area_cm2, irradiance_mw_cm2, max(dark_a, floor_a), is_saved=clipped is None)
+    found = _measure(v, i, limited, area_cm2, irradiance_mw_cm2, max(dark_a, floor_a), is_saved=clipped is None)
+    return IVMetrics("clipped", found.voc_v) if clipped is None and _is_too_square(found, i) else found
 
 
 def is_coarse(voltage_v: Array, vmp_v: float, imp_over_isc: float) -> bool:
@@ -174,10 +175,9 @@ def hysteresis_index(forward_pce: float, reverse_pce: float) -> float | None:
 
 
 def _flat_top(i: Array, largest: float) -> Mask:
-    """Points at a limit in forward bias. A flat photocurrent is not taken for one: good cells have it too."""
+    """Points at a limit that forward bias shows. A flat photocurrent alone shows none: good cells have it too."""
     top = np.abs(i) > largest * (1 - 1e-4)
-    plateau = np.count_nonzero(top)
-    if plateau < 3 or i[top][0] * np.median(i) > 0:
+    if np.count_nonzero(i[top] * np.median(i) <= 0) < 3:
         top[:] = False
     return top
 
@@ -207,6 +207,14 @@ def _is_cut_flat(v: Array, i: Array) -> bool:
     is_rounded = falling.size > 1 and np.allclose(steps, steps.round(), atol=0.01) and not loss[:flat].any()
     at_last_flat = falling * np.exp((v[flat - 1] - v[flat : flat + MIN_POINTS]) / THERMAL_V)
     return bool(at_last_flat.max() > 5 * FLAT and not is_rounded)
+
+
+def _is_too_square(found: IVMetrics, i: Array) -> bool:
+    """Whether a flat curve, however noisy, has a higher fill factor than an ideal diode has by Green's formula."""
+    if not (found.ff and found.voc_v and found.isc_a) or i.max() > (1 + 30 * FLAT) * found.isc_a:
+        return False
+    voc = found.voc_v / THERMAL_V
+    return bool(found.ff > (voc - np.log(voc + 0.72)) / (voc + 1) + 10 * FLAT)
 
 
 def _completed(v: Array, i: Array, limited: Mask) -> tuple[Array, Array, Mask]:

@@ -24,6 +24,8 @@ def read_or_ask(
                 return outcome(read(again))
         except Question as question:
             return question
+        except (ArithmeticError, LookupError, ValueError):  # a far-fetched reading must not cost the user the question
+            return None
 
     def endings(way: Way, steps: int = MOST_STEPS) -> Iterator[Way]:
         """The way with its result, or with each answer to the question that it leads to."""

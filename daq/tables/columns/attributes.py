@@ -83,9 +83,9 @@ def _are_serial(names: set[str], has_pixels: bool) -> bool:
 
 
 def one_spelling(names: Iterable[str], notes: list[str]) -> dict[str, str]:
-    """For each name, the first of those that differ from it only in case."""
+    """For each name, the first of those that differ from it only in case or in spaces."""
     firsts: dict[str, str] = {}
-    spelt = {name: firsts.setdefault(name.casefold(), name) for name in dict.fromkeys(names)}
+    spelt = {name: firsts.setdefault(re.sub(r"(?<=\D) +", "", name.casefold()), name) for name in dict.fromkeys(names)}
     notes += [f"{name!r} is taken to be {first!r}." for name, first in spelt.items() if name != first]
     return spelt
 

@@ -34,10 +34,19 @@ def device_columns(table: Table) -> list[int]:
     found = [c for c in table.where(headers.names_device) if any(table.texts(c))]
     # A number that differs in every row counts rows, and names no device.
     found = [c for c in found if len(set(table.texts(c))) < len(table.rows) or not table.is_numeric(c)]
-    found = sorted({*found, *(c for c in table.where(_names_holder) if _holds_labels(table, c))})
+    held = sorted({*found, *(c for c in table.where(_names_holder) if _holds_labels(table, c))})
+    found = held if needs_holder(table, found, held) else found
     if found:
         table.notes.append(f"Devices are named by {table.listed(found)}.")
     return found
+
+
+def needs_holder(table: Table, naming: list[int], with_holder: list[int]) -> bool:
+    """A pixel or a channel is named with its substrate. A cell is only if its own name comes on several."""
+    if not naming or naming == with_holder or any(headers.has(table.header[c], "pixel channel") for c in naming):
+        return True
+    alone, together = (set(zip(*map(table.texts, columns), strict=True)) for columns in (naming, with_holder))
+    return len(alone) < len(together)
 
 
 def _names_holder(header: str) -> bool:

@@ -174,10 +174,9 @@ def require_hours(table: Table, column: int, times: Times, around: Lines) -> Non
         return
     own = [np.ptp(known), *([np.median(np.diff(known))] if known.size > MANY_STEPS else [])]
     told_h = around.durations_h()
-    for other in table.where(names_time):
-        if values.is_clock(table.first(other)):
-            ends = [cell for cell in table.texts(other) if values.is_clock(cell)]
-            told_h += Lines([[ends[0]], [ends[-1]]]).durations_h()
+    for first, last in zip(table.rows[0], table.rows[-1], strict=True):
+        if ":" in first:  # a clock beside it
+            told_h += Lines([[first], [last]]).durations_h()
     fitting = [
         way
         for way, unit in zip(UNIT_WAYS, UNIT_NAMES, strict=True)

@@ -94,7 +94,12 @@ def _spans_columns(cells: list[str], names: list[str]) -> bool:
     starts = [column for column, name in enumerate(names) if name == repeated[0]]
     labelled = [column for column, cell in enumerate(cells) if cell and column >= starts[0]]
     everywhere = [column for column, name in enumerate(names) if name and column >= starts[0]]
-    return labelled in (starts, everywhere) and not names_quantity(cells[starts[0]])
+    # A label that comes again is the name of a setting.
+    return (
+        labelled in (starts, everywhere)
+        and cells[starts[0]] != cells[starts[1]]
+        and not names_quantity(cells[starts[0]])
+    )
 
 
 def _spread(cells: list[str]) -> Iterator[str]:

@@ -65,12 +65,16 @@ def _follows_a_gap(rows: list[list[str]], column: int) -> bool:
 
 
 def add_block_names(table: Table, above: list[list[str]]) -> None:
-    """Tables side by side repeat their header, and the lines above it, as in "Device, A, Device, B"."""
+    """Tables side by side repeat their header, and the lines above it, as in "Device, A, Device, B" or "A, , B"."""
     starts = table.where(lambda name: name == next(filter(None, table.header), None))
     for row in above[:MOST_LINES] if len(starts) > 1 else ():
         cells = list(filter(None, row))
-        if cells[::2] == cells[:1] * len(starts) and len(cells) == 2 * len(starts) and headers.names_device(cells[0]):
-            for start, stop, label in zip(starts, [*starts[1:], len(table.header)], cells[1::2], strict=True):
+        if cells and headers.names_device(cells[0]) and cells[::2] == cells[:1] * len(starts):
+            cells = cells[1::2]
+        elif [c for c, cell in enumerate(row) if cell] != starts or len(set(cells)) < len(starts):
+            continue
+        if len(cells) == len(starts):
+            for start, stop, label in zip(starts, [*starts[1:], len(table.header)], cells, strict=True):
                 table.header[start:stop] = [name and f"{name} {label}" for name in table.header[start:stop]]
             return
 

@@ -33,24 +33,7 @@ MEANINGS = {
 }
 YES, NO = {"1", "true", "yes", "y", "t", "wahr"}, {"0", "false", "no", "n", "falsch"}
 TICKS = {"x", "✓", "✔", "√", "×", "*", "+", "yes", "y", "true", "ja"}
-BESIDE_SURVIVAL = {
-    "at",
-    "after",
-    "is",
-    "was",
-    "still",
-    "yet",
-    "test",
-    "cell",
-    "device",
-    "t",
-    "ts",
-    "h",
-    "hours",
-    "d",
-    "days",
-}
-BESIDE_SURVIVAL |= {"the", "end", "of", "%", "ok", "threshold"}
+BESIDE_SURVIVAL = "at after is was still yet test cell device t ts h hours d days the end of % ok threshold"
 SAYS_FAILED, SAYS_CENSORED = (
     "failed failure fail event observed dead died",
     "censored censor cens censoring suspended survived alive",
@@ -67,7 +50,8 @@ def read_censoring(table: Table, taken: Set[int | None]) -> Array | None:
     hints = table.hints
     if hints.event == "none":
         return None
-    free = [c for c in range(len(table.header)) if c not in taken]
+    # "Days survived" is no flag.
+    free = [c for c in range(len(table.header)) if c not in taken and not _holds_times(table, c)]
     named = [
         c
         for c in free
@@ -82,6 +66,10 @@ def read_censoring(table: Table, taken: Set[int | None]) -> Array | None:
         table.one(columns, "the failure flag, and they disagree", "--event")
     table.notes.append(f"Failures are told by {table.header[columns[0]]!r}.")
     return readings[0]
+
+
+def _holds_times(table: Table, column: int) -> bool:
+    return names_time(table.header[column]) and table.is_numeric(column) and len(set(table.texts(column))) > 3
 
 
 def _cells(table: Table, column: int) -> list[str]:
@@ -152,7 +140,7 @@ def _says_survivor(remark: str) -> bool:
     """As "still running at 1000 h" does, and neither "stopped running" nor "running hot"."""
     for clause in re.split(r"[,;(]|\. ", remark) if SURVIVES.search(remark) else ():
         rest, found = SURVIVES.subn(" ", clause)
-        if found and all(word in BESIDE_SURVIVAL or word.isdecimal() for word in headers.words(rest)):
+        if found and all(word in BESIDE_SURVIVAL.split() or word.isdecimal() for word in headers.words(rest)):
             return True
     return False
 

@@ -14,7 +14,7 @@ from analysis.errors import InputError
 from analysis.lifetime.sample import Lifetimes
 from analysis.notebook import format_number
 from daq.tables.columns.attributes import Attributes, completed
-from daq.tables.columns.devices import filled_down
+from daq.tables.columns.devices import filled_down, needs_holder
 from daq.tables.columns.stress import read_covariates
 from daq.tables.columns.times import read_durations
 from daq.tables.hints import NO_HINTS, Hints
@@ -85,7 +85,11 @@ def _outcome(read: LifetimeFile) -> Outcome:
     ends = np.where(data.failed, (data.lower + data.upper) / 2, data.lower)
     on_test = float(data.weight @ (ends - (0.0 if data.entry is None else data.entry)))
     rate = f", one for every {format_number(on_test / data.failures)} {data.unit} on test" if data.failures else ""
-    return Outcome(f"{data.failures:,g} of {data.n:,g} failed{rate}")
+    # Under the right reading, few failures come after a survivor has left.
+    failures_h, survivors_h = np.sort(ends[data.failed]), ends[~data.failed]
+    later = (failures_h.size - failures_h.searchsorted(survivors_h, "right")).sum()
+    oddness = later / max(failures_h.size * survivors_h.size, 1)
+    return Outcome(f"{data.failures:,g} of {data.n:,g} failed{rate}", oddness)
 
 
 def _in_file(file: OpenFile, with_stress: bool) -> LifetimeFile:
@@ -117,9 +121,10 @@ def _lifetimes(table: Table, with_stress: bool, around: Lines) -> LifetimeFile:
     entry = entry_column(table)
     if entry is None and is_span(table, ends, times, kinds):
         entry, ends, times = ends[0], ends[1:], times[1:]
-    ask_about_unused(
-        table, table.numeric_columns([entry, *taken]), ends, times[0], unit, kinds, found | {"entry": entry}
-    )
+    survived = np.zeros(len(table.rows), bool) if kinds is None else kinds == SURVIVED
+    roles = found | {"entry": entry}
+    settled = {role for role, column in roles.items() if column is not None or getattr(table.hints, role, None)}
+    ask_about_unused(table, table.numeric_columns([entry, *taken]), ends, times[0], unit, survived, settled)
     more: dict[str, Any] = {"unit": unit, "covariates": covariates.numbers}
     if entry is not None:
         table.require(~table.errors(entry), entry, "the age at entry is not a number")
@@ -128,7 +133,7 @@ def _lifetimes(table: Table, with_stress: bool, around: Lines) -> LifetimeFile:
     if group is not None:
         more["group"] = [own["group"] for own in attributes]
     counts = {role: table.numbers(column) for role, column in found.items() if column is not None}
-    roles = found | {"group": group, "age at entry": entry}
+    roles["group"] = group
     table.notes += [f"The {role} is {table.header[c]!r}." for role, c in roles.items() if c is not None]
     try:
         data = _sample(table, ends, times, kinds, counts, more)
@@ -144,7 +149,9 @@ def _lifetimes(table: Table, with_stress: bool, around: Lines) -> LifetimeFile:
 def _described(table: Table, described: Attributes) -> tuple[list[str], list[dict[str, str]]]:
     """Each row's name and attributes."""
     substrate = described.columns.get("substrate")
-    naming = [c for c, name in enumerate(table.header) if headers.names_device(name) or c == substrate]
+    naming = table.where(headers.names_device)
+    held = naming if substrate is None else sorted({*naming, substrate})
+    naming = held if needs_holder(table, naming, held) else naming
     names = [" ".join(cells[c] for c in naming).strip() for cells in table.rows]
     attributes = [described.of([row]) for row in range(len(table.rows))]
     if described.group is not None:

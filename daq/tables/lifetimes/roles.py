@@ -97,7 +97,15 @@ def is_span(table: Table, ends: list[int], times: list[Array], kinds: Array | No
     """Whether a start and a stop tell when a cell was watched. Survivors then have a stop too, after their start."""
     if len(ends) < 2 or kinds is None or table.hints.lower or not headers.has(table.header[ends[0]], "start"):
         return False
-    return bool(((times[0] < times[1]) & (times[1] < np.inf))[kinds == SURVIVED].any())
+    has_span = (times[0] < times[1]) & (times[1] < np.inf)
+    if has_span.all() and not (kinds == SURVIVED).any():
+        start, stop = map(table.reference, ends)
+        raise Question(
+            f"{table.listed(ends)} may tell when each cell was watched, or between which ages it failed",
+            Way(f"--entry {start} --time {stop}", "if it entered at the first age, and failed at the second"),
+            Way(f"--lower {start} --upper {stop}", "if it failed between them"),
+        )
+    return bool(has_span[kinds == SURVIVED].any())
 
 
 def entry_column(table: Table) -> int | None:
@@ -109,40 +117,39 @@ def entry_column(table: Table) -> int | None:
 
 
 def ask_about_unused(
-    table: Table,
-    unused: list[int],
-    ends: list[int],
-    times: Array,
-    unit: str,
-    kinds: Array | None,
-    found: dict[str, int | None],
+    table: Table, unused: list[int], ends: list[int], times: Array, unit: str, survived: Mask, roles: set[str]
 ) -> None:
-    """`times` are the lifetimes, or the intervals' lower ends. `found` are the columns of the other roles."""
-    hints, survived = table.hints, np.zeros(times.size, bool) if kinds is None else kinds == SURVIVED
+    """`times` are the lifetimes, or the intervals' lower ends. `roles` are those that have a column, or were given."""
     for column in (c for c in unused if _could_be_time(table.title(c))):
         name, given, numbers = table.header[column], table.reference(column), table.plain_numbers(column)
-        if not np.nanmax(numbers) > MOST_FLAG:
+        if not np.nanmax(numbers) > MOST_FLAG or _counts_rows(numbers):
             continue
-        if len(ends) == 1 and not hints.time and _rivals(table, ends[0], times, numbers, survived):
+        if len(ends) == 1 and not table.hints.time and _rivals(table, ends[0], times, numbers, survived):
             table.one([column, ends[0]], "the lifetime", "--time")
-        ages = numbers * to_unit(table, column, unit)
-        is_below = not (((ages < 0) | (ages > times)).any() or names_life(name) or _counts_rows(numbers))
-        if found["entry"] is None and not hints.entry and is_below:
-            # A setting that has nothing to do with the lifetimes would not keep below them where their ranges overlap.
-            is_age = (
-                names_time(name) or hours_per(name) or headers.has(name, LOWER) or np.nanmax(ages) > np.nanmin(times)
+        is_life_table = len(ends) > 1 and table.texts(ends[0])[1:] == table.texts(ends[1])[:-1]
+        if roles <= {"entry"} and _are_counts(name, numbers, survived, is_life_table):
+            raise Question(
+                f"{name!r} may be the number of cells that each row stands for",
+                Way(f"--count {given}", f"if {name!r} counts the cells"),
+                Way("--count none", "if each row is one cell"),
             )
-            if is_age and np.nansum(ages) > MATTERS * np.nansum(times):
-                raise Question(
-                    f"{name!r} is never above the lifetime, as the age at which a cell entered the test would be",
-                    Way(f"--entry {given}", "if cells that failed before that age are missing from the table"),
-                    Way("--entry none", "if every cell was watched from age zero"),
-                )
-        if not any(c is not None for c in found.values()) and not hints.count and _are_counts(name, numbers, survived):
-            ways = Way(f"--count {given}", "if it is"), Way("--count none", "if each row is one cell")
-            raise Question(f"{name!r} may be the number of cells that each row stands for", *ways)
-        if names_time(name) or hours_per(name):
+        is_time = bool(names_time(name) or hours_per(name) or headers.has(name, LOWER))
+        ages = numbers * to_unit(table, column, unit)
+        if "entry" not in roles and not names_life(name) and _are_entries(ages, times, is_time):
+            raise Question(
+                f"{name!r} is never above the lifetime, as the age at which a cell entered the test would be",
+                Way(f"--entry {given}", "if cells that failed before that age are missing from the table"),
+                Way("--entry none", "if every cell was watched from age zero"),
+            )
+        if is_time or "count" in roles:
             table.notes.append(f"{name!r} is not used.")
+
+
+def _are_entries(ages: Array, times: Array, is_time: bool) -> bool:
+    """A setting that has nothing to do with the lifetimes would not keep below them where their ranges overlap."""
+    if ((ages < 0) | (ages > times)).any() or np.nansum(ages) < MATTERS * np.nansum(times):
+        return False
+    return is_time or bool(np.nanmax(ages) > np.nanmin(times))
 
 
 def _could_be_time(title: str) -> bool:
@@ -154,7 +161,7 @@ def _could_be_time(title: str) -> bool:
 def _rivals(table: Table, chosen: int, times: Array, numbers: Array, survived: Mask) -> bool:
     """Whether the numbers look as much like lifetimes as those of a header that only has a word of time in it."""
     name = table.header[chosen]
-    if names_life(name) or not (numbers > 0).all() or np.log(numbers).std() < SCATTER or _counts_rows(numbers):
+    if names_life(name) or not (numbers > 0).all() or np.log(numbers).std() < SCATTER:
         return False
     plain = TIME_WORDS | {"t", "to", *SAYS_FAILED.split()}
     is_plain = all(word in plain or headers.time_unit(word) for word in headers.words(name))
@@ -165,10 +172,10 @@ def _rivals(table: Table, chosen: int, times: Array, numbers: Array, survived: M
     return bool(other > own + 0.5 and not hours_per(name)) if is_plain else bool(other > own)
 
 
-def _are_counts(name: str, numbers: Array, survived: Mask) -> bool:
-    """Whole numbers that are called a number of something, or that are largest in the one row of survivors."""
-    if not ((numbers >= 0) & (numbers == numbers.round())).all() or np.ptp(numbers) == 0 or _counts_rows(numbers):
+def _are_counts(name: str, numbers: Array, survived: Mask, is_life_table: bool) -> bool:
+    """Whole numbers that are called a number of something, or that stand beside times of which each comes once."""
+    if not ((numbers >= 0) & (numbers == numbers.round())).all() or np.ptp(numbers) == 0 or hours_per(name):
         return False
     is_summary = survived.sum() == 1 and np.median(numbers) < 10 and numbers[survived][0] > numbers[~survived].max()
-    is_called_so = headers.has(name, set(COUNT_WORDS.split()) - {"of", "weight"}) and not headers.has(name, "batch")
-    return bool(is_summary or (is_called_so and headers.words(name)[-1] != "number"))
+    is_called_so = headers.has(name, set(COUNT_WORDS.split()) - {"of", "weight"})
+    return bool(is_life_table or is_summary or (is_called_so and headers.words(name)[-1] != "number"))

@@ -145,9 +145,8 @@ def _ways(table: Table, columns: list[int]) -> list[Way]:
         return table.ways(powers, "the power", "--value")
     voltages = [c for c, own in numbers.items() if any(0.2 < np.nanmedian(own) / per_v < 2 for per_v in (1, 1e3))]
     # Devices side by side may all be near 1, but a current is of another size than its voltage.
-    pairs = [
-        (v, v + 1) for v in voltages if v + 1 in varying and not 0.5 < np.nanmedian(numbers[v] / numbers[v + 1]) < 2
-    ]
+    beside = [(v, c) for v in voltages for c in (v + 1, v - 1) if c in varying and (c not in voltages or c > v)]
+    pairs = [(v, c) for v, c in beside if not 0.5 < np.nanmedian(numbers[v] / numbers[c]) < 2]
     return [
         Way(
             f"--voltage {table.reference(voltage)} --current {table.reference(current)}",

@@ -170,8 +170,9 @@ class SeriesTable:
         rows_of = {" ".join(key).strip(): rows for key, rows in rows_by_label(names, size).items()}
         clock = table.texts(self.clock)
         for name, first in one_spelling(rows_of, []).items():
-            # Cells called "A" and "a" are read side by side. One cell that was typed in two ways never is.
-            if name != first and {clock[row] for row in rows_of[name]}.isdisjoint(clock[row] for row in rows_of[first]):
+            # Cells called "A" and "a" may be two. So may any that are read at the same time.
+            is_other = name == first or len(name) == 1
+            if not is_other and {clock[row] for row in rows_of[name]}.isdisjoint(clock[row] for row in rows_of[first]):
                 rows_of[first] = np.sort(np.r_[rows_of[first], rows_of.pop(name)])
                 table.notes.append(f"{name!r} is taken to be {first!r}.")
         return rows_of

@@ -111,7 +111,7 @@ def reasons(curve: Curve) -> Iterator[str]:
     if metrics.status in WHY_MISSING:
         yield f"{curve.name!r} {WHY_MISSING[metrics.status]}."
     elif metrics.status == "ok" and metrics.isc_a is None:
-        yield f"{curve.name!r} starts too far from 0 V, so Jsc and FF are unknown."
+        yield f"{curve.name!r} starts too far from 0 V, or is at the current limit there, so Jsc and FF are unknown."
     share = (metrics.imp_a or 0.0) / (metrics.isc_a or inf)
     if metrics.vmp_v and is_coarse(np.sort(np.abs(curve.voltage_v)), metrics.vmp_v, share):
         yield f"{curve.name!r} has too few points at the knee. Its maximum power is that of a diode through them."

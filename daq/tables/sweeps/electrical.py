@@ -44,6 +44,9 @@ def column_pairs(table: Table) -> list[tuple[int, int]]:
     pairs = densities if 2 * len(densities) == len(pairs) else pairs
     used_voltages, used_currents = sorted({v for v, _ in pairs}), [c for _, c in pairs]
     table.notes.append(f"Voltage is {table.listed(used_voltages)}; current is {table.listed(used_currents)}.")
+    others = [c for c in table.numeric_columns() if table.header[c][:1].lower() in "uv" and c not in voltages]
+    if swept := [c for c in others if not table.hints.voltage and is_swept(table.readable_numbers(c))]:
+        table.notes.append(f"{table.listed(swept)} may be the voltage of another curve, which --voltage would read.")
     return pairs
 
 

@@ -19,22 +19,8 @@ PERHAPS_LIGHT = "illumination light lamp sun suns pin incident g e"
 # A light sensor is named by one of the first words, or one of the second with a signal. The third may be added.
 SENSOR_WORDS = {"diode", "pd", "ipd", "photodetector", "photosensor", "photo", "light", "sun", "suns", "illumination"}
 WATCHING = {"ref", "reference", "refcell", "iref", "monitor", "mon", "si", "referenz", "referenzzelle"}
-ABOUT_A_SENSOR = {
-    "cell",
-    "solar",
-    "sensor",
-    "detector",
-    "signal",
-    "level",
-    "current",
-    "voltage",
-    "isc",
-    "i",
-    "v",
-    "ma",
-    "a",
-    "mv",
-}
+ABOUT_A_SENSOR = {"cell", "solar", "sensor", "detector", "signal", "level"}
+ABOUT_A_SENSOR |= {"current", "voltage", "isc", "i", "v", "ma", "a", "mv"}
 GROUP_WORDS = "group recipe batch treatment condition"
 FORWARD = {"for", "forward", "fwd", "fw"}
 REVERSE = {"rev", "reverse", "backward", "bwd", "rv", "bw"}

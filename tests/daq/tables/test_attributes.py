@@ -97,3 +97,9 @@ def test_a_file_for_each_cell_in_folders(tmp_path, names, groups, substrates):
     files = {f"{name}.csv": text_of("time_h,pce", HOURS, FALLING + n) for n, name in enumerate(names)}
     devices = answer("t80", saved(tmp_path, files))["devices"]
     assert ([each["group"] for each in devices], [each["substrate"] for each in devices]) == (groups, substrates)
+
+
+def test_a_cell_with_a_name_of_its_own_keeps_it(tmp_path):
+    rows = [f"{cell},{cell[:2]},{h},{20 - h / 10}" for cell in ("S1-1", "S2-1") for h in (0, 10, 20)]
+    devices = read_series(saved(tmp_path, "\n".join(["cell,substrate,time_h,pce", *rows]))).devices
+    assert [(device.name, device.attributes["substrate"]) for device in devices] == [("S1-1", "S1"), ("S2-1", "S2")]

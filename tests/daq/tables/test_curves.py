@@ -9,7 +9,7 @@ from pytest import approx
 
 from analysis import iv_metrics
 from tests.commands import answer, refusal
-from tests.daq.tables.saving import CASES, ways_in
+from tests.daq.tables.saving import CASES, VOLTS, amperes, percent, saved, text_of, ways_in
 
 
 @pytest.mark.parametrize(
@@ -88,3 +88,22 @@ def test_a_passive_load_gives_both_ends():
         volts = np.arange(random.uniform(0.04, 0.08), 1.2, 0.02) * true["v_oc"]
         found = iv_metrics(volts, i_from_v(volts, *cell).clip(0))
         assert (found.voc_v, found.isc_a) == approx((true["v_oc"], true["i_sc"]), rel=0.003)
+
+
+def test_a_limit_that_only_cuts_isc_leaves_the_power():
+    volts, current = np.r_[VOLTS, 1.2, 1.25], np.r_[amperes(), -1, -1]
+    found = iv_metrics(volts, current.clip(-0.00398, 0.00398), 0.2)
+    assert (found.status, found.isc_a, found.pce_percent) == ("ok", None, approx(percent(), rel=1e-3))
+
+
+def test_a_noisy_limit_is_seen_by_its_fill_factor():
+    volts = np.arange(-0.1, 1.2, 0.02)
+    current = (0.021 * -np.expm1((volts - 1.1) / 0.045)).clip(-0.012, 0.012)
+    assert iv_metrics(volts, current * np.random.default_rng(1).normal(1, 0.002, volts.size)).status == "clipped"
+
+
+@pytest.mark.parametrize("names", ["Name,a,Name,b", "a,,b,"])
+def test_settings_right_above_blocks_are_no_labels(tmp_path, names):
+    header = f"{names}\nArea (cm2),0.2,Area (cm2),0.4\nV (V),I (A),V (V),I (A)"
+    curves = answer("iv", saved(tmp_path, text_of(header, VOLTS, amperes(), VOLTS, 2 * amperes())))["curves"]
+    assert [curve["pce_percent"] for curve in curves] == approx([percent()] * 2, rel=1e-3)

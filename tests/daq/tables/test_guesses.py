@@ -191,3 +191,24 @@ def test_other_columns_beside_a_clear_lifetime_raise_no_question(tmp_path, seed)
     }
     data = read_lifetimes(saved(tmp_path, text_of(",".join(columns), *columns.values())), Hints()).data
     assert data.lower == approx(life.clip(max=1000), rel=1e-6) and data.entry is None
+
+
+@pytest.mark.parametrize(
+    ("text", "way"),
+    [
+        ("t0,t1,event\n10,90,1\n300,500,1\n120,200,1\n40,800,0\n", "--time t1 --entry t0"),
+        ("start,stop,event\n10,90,1\n300,500,1\n120,200,1\n", "--entry start --time stop"),
+        ("Storage time (d),Days survived,dead\n9,90,1\n3,500,1\n20,200,1\n4,800,0\n", "--time Days survived"),
+        ("From,To,Failures\n0,100,3\n100,250,5\n250,500,9\n500,-,8\n", "--lower From --upper To --count Failures"),
+    ],
+)
+def test_the_likeliest_roles_come_first(tmp_path, text, way):
+    assert " ".join(ways_in(refusal("fit", saved(tmp_path, text)))[0]) == way
+
+
+def test_a_clock_beside_a_bare_time_hints_at_its_unit(tmp_path):
+    clock = [str(timedelta(hours=10, seconds=seconds)) for seconds in HOURS]
+    assert ways_in(refusal("t80", saved(tmp_path, text_of("Time,Uhr,PCE", HOURS, clock, FALLING))))[0] == [
+        "--unit",
+        "s",
+    ]
