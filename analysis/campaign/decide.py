@@ -182,7 +182,7 @@ def _is_deserted(verdicts: Verdicts, moment: Moment) -> bool:
 def _is_waiting(verdicts: Verdicts, plan: Plan, rules: Rules, moment: Moment) -> bool:
     if not verdicts.active:
         past_its_time = moment.plan_h >= plan.stop_time
-        lost = verdicts.in_state(CellState.LOST)
+        lost = [cell for cell in verdicts.in_state(CellState.LOST) if cell.mounted]
         return not past_its_time and any(cell.misses < rules.lost_after + ROUNDS_FOR_THE_LOST for cell in lost)
     if verdicts.blind or moment.cut_short:
         return True  # failures since the last reading would be missed

@@ -120,6 +120,11 @@ def _predicted_end(state: CampaignState, cells: Cells) -> Estimate | None:
     if not seen.age_h.size or not state.verdicts.active:
         return None
     time_h, age_h = float(seen.time_h[-1]), float(seen.age_h[-1])
+    youngest_h = min(state.own_age(cell.name, age_h) for cell in state.verdicts.active)
+    if state.rules.substrates or (state.setup.moves and youngest_h < age_h):
+        # The forecast below is for single cells of one age. Here only the plan's own limit is known.
+        latest_h = time_h + state.plan.stop_time - youngest_h
+        return Estimate(latest_h, time_h, latest_h) if latest_h < NEVER_H else None
     slot = schedule.slot_at(time_h)
     ahead = [age_h + schedule.time_of(slot + n) - time_h for n in range(1, PLANNED_ROUNDS)]
     ages = np.concatenate([np.unique(seen.age_h), ahead])

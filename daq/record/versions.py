@@ -1,6 +1,6 @@
 """A campaign's settings through its amendments, which cell is which across them, and where each has been."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -123,10 +123,16 @@ class Setup:
         device = self.settings.devices.find(name)
         return self._keys_by_name[device.label] if device else None
 
-    def keys_of(self, given: Sequence[str]) -> list[str]:
-        """Of the cells that these names, substrates, channels or patterns stand for."""
-        devices = [device for each in given for device in self.settings.devices.matching(each)]
-        return list(dict.fromkeys(self._keys_by_name[device.label] for device in devices))
+    def keys_of(self, given: Sequence[str], among: Container[str] = ()) -> list[str]:
+        """Of the cells that these names, substrates, channels or patterns stand for.
+
+        A substrate or a pattern stands only for those of its cells that are `among` these, if any is.
+        """
+        found: list[str] = []
+        for each in given:
+            keys = [self._keys_by_name[device.label] for device in self.settings.devices.matching(each)]
+            found += [key for key in keys if key in among] or keys
+        return list(dict.fromkeys(found))
 
     @cached_property
     def substrates(self) -> dict[str, tuple[str, ...]]:

@@ -96,7 +96,7 @@ def _inherited(old_plan: Json, given: Json, old: Settings, path: Path) -> Json:
         scheme = scheme_name(str(given.get("scheme", old.first_plan.scheme)))
     except InputError as error:
         raise InputError(f"{path}: plan: {error}") from None
-    kept = {key: value for key, value in old_plan.items() if key in (*SCHEMES[scheme], "seed", "scheme")}
+    kept = {key: value for key, value in old_plan.items() if key in (*SCHEMES[scheme], "seed", "scheme", "unit")}
     if isinstance(kept.get("removals"), list) and given.get("failures", kept["failures"]) != kept["failures"]:
         kept["removals"] = "even"
     if "removal_probability" in old_plan and "removals" in SCHEMES[scheme] and "removals" not in given:

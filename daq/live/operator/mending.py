@@ -92,7 +92,8 @@ def void(
 
 def reinstate(record: Record, cells: Sequence[str], why: str) -> Statement:
     require_reason(why)
-    keys, left = cell_keys(record, cells), record.state().acts.left
+    left = record.state().acts.left
+    keys = cell_keys(record, cells, among={key for key in left if left[key].why == Why.BY_OPERATOR})
     for key in keys:
         if key not in left or left[key].why != Why.BY_OPERATOR:
             because = f"it was {left[key].why}, and that stands" if key in left else "it has not been withdrawn"

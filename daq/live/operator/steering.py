@@ -1,7 +1,7 @@
 """Pause, resume, withdraw, note, abort and stop."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 
 from analysis.campaign.verdicts import CellState
@@ -65,7 +65,8 @@ def resume(record: Record, reason: str, away_h: float | None = None) -> str:
 
 def withdraw(record: Record, cells: Sequence[str], reason: str) -> str:
     _require_under_way(record)
-    keys = cell_keys(record, cells)
+    on_test = record.state().verdicts.in_state(CellState.ACTIVE, CellState.LOST)
+    keys = cell_keys(record, cells, among={cell.name for cell in on_test})
     for cell in record.state().verdicts.cells:
         if cell.name in keys and cell.state not in (CellState.ACTIVE, CellState.LOST):
             raise InputError(f"cell {record.setup.name(cell.name)} is not on test: it is {cell.state}")
@@ -124,10 +125,10 @@ def stop_by_note(address: Address) -> str | None:
     return "The controller has stopped; its log says whether the rig is safe. The database needs sunsoak restore."
 
 
-def cell_keys(record: Record, given: Sequence[str]) -> list[str]:
+def cell_keys(record: Record, given: Sequence[str], among: Container[str] = ()) -> list[str]:
     """Of the cells that these names, substrates, channels or patterns stand for."""
     try:
-        return record.setup.keys_of(given)
+        return record.setup.keys_of(given, among)
     except InputError as error:
         raise InputError(f"{record.store.database.address}: {error}") from None
 

@@ -124,6 +124,7 @@ def test_a_late_batch_gets_its_whole_time(tmp_path):
     campaign.run(4)
     lab(tmp_path, [*first, substrate("B", 103, batch=2)], [900, 900, 90, 900], plan={"ideal_time": "96h"})
     answer("amend", campaign.path, *WHY)
+    assert campaign.run(2)["predicted_end_h"]["upper"] == approx(132, abs=0.1)
     cells = by_name(campaign.run())
     assert_hold([cells["B-1"]], [90])
     assert [cells[name]["lower_h"] for name in ("A-1", "B-2")] == approx([96, 96], abs=0.1)
@@ -346,3 +347,17 @@ def test_the_advice_on_cells_that_came_back_in_each_others_place_works(tmp_path)
     campaign.run(2)
     campaign.follow("swap")
     assert not campaign.run(1)["alerts"]
+
+
+def test_a_substrates_name_stands_for_those_of_its_cells_that_a_command_can_concern(tmp_path):
+    campaign = lab(tmp_path, [substrate("A", 101), "103"], [18, 900, 900])
+    campaign.run(3)
+    assert answer("withdraw", campaign.db, "A")["message"].count("A-") == 1
+    assert [each["cell"] for each in answer("reinstate", campaign.db, "A", *WHY)["revisions"]] == ["A-2"]
+
+
+def test_a_test_does_not_wait_for_a_lost_cell_that_was_unmounted(tmp_path):
+    campaign = lab(tmp_path, ["101:102"], [900, 66], [{"kind": "open_contact", "channel": "101", "at": "5h"}])
+    assert states(campaign.run(5))["101"] == "lost"
+    answer("unmount", campaign.db, "101", *WHY)
+    assert campaign.run(3)["state"] == "finished"
