@@ -18,6 +18,7 @@ COMMAND_TOPIC = "command"
 class Topic(StrEnum):
     """What an alert is about. An instrument that does not answer has the topic "link JOB"."""
 
+    CONTROLLER = "controller"
     LAMP = "lamp"
     LAMP_SETTING = "lamp setting"
     LAMP_FADING = "lamp fading"

@@ -12,7 +12,7 @@ from analysis.campaign.readings import DARK, OFF_TEMPERATURE_K
 from analysis.campaign.verdicts import CellState
 from daq.record.alerts import AMEND, RESUME, RUN, Alert, Topic, places_of
 from daq.record.heartbeat import is_silent, liveness
-from daq.record.questions import questions
+from daq.record.questions import CLEARED, questions
 from daq.record.record import Record
 from daq.record.state import CampaignState, Phase
 from daq.settings.durations import format_duration
@@ -62,6 +62,9 @@ def rig_health(
     """What a controller that is at work can know. `poll` is the latest, and `places` come from `places_of`."""
     problems = {topic: Problem(event.text, event.remedy, topic) for topic, event in alerts.items()}
     asked = questions(state).values()
+    # A question ends with its cause, even if no controller has been there to close its alert.
+    for topic in CLEARED.keys() - {alert.topic for alert in asked}:
+        problems.pop(topic, None)
     for alert in (*asked, *_with_todays_figures(state, poll)):
         if alert.topic in problems:
             problems[alert.topic] = _problem(alert, places)
@@ -129,7 +132,7 @@ def _about_the_controller(record: Record) -> Alert | None:
     life, is_copy = liveness(beat), bool(record.store.campaign.copy_kind)
     if life == "stopped":
         text = f"The controller was stopped. {_what_the_cells_get(record)}"
-        return Alert("controller", f"{text} To go on, run {RUN}.", RUN)
+        return Alert(Topic.CONTROLLER, f"{text} To go on, run {RUN}.", RUN)
     assert beat is not None
     if life == "alive" and (is_copy or not is_silent(beat)):  # a copy sees only the beats that were synced
         return None
@@ -140,7 +143,7 @@ def _about_the_controller(record: Record) -> Alert | None:
         what = "does not answer"
         advice = f"If its database can be written, the program is frozen: end process {beat.pid}, and run {RUN}."
     text = f"The controller {what}. Its last sign of life was {since} ago."
-    return Alert("controller", f"{text} {_what_the_cells_get(record)} {advice}", RUN)
+    return Alert(Topic.CONTROLLER, f"{text} {_what_the_cells_get(record)} {advice}", RUN)
 
 
 def _what_the_cells_get(record: Record) -> str:

@@ -80,6 +80,11 @@ class Record:
         times = [each.utc_s for each in self._versions]
         return self.setups[max(times.index(amended_s) - 1, 0)] if amended_s in times else self.setup
 
+    def key_of(self, name: str) -> str | None:
+        """Of the cell that has this name, or else that last had it."""
+        named = ((key, cell.label) for setup in reversed(self.setups) for key, cell in setup.cells.items())
+        return next((key for key, label in named if label == name), None)
+
     def phase(self) -> Phase:
         outcome, actions = self.outcome(), self.store.all(Action)
         if self.settings.rules.imported:

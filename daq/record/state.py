@@ -88,6 +88,15 @@ class CampaignState:
         return frozenset(key for key, cell in self.setup.cells.items() if cell.place and key not in self.acts.left)
 
     @cached_property
+    def free_channels(self) -> list[str]:
+        """Those that this campaign has used, and on which it sweeps no cell any more."""
+        setup = self.setup
+        used = {cell.channel for cell in setup.cells.values()}
+        used |= {move.old_channel for together in setup.moves for move in together if move.old_channel}
+        free = used - {setup.cells[key].channel for key in self.on_rig}
+        return sorted(free, key=lambda channel: (len(channel), channel))
+
+    @cached_property
     def take_out(self) -> list[tuple[str, float]]:
         """What the plan is done with and is still mounted, with the time, the latest first.
 

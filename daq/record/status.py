@@ -16,12 +16,13 @@ from daq.record.acts import plan_as_json, stored_decision
 from daq.record.alerts import places_of
 from daq.record.health import Health, Problem, health, rig_health
 from daq.record.heartbeat import liveness
+from daq.record.questions import CLEARED, questions
 from daq.record.record import Record
 from daq.record.refit import ANALYSIS_VERSION, Outlook, outlook_now, stored_outlook, with_stored_fits
 from daq.record.state import CampaignState, Phase
 from daq.record.versions import Setup
 from db import schema
-from db.rows import Action, ActionKind, Condition, Event, Heartbeat, Json, Outcome, Refit, Revision, Visit
+from db.rows import Action, ActionKind, Condition, Event, Heartbeat, Json, Outcome, Refit, Revision, RoundStart, Visit
 
 STATEMENTS = (
     ActionKind.AMEND,
@@ -162,7 +163,7 @@ def status_of(record: Record, upto: int | None = None) -> Status:
     # Once a campaign is over, a lamp that stays on for another no longer adds to its age.
     latest = max(filter(None, [condition if under_way else None, visit]), key=lambda row: row.time_h, default=None)
     next_round_h = record.settings.schedule.due_after(outcome.time_h) if outcome and under_way else None
-    alerts = record.open_alerts(until_h)
+    alerts = _alerts_after(record, state, past) if past else record.open_alerts()
     well = rig_health(state, phase, alerts, condition, places_of(store)) if past else health(record)
     outlook = _outlook(record, state, outcome, is_past=bool(past))
     found = standing(
@@ -220,6 +221,16 @@ def standing(
 
 def changes_verdicts(action: Action) -> bool:
     return action.kind in (*STATEMENTS, ActionKind.WITHDRAW, ActionKind.TAKEN_OUT, ActionKind.ABORT)
+
+
+def _alerts_after(record: Record, state: CampaignState, outcome: Outcome) -> dict[str, Event]:
+    """The controller raises and closes a round's questions a moment after that round's end."""
+    stored = record.open_alerts(outcome.end_h + SAME_MOMENT_H)
+    start = record.store.last(RoundStart, round=outcome.round)
+    stamp = (start.utc_s + 3600 * (outcome.end_h - start.time_h) if start else 0.0), outcome.end_h
+    places = places_of(record.store)
+    asked = {topic: stored.get(topic) or each.as_event(stamp, places) for topic, each in questions(state).items()}
+    return {topic: event for topic, event in stored.items() if topic not in CLEARED} | asked
 
 
 def _with_names(decision: Decision, setup: Setup) -> Decision:

@@ -23,7 +23,7 @@ def monitor(
     from analysis.errors import InputError
     from daq.cli.terminal import say
     from daq.errors import RunError
-    from daq.report.pages.access import is_loopback
+    from daq.report.pages.access import is_loopback, ready_address
     from daq.report.pages.monitor import monitor_app
     from db.address import Address
     from db.database import Database
@@ -40,6 +40,6 @@ def monitor(
     except OSError as error:
         raise RunError(f"the monitor cannot listen on port {port} ({error.strerror}); choose another --port") from None
     config = uvicorn.Config(monitor_app(addresses, token), log_level="warning", timeout_graceful_shutdown=1)
-    say(f"The monitor is at http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/")
+    say(f"The monitor is at {ready_address(host, listener.getsockname()[1], token)}")
     with suppress(KeyboardInterrupt):
         uvicorn.Server(config).run([listener])

@@ -1,5 +1,6 @@
 """The monitor's pages and JSON routes."""
 
+from dataclasses import replace
 from typing import Annotated, Any
 
 from fastapi import FastAPI, Query, Request, Response
@@ -11,14 +12,15 @@ from analysis.json_form import strict
 from daq.record.campaign import Campaign
 from daq.record.cells import cells_of
 from daq.record.record import SOFTWARE
-from daq.record.status import status, status_of
+from daq.record.status import Status, status, status_of
 from daq.record.tidy import as_dicts
-from daq.report.groups import groups_of
+from daq.report.blocks import Heading, Remark
 from daq.report.pages.access import gate
 from daq.report.pages.catalogue import Catalogue, NotFound
+from daq.report.pages.holder import holder_of
 from daq.report.pages.html import assets, render
 from daq.report.pages.overview import cell_blocks, overview_body
-from daq.report.text.campaign import Tone, banner, caveats, facts, group_grid, operator_remarks
+from daq.report.text.campaign import Tone, banner, caveats, facts, group_grid, needs_of
 from db import schema
 from db.address import Address
 from db.errors import StorageError
@@ -26,7 +28,8 @@ from db.errors import StorageError
 Round = Annotated[int | None, Query(alias="round", ge=0, lt=2**31)]
 MOST_KEPT = 16
 POLLED = schema.conditions, schema.tracking  # these grow between rounds, and are drawn anew only on a reload
-MARKS = {"active": "●", "failed": "✕", "withdrawn": "○", "lost": "?", "excluded": "–"}
+WORST_FIRST = Tone.BAD, Tone.WARNING, Tone.GOOD, Tone.PLAIN
+NOT_YET = "not yet on test in this round"
 
 
 def monitor_app(addresses: list[Address], token: str | None = None) -> FastAPI:
@@ -44,7 +47,7 @@ def _refusal(request: Request, error: Exception) -> Response:
 
 
 def _add_pages(app: FastAPI, catalogue: Catalogue) -> None:
-    """A page is a shell. Its script asks for the "head" every few seconds, and for the "body" when that has changed."""
+    """A page's script asks for its "head" every few seconds, and for all of it when the head has a new version."""
     kept: dict[tuple[object, ...], str] = {}
 
     @app.get("/static/{name}")
@@ -57,18 +60,20 @@ def _add_pages(app: FastAPI, catalogue: Catalogue) -> None:
     @app.get("/")
     def index(part: str = "") -> Response:
         if not part:
-            ids, problems = catalogue.locate()
-            if len(ids) == 1 and not problems:
-                return campaign(ids[0])
+            entries, problems = catalogue.locate()
+            if len(entries) == 1 and not problems:
+                return campaign(entries[0].id)
         every, problems = catalogue.survey()
-        cards = [(each, banner(each), facts(each)) for each in every]
+        cards = [(entry, each, banner(each), facts(each), needs_of(each)) for entry, each in every.items()]
+        # A backup's controller is always gone, and that is no trouble.
+        cards.sort(key=lambda card: (card[0].is_spare, WORST_FIRST.index(card[2].tone), not card[4]))
         return HTMLResponse(render("index.html", part=part, cards=cards, problems=problems))
 
     @app.get("/campaigns/{uid}")
     def campaign(uid: str, part: str = "", cell: str | None = None, upto: Round = None) -> Response:
         with catalogue.record(uid) as record:
             shown = Campaign(record, upto)
-            values = _head(shown) | {"part": part, "cell": cell, "marks": MARKS}
+            values = _head(shown) | {"part": part, "cell": cell, "entry": catalogue.entry(uid)}
             if part != "head":
                 # Until something is added to the record, every reader and every reload gets the same plots.
                 key = uid, cell, values["version"], *(record.store.length(table) for table in POLLED)
@@ -77,45 +82,59 @@ def _add_pages(app: FastAPI, catalogue: Catalogue) -> None:
                     if len(kept) >= MOST_KEPT:
                         kept.clear()
                     kept[key] = drawn
-                values["drawn"] = drawn
+                values |= {"drawn": drawn, "holder": holder_of(shown) if cell is None else None}
         return HTMLResponse(render("campaign.html", **values))
 
 
-def _drawn(campaign: Campaign, cell: str | None) -> str:
-    blocks = overview_body(campaign) if cell is None else cell_blocks(campaign, _cell(campaign, cell))
+def _drawn(campaign: Campaign, name: str | None) -> str:
+    if name is None:
+        return render("fragment.html", blocks=overview_body(campaign))
+    cell = _cell(campaign, name)
+    blocks = cell_blocks(campaign, cell) if cell else [Heading(f"Cell {name}"), Remark(f"It was {NOT_YET}.")]
     return render("fragment.html", blocks=blocks)
 
 
 def _head(campaign: Campaign) -> dict[str, Any]:
-    """The rig's health is always today's, so that looking at the past hides no dead controller."""
-    record, now, upto = campaign.record, campaign.status, campaign.upto
-    latest = now if upto is None else status_of(record)
+    """Whether the rig measures is always told as of today, so that looking at the past hides no dead controller."""
+    record, shown, upto = campaign.record, campaign.status, campaign.upto
+    today = shown if upto is None else status_of(record)
     tables = schema.decisions, schema.fits, schema.events, schema.actions, schema.revisions
     version = f"round {upto}" if upto is not None else "-".join(str(record.store.length(table)) for table in tables)
+    needs = needs_of(today)
+    if upto is not None:
+        needs = needs[:1] if banner(today).tone is Tone.BAD else []
     return {
-        "status": now,
+        "status": shown,
         "upto": upto,
-        "rounds": latest.rounds,
+        "rounds": today.rounds,
         "version": version,
-        "health": banner(latest),
-        "facts": facts(now, live=upto is None),
-        "groups": groups_of(now.result),
-        "group_grid": group_grid(now),
-        "remarks": [*caveats(now), *operator_remarks(now)],
+        "health": banner(today),
+        "needs": needs,
+        "past_needs": [] if upto is None else needs_of(shown),
+        "facts": facts(shown, live=upto is None),
+        "group_grid": group_grid(shown),
+        "remarks": [*caveats(shown), *map(Remark, shown.doubts)],
     }
 
 
-def _cell(campaign: Campaign, name: str) -> Cell:
-    for cell in campaign.result.cells:
-        if cell.name == name:
-            return cell
-    raise NotFound("there is no such cell")
+def _cell(campaign: Campaign, name: str) -> Cell | None:
+    """It may go by any name that it has had. None if it joined the campaign after the round that is shown."""
+    key = campaign.record.key_of(name)
+    if key is None:
+        raise NotFound("there is no such cell")
+    then = campaign.state.setup.cells.get(key)
+    return next((cell for cell in campaign.result.cells if then and cell.name == then.label), None)
 
 
 def _add_api(app: FastAPI, catalogue: Catalogue) -> None:
+    def survey() -> tuple[list[Status], list[str]]:
+        """Scripts count a campaign once, however many backups of it are shown."""
+        every, problems = catalogue.survey()
+        return [replace(each, id=entry.id) for entry, each in every.items() if not entry.is_spare], problems
+
     @app.get("/api/health")
     def rig_health() -> Response:
-        every, problems = catalogue.survey()
+        every, problems = survey()
         keys = "id", "name", "state", "controller"
         listed = [{key: getattr(each, key) for key in keys} | {"alerts": len(each.alerts)} for each in every]
         well = not problems and all(banner(each).tone != Tone.BAD for each in every)
@@ -123,18 +142,20 @@ def _add_api(app: FastAPI, catalogue: Catalogue) -> None:
 
     @app.get("/api/campaigns")
     def campaigns() -> Response:
-        return JSONResponse([each.as_json() for each in catalogue.survey()[0]])
+        return JSONResponse([each.as_json() for each in survey()[0]])
 
     @app.get("/api/campaigns/{uid}")
     def one(uid: str, upto: Round = None) -> Response:
         with catalogue.record(uid) as record:
-            return JSONResponse(status(record, upto))
+            return JSONResponse(status(record, upto) | {"id": uid})
 
     @app.get("/api/campaigns/{uid}/cell")
     def cell(uid: str, name: str, upto: Round = None) -> Response:
         with catalogue.record(uid) as record:
             campaign = Campaign(record, upto)
-            return JSONResponse(strict(campaign.cell_json(_cell(campaign, name))))
+            if (found := _cell(campaign, name)) is None:
+                raise NotFound(f"the cell was {NOT_YET}")
+            return JSONResponse(strict(campaign.cell_json(found)))
 
     @app.get("/api/campaigns/{uid}/efficiency")
     def efficiency(uid: str, upto: Round = None) -> Response:

@@ -8,6 +8,7 @@ from daq.report.figures.cells import decay_plot, figures_of_merit, iv_curves, tr
 from daq.report.figures.courses import reading_marks
 from daq.report.figures.survival import hazard_plots, survival_plot
 from daq.report.groups import groups_of, looks_by_group, samples_of
+from daq.report.pages.plan_course import plan_course
 from daq.report.pages.sections import (
     ON_A_PAGE,
     cause_section,
@@ -20,6 +21,7 @@ from daq.report.pages.sections import (
 )
 from daq.report.text.answer import estimate_in_words
 from daq.report.text.campaign import caution_blocks, revision_blocks, statement_blocks
+from daq.report.text.cells import COMPLETED, state_in_words
 from daq.report.text.fits import fit_blocks
 
 LOGGED = 60
@@ -33,6 +35,7 @@ def overview_body(campaign: Campaign) -> list[Block]:
     return [
         *([] if status.rounds else [Remark("No round has ended yet.")]),
         *life_section(campaign, groups),
+        *plan_course(campaign),
         *cause_section(campaign, groups, each_cell=False),
         *load_section(campaign),
         *section("Survival", [*survival, *progress_plots(campaign)]),
@@ -76,12 +79,17 @@ def cell_blocks(campaign: Campaign, cell: Cell) -> list[Block]:
 def _facts(campaign: Campaign, cell: Cell) -> list[tuple[str, str]]:
     life, load = campaign.result.cells.life_name, campaign.loads[cell.name]
     held = "" if load.share_held is None else f", held for {100 * load.share_held:.1f} % of the time"
-    odd = f"; its last reading was odd ({cell.cause.replace('_', ' ')})" if cell.cause else ""
+    state = state_in_words(cell, campaign.result.cells.under_way)
+    if cell.reason and state != COMPLETED:
+        state += f": {cell.reason}"
+    elif cell.cause:
+        state += f"; its last reading was odd ({cell.cause.replace('_', ' ')})"
     rows = [
-        ("State", f"{cell.state}: {cell.reason or f'on test{odd}'}"),
+        ("State", state),
         *((name.capitalize(), value) for name, value in cell.attributes.items() if name != "load"),
         ("Load", "unknown" if campaign.status.origin == "imported" else load.text + held),
         ("Initial PCE", f"{figure_of(cell.initial)} %"),
+        ("Retained", f"{figure_of(cell.retained_percent, 3)} % of that"),
     ]
     if cell.upper_h is not None:
         rows.append((life, f"{figure_of(cell.t80_h)} h, within {span(cell.lower_h, cell.upper_h)} h"))

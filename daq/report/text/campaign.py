@@ -1,5 +1,6 @@
 """A campaign's state, its decisions, and replays of it."""
 
+import re
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -12,6 +13,9 @@ from typing import TYPE_CHECKING
 from analysis.campaign.acts import DEPARTURES
 from analysis.campaign.verdicts import CellState
 from analysis.estimate import Estimate
+from daq.record.alerts import Topic
+from daq.record.health import Problem
+from daq.record.state import Phase
 from daq.record.status import Standing, Status
 from daq.report.blocks import Block, Details, Grid, Heading, Lead, Remark, figure_of
 from daq.report.groups import Group, groups_of
@@ -25,6 +29,9 @@ if TYPE_CHECKING:
     from daq.record.replay import Replay
     from daq.record.what_if import WhatIf
 
+# In an alert, a command follows the word "run", and ends with its clause. A path in quotes may hold anything.
+COMMAND = re.compile(r"""(?<=[Rr]un )(sunsoak(?: (?:"[^"]*"|\S+?))+?)(?:[.,;]?$|[.,;] )""")
+NO_ROUNDS = (Topic.CONTROLLER, Phase.PAUSED, Topic.RIG_PAUSED)  # under other faults, rounds are still tried
 LEAST_OFF_H = 0.05  # less time off the stress than this would be written as 0.0 h
 
 
@@ -41,27 +48,46 @@ class Banner:
     text: str
 
 
+@dataclass(frozen=True)
+class Need:
+    """Something that needs a person. Each of its `steps` ends with the command that is right under its condition."""
+
+    topic: str
+    steps: Sequence[Remark]
+
+
 def banner(status: Status) -> Banner:
-    """The one line that says whether the rig is well."""
-    state, problems = status.state, status.health.problems
+    """The one line that says whether the rig is measuring, and whether it is well."""
+    problems = status.health.problems
+    count = f"{len(problems)} problem{'s' if len(problems) > 1 else ''}"
     if status.has_ended:
-        return Banner(Tone.PLAIN, "Imported" if status.origin == "imported" else state.title())
-    if not status.health.measuring:
-        is_meant = state == "paused" and problems[0].remedy.startswith("sunsoak resume")
-        return (
-            Banner(Tone.WARNING, "Paused by the operator")
-            if is_meant
-            else Banner(Tone.BAD, _not_measuring(status.controller))
-        )
-    if problems:
-        return Banner(Tone.WARNING, f"Running, with {len(problems)} problem{'s' if len(problems) > 1 else ''}")
-    return Banner(Tone.GOOD, "Running: all is well")
+        over = "Imported" if status.origin == "imported" else status.state.title()
+        return Banner(Tone.WARNING, f"{over}, with {count}") if problems else Banner(Tone.PLAIN, over)
+    if status.health.measuring and problems:
+        return Banner(Tone.WARNING, f"Running, with {count}")
+    if status.health.measuring:
+        return Banner(Tone.GOOD, "Running: all is well")
+    if problems[0].topic == Phase.PAUSED:
+        return Banner(Tone.WARNING, "Paused by the operator: nothing is being measured")
+    if problems[0].topic == Topic.CONTROLLER:
+        how = "does not answer" if status.controller == "alive" else f"is {status.controller}"
+        return Banner(Tone.BAD, f"The controller {how}: nothing is being measured")
+    return Banner(Tone.BAD, "Nothing is being measured")
 
 
-def _not_measuring(controller: str) -> str:
-    if controller == "alive":
-        return "Nothing is being measured"
-    return f"The controller is {controller}: nothing is being measured"
+def needs_of(status: Status) -> list[Need]:
+    return [Need(problem.topic, _steps(problem)) for problem in status.needs]
+
+
+def _steps(problem: Problem) -> list[Remark]:
+    """A command that stood alone would look like the advice, though it may be right in one case only."""
+    *pairs, rest = COMMAND.split(problem.text)
+    steps = [
+        Remark(words.strip(), warning=True, command=command)
+        for words, command in zip(pairs[::2], pairs[1::2], strict=True)
+    ]
+    unmentioned = "" if problem.remedy in problem.text else problem.remedy
+    return [*steps, Remark(rest.strip(), warning=True, command=unmentioned)] if rest or unmentioned else steps
 
 
 def facts(status: Status, live: bool = True) -> list[tuple[str, str]]:
@@ -85,7 +111,7 @@ def _timetable(status: Status, live: bool) -> list[tuple[str, str]]:
         now_h += max(time.time() - status.heartbeat_utc_s, 0.0) / 3600
     last_h, next_h, end = status.last_reading_h, status.next_round_h, status.predicted_end_h
     last = "none yet" if last_h is None else f"{format_duration(max(now_h - last_h, 0))} ago"
-    if live and (status.controller != "alive" or status.state == "paused"):
+    if live and any(problem.topic in NO_ROUNDS for problem in status.health.problems):
         next_round = "none, until it is resumed"
     elif live and status.activity == "measuring":
         next_round = "under way"
@@ -93,7 +119,8 @@ def _timetable(status: Status, live: bool) -> list[tuple[str, str]]:
         next_round = "–"
     else:
         next_round = f"{'overdue by' if next_h < now_h else 'in'} {format_duration(abs(next_h - now_h))}"
-    return [("Last reading", last), ("Next round", next_round), ("Predicted end", _end(end, now_h, on_real_clock))]
+    label = "Next round" if status.health.measuring or next_round.startswith("none") else "Next attempt"
+    return [("Last reading", last), (label, next_round), ("Predicted end", _end(end, now_h, on_real_clock))]
 
 
 def _end(end: Estimate | None, now_h: float, as_date: bool) -> str:
@@ -134,8 +161,7 @@ def caveats(status: Status) -> list[Remark]:
 
 def operator_remarks(status: Status) -> list[Remark]:
     """What needs a person, each with the command that helps, and the verdicts that are not settled."""
-    needs = [Remark(each.text, warning=True, command=each.remedy) for each in status.needs]
-    return [*needs, *map(Remark, status.doubts)]
+    return [*(step for need in needs_of(status) for step in need.steps), *map(Remark, status.doubts)]
 
 
 def overview_blocks(status: Status) -> list[Block]:
