@@ -30,6 +30,7 @@ DAWN_H = 6.0
 # A tracker finds the maximum power within START_H, or this share of a short test. It starts at least so far below it.
 START_UP_SHARE = 0.1
 START_UP_DEPTH = 0.03
+SHORT_START_UP_DEPTH = 0.3  # in a series of few readings, a smaller rise may be the cell's own
 DARK_READINGS = 2  # a cell that is dark for more, while the others work, was dead at time zero
 MATTERS = 0.2  # a choice that moves a lifetime by this share is worth a note
 LATE = 0.05  # of its life; so is a first reading that comes this late
@@ -359,13 +360,17 @@ def initial_efficiency(t: Array, e: Array) -> tuple[float, int]:
 
 def start_up(t: Array, e: Array) -> int:
     """How many readings a tracker took to find the maximum power. Unlike light soaking, that rise is soon over."""
-    allowed_h = min(START_H, START_UP_SHARE * (t[-1] - t[0]))
+    if t.size < DENSE_WINDOW:
+        return 0
+    share_h = START_UP_SHARE * (t[-1] - t[0])
+    allowed_h = min(START_H, max(share_h, t[1] - t[0]))
     half, whole, twice, later = t.searchsorted(t[0] + allowed_h * np.array([0.5, 1.05, 2.1, 4.2]))
-    if t.size <= 4 * DENSE_WINDOW or whole < 2 or not half < twice < later:
+    if whole < 2 or not half < twice < later:
         return 0
     level = float(np.median(e[half:twice]))
     rise, noise = level - e[0], relative_noise(e[half : max(later, 100)])
-    if not level > 0 or rise < level * max(START_UP_DEPTH, 4 * noise) or np.median(e[twice:later]) > level + rise / 4:
+    depth = START_UP_DEPTH if t.size > 4 * DENSE_WINDOW and allowed_h <= share_h else SHORT_START_UP_DEPTH
+    if not level > 0 or rise < level * max(depth, 4 * noise) or np.median(e[twice:later]) > level + rise / 4:
         return 0
     return int((e >= level / RISE**0.5).argmax())
 

@@ -81,3 +81,17 @@ def test_light_soaking_is_no_start_up_and_its_peak_is_named(soak_h):
     t = np.arange(0, 600, 0.1)
     found = find_t80(t, 20 * (1 - 0.2 * np.exp(-t / soak_h)) * (1 - t / 1200))
     assert found.t80.reference == approx(16, rel=0.005) and "--reference peak" in found.notes[0]
+
+
+def test_a_short_series_shows_only_a_deep_start_up():
+    t = np.arange(6) / 4
+    assert find_t80(t, [4.5, 10.4, 10.2, 10.1, 10, 9.9]).t80.reference == 10.4
+    assert find_t80(t, [9.5, 10.4, 10.2, 10.1, 10, 9.9]).t80.reference == 9.5
+
+
+def test_python_takes_the_roles_as_keywords():
+    (cell,) = sunsoak.read(CASES / "tracker_no_header.csv", time="2", unit="s", voltage="3", current="4")
+    assert cell.t80_h == approx(1.25, rel=0.01)
+    cells = sunsoak.read(CASES / "start_stop_event.csv", time="stop", entry="start")
+    assert [cell.entry_h for cell in cells][:2] == [200, 400]
+    assert sunsoak.read(CASES / "start_end_star.csv", lower="Start", upper="End").lifetimes().failures == 22
