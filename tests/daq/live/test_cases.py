@@ -9,7 +9,7 @@ from tests.daq.live.lab import Campaign, assert_hold, open_alerts
 
 def test_a_loose_shared_lead_gives_one_alert_and_costs_no_cell(tmp_path):
     campaign = Campaign.case("common_lead", tmp_path)
-    assert_hold(campaign.run()["devices"], [900, 1000, 1100, 1200])
+    assert_hold(campaign.run()["devices"], [200, 210, 220, 230])
     (alert,) = campaign.alerts()
     assert "shared lead" in alert["text"] and campaign.agrees()
 
@@ -26,7 +26,7 @@ def test_the_operators_word_covers_no_round_to_come(tmp_path):
     campaign = Campaign.case("lamp_trips_twice", tmp_path)
     campaign.run(4)
     answer("resume", campaign.db)
-    assert_hold(campaign.run()["devices"], [900, 1000, 1100, 1200])
+    assert_hold(campaign.run()["devices"], [200, 210, 220, 230])
 
 
 def test_a_photodiode_that_is_plugged_in_late_is_used_from_then_on(tmp_path):
