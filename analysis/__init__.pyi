@@ -1,8 +1,6 @@
 # The public names. Type checkers read this file, and so does `__init__.py`, which imports each name on first use.
 
 from .answer.accelerated_paths import accelerated_paths as accelerated_paths
-from .answer.cells import CellHistory as CellHistory
-from .answer.cells import answer_from_cells as answer_from_cells
 from .answer.result import Answer as Answer
 from .bayes.posterior import Posterior as Posterior
 from .bayes.posterior import posterior as posterior
@@ -13,11 +11,13 @@ from .cell.stretched import fit_stretched as fit_stretched
 from .cell.t80 import find_t80 as find_t80
 from .errors import InputError as InputError
 from .estimate import Estimate as Estimate
+from .fronts import answer_from_cells as answer_from_cells
 from .fronts import answer_of as answer_of
 from .lifetime.fitting import Fit as Fit
 from .lifetime.fitting import fit as fit
 from .lifetime.nonparametric import nonparametric as nonparametric
 from .lifetime.sample import Lifetimes as Lifetimes
+from .paths.history import CellHistory as CellHistory
 from .plan import Plan as Plan
 from .resampling.bootstrap import bootstrap as bootstrap
 from .resampling.goodness import goodness_of_fit as goodness_of_fit

@@ -6,19 +6,20 @@ import numpy as np
 
 from analysis.answer.accelerated import answer_under_stress
 from analysis.answer.accelerated_paths import accelerated_paths, stress_in_words
-from analysis.answer.cells import answer_from_cells
+from analysis.answer.cells import answer_from_series, batches_of, counted_groups, history_of, with_samples
 from analysis.answer.lifetimes import answer_from_lifetimes
 from analysis.answer.result import Answer
 from analysis.answer.stresses import constant_stresses, sample_under, stress_cautions
 from analysis.answer.stretched import stretched_lives
 from analysis.cell.t80 import FailureRule
-from analysis.dataset import NO_READINGS, Cell, Cells, in_years
+from analysis.dataset import Cell, Cells, in_years
 from analysis.errors import InputError
 from analysis.estimate import Estimate
 from analysis.lifetime.sample import Lifetimes
 from analysis.model_fitting import fit_models, hazard_ratios
 from analysis.models import Fits
 from analysis.options import Options
+from analysis.paths.forecast import forecast_cells
 from analysis.paths.history import CellHistory
 from analysis.result import Result
 from analysis.stress.fitting import row_stresses, with_use_of
@@ -42,7 +43,7 @@ def analyse(cells: Cells, options: Options | None = None) -> Result:
     else:
         result = _from_stretched(cells, options) if options.stretched else _as_tested(cells, options)
         result = _with_cautions(result, [*_window_cautions(cells), *stress_cautions(cells)])
-    answer = replace(result.answer, life=cells.life_name)
+    answer = with_samples(replace(result.answer, life=cells.life_name), cells)
     if options.hours_per_day:
         answer = _with_years(answer, options.hours_per_day)
     result = replace(result, answer=answer, notes=(*cells.notes, *result.notes))
@@ -56,38 +57,30 @@ def _as_tested(cells: Cells, options: Options) -> Result:
         if data.covariates:
             law = Law("group", covariates=list(data.covariates))
             return Result(cells, answer_under_stress(data, law, under_way=cells.under_way), options, sample=data)
-        return Result(cells, answer_from_lifetimes(data, under_way=cells.under_way), options, sample=data)
+        answer = answer_from_lifetimes(data, batches_of(cells.counted), under_way=cells.under_way)
+        return Result(cells, answer, options, sample=data)
 
-    found = answer_from_cells(_histories(cells), cells.rule.level, under_way=cells.under_way)
+    forecasts = forecast_cells(_histories(cells), cells.rule.level)
 
     def with_forecast(cell: Cell) -> Cell:
-        if cell.name not in found.forecasts:
+        if cell.name not in forecasts:
             return replace(cell, forecast_reason="it is excluded" if cell.course else "it has no reading")
         if cells.stress_changes:
             return replace(cell, forecast_reason="the stress changes during the test")
-        forecast = found.forecasts[cell.name]
+        forecast = forecasts[cell.name]
         return replace(cell, forecast=forecast.estimate, forecast_reason=forecast.reason)
 
-    return Result(replace(cells, cells=tuple(map(with_forecast, cells))), found.answer, options)
+    answer = answer_from_series(cells, options.retained_at)
+    return Result(replace(cells, cells=tuple(map(with_forecast, cells))), answer, options)
 
 
 def _histories(cells: Cells) -> list[CellHistory]:
     """The counted cells as the path models take them, group by group."""
-    found = []
-    for group, members in cells.groups.items():
-        for cell in (cell for cell in members if cell.has_lifetime):
-            # A path can be taken further only under the stress that made it.
-            course = NO_READINGS if cells.stress_changes else cell.course
-            age_h, efficiency = course.age_h, course.efficiency
-            if course and cell.initial and cell.initial_is_estimated:
-                age_h, efficiency = np.append(0.0, age_h), np.append(cell.initial, efficiency)
-            lifetime = cell.reference or 0.0, cell.lower_h, cell.upper_h
-            found.append(CellHistory(cell.name, group, age_h, efficiency, *lifetime, substrate=cell.substrate))
-    return found
+    return [history_of(cells, cell) for own in counted_groups(cells).values() for cell in own]
 
 
 def _from_stretched(cells: Cells, options: Options) -> Result:
-    found = stretched_lives(_measured(cells), _level(cells), under_way=cells.under_way)
+    found = stretched_lives(_measured(cells), _level(cells), answer_from_series(cells, options.retained_at))
     return Result(cells, found.answer, options, sample=found.data, notes=found.notes)
 
 
@@ -117,7 +110,7 @@ def _level(cells: Cells) -> float:
 
 def _under_law(cells: Cells, law: Law, options: Options) -> Result:
     data = sample_under(cells, law)
-    answer = answer_under_stress(data, law, under_way=cells.under_way)
+    answer = answer_under_stress(data, law, batches_of(cells.counted), under_way=cells.under_way)
     parts = data.by_group() if len(answer.groups) > 1 else {}
     tested = {name: _medians_by_stress(part, law) for name, part in parts.items()}
     return Result(cells, answer, options, sample=data, tested=tested)

@@ -96,6 +96,15 @@ class Programme:
     histories: Mapping[str, History] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class LightCycle:
+    """Each period begins with its light. One of them began when the cell was `dawn_h` old."""
+
+    light_h: float
+    period_h: float
+    dawn_h: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Cell:
     """One cell, or a row of a table of lifetimes that stands for `count` alike cells and has no `readings`.
@@ -112,6 +121,7 @@ class Cell:
     stress: Mapping[str, float] = field(default_factory=dict)
     covariates: Mapping[str, float] = field(default_factory=dict)
     programme: Programme | None = None
+    cycle: LightCycle | None = None
     count: float = 1.0
 
     state: CellState = CellState.ACTIVE
@@ -209,6 +219,7 @@ class Cells:
     arms: tuple[Arm, ...] = ()
     notes: tuple[str, ...] = ()
     temperature_unit: str | None = None
+    independent: bool = False  # whether the statistics are to pass over the substrates
 
     def __iter__(self) -> Iterator[Cell]:
         return iter(self.cells)
@@ -323,6 +334,10 @@ class Cells:
             return f"{group} ({cell.load})" if group else cell.load
         return group or (UNGROUPED if self._has_groups else None)
 
+    def substrate_of(self, cell: Cell) -> str | None:
+        """The name of the cells that make one trial with this one. None if it is a trial of its own."""
+        return None if self.independent else cell.substrate
+
     @cached_property
     def groups(self) -> dict[str | None, list[Cell]]:
         """Every group is compared with the first, so those under the usual load come before a few tracked cells."""
@@ -368,7 +383,10 @@ class Cells:
     def under(self, options: Options) -> "Cells":
         """Under their own rule their verdicts stand. Under another, each cell is judged anew from its readings."""
         rule = options.applied_to(self.rule or FailureRule())
-        return self.judged(rule) if rule != self.rule and any(cell.readings is not None for cell in self) else self
+        cells = self.judged(rule) if rule != self.rule and any(cell.readings is not None for cell in self) else self
+        return (
+            cells if cells.independent == (options.per == "cell") else replace(cells, independent=not cells.independent)
+        )
 
     def judged(self, rule: FailureRule) -> "Cells":
         """With each lifetime found from the readings by this rule. Each source is judged by itself."""
@@ -411,7 +429,7 @@ class Cells:
             {key: cell.stress[key] for key in stresses if key in cell.stress} | dict(cell.covariates) for cell in cells
         ]
         known = [name for name in numbers[0] if all(name in each for each in numbers)]
-        has_substrates = any(cell.substrate for cell in cells)
+        has_substrates = any(map(self.substrate_of, cells))
         data = Lifetimes.intervals(
             self._in_unit(ends_h[:, 0]),
             self._in_unit(ends_h[:, 1]),
@@ -446,13 +464,15 @@ class Cells:
 
 
 def _of_history(cell: CellHistory) -> Cell:
+    """One that had failed at time zero was dead from the start."""
+    state = CellState.EXCLUDED if cell.upper_h == 0 else CellState.FAILED if cell.failed else CellState.ACTIVE
     attributes = {"group": cell.group, "substrate": cell.substrate}
     return Cell(
         name=cell.name,
         readings=Series.of(cell.age_h, cell.efficiency),
         attributes={key: value for key, value in attributes.items() if value},
-        state=CellState.FAILED if cell.failed else CellState.ACTIVE,
-        initial=cell.reference,
+        state=state,
+        initial=cell.reference if 0 < cell.reference < inf else None,
         reference=cell.reference,
         lower_h=cell.lower_h,
         upper_h=cell.upper_h if cell.failed else None,

@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from math import inf
 from typing import TYPE_CHECKING
 
 from analysis.cell.t80 import FailureRule
+from analysis.errors import InputError, unknown
 from analysis.stress.law import Law
 
 if TYPE_CHECKING:
     from analysis.bayes.priors import GammaPrior
 
+TRIALS = ("substrate", "cell")
 RULE_OPTIONS = ("level", "reference", "window", "min_initial")
 
 
@@ -26,6 +29,10 @@ class Options:
     # Which lifetimes count.
     lost_as_failed: bool = False
     stretched: bool = False
+
+    # What is one independent trial: the "substrate" where it is known, or the "cell".
+    per: str = "substrate"
+    retained_at: float | None = None  # hours; by default the latest age that half of every group has reached
 
     # An accelerated test: from lifetimes, or with `paths` from the efficiency series.
     law: Law | None = None
@@ -44,6 +51,12 @@ class Options:
     bootstrap: int = 0  # runs
     gof: int = 0  # runs
     seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.per not in TRIALS:
+            raise unknown("kind of trial", self.per, TRIALS)
+        if self.retained_at is not None and not 0 < self.retained_at < inf:
+            raise InputError(f"--retained-at is an age after time zero, such as 1000h, not {self.retained_at:g} h")
 
     def applied_to(self, rule: FailureRule) -> FailureRule:
         given = {name: getattr(self, name) for name in RULE_OPTIONS}

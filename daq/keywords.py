@@ -22,10 +22,10 @@ NUMBER = r"[-+]?\d*\.?\d+(?:e[-+]?\d+)?"
 LIGHT_NAMES = ("stress", "suns", "light")
 GOF_RUNS = 999
 # These are written as text, or in several options. Every other field of Options is taken as it is given.
-SPELT_OUT = ("law", "models", "at", "priors", "gof", "phc_posterior")
+SPELT_OUT = ("law", "models", "at", "priors", "gof", "phc_posterior", "retained_at")
 AS_GIVEN = tuple(each.name for each in fields(Options) if each.name not in SPELT_OUT)
 OF_THE_LAW = ("law", "use", "change_at", "change_after", "levels", "relation")
-KEYWORDS = (*AS_GIVEN, *OF_THE_LAW, "model", "at", "prior", "gof", "gof_runs", "plan")
+KEYWORDS = (*AS_GIVEN, *OF_THE_LAW, "model", "at", "prior", "gof", "gof_runs", "plan", "retained_at")
 
 
 def analyse_with(cells: Cells, given: Keywords, with_models: bool) -> Result:
@@ -35,6 +35,7 @@ def analyse_with(cells: Cells, given: Keywords, with_models: bool) -> Result:
         **{name: given[name] for name in AS_GIVEN if name in given},
         models=_listed(given.get("model")) if with_models else None,
         at=[_time(each, cells.unit) for each in _listed(given.get("at"))],
+        retained_at=_time(given["retained_at"], "h") if "retained_at" in given else None,
         priors=_priors(given.get("prior")),
         gof=given.get("gof_runs", GOF_RUNS) if given.get("gof") else 0,
     )

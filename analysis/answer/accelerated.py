@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.answer.bounds import median_over, survival_bound
+from analysis.answer.counting import median_over, survival_bound
 from analysis.answer.in_use import InUse, difference
 from analysis.answer.lifetimes import answer_from_lifetimes, estimate_of
 from analysis.answer.result import UNKNOWN, Answer, Basis, Comparison, GroupAnswer
+from analysis.answer.trials import Labels, one_life_per_trial
 from analysis.answer.words import FAR, estimate_in_words
 from analysis.arrays import saturating
 from analysis.bayes.averaging import p_value_of, quantiles
@@ -25,13 +26,59 @@ Models = dict[str | None, InUse]
 
 
 @saturating
-def answer_under_stress(data: Lifetimes, law: Law, *, under_way: bool = False) -> Answer:
+def answer_under_stress(data: Lifetimes, law: Law, batch: Labels | None = None, *, under_way: bool = False) -> Answer:
+    """From one life for each substrate. Where those are too few for the law, the cells give values with no limits."""
+    if law.kind == "group" and not law.covariates:
+        return answer_from_lifetimes(data, batch, under_way=under_way)
+    if not data.clustered:
+        return _from_trials(data, law, under_way)
+    # Steps that wait for a count of failures counted cells, so the substrates' lives cannot place them.
+    answer = _from_trials(one_life_per_trial(data), law, under_way) if not law.change_after else None
+    if answer is None or not any(group.basis is Basis.LIFETIMES for group in answer.groups):
+        by_cells = _from_trials(replace(data, cluster=None), law, under_way)
+        if answer is None or any(group.basis is Basis.LIFETIMES for group in by_cells.groups):
+            answer = _described(by_cells)
+    parts = {group.name: _cells_of(data, [group.name]) for group in answer.groups}
+    groups = [replace(each, n=parts[each.name].n, failures=parts[each.name].failures) for each in answer.groups]
+    single = {name for name, part in parts.items() if not part.trials().any()}
+    comparisons = [_untested(each) if single & {each.group, each.reference} else each for each in answer.comparisons]
+    return replace(answer, groups=tuple(groups), comparisons=tuple(comparisons))
+
+
+def _described(answer: Answer) -> Answer:
+    """Its values alone, since its limits took the cells as independent."""
+    groups = [
+        replace(
+            each,
+            median=_bare(each.median),
+            survival=None,
+            ea_ev=each.ea_ev and _bare(each.ea_ev),
+            exponent=each.exponent and _bare(each.exponent),
+        )
+        for each in answer.groups
+    ]
+    return replace(
+        answer,
+        groups=tuple(groups),
+        comparisons=tuple(map(_untested, answer.comparisons)),
+        ea_ev=answer.ea_ev and _bare(answer.ea_ev),
+        notes=("The substrates cannot show how far to trust the law, so there are no limits; --per cell gives some.",),
+    )
+
+
+def _untested(comparison: Comparison) -> Comparison:
+    return replace(comparison, life_ratio=_bare(comparison.life_ratio), p_value=None)
+
+
+def _bare(estimate: Estimate) -> Estimate:
+    return Estimate(estimate.value, None, None)
+
+
+def _from_trials(data: Lifetimes, law: Law, under_way: bool) -> Answer:
     """Each group has a slope and a scatter of its own, where its cells can carry them.
 
     Any other group takes those of all groups together, and a note says so. A group without failures has only a bound.
     """
-    if law.kind == "group" and not law.covariates:
-        return answer_from_lifetimes(data, under_way=under_way)
     applied = apply(law, data, Lognormal)
     names: list[str | None] = [*data.groups] if separable_groups(data, law) else [None]
     groups = {name: _bound(name, _cells_of(data, [name]), law, applied) for name in names}

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import chdtrc, ndtri
 
 from analysis.answer.cautions import notes_on
-from analysis.answer.cells import by_group, life_name
-from analysis.answer.result import UNKNOWN, Answer, Basis, Comparison, GroupAnswer
+from analysis.answer.result import UNKNOWN, Answer, Basis, Comparison, GroupAnswer, Per
 from analysis.arrays import Array, saturating
+from analysis.cell.t80 import FailureRule
 from analysis.errors import InputError, unknown
 from analysis.estimate import Estimate
 from analysis.paths.groups import MedianLife, Span, enough_failures, median_life, weighted_sum
@@ -137,7 +137,7 @@ def accelerated_paths(
         raise InputError("each cell needs a positive stress, and temperatures must be above absolute zero")
     if law == "arrhenius":
         check_kelvin([*stresses, use])
-    groups = by_group(cells)
+    groups = _by_group(cells)
     if not groups:
         raise InputError("no cell has a lifetime: there are none, or all were dead from the start")
     batches = _batches(groups, dict(zip(cells, stresses, strict=True)), use, level, law)
@@ -160,9 +160,10 @@ def accelerated_paths(
         tuple(answers),
         tuple(comparisons),
         under_way=under_way,
-        life=life_name(level),
+        life=FailureRule(level).life_name,
         condition=stress_in_words(use, law),
         notes=tuple(notes),
+        per=Per.SUBSTRATE if any(cell.substrate for cell in cells) else Per.CELL,
         ea_ev=slopes[answers[0].name] if law == "arrhenius" else None,
     )
     return AcceleratedPaths(answer, slopes, [_summary(batch, lines.get(batch.group)) for batch in batches])
@@ -170,6 +171,15 @@ def accelerated_paths(
 
 def stress_in_words(stress: float, law: str) -> str:
     return f"{stress - ZERO_C_K:.4g} °C" if law == "arrhenius" else f"a stress of {stress:.4g}"
+
+
+def _by_group(cells: Sequence[CellHistory]) -> dict[str | None, list[CellHistory]]:
+    """In order of appearance. A cell that was dead from the start has no lifetime, and is left out."""
+    groups: dict[str | None, list[CellHistory]] = {}
+    for cell in cells:
+        if cell.upper_h != 0:
+            groups.setdefault(cell.group or None, []).append(cell)
+    return groups
 
 
 def _batches(

@@ -20,15 +20,15 @@ def notes_on(cells: Sequence[CellHistory], on_paths: Sequence[CellHistory], leve
     if dead := [cell.name for cell in cells if cell.upper_h == 0]:
         notes.append(f"Left out as dead from the start: {', '.join(dead)}.")
     if sudden := [cell.name for cell in on_paths if died_suddenly(cell, level)]:
-        notes.append(f"The forecast counts the sudden death of {', '.join(sudden)}, and foresees no more.")
+        notes.append(f"The extrapolation counts the sudden death of {', '.join(sudden)}, and foresees no more.")
     return notes
 
 
 def distant_forecasts(groups: Sequence[GroupAnswer]) -> list[str]:
     """The intervals allow for a path that bends, but not for a new way of failing."""
     return [
-        f"The forecast{f' of {group.name}' if group.name else ''} holds only if no faster decay or sudden death sets "
-        f"in after the {format_number(group.tested)} h that were tested."
+        f"The extrapolation{f' of {group.name}' if group.name else ''} holds only if no faster decay or sudden death "
+        f"sets in after the {format_number(group.tested)} h that were tested."
         for group in groups
         if group.basis == Basis.PATHS and group.tested
         if (group.median.value or group.median.lower or 0.0) > DISTANT * group.tested

@@ -1,144 +1,169 @@
-"""The answer from cells' efficiency readings, also when none has failed."""
+"""The answer from cells' efficiency readings: what was measured, and the one rule by which groups are compared."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from math import inf
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from analysis.answer.cautions import distant_forecasts, notes_on
-from analysis.answer.lifetimes import answer_from_lifetimes
-from analysis.answer.result import UNKNOWN, Answer, Basis, Comparison, GroupAnswer
+from analysis.answer.counting import share_failed
+from analysis.answer.levels import levels_seen
+from analysis.answer.life_ratio import compare_lifetimes
+from analysis.answer.lifetimes import group_from_lifetimes
+from analysis.answer.result import UNKNOWN, Answer, Basis, Comparison, GroupAnswer, Per, RestsOn
+from analysis.answer.retention import AtAge, common_age_h, spread_of
+from analysis.answer.trials import Labels, Pair
 from analysis.arrays import saturating
+from analysis.campaign.verdicts import CellState
+from analysis.cell.t80 import FailureRule
+from analysis.dataset import NO_READINGS, Cell, Cells
 from analysis.lifetime.sample import Lifetimes
-from analysis.paths.forecast import Forecast, forecast_cells
+from analysis.notebook import format_number
 from analysis.paths.groups import MedianLife, enough_failures, median_life
-from analysis.paths.history import CellHistory, check_level
+from analysis.paths.history import CellHistory
 
-__all__ = ["CellAnswers", "CellHistory", "Forecast", "answer_from_cells"]
-
-Groups = dict[str | None, list[CellHistory]]
-Medians = dict[str | None, MedianLife | None]
-
-
-@dataclass(frozen=True)
-class CellAnswers:
-    """What `answer_from_cells` finds.
-
-    Parameters
-    ----------
-    answer : Answer
-        Each group's median life, and the ratios between groups.
-    forecasts : dict of Forecast
-        For every cell, by name. Each has an `estimate` in hours, or None, and a `reason`.
-
-    Examples
-    --------
-    >>> from analysis import answer_from_cells
-    >>> answer_from_cells([]).forecasts
-    {}
-    """
-
-    answer: Answer
-    forecasts: dict[str, Forecast]
+Name = str | None
+MOST_NAMED = 12  # excluded cells, in one sentence
 
 
 @saturating
-def answer_from_cells(cells: Sequence[CellHistory], level: float = 0.8, *, under_way: bool = False) -> CellAnswers:
-    """Forecast each cell's lifetime, and give each group's median life and the ratios between groups.
+def answer_from_series(cells: Cells, retained_at_h: float | None = None) -> Answer:
+    """Retention is given at one age for all groups: the one asked for, or the latest that half of each has reached."""
+    rule, members = cells.rule or FailureRule(), counted_groups(cells)
+    if not members:
+        return Answer((), under_way=cells.under_way)
+    histories = {name: [history_of(cells, cell) for cell in own] for name, own in members.items()}
+    extrapolated = {name: median_life(own, rule.level) for name, own in histories.items()}
+    on_paths = _on_paths(histories, extrapolated)
+    age_h = retained_at_h or common_age_h(members.values())
+    at_age = {name: AtAge.of(own, age_h) if age_h else None for name, own in members.items()}
 
-    A median rests on lifetimes once more than half of the group, or ten cells, have failed. Until then it rests on the
-    paths of the efficiencies, with failed, withdrawn and suddenly dead cells all counted. Where no path falls, it is a
-    bound.
-
-    Parameters
-    ----------
-    cells : sequence of CellHistory
-        The first cell's group is the reference for the ratios.
-    level : float
-        The share of the reference efficiency that counts as failure: 0.8 for T80.
-    under_way : bool
-        The test will be looked at again, so the words ask for stronger evidence of a difference.
-
-    Returns
-    -------
-    CellAnswers
-        Times are in hours, and intervals at 95 %.
-
-    References
-    ----------
-    Lu and Meeker (1993), Technometrics 35, 161–174, for lifetimes from degradation paths.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from analysis import CellHistory
-    >>> age_h = np.arange(0, 1001, 20.0)
-    >>> cells = [
-    ...     CellHistory(f"cell {life}", None, age_h, 20 * 0.8 ** (age_h / life), 20.0, 1000.0, None)
-    ...     for life in (1700, 1900, 2100, 2300)
-    ... ]
-    >>> found = answer_from_cells(cells)
-    >>> round(found.forecasts["cell 1900"].estimate.value, -2)
-    1900.0
-    >>> round(found.answer.groups[0].median.value, -3)
-    2000.0
-    """
-    check_level(level)
-    groups = by_group(cells)
-    medians = {name: median_life(own, level) for name, own in groups.items()}
-    on_paths = _on_paths(groups, medians)
-
-    others = _from_lifetimes({name: own for name, own in groups.items() if name not in on_paths}, under_way)
-    found = {group.name: group for group in others.groups}
-    for name, median in on_paths.items():
-        failures = sum(cell.failed for cell in groups[name])
-        found[name] = GroupAnswer(
-            name, len(groups[name]), failures, Basis.PATHS, median.estimate(), None, median.tested_h
-        )
-
-    comparisons = []
-    reference = next(iter(groups), None)
-    for name in list(groups)[1:]:
-        if name in on_paths or reference in on_paths:
-            comparisons.append(_compare(found[name], found[reference], medians))
+    groups, notes = [], []
+    for name, own in members.items():
+        if median := on_paths.get(name):
+            failures = sum(cell.failed for cell in own)
+            group = GroupAnswer(name, len(own), failures, Basis.PATHS, median.estimate(), tested=median.tested_h)
         else:
-            comparisons += [comparison for comparison in others.comparisons if comparison.group == name]
-    notes = (*others.notes, *notes_on(cells, [cell for name in on_paths for cell in groups[name]], level))
-    in_order = tuple(found[name] for name in groups)
-    notes += tuple(distant_forecasts(in_order))
-    answer = Answer(in_order, tuple(comparisons), "h", under_way, life_name(level), notes=notes)
-    return CellAnswers(answer, forecast_cells(cells, level))
+            group, note = group_from_lifetimes(name, _lifetimes(cells, own))
+            notes += [note] if note else []
+        groups.append(_with_measurements(group, own, at_age[name], rule))
+
+    reference, *others = members
+    comparisons = []
+    for name in others:
+        comparison = compare(cells, name, reference, age_h)
+        if comparison.rests_on is RestsOn.RETENTION and (name in on_paths or reference in on_paths):
+            ours, theirs = extrapolated[name], extrapolated[reference]
+            comparison = replace(comparison, life_ratio=ours.over(theirs)[0] if ours and theirs else UNKNOWN)
+        comparisons.append(comparison)
+
+    if retained_at_h and not all(at_age.values()):
+        whose = "" if len(members) == 1 else " of " + " or ".join(str(name) for name in members if not at_age[name])
+        notes.append(f"No cell{whose} was read at an age of {format_number(retained_at_h)} h.")
+    every = [cell for own in histories.values() for cell in own]
+    notes += notes_on(every, [cell for name in on_paths for cell in histories[name]], rule.level)
+    notes += distant_forecasts(groups)
+    return Answer(tuple(groups), tuple(comparisons), "h", cells.under_way, notes=tuple(dict.fromkeys(notes)))
 
 
-def life_name(level: float) -> str:
-    return f"T{100 * level:.4g}"
+@saturating
+def compare(cells: Cells, group: Name, reference: Name, age_h: float | None) -> Comparison:
+    """The rule: by retention until most cells have failed, and a quarter of each group; from then on by lifetimes."""
+    ours, theirs = (counted_groups(cells)[name] for name in (group, reference))
+    data = _lifetimes(cells, ours + theirs)
+    data = replace(data, group=np.repeat([group or "", reference or ""], [len(ours), len(theirs)]))
+    by_lifetimes = compare_lifetimes(data, group or "", reference or "", batches_of(ours + theirs))
+    found = [AtAge.of(own, age_h) if age_h else None for own in (ours, theirs)]
+    by_retention = Comparison(group, reference, by_lifetimes.life_ratio, None, RestsOn.RETENTION)
+    if found[0] and found[1]:
+        pair = _pair(cells, found[0], found[1])
+        difference = pair.difference(np.concatenate([found[0].percent, found[1].percent]))
+        by_retention = replace(
+            by_retention, p_value=difference.p_value, retained_difference=difference.estimate(), batches=pair.batches
+        )
+    if share_failed(data) <= 0.5 or min(map(share_failed, data.by_group().values())) < 0.25:
+        return by_retention
+    return replace(by_lifetimes, retained_difference=by_retention.retained_difference)
 
 
-def by_group(cells: Sequence[CellHistory]) -> Groups:
-    """In order of appearance. A cell that was dead from the start has no lifetime, and is left out."""
-    groups: Groups = {}
-    for cell in cells:
-        if cell.upper_h != 0:
-            groups.setdefault(cell.group or None, []).append(cell)
-    return groups
+def _pair(cells: Cells, ours: AtAge, theirs: AtAge) -> Pair:
+    both = [*ours.cells, *theirs.cells]
+    weight = np.concatenate([each.weight / each.weight.mean() for each in (ours, theirs)])
+    return Pair(
+        ours=np.arange(len(both)) < len(ours.cells),
+        substrate=np.array([cells.substrate_of(cell) or "" for cell in both]),
+        batch=batches_of(both),
+        weight=weight,
+        count=weight,
+    )
 
 
-def _on_paths(groups: Groups, medians: Medians) -> dict[str | None, MedianLife]:
-    """The groups whose answer rests on paths."""
-    found = {name: median for name, median in medians.items() if median and not enough_failures(groups[name])}
+def with_samples(answer: Answer, cells: Cells) -> Answer:
+    """With each group's substrates, the cells that were excluded, and what was taken as a trial."""
+
+    def counted(group: GroupAnswer) -> GroupAnswer:
+        own = cells.groups.get(group.name) or cells.cells  # an answer may pool the groups
+        substrates = {cell.substrate for cell in own if cell.has_lifetime and cell.substrate}
+        return replace(group, substrates=len(substrates) or None, excluded=len(_excluded(own)))
+
+    notes = list(answer.notes)
+    if names := [cell.name for cell in _excluded(cells)]:
+        more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
+        share = (cells.rule or FailureRule()).min_initial
+        why = f" or under {100 * share:g} % of the group's median" if share else ""
+        notes.insert(0, f"Excluded at time zero, as dead{why}: {', '.join(names[:MOST_NAMED])}{more}.")
+    per = Per.SUBSTRATE if any(map(cells.substrate_of, cells.counted)) else Per.CELL
+    return replace(answer, groups=tuple(map(counted, answer.groups)), per=per, notes=tuple(notes))
+
+
+def counted_groups(cells: Cells) -> dict[Name, list[Cell]]:
+    """The groups that have a cell with a lifetime, and those cells."""
+    found = {name: [cell for cell in own if cell.has_lifetime] for name, own in cells.groups.items()}
+    return {name: own for name, own in found.items() if own}
+
+
+def batches_of(cells: Sequence[Cell]) -> Labels:
+    """Where the batches themselves are the groups, there is nothing to tell apart."""
+    if all(cell.batch == cell.attributes.get("group") for cell in cells):
+        return np.full(len(cells), "")
+    return np.array([cell.batch or "" for cell in cells])
+
+
+def history_of(cells: Cells, cell: Cell) -> CellHistory:
+    """As the path models take it. A path can be taken further only under the stress that made it."""
+    course = NO_READINGS if cells.stress_changes else cell.course
+    age_h, efficiency = course.age_h, course.efficiency
+    if course and cell.initial and cell.initial_is_estimated:
+        age_h, efficiency = np.append(0.0, age_h), np.append(cell.initial, efficiency)
+    lifetime = cell.reference or 0.0, cell.lower_h, cell.upper_h
+    return CellHistory(cell.name, cells.group_of(cell), age_h, efficiency, *lifetime, cells.substrate_of(cell))
+
+
+def _excluded(cells: Iterable[Cell]) -> list[Cell]:
+    return [cell for cell in cells if cell.state is CellState.EXCLUDED]
+
+
+def _lifetimes(cells: Cells, own: Sequence[Cell]) -> Lifetimes:
+    return cells.with_cells(own).lifetimes()
+
+
+def _on_paths(
+    histories: dict[Name, list[CellHistory]], medians: dict[Name, MedianLife | None]
+) -> dict[Name, MedianLife]:
+    """The groups whose median is extrapolated."""
+    found = {name: median for name, median in medians.items() if median and not enough_failures(histories[name])}
     # Paths that do not fall are worth a bound only where it is compared with a life. Else the exact bound stands.
     return found if any(median and not median.at_least for median in medians.values()) else {}
 
 
-def _from_lifetimes(groups: Groups, under_way: bool) -> Answer:
-    if not groups:
-        return Answer(())
-    cells = [cell for own in groups.values() for cell in own]
-    lower, upper = [cell.lower_h for cell in cells], [cell.upper_h or inf for cell in cells]
-    data = Lifetimes.intervals(lower, upper, group=[cell.group or "" for cell in cells])
-    return answer_from_lifetimes(data, under_way=under_way)
-
-
-def _compare(group: GroupAnswer, reference: GroupAnswer, medians: Medians) -> Comparison:
-    ours, theirs = medians[group.name], medians[reference.name]
-    ratio, p_value = ours.over(theirs) if ours and theirs else (UNKNOWN, None)
-    return Comparison(group.name, reference.name, ratio, p_value)
+def _with_measurements(group: GroupAnswer, own: list[Cell], at_age: AtAge | None, rule: FailureRule) -> GroupAnswer:
+    initial = np.array([cell.initial for cell in own if cell.initial])
+    levels, stabilised_levels = levels_seen(own, rule)
+    return replace(
+        group,
+        initial=spread_of(initial) if initial.size else None,
+        retained=at_age.retained() if at_age else None,
+        levels=levels,
+        stabilised_levels=stabilised_levels,
+        loss=at_age.loss() if at_age else None,
+    )

@@ -15,6 +15,9 @@ UNKNOWN = Estimate(None, None, None)
 # up a little, so that all of them together mislead in under 5 % of tests of equal groups.
 INTERIM_LEVEL = 0.001
 FINAL_LEVEL = 0.04
+# With two trials in a group, one difference is all that shows how they scatter, and nothing can check the test's
+# assumptions. A claim then needs more.
+TWO_TRIALS_LEVEL = 0.02
 
 MISFIT = "No lifetime model fits well, as when some cells fail early, so the interval rests on counting too."
 
@@ -239,9 +242,18 @@ class Answer:
         """The p-value under which the words say that two groups differ."""
         return (INTERIM_LEVEL if self.under_way else FINAL_LEVEL) / max(len(self.comparisons), 1)
 
+    def level_of(self, comparison: Comparison) -> float:
+        """`level`, or a stricter one if either group has only two trials."""
+        pair = [group for group in self.groups if group.name in (comparison.group, comparison.reference)]
+        return min(self.level, TWO_TRIALS_LEVEL) if any(self.trials(group) <= 2 for group in pair) else self.level
+
+    def trials(self, group: GroupAnswer) -> float:
+        """How many independent trials the group has."""
+        return group.substrates if self.per == Per.SUBSTRATE and group.substrates else group.n
+
     def longer_lived(self, comparison: Comparison) -> bool | None:
         """True if the words call the group better than the reference, False for the reverse, and None for neither."""
-        if comparison.p_value is None or comparison.p_value >= self.level:
+        if comparison.p_value is None or comparison.p_value >= self.level_of(comparison):
             return None
         on_retention = comparison.rests_on == RestsOn.RETENTION
         found, alike = (comparison.retained_difference or UNKNOWN, 0) if on_retention else (comparison.life_ratio, 1)

@@ -49,6 +49,11 @@ class DateOrder(StrEnum):
     ymd = "ymd"
 
 
+class Trial(StrEnum):
+    substrate = "substrate"
+    cell = "cell"
+
+
 def positive(value: float | None) -> float | None:
     if value is not None and not 0 < value < inf:
         raise typer.BadParameter("must be a positive number")
@@ -59,6 +64,15 @@ def fraction(value: float | None) -> float | None:
     if value is not None and not 0 < value < 1:
         raise typer.BadParameter("must be a fraction between 0 and 1")
     return value
+
+
+def age_in_hours(text: str) -> float:
+    from daq.settings.durations import hours
+
+    try:
+        return float(text) if text.replace(".", "", 1).isdecimal() else hours(text)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
 
 
 def _decimal_mark(value: str | None) -> str | None:
@@ -82,6 +96,16 @@ MinInitial = Annotated[
     float | None,
     Option(
         metavar="SHARE", help="Exclude a cell that starts under this share of its group's median: 0.5, or 0 for none."
+    ),
+]
+Per = Annotated[Trial | None, Option(help="What counts as one independent trial; the substrate, where it is known.")]
+RetainedAt = Annotated[
+    float | None,
+    Option(
+        metavar="AGE",
+        parser=age_in_hours,
+        callback=positive,
+        help="Give the efficiency retained at this age, such as 1000h. By default, the latest that all groups reached.",
     ),
 ]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON value.")]

@@ -20,7 +20,7 @@ from daq.record.plan_steps import PlanSteps, plan_steps
 from daq.record.record import Record
 from daq.record.refit import LIVE_MODELS, fit_options
 from daq.record.state import CampaignState
-from daq.record.status import Status, status_of
+from daq.record.status import Status, status_of, with_retention_at
 from daq.record.tracked import CellLoad, cell_loads, swept_cells, tracked_cells
 from db.rows import Condition, Event, Json, Outcome, Refit, Visit
 
@@ -49,14 +49,15 @@ class Campaign:
     record: Record
     upto: int | None = None
     all_models: bool = False
+    retained_at: float | None = None  # the age, in hours, at which its answer gives the efficiency retained
 
     @cached_property
     def status(self) -> Status:
         now = status_of(self.record, self.upto)
         if not (self.all_models and now.result.fits):
-            return now
+            return with_retention_at(now, self.retained_at)
         options = fit_options(now.cells, PLOTTED_MODELS if len(now.cells.groups) > 1 else ())
-        return replace(now, result=_analysed(now.cells, replace(options, at=())))
+        return replace(now, result=_analysed(now.cells, replace(options, at=(), retained_at=self.retained_at)))
 
     @property
     def result(self) -> Result:

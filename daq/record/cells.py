@@ -8,7 +8,7 @@ import numpy as np
 from analysis.arrays import Array, Indices
 from analysis.campaign.acts import Why
 from analysis.campaign.verdicts import CellState, CellVerdict
-from analysis.dataset import Cell, Cells, Programme, Series
+from analysis.dataset import Cell, Cells, LightCycle, Programme, Series
 from analysis.lifetime.sample import Arm
 from analysis.plan import Plan
 from analysis.stress.law import ZERO_C_K, History
@@ -44,6 +44,7 @@ def cells_of(state: CampaignState) -> Cells:
             readings=_series(state, own),
             attributes={key: str(value) for key, value in attributes.items() if value},
             programme=programme,
+            cycle=_cycle(state, own),
         )
         # For a cell that joined later or was off the rig, a round stands for another age, and would mislead a fit.
         cells.append(_with_verdict(cell, verdict, shares_rounds=_are_of_one_age(state)))
@@ -104,6 +105,15 @@ def _series(state: CampaignState, chosen: Indices) -> Series:
         shunt_ohm_cm2=visits.shunt_ohm[visit] * visits.area_cm2[visit],
         hysteresis=visits.hysteresis[visit],
     )
+
+
+def _cycle(state: CampaignState, chosen: Indices) -> LightCycle | None:
+    """The cycle keeps to campaign time. It is placed in the cell's own age as that stood at its last reading."""
+    cycle, readings = state.settings.stress.cycle, state.verdicts.readings
+    if not (cycle and chosen.size):
+        return None
+    behind_h = float(state.visits.time_h[readings.visit[chosen[-1]]] - readings.age_h[chosen[-1]])
+    return LightCycle(cycle.light, cycle.light + cycle.dark, dawn_h=-behind_h)
 
 
 def _with_verdict(cell: Cell, verdict: CellVerdict, shares_rounds: bool) -> Cell:

@@ -1,18 +1,17 @@
 """A campaign in the `Stability_` columns of the Perovskite Database: a row for each group.
 
-Each result is the median of the group's cells. Whatever the campaign does not tell is left empty.
+Each result is that of the campaign's answer. Whatever the campaign does not tell is left empty.
 """
 
 from collections.abc import Iterator, Sequence
-from math import inf
-from statistics import fmean, median, median_high
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 
-from analysis.answer.result import Answer, Basis
+from analysis.answer.result import GroupAnswer, Retained
+from analysis.answer.retention import retained_at
 from analysis.cell.plausible import MOST_PERCENT
-from analysis.cell.t80 import Crossing, find_t80
 from analysis.dataset import Cell
 from daq.record.record import Record
 from daq.record.status import status_of
@@ -57,25 +56,24 @@ COLUMNS = (
     "link_raw_data_for_stability_trace",
 )
 LOADS = {"open": "Open circuit", "mppt": "MPPT", "fixed": "Constant potential", "resistor": "Passive resistance"}
-REACHED = 0.995  # of an age: the last round of a 1,000 h test may come a little before its end
+STANDARD_AGE_H = 1000.0
 
 
 def perovskite_database(record: Record) -> Iterator[Sequence[Any]]:
     yield "group", *(f"Stability_{name}" for name in COLUMNS)
     now = status_of(record)
     conditions = _stated(record.settings) | ({} if record.settings.rules.imported else _on_the_rig(record))
-    for group, members in now.cells.groups.items():
-        cells = [cell for cell in members if cell.has_lifetime and cell.course]
+    for group in now.result.answer.groups:
+        cells = [cell for cell in now.cells.groups[group.name] if cell.has_lifetime and cell.course]
         if not cells:
             continue
-        fields = conditions | _load(record.settings, cells) | _efficiencies(cells) | _lifetimes(record.settings, cells)
-        if fields["PCE_T80"] is None and _judged_by_t80(record.settings):
-            fields["PCE_Te80"] = _extrapolated(now.result.answer, group)
+        fields = conditions | _load(record.settings, cells) | _efficiencies(group, cells)
+        fields |= _lifetimes(record.settings, group)
         if now.sweeps:
             steps = np.concatenate([np.diff(cell.course.age_h) for cell in cells])
             fields["periodic_JV_measurements"] = True
             fields["periodic_JV_measurements_time_between_jv"] = float(np.median(steps)) if steps.size else None
-        yield group, *(_rounded(fields.get(name)) for name in COLUMNS)
+        yield group.name, *(_rounded(fields.get(name)) for name in COLUMNS)
 
 
 def _stated(settings: Settings) -> Fields:
@@ -128,69 +126,29 @@ def _load(settings: Settings, cells: list[Cell]) -> Fields:
     return fields
 
 
-def _efficiencies(cells: list[Cell]) -> Fields:
-    """The exposure is the age that half of the cells have reached."""
-    exposure_h = median_high(float(cell.course.age_h[-1]) for cell in cells)
-    initial = median(cell.initial or 0.0 for cell in cells)
+def _efficiencies(group: GroupAnswer, cells: list[Cell]) -> Fields:
+    initial, standard = group.initial and group.initial.mean, retained_at(cells, STANDARD_AGE_H)
     return {
         "average_over_n_number_of_cells": len(cells),
-        "time_total_exposure": exposure_h,
-        "PCE_initial_value": initial if initial <= MOST_PERCENT else None,  # an import may be in percent of the first
-        "PCE_end_of_experiment": _percent_left(cells, exposure_h),
-        "PCE_after_1000_h": _percent_left(cells, 1000.0),
+        "time_total_exposure": group.retained.age_h if group.retained else 0.0,
+        # An import may be in per cent of the first reading.
+        "PCE_initial_value": initial if initial and initial <= MOST_PERCENT else None,
+        "PCE_end_of_experiment": _measured(group.retained),
+        "PCE_after_1000_h": _measured(standard),
     }
 
 
-def _percent_left(cells: list[Cell], age_h: float) -> float | None:
-    """Of the initial efficiency. A failed cell that left before counts as the worst, or survivors would flatter."""
-    shares = []
-    for cell in cells:
-        course = cell.course
-        if cell.initial and course.age_h[-1] >= REACHED * age_h:
-            shares.append(100 * float(np.interp(age_h, course.age_h, course.efficiency)) / cell.initial)
-        elif cell.failed:
-            shares.append(-inf)
-    return median(shares) if shares and median(shares) > -inf else None
+def _measured(retained: Retained | None) -> float | None:
+    """The database cannot mark a bound. It gets none where most cells had failed and left."""
+    return retained.mean if retained and 2 * retained.left <= retained.n else None
 
 
-def _judged_by_t80(settings: Settings) -> bool:
-    return settings.failure.level == 0.8 and settings.failure.reference == "initial"
-
-
-def _lifetimes(settings: Settings, cells: list[Cell]) -> Fields:
-    """The campaign's own verdicts stand where they are T80s. Ts is given where most cells first improved."""
-    fields: Fields = {}
-    working = [cell.course for cell in cells if cell.course.efficiency[0] > 0]
-    for percent in (95, 80):
-        found = [find_t80(course.age_h, course.efficiency, percent / 100) for course in working]
-        fields[f"PCE_T{percent}"] = _median_life([each.t80 for each in found])
-        if 2 * sum(each.ts80 is not None for each in found) > len(found):
-            fields[f"PCE_Ts{percent}"] = _median_life([each.ts80 or each.t80 for each in found])
-    if _judged_by_t80(settings):
-        fields["PCE_T80"] = _median_life([Crossing(1.0, c.lower_h, c.upper_h, c.t80_h) for c in cells])
-    return fields
-
-
-def _median_life(crossings: list[Crossing]) -> float | None:
-    """Kaplan and Meier's. The database cannot mark a survivor, so there is none until half of the cells have failed."""
-    ends = sorted((each.lower_h, True) if each.time_h is None else (each.time_h, False) for each in crossings)
-    surviving, half_h = 1.0, None
-    for place, (time_h, survived) in enumerate(ends):
-        if survived:
-            continue
-        if half_h is not None:
-            return (half_h + time_h) / 2  # of an even number, as any median is
-        surviving *= 1 - 1 / (len(ends) - place)
-        if np.isclose(surviving, 0.5):
-            half_h = time_h
-        elif surviving < 0.5:
-            return time_h
-    return half_h
-
-
-def _extrapolated(answer: Answer, group: str | None) -> float | None:
-    own = next((each for each in answer.groups if each.name == group and each.basis != Basis.BOUND), None)
-    return own.median.value if own else None
+def _lifetimes(settings: Settings, group: GroupAnswer) -> Fields:
+    """The database cannot mark a survivor, so a level is empty until most cells have passed it."""
+    fields = {f"PCE_T{percent}": seen.value for percent, seen in group.levels.items()}
+    fields |= {f"PCE_Ts{percent}": seen.value for percent, seen in group.stabilised_levels.items()}
+    is_t80 = settings.failure.level == 0.8 and settings.failure.reference != "peak"
+    return fields | {"PCE_Te80": group.median.value if is_t80 and not fields.get("PCE_T80") else None}
 
 
 def _span(figures: Sequence[float]) -> str:

@@ -10,6 +10,7 @@ from analysis.campaign.verdicts import CellState
 from analysis.dataset import Cells
 from analysis.estimate import Estimate
 from analysis.lifetime.sample import UNGROUPED
+from analysis.options import Options
 from analysis.plan import Plan
 from analysis.result import Result
 from daq.record.acts import plan_as_json, stored_decision
@@ -193,6 +194,17 @@ def status_of(record: Record, upto: int | None = None) -> Status:
             replace(each, cell=state.setup.name(each.cell)) for each in store.all(Revision, time_h__upto=until_h)
         ],
     )
+
+
+def with_retention_at(now: Status, age_h: float | None) -> Status:
+    """With the answer for the efficiency retained at this age. None leaves the answer's own choice."""
+    if age_h is None:
+        return now
+    from analysis.analyse import analyse  # it loads SciPy
+
+    options = replace(now.result.options, retained_at=age_h)
+    answer = analyse(now.cells, Options(retained_at=age_h)).answer
+    return replace(now, result=replace(now.result, answer=answer, options=options))
 
 
 def standing(

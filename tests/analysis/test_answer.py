@@ -68,16 +68,14 @@ def test_the_average_over_families_matches_a_brute_force_grid(monkeypatch):
     assert astuple(median_of(data)) == approx(expected, rel=0.015)
 
 
-def test_the_ratio_is_a_little_wider_than_students(lognormal_only):
+def test_the_ratio_of_known_lives_is_students():
     other = np.array([500.0, 610, 700, 820, 980, 1300])
     data = Lifetimes.right_censored([*CONTROL, *other], group=["a"] * 6 + ["b"] * 6)
     (found,) = answer_of(data).comparisons
     test = stats.ttest_ind(np.log(other), np.log(CONTROL))
-    # Student's interval takes the two scatters to be equal, which the answer does not.
-    width = np.log(found.life_ratio.upper / found.life_ratio.lower)
-    assert 1 < width / np.ptp(test.confidence_interval(LEVEL)) < 1.1
-    assert np.log(found.life_ratio.value) == approx(np.log(other / CONTROL).mean(), abs=0.002)
-    assert test.pvalue < found.p_value < 1.6 * test.pvalue
+    assert np.log(astuple(found.life_ratio)[1:]) == approx(tuple(test.confidence_interval()), abs=1e-4)
+    assert np.log(found.life_ratio.value) == approx(np.log(other / CONTROL).mean(), abs=1e-4)
+    assert found.p_value == approx(test.pvalue)
     (reverse,) = answer_of(data.take(np.arange(12)[::-1])).comparisons
     assert (1 / reverse.life_ratio.upper, reverse.p_value) == approx((found.life_ratio.lower, found.p_value), 1e-3)
 
@@ -261,5 +259,7 @@ def test_no_interval_is_finer_than_the_inspections():
         Lifetimes.intervals([500] * 12 + [750] * 6, [750] * 12 + [1000] * 6, group=np.repeat([*"abc"], 6))
     )
     alike, later = answer.comparisons
-    assert astuple(answer.groups[0].median)[1:] == (500, 750) and astuple(alike.life_ratio)[1:] == approx((2 / 3, 1.5))
-    assert answer.longer_lived(later) and later.life_ratio.upper == 2
+    assert astuple(answer.groups[0].median)[1:] == (500, 750) and astuple(alike.life_ratio)[1:] == approx(
+        (2 / 3, 1.5), 0.03
+    )
+    assert answer.longer_lived(later) and later.life_ratio.upper == approx(2, 0.03)

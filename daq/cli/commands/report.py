@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from daq.cli.options import AsJson, DatabaseName, Which, app
+from daq.cli.options import AsJson, DatabaseName, RetainedAt, Which, app
 from daq.cli.quick import without_collection
 
 
@@ -13,6 +13,7 @@ from daq.cli.quick import without_collection
 def report(
     db: DatabaseName,
     output: Annotated[Path, Option("-o", "--output", metavar="FILE.html")] = Path("report.html"),
+    retained_at: RetainedAt = None,
     which: Which = None,
     as_json: AsJson = False,
 ) -> None:
@@ -27,7 +28,7 @@ def report(
 
     check_output(output)
     with without_collection(), opened(db, which) as record:
-        campaign = Campaign(record, all_models=True)
+        campaign = Campaign(record, all_models=True, retained_at=retained_at)
         blocks, methods = campaign_blocks(campaign), methods_paragraph(campaign)
     write_report(output, f"Aging test: {campaign.status.name}", blocks)
     answer = campaign.result.answer

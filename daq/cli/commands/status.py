@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from daq.cli.options import AsJson, DatabaseName, Which, app
+from daq.cli.options import AsJson, DatabaseName, RetainedAt, Which, app
 from daq.cli.quick import without_collection
 
 
@@ -14,16 +14,19 @@ from daq.cli.quick import without_collection
 def status(
     db: DatabaseName,
     watch: Annotated[bool, Option("--watch", help="Keep it current until the campaign ends.")] = False,
+    retained_at: RetainedAt = None,
     which: Which = None,
     as_json: AsJson = False,
 ) -> None:
     """Show where a campaign stands."""
     if watch and as_json:
         raise typer.BadParameter("--json prints one value, so it does not go with --watch")
+    if watch and retained_at:
+        raise typer.BadParameter("--watch follows the latest age, so it does not go with --retained-at")
     with without_collection():
         from daq.cli.terminal import result
         from daq.record.record import opened
-        from daq.record.status import status_of
+        from daq.record.status import status_of, with_retention_at
         from daq.report.text.campaign import status_blocks
 
     if watch:
@@ -32,5 +35,5 @@ def status(
         with suppress(KeyboardInterrupt):
             watch_until_ended(db, which)
     with without_collection(), opened(db, which) as record:
-        now = status_of(record)
+        now = with_retention_at(status_of(record), retained_at)
     result(now.as_json() if as_json else None, as_json, lambda: status_blocks(now))

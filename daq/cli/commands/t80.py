@@ -17,6 +17,8 @@ def t80(
     level: shared.Level = None,
     reference: reader.Reference = None,
     min_initial: shared.MinInitial = None,
+    per: shared.Per = None,
+    retained_at: shared.RetainedAt = None,
     t0: Annotated[
         str | None, Option(metavar="TIME", help="Time zero, such as 5.5d; earlier readings are left out.")
     ] = None,

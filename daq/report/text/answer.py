@@ -11,23 +11,22 @@ from daq.report.groups import EVERY_CELL
 from daq.report.looks import look_at
 
 NOTHING = "–"
-BASES = {Basis.LIFETIMES: "failures", Basis.PATHS: "paths", Basis.BOUND: "a bound"}
+BASES = {Basis.LIFETIMES: "failures", Basis.PATHS: "extrapolation", Basis.BOUND: "a bound"}
 
 
 def answer_blocks(answer: Answer) -> list[Block]:
-    """The words, with their numbers as details."""
-    groups = answer.groups
-    rows = [
-        [group.name or EVERY_CELL, f"{group.n:g}", f"{group.failures:g}", *median_columns(group)] for group in groups
-    ]
-    header = ["group", "cells", "failed", f"median life ({answer.unit}), 95 %", "rests on"]
-    table = Grid(header, rows, [look_at(place).colour for place in range(len(groups))])
+    """What was measured, in words and in its table, and then the rest of the words. Their numbers are details."""
+    opening, *further = answer.paragraphs
+    if not answer.groups:
+        return [Lead(opening)]
     years = [
         Remark(f"Median life of {group.name or EVERY_CELL}, in years: {estimate_in_words(group.median_years)}.")
-        for group in groups
+        for group in answer.groups
         if group.median_years
     ]
-    return [Lead(answer.text), *years, Details([table, *comparison_blocks(answer)] if groups else [])]
+    table = answer_table(answer)
+    shown = table if any(group.levels for group in answer.groups) else Details([table])
+    return [Lead(opening), shown, *map(Remark, further), *years, Details(comparison_blocks(answer))]
 
 
 def answer_table(answer: Answer, colours: Sequence[str] = ()) -> Grid:
@@ -40,7 +39,7 @@ def answer_table(answer: Answer, colours: Sequence[str] = ()) -> Grid:
         "cells": [f"{group.n:g}" for group in groups],
         "excluded": [str(group.excluded or NOTHING) for group in groups],
         "failed": [f"{group.failures:g}" for group in groups],
-        "initial": [_initial(group) for group in groups],
+        "initial": [initial_in_words(group) for group in groups],
         f"retained at {format_number(age_h)} h (%)": [retained_in_words(group.retained) for group in groups],
         "best (%)": [f"{group.retained.best:.1f}" if group.retained else NOTHING for group in groups],
     }
@@ -49,9 +48,7 @@ def answer_table(answer: Answer, colours: Sequence[str] = ()) -> Grid:
     columns["Ts80 (h)"] = [_seen(group.stabilised_levels.get("80")) for group in groups]
     if not any(group.levels for group in groups):
         columns[f"median life ({answer.unit}), 95 %"] = [median_columns(group)[0] for group in groups]
-    filled = {header: column for header, column in columns.items() if set(column) != {NOTHING}}
-    colours = colours or [look_at(place).colour for place in range(len(groups))]
-    return Grid(list(filled), [list(row) for row in zip(*filled.values(), strict=True)], colours)
+    return _grid(columns, colours or [look_at(place).colour for place in range(len(groups))])
 
 
 def retained_in_words(retained: Retained | None) -> str:
@@ -63,7 +60,7 @@ def retained_in_words(retained: Retained | None) -> str:
     return f"{retained.mean:.1f}" + ("" if retained.sd is None else f" ± {retained.sd:.1f}")
 
 
-def _initial(group: GroupAnswer) -> str:
+def initial_in_words(group: GroupAnswer) -> str:
     if group.initial is None:
         return NOTHING
     return format_number(group.initial.mean, 3) + (f" ± {group.initial.sd:.2g}" if group.initial.sd else "")
@@ -86,16 +83,21 @@ def median_columns(group: GroupAnswer | None) -> list[str]:
 
 
 def comparison_blocks(answer: Answer) -> list[Block]:
-    rows = [
-        [
-            each.group or EVERY_CELL,
-            each.reference or EVERY_CELL,
-            estimate_in_words(each.life_ratio),
-            figure_of(each.p_value, 2),
-        ]
-        for each in answer.comparisons
-    ]
-    return [Grid(["group", "against", "ratio of median lives, 95 %", "p"], rows)] if rows else []
+    comparisons = answer.comparisons
+    columns = {
+        "group": [each.group or EVERY_CELL for each in comparisons],
+        "against": [each.reference or EVERY_CELL for each in comparisons],
+        "retains more by (points), 95 %": [estimate_in_words(each.retained_difference) for each in comparisons],
+        "ratio of lives, 95 %": [estimate_in_words(each.life_ratio) for each in comparisons],
+        "test of": [str(each.rests_on) for each in comparisons],
+        "p": [figure_of(each.p_value, 2) for each in comparisons],
+    }
+    return [_grid(columns)] if comparisons else []
+
+
+def _grid(columns: dict[str, list[str]], colours: Sequence[str] = ()) -> Grid:
+    filled = {header: column for header, column in columns.items() if set(column) != {NOTHING}}
+    return Grid(list(filled), [list(row) for row in zip(*filled.values(), strict=True)], colours)
 
 
 def estimate_in_words(estimate: Estimate | None) -> str:

@@ -2,12 +2,10 @@
 
 import re
 import time
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from enum import StrEnum
-from statistics import median
 from typing import TYPE_CHECKING
 
 from analysis.campaign.acts import DEPARTURES
@@ -18,8 +16,8 @@ from daq.record.health import Problem
 from daq.record.state import Phase
 from daq.record.status import Standing, Status
 from daq.report.blocks import Block, Details, Grid, Heading, Lead, Remark, figure_of
-from daq.report.groups import Group, groups_of
-from daq.report.text.answer import comparison_blocks, estimate_in_words, median_columns
+from daq.report.groups import groups_of
+from daq.report.text.answer import answer_table, comparison_blocks, estimate_in_words, median_columns
 from daq.report.text.cells import STATES, lifetime_blocks, state_in_words
 from daq.report.text.fits import fit_blocks, phc_in_brief, title
 from daq.settings.durations import format_duration
@@ -135,22 +133,22 @@ def _end(end: Estimate | None, now_h: float, as_date: bool) -> str:
 
 
 def group_grid(status: Status) -> Grid:
-    groups = groups_of(status.result)
-    words = {cell: state_in_words(cell, status.cells.under_way) for cell in status.cells}
-    states = [state for state in STATES if state == CellState.FAILED or state in words.values()]
-    rows = []
-    for group in groups:
-        counts = Counter(words[cell] for cell in group.cells)
-        tally = [str(len(group.cells)), *(str(counts[state]) for state in states)]
-        rows.append([group.name, *tally, _initial_efficiency(group), *median_columns(group.answer)])
-    life = f"median {status.cells.life_name} (h), 95 %"
-    header = ["group", "cells", *states, "initial PCE (%)", life, "rests on"]
-    return Grid(header, rows, [group.look.colour for group in groups])
-
-
-def _initial_efficiency(group: Group) -> str:
-    known = [cell.initial for cell in group.cells if cell.initial]
-    return f"{median(known):.2f}" if known else "–"
+    """The answer's table, with how many cells are in each state. A group that has not been read yet has only those."""
+    groups, table = groups_of(status.result), answer_table(status.result.answer)
+    measured = {row[0]: dict(zip(table.header, row, strict=True)) for row in table.rows}
+    fates = [[state_in_words(cell, status.cells.under_way) for cell in group.cells] for group in groups]
+    states = [state for state in STATES if state == CellState.FAILED or any(state in own for own in fates)]
+    rows = [
+        measured.get(group.name, {})
+        | {"group": group.name, "cells": str(len(own))}
+        | {state: str(own.count(state)) for state in states}
+        for group, own in zip(groups, fates, strict=True)
+    ]
+    counts = ["group", *(["substrates"] if "substrates" in table.header else []), "cells", *states]
+    header = [*counts, *(name for name in table.header if name not in counts)]
+    return Grid(
+        header, [[row.get(name, "–") for name in header] for row in rows], [each.look.colour for each in groups]
+    )
 
 
 def caveats(status: Status) -> list[Remark]:
@@ -168,13 +166,15 @@ def overview_blocks(status: Status) -> list[Block]:
     """The answer, what needs the operator, and the groups."""
     state = banner(status)
     rig = [] if state.tone == Tone.PLAIN else [Remark(f"{state.text}.", warning=state.tone != Tone.GOOD)]
+    opening, *further = status.result.answer.paragraphs
     return [
-        Lead(status.result.answer.text),
+        Lead(opening),
         *caveats(status),
         *rig,
         *operator_remarks(status),
         Heading(f"{status.name} ({status.origin}): {status.state}"),
         group_grid(status),
+        *map(Remark, further),
         Remark(" ".join(f"{label}: {value}." for label, value in facts(status))),
     ]
 

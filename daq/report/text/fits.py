@@ -63,8 +63,8 @@ def fit_blocks(
         scope = ", all groups pooled"
     else:
         scope = ", one slope for all groups" if fits.scale and len(answer.groups) > 1 else ""
-    # A test that the answer withholds must not come back among the details.
-    is_withheld = extrapolated and any(each.p_value is None for each in answer.comparisons)
+    # No test may rest on extrapolated lifetimes.
+    is_withheld = extrapolated and answer.comparisons
     ratios = _hazard_ratios(fits.groups) if fits.groups and not is_withheld else []
     note = [Remark(fits.note, warning=True)] if fits.note else []
     if not fits.by_group:

@@ -116,7 +116,7 @@ def test_stretched_lifetimes_are_no_failures_and_prove_nothing_from_afar(tmp_pat
     curves = [device["stretched"]["t80_h"] for device in answer("t80", arguments[1])["devices"][3:]]
     assert found["failures"] == 6 and found["by_group"][1]["models"][0]["params"]["mu"] == approx(np.log(curves).mean())
     assert [(each["failures"], each["extrapolated"]) for each in found["answer"]["groups"]] == [(0, 3), (0, 3)]
-    assert found["answer"]["comparisons"][0]["p_value"] is None and "none of 3 cells failed" in found["answer"]["text"]
+    assert found["answer"]["comparisons"][0]["p_value"] is None and "No cell has reached" in found["answer"]["text"]
     assert "p =" not in sunsoak(*arguments, "--verbose").out
 
 

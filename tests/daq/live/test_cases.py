@@ -127,8 +127,7 @@ def test_two_recipes_get_an_answer_without_a_failure(tmp_path):
     assert all(e["lower"] < truth < e["upper"] for e, truth in zip(estimates, (1808, 4520, 2.5), strict=True))
     assert [group["basis"] for group in found["groups"]] == ["paths", "paths"]
     assert answer("fit", campaign.db)["answer"] == answer("replay", campaign.db)["answer"] == found
-    if "target last longer" not in found["text"]:
-        pytest.xfail("forecasts cannot tell recipes apart, and the comparison does not yet rest on retention")
+    assert "target retained more" in found["text"] and found["comparisons"][0]["differs"]
 
 
 @pytest.mark.parametrize("photodiode", ["140", None])

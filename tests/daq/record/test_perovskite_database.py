@@ -36,7 +36,7 @@ def test_a_row_for_each_group_with_the_unknown_left_empty(imported, tmp_path):
     old, new = table.loc["old"], table.loc["new"]
     assert pytest.approx((500, 125), rel=1e-3) == (old.PCE_T80, old.PCE_T95)
     assert (new.time_total_exposure, new.PCE_initial_value, new.average_over_n_number_of_cells) == (1000, 20, 3)
-    assert (new.PCE_end_of_experiment, new.PCE_after_1000_h) == pytest.approx((95, 95))
+    assert (new.PCE_end_of_experiment, new.PCE_after_1000_h) == pytest.approx([np.mean([90, 95, 96])] * 2, 1e-4)
     assert np.isnan(new.PCE_T80) and np.isnan(old.PCE_Te80)
     assert table[["light_intensity", "potential_bias_load_condition", "temperature_range"]].isna().all(axis=None)
 

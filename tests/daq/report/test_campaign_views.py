@@ -82,7 +82,9 @@ def test_every_view_opens_with_the_answer_and_then_what_needs_the_operator(troub
     now = answer("status", troubled)
     alert, taken = now["alerts"][0]["text"], f"Take out: {now['take_out'][0]['cell']}"
     for text in (sunsoak("status", troubled).out, daily_summary(status_in(troubled))):
-        assert " ".join(text.split()).startswith(now["answer"]["text"]) and in_order(text, alert, taken)
+        assert " ".join(text.split()).startswith(status_in(troubled).result.answer.paragraphs[0]) and in_order(
+            text, alert, taken
+        )
     answer("report", troubled, "-o", tmp_path / "report.html")
     monitor = TestClient(monitor_app([Address(troubled)]), "http://127.0.0.1:8050").get("/").text
     for page in (monitor, (tmp_path / "report.html").read_text(encoding="utf-8")):
@@ -145,7 +147,7 @@ def test_the_methods_name_every_interruption_and_statement(troubled):
 
 def test_the_methods_say_how_the_groups_were_compared_and_what_is_open(troubled):
     text = methods_of(troubled)
-    assert "The comparison of <b> with $x^2$" in text and "Student's test" in text and "only for p < 0.001" in text
+    assert "Student's t-test on the cells' retention" in text and "p < 0.001" in text
     assert "Alerts still unanswered" in text and "did not count (" in text
 
 
@@ -157,7 +159,7 @@ def test_the_methods_name_a_short_a_photodiodes_step_and_one_cells_midpoint(tmp_
     )
     text = methods_of(file.address)
     assert "Failed by a short circuit" in text and "the photodiode's own" in text
-    assert "middle of the interval" in text and "Bayesian" not in text
+    assert "from the one cell" in text and "Bayesian" not in text
 
 
 def test_the_methods_of_an_import_claim_no_rig(tmp_path):

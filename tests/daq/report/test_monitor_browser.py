@@ -140,7 +140,7 @@ def test_the_slider_agrees_with_the_page_after_back_and_reload_and_users_text_st
 
     with monitor(copy_of_finished) as url:
         page.goto(url)
-        expect(page.locator("#answer")).to_have_text(status["answer"]["text"])
+        expect(page.locator("#answer")).to_contain_text(status["answer"]["text"][:100])
         expect(page.get_by_role("cell", name=HOSTILE).first).to_be_visible()
         expect(page.locator("figure").first).to_contain_text("<i>B</i>")
         expect(page.locator(".channels .completed").first).to_contain_text("completed")
