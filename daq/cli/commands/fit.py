@@ -1,11 +1,11 @@
-"""The commands fit, alt and study."""
+"""The commands fit and alt."""
 
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
-from typer import Argument, Option
+from typer import Option
 
 from daq.cli import options as shared
 from daq.cli import reader_options as reader
@@ -176,39 +176,3 @@ def alt(
     from daq.sources import Holds
 
     run(context, sources, Holds.SERIES if paths else Holds.LIFETIMES)
-
-
-@app.command()
-def study(
-    file: Annotated[Path, Argument(metavar="STUDY.toml")],
-    runs: Annotated[int | None, Option(min=2, help="Instead of the file's.")] = None,
-    workers: Annotated[int, Option(min=1, help="Processes to use. The result is the same.")] = 1,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
-    report: ReportPath = None,
-    as_json: AsJson = False,
-) -> None:
-    """Compare plans and estimators by Monte Carlo."""
-    from contextlib import nullcontext
-    from dataclasses import replace
-
-    from analysis.study.run import recommend, run_study
-    from daq.cli.cluster import on_cluster
-    from daq.cli.terminal import check_output, progress, result, say
-    from daq.report.text.study import StudyReport, study_blocks
-    from daq.settings.study import read_study
-
-    check_output(report)
-    if scheduler and workers > 1:
-        say("--workers is ignored: the cluster's own workers run the study.")
-    asked, design = read_study(file)
-    design = replace(design, runs=runs or design.runs)
-    with on_cluster(scheduler) if scheduler else nullcontext():
-        plans = run_study(design, -1 if scheduler else workers, progress(asked.name))
-    best = recommend(plans, asked.goal.quantity, asked.goal.relative_width) if asked.goal else None
-    found = StudyReport(asked.name, design.runs, design.seed, plans, asked.goal, best.name if best else None)
-    if report:
-        from daq.report.pages.report import write_report
-        from daq.report.text.study import precision_against_duration
-
-        write_report(report, f"Study: {asked.name}", [*precision_against_duration(found), *study_blocks(found)])
-    result(found.as_json(), as_json, lambda: study_blocks(found))
