@@ -233,7 +233,7 @@ def test_a_repeating_sync_waits_for_the_restore(file, tmp_path, monkeypatch):
         lambda: answer("restore", file.path),
         lambda: answer("abort", file.address),
     ]
-    monkeypatch.setattr("daq.cli.commands.sync.time", SimpleNamespace(sleep=lambda _: steps.pop(0)()))
+    monkeypatch.setattr("daq.cli.commands.copies.time", SimpleNamespace(sleep=lambda _: steps.pop(0)()))
     answer("sync", file.address, tmp_path / "lab.db", "--every", "1min")
     assert not steps and rows_of(tmp_path / "lab.db") == rows_of(file.address.path)
 
