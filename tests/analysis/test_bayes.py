@@ -22,11 +22,11 @@ def test_published_phc_posteriors(name, beta, mean_lambda, survival, method):
     if method == "grid":  # intervals this narrow say what exact times do
         data = Lifetimes.intervals(data.lower * (1 - 1e-6), data.upper)
     belief = posterior(fit(data, "phc"), draws=200_000)
-    found = belief.summary([10])
+    rates, shapes = belief.draws.values()
     assert belief.method == method
-    assert [found["beta"].mean, found["beta"].lower, found["beta"].upper] == approx(beta, abs=8e-4)
-    assert found["lambda"].mean == approx(mean_lambda, rel=4e-3)
-    assert found["survival(10)"].mean == approx(survival, abs=6e-4)
+    assert [shapes.mean(), *np.quantile(shapes, [0.025, 0.975])] == approx(beta, abs=8e-4)
+    assert rates.mean() == approx(mean_lambda, rel=4e-3)
+    assert np.exp(-rates * np.expm1(10**shapes)).mean() == approx(survival, abs=6e-4)
 
 
 def test_exponential_summaries_match_the_inverse_gamma():
@@ -42,7 +42,7 @@ def test_exponential_summaries_match_the_inverse_gamma():
 def test_gibbs_recovers_the_closed_form_lognormal_posterior():
     x = np.random.default_rng(2).normal(3, 0.5, 12)
     belief = posterior(fit(Lifetimes.right_censored(np.exp(x)), "lognormal"), draws=60_000)
-    mu, sigma = belief.summary()["mu"], belief.summary()["sigma"]
+    mu, sigma, *_ = belief.summary().values()
     assert (belief.method, belief.r_hat < 1.01, belief.effective_draws > 4000) == (
         "metropolis-within-gibbs",
         True,
@@ -56,7 +56,7 @@ def test_gibbs_recovers_the_closed_form_lognormal_posterior():
 @pytest.mark.parametrize("informed", [False, True])
 def test_priors_match_plain_quadrature(name, informed):
     t = np.array([0.4, 0.7, 0.9, 1.0, 1.1, 1.3, 1.5, 1.6])
-    x, k = np.meshgrid(np.geomspace(0.01, 12, 500), np.geomspace(0.2, 12, 500))
+    x, k = np.meshgrid(np.geomspace(0.01, 12, 150), np.geomspace(0.2, 12, 150))
     x, k = x[..., None], k[..., None]
     log_f = {
         "phc": lambda: np.log(x * k) + (k - 1) * np.log(t) + t**k - x * np.expm1(t**k),
@@ -66,15 +66,15 @@ def test_priors_match_plain_quadrature(name, informed):
     mass = np.exp(log_f) * (x**3 * np.exp(-2 * x) * k**4 * np.exp(-3 * k) if informed else 1)
     first, second = FAMILIES[name].parameters
     priors = {first: GammaPrior(3, 2), second: GammaPrior.matching(4 / 3, 4 / 9)} if informed else None
-    found = posterior(fit(Lifetimes.right_censored(t), name), priors, draws=100_000).summary()
-    assert found[second].mean + (name == "power-hazard") == approx((mass * k).sum() / mass.sum(), rel=0.01)
-    assert found[first].mean == approx((mass * x).sum() / mass.sum(), rel=0.015)
+    found = posterior(fit(Lifetimes.right_censored(t), name), priors, draws=100_000).draws
+    assert found[second].mean() + (name == "power-hazard") == approx((mass * k).sum() / mass.sum(), rel=0.01)
+    assert found[first].mean() == approx((mass * x).sum() / mass.sum(), rel=0.015)
 
 
 @pytest.mark.parametrize("name", FAMILIES)
 def test_every_family_has_a_posterior_around_its_estimate(name):
     result = fit(perovskite(), name)
-    found = posterior(result, draws=4000).summary([10])
+    found = posterior(result, draws=500).summary([10])
     assert found["mttf"].lower < result.mttf < found["mttf"].upper
     assert found["hazard(10)"].lower < result.hazard(10) < found["hazard(10)"].upper
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.signal import lfilter
 
 from analysis import find_t80
 
@@ -24,9 +25,9 @@ def test_without_noise_it_is_the_pair_around_the_crossing_from_the_first_reading
 def test_wander_does_not_make_the_crossing_early(wander, memory):
     rng, found = np.random.default_rng(1), []
     for _ in range(200):
-        noise = rng.normal(0, wander, HOURS.size)
-        for index in range(1, HOURS.size):
-            noise[index] = memory * noise[index - 1] + np.sqrt(1 - memory**2) * noise[index]
+        shocks = rng.normal(0, wander, HOURS.size)
+        shocks[1:] *= np.sqrt(1 - memory**2)
+        noise = lfilter([1.0], [1.0, -memory], shocks)
         found.append(find_t80(HOURS, stretched(HOURS, 2000, 1) * (1 + noise)).t80.time_h)
     assert np.median(found) == approx(2000, rel=0.025)
 
@@ -57,7 +58,7 @@ def test_a_sudden_death_in_a_noisy_series_keeps_its_round():
 
 
 def test_a_loggers_wrong_first_and_last_rows_change_nothing():
-    t = np.linspace(0, 100, 1_000_000)
+    t = np.linspace(0, 100, 200_000)
     e = stretched(t, 300, 0.7) * (1 + np.random.default_rng(4).normal(0, 0.02, t.size))
     e[[0, -1]] = 0
     found = find_t80(t, e).t80

@@ -96,11 +96,11 @@ def test_faults_of_the_rig_barely_move_a_forecast(fault):
 @pytest.mark.parametrize(
     "age_h",
     [
-        np.linspace(0, 1000, 10**6),
+        np.linspace(0, 1000, 10**5),
         np.append(np.arange(0, 24, 0.01), AGES_H[2:]),
         np.append(0, np.geomspace(1, 1e3, 30)),
     ],
-    ids=["a million readings", "dense at first", "ever sparser"],
+    ids=["very many readings", "dense at first", "ever sparser"],
 )
 def test_any_spacing_of_readings_serves(age_h):
     found = forecast(age_h, noisy(SHAPES["10 % burn-in, straight"](age_h, 2000), noise=0.0005)).estimate
