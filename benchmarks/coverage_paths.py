@@ -157,8 +157,9 @@ def refit(runs):
 def studies():
     """Each study by the name of its section, as a function of the number of runs."""
     for correlation in (0.0, CORRELATED):
-        for shapes in (list(SHAPES), *([shape] for shape in SHAPES)):
-            yield "forecasts", partial(forecasts, shapes, correlation)
+        yield "forecasts", partial(forecasts, list(SHAPES), correlation)
+        for shape in SHAPES:
+            yield "shapes", partial(forecasts, [shape], correlation)
     for trials, pixels in ((2, 4), (3, 4), (6, 4), (6, 1), (24, 1)):
         yield "path-medians", partial(two_groups, trials, pixels, 1200)
     yield from (("path-cases", study) for study in (mishaps, early_looks, accelerated, realistic_lab, refit))

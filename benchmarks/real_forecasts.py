@@ -125,7 +125,7 @@ def report(cases, cut):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--start-h", type=float, default=0.99, help="earlier readings are the tracker's start-up")
+    parser.add_argument("--start-h", type=float, default=0.0, help="leave out earlier readings, for a later reference")
     given = parser.parse_args()
     runs = {}
     for pattern, level in RUNS.items():

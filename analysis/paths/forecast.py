@@ -50,7 +50,7 @@ class Forecast:
 
 @dataclass(frozen=True)
 class Trend:
-    """The line through the log of a cell's efficiency in the last half of its test.
+    """The line through a cell's efficiency in the last half of its test, in shares of its reference.
 
     At `age_h` it lies `height` above the level, and it falls by `rate` each hour. The margins are for noise, at 95 %.
     """
@@ -107,7 +107,7 @@ def trend_of(cell: CellHistory, level: float) -> Trend | None:
     if age_h[-1] <= age_h[0]:
         return None
     stretch = _stretches(age_h)
-    ahead_h, height = _medians(age_h, stretch) - cell.lower_h, _medians(np.log(share / level), stretch)
+    ahead_h, height = _medians(age_h, stretch) - cell.lower_h, _medians(share - level, stretch)
     spans_h, rises = ahead_h[:, None] - ahead_h, height[:, None] - height
     if not spans_h.any():
         return None

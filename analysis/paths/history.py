@@ -69,7 +69,7 @@ def good_readings(cell: CellHistory, level: float) -> tuple[Array, Array]:
     if not 0 < cell.reference < inf:
         return np.empty(0), np.empty(0)
     # A reading far below the level, from a cell that was good later, was taken in a dip or in the dark.
-    kept = np.isfinite(efficiency) & (efficiency > max(level - DIP_DEPTH, 0.0) * cell.reference)
+    kept = np.isfinite(efficiency) & (efficiency > (level - DIP_DEPTH) * cell.reference)
     kept &= (age_h >= 0) & (age_h <= cell.lower_h * (1 + 1e-9))
     age_h, share = age_h[kept], efficiency[kept] / cell.reference
     if (age_h[1:] < age_h[:-1]).any():

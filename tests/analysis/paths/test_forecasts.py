@@ -26,7 +26,7 @@ def noisy(path, seed=0, noise=0.005):
 
 @pytest.mark.parametrize("level", [0.8, 0.9])
 def test_a_steady_rate_of_loss_is_continued_and_may_change_fourfold(level):
-    found = forecast(AGES_H, 20 * level ** (AGES_H / 2996), level).estimate
+    found = forecast(AGES_H, 20 - 20 * (1 - level) * AGES_H / 2996, level).estimate
     assert (found.value, found.lower, found.upper) == approx((2996, 996 + 2000 / 4, 996 + 2000 * 4))
 
 
@@ -34,21 +34,25 @@ def test_a_steady_rate_of_loss_is_continued_and_may_change_fourfold(level):
 def test_the_line_is_scipys_theil_sen_through_the_last_half(seed):
     age_h = np.linspace(0, 1000, 21)
     efficiency = noisy(1 - age_h / 10_000, seed)
-    slope, now, *_ = stats.theilslopes(np.log(efficiency[10:] / 16), age_h[10:] - 1000, method="joint")
+    slope, now, *_ = stats.theilslopes(efficiency[10:] / 20 - 0.8, age_h[10:] - 1000, method="joint")
     trend = trend_of(survivor(age_h, efficiency), 0.8)
     assert (trend.rate, trend.height) == approx((-slope, now))
 
 
 def test_the_margin_of_the_rate_is_about_that_of_least_squares():
     age_h = np.linspace(0, 1000, 21)
-    margins = [trend_of(survivor(age_h, noisy(0.9 ** (age_h / 1000), seed)), 0.8).rate_margin for seed in range(100)]
+    margins = [trend_of(survivor(age_h, noisy(1 - age_h / 100_000, seed)), 0.8).rate_margin for seed in range(100)]
     assert np.mean(margins) == approx(stats.t.ppf(0.975, 9) * 0.005 / (age_h[10:].std() * 11**0.5), rel=0.12)
 
 
 def test_a_burn_in_does_not_mislead():
     table = columns(Path(__file__).with_name("burnin_T80_2000.csv"))
-    found = forecast(table["time_h"], table["pce_percent"]).estimate
-    assert found.lower < 2000 < found.upper and found.value == approx(2000, rel=0.1)
+    age_h, efficiency = table["time_h"], table["pce_percent"]
+    found, late = forecast(age_h, efficiency).estimate, age_h >= age_h[-1] / 2
+    slope, start = np.polyfit(age_h[late], efficiency[late], 1)
+    assert found.value == approx((0.8 * efficiency[0] - start) / slope, rel=0.05)
+    # The loss goes on slowing after the burn-in, so any straight line ends a little early.
+    assert found.lower < 2000 < found.upper and found.value == approx(2000, rel=0.15)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -65,13 +69,13 @@ def test_a_flat_cell_gets_a_bound_and_a_rising_one_a_reason():
 
 
 def test_a_distant_life_is_only_a_bound():
-    found = forecast(AGES_H, 0.8 ** (AGES_H / 11000))
+    found = forecast(AGES_H, 1 - 0.2 * AGES_H / 11000)
     assert (found.estimate.value, found.estimate.lower) == (None, 996) and "ten times" in found.reason
-    assert forecast(AGES_H, 0.8 ** (AGES_H / 9000)).reason is None
+    assert forecast(AGES_H, 1 - 0.2 * AGES_H / 9000).reason is None
 
 
 def test_a_lower_limit_without_an_upper_one_is_only_the_age_reached():
-    found = [forecast(AGES_H, noisy(0.8 ** (AGES_H / 6000), seed, 0.02)).estimate for seed in range(60)]
+    found = [forecast(AGES_H, noisy(1 - 0.2 * AGES_H / 6000, seed, 0.02)).estimate for seed in range(60)]
     bare = [each for each in found if each and each.upper is None]
     assert any(each.value for each in bare) and {each.lower for each in bare} == {996}
 

@@ -15,7 +15,7 @@ from benchmarks.paths import AGES_H, histories, readings
 SPREAD = np.exp(0.3 * stats.norm.ppf((np.arange(6) + 0.5) / 6))  # six lives around a median of one
 
 
-def recipe(name, median_h, shape="exponential", spread=SPREAD, noise=0.0):
+def recipe(name, median_h, shape="straight", spread=SPREAD, noise=0.0):
     lives = median_h * spread
     return histories(readings(np.random.default_rng(0), shape, lives, noise=noise), lives, name)
 
@@ -111,7 +111,7 @@ def test_six_survivors_put_the_lower_limit_beyond_the_test_however_they_scatter(
     assert median(recipe(None, 1, spread=np.array([1010, 1020, 1030, 1040, 9000, 9500]))).lower == 996
 
 
-@pytest.mark.parametrize("life_h", [12_000, np.inf])
+@pytest.mark.parametrize("life_h", [12_000, 1e12])
 def test_a_distant_median_is_a_bound_that_claims_only_what_was_seen(life_h):
     distant, near = median_life(recipe(None, life_h), 0.8), median_life(recipe(None, 300), 0.8)
     assert distant.at_least and vars(distant.estimate()) == approx({"value": None, "lower": 996, "upper": None})
