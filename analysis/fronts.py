@@ -123,7 +123,7 @@ def answer_from_cells(cells: Sequence[CellHistory], level: float = 0.8, *, under
     >>> from analysis import CellHistory
     >>> age_h = np.arange(0, 1001, 20.0)
     >>> cells = [
-    ...     CellHistory(f"cell {life}", None, age_h, 20 * 0.8 ** (age_h / life), 20.0, 1000.0, None)
+    ...     CellHistory(f"cell {life}", None, age_h, 20 - 4 * age_h / life, 20.0, 1000.0, None)
     ...     for life in (1700, 1900, 2100, 2300)
     ... ]
     >>> found = answer_from_cells(cells)

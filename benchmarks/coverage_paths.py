@@ -59,7 +59,7 @@ def forecasts(shapes, correlation, runs):
 def _medians_and_ratio(name, pairs, first_h, second_h):
     for place, truth in enumerate((first_h, second_h)):
         yield from with_error(f"median of {truth:,.0f} h, {name}", [pair[place].estimate() for pair in pairs], truth)
-    yield from with_error(f"ratio, {name}", [second.over(first)[0] for first, second in pairs], second_h / first_h)
+    yield from with_error(f"ratio, {name}", [second.over(first) for first, second in pairs], second_h / first_h)
 
 
 def two_groups(trials, pixels, first_h, runs):

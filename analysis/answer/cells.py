@@ -54,7 +54,7 @@ def answer_from_series(cells: Cells, retained_at_h: float | None = None) -> Answ
         comparison = compare(cells, name, reference, age_h)
         if comparison.rests_on is RestsOn.RETENTION and (name in on_paths or reference in on_paths):
             ours, theirs = extrapolated[name], extrapolated[reference]
-            comparison = replace(comparison, life_ratio=ours.over(theirs)[0] if ours and theirs else UNKNOWN)
+            comparison = replace(comparison, life_ratio=ours.over(theirs) if ours and theirs else UNKNOWN)
         comparisons.append(comparison)
 
     if retained_at_h and not all(at_age.values()):

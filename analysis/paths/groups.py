@@ -86,14 +86,13 @@ class MedianLife:
         found = weighted_sum([1.0], [self]).within(log(FAR**2)).exponential()
         return Estimate(found.value, max(found.lower or 0.0, self.counted_h) or None, found.upper)
 
-    def over(self, reference: "MedianLife") -> tuple[Estimate, float | None]:
-        """The ratio of the medians, and the p-value that goes with its limits. One trial in a group gives neither."""
-        span = weighted_sum([1.0, -1.0], [self, reference])
-        ratio = span.exponential()
+    def over(self, reference: "MedianLife") -> Estimate:
+        """The ratio of the medians. One trial in a group gives no limits."""
+        ratio = weighted_sum([1.0, -1.0], [self, reference]).exponential()
         value = None if self.at_least or reference.at_least else ratio.value
-        if min(self.trials, reference.trials) < 2 or not abs(span.value) < inf:
-            return Estimate(value, None, None), None
-        return Estimate(value, ratio.lower, ratio.upper), span.p_value
+        if min(self.trials, reference.trials) < 2:
+            return Estimate(value, None, None)
+        return Estimate(value, ratio.lower, ratio.upper)
 
 
 def weighted_sum(factors: Sequence[float] | Array, medians: Sequence[MedianLife]) -> Span:

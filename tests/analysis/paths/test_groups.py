@@ -38,10 +38,10 @@ def holds(estimate, truth):
 
 def test_two_recipes_without_a_failure():
     control, target = (median_life(recipe(None, life_h), 0.8) for life_h in (1800, 4500))
-    ratio = target.over(control)[0]
+    ratio = target.over(control)
     assert (control.estimate().value, target.estimate().value, ratio.value) == approx((1800, 4500, 2.5))
     assert holds(control.estimate(), 1800) and holds(ratio, 2.5)
-    assert control.over(target)[0].upper == approx(1 / ratio.lower)
+    assert control.over(target).upper == approx(1 / ratio.lower)
 
 
 def test_lives_that_were_seen_get_students_limits_for_a_median():
@@ -50,9 +50,9 @@ def test_lives_that_were_seen_get_students_limits_for_a_median():
     wider = np.sqrt(np.pi / 2)
     limits = stats.t.interval(0.95, 3, np.median(first), wider * stats.sem(first))
     assert np.log([ours.estimate().lower, ours.estimate().upper]) == approx(limits)
-    ratio, p_value = theirs.over(ours)
+    ratio = theirs.over(ours)
     low, high = stats.ttest_ind(second, first).confidence_interval()
-    assert np.log(ratio.upper / ratio.lower) == approx(wider * (high - low)) and (p_value < 0.05) == (ratio.lower > 1)
+    assert np.log(ratio.upper / ratio.lower) == approx(wider * (high - low))
 
 
 def test_the_substrate_is_the_trial():
@@ -62,7 +62,7 @@ def test_the_substrate_is_the_trial():
     assert median([replace(cell, substrate=None) for cell in pixels]).upper < 0.9 * median(pixels).upper
     alone = median_life(pixels[:8], 0.8)
     assert (alone.estimate().lower, alone.estimate().upper) == (None, None)
-    assert median_life(pixels, 0.8).over(alone)[1] is None
+    assert median_life(pixels, 0.8).over(alone).lower is None
 
 
 def test_scatter_widens_the_interval_and_more_cells_narrow_it():
@@ -115,7 +115,7 @@ def test_six_survivors_put_the_lower_limit_beyond_the_test_however_they_scatter(
 def test_a_distant_median_is_a_bound_that_claims_only_what_was_seen(life_h):
     distant, near = median_life(recipe(None, life_h), 0.8), median_life(recipe(None, 300), 0.8)
     assert distant.at_least and vars(distant.estimate()) == approx({"value": None, "lower": 996, "upper": None})
-    ratio = distant.over(near)[0]
+    ratio = distant.over(near)
     assert (ratio.value, ratio.upper) == (None, None) and 1 < ratio.lower < 996 / 300
 
 
