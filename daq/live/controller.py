@@ -82,7 +82,7 @@ class Controller:
         inherited: Inheritance,
     ) -> None:
         self.runs = runs
-        self._rig = rig
+        self.rig = rig
         self._clock = clock
         self._timetable = timetable
         self._wire = wire
@@ -117,7 +117,7 @@ class Controller:
             self._clock.start((latest_utc_s - zero_utc_s) / 3600, latest_utc_s)
         for run in self.runs:
             run.take_up()
-            visit_s = 2 * self._rig.wiring.smu.sweep_seconds() + 3600 * run.file.settings.sweep.hold
+            visit_s = 2 * self.rig.wiring.smu.sweep_seconds() + 3600 * run.file.settings.sweep.hold
             run.longest_step_s = 2 * ATTEMPTS * visit_s
         self.poller.keeper.lamp.warm_up_as(self._instruments.lamp)
         self._attend(starting=True)
@@ -294,14 +294,14 @@ class Controller:
             if not run.is_under_way:
                 return
         if not run.clock.started:
-            yield from RoundTaker(run, self._rig, self.poller.keeper).prepare()
+            yield from RoundTaker(run, self.rig, self.poller.keeper).prepare()
             run.open_round()
             self.poller.keeper.lamp.warm_at_h = -inf  # it is warm, and the clock has a new zero
             self.on_time_zero(run)
             self._book_all()
         elif not run.has_open_round:
             run.open_round()
-        taker = RoundTaker(run, self._rig, self.poller.keeper)
+        taker = RoundTaker(run, self.rig, self.poller.keeper)
         yield from taker.prepare()
         if self._activity == Activity.READING_LOADS:
             taker.tracked = yield from self._read_loads(run)
@@ -313,7 +313,7 @@ class Controller:
         holding = self.poller.holding
         if holding.never_swept(run):
             self._use_sweep_of(run)
-            yield from probe_unheld(run, self._rig, holding)
+            yield from probe_unheld(run, self.rig, holding)
         readings = yield from read_tracked(run, holding, self.poller.keeper.lamp)
         assert self._round
         self._round.activity = Activity.MEASURING
@@ -354,7 +354,7 @@ class Controller:
         if instruments.heater != self._instruments.heater:
             keeper.heater.switch_off()  # the new driver may know another output, and leave this one on
         self._instruments = instruments
-        self._rig.rewire(self._drivers())
+        self.rig.rewire(self._drivers())
         keeper.heater.send_again()
         keeper.lamp.send_again()
         keeper.lamp.warm_up_as(instruments.lamp)
@@ -365,7 +365,7 @@ class Controller:
             self.poller.holding.release()
             self._sweep = run.file.settings.sweep
             own = self._drivers()  # a further meter may share the main one's link, and a tracker may stand in for it
-            self._rig.rewire(replace(self._rig.wiring, smu=own.smu, load_meters=own.load_meters, tracker=own.tracker))
+            self.rig.rewire(replace(self.rig.wiring, smu=own.smu, load_meters=own.load_meters, tracker=own.tracker))
 
 
 def _daily(zero_h: float) -> Callable[[float], float]:

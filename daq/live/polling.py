@@ -129,7 +129,7 @@ class Poller:
             for run, loaded in ((run, self.holding.loaded(run)) for run in runs)
             for cell in run.state.verdicts.in_state(CellState.ACTIVE, CellState.FAILED)
             if cell.name in run.state.on_rig and (cell.state == CellState.ACTIVE or cell.efficiency)
-            if run.state.setup.name(cell.name) not in loaded
+            if run.state.setup.name(cell.name) not in loaded and not run.state.settings.by_hand
         ]
         state = with_photodiode.state
         return Witnesses(state.settings, state.verdicts.light.one_sun_a, cells, self.holding.find_light)

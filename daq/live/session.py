@@ -23,7 +23,7 @@ from daq.live.rig_state.keeper import Surroundings
 from daq.live.start import Start, check_date, examine, setup_events, store_command, store_settings
 from daq.live.timetable import timetable_for
 from daq.live.whereabouts import as_recorded
-from daq.record.alerts import Alert, Topic
+from daq.record.alerts import Alert, Topic, run_command
 from daq.record.record import Record
 from daq.record.state import Phase
 from daq.rig.clock import Clock
@@ -83,7 +83,10 @@ def run_campaign(
 
 @contextmanager
 def admitted(
-    campaigns: Sequence[CampaignFile | Path], simulated: bool, check: Callable[[CampaignFile], object] = wire
+    campaigns: Sequence[CampaignFile | Path],
+    simulated: bool,
+    check: Callable[[CampaignFile], object] = wire,
+    by_hand: bool = False,
 ) -> Iterator[Admission]:
     """Lock and check each campaign. The first refusal is raised at the end, once the others have run.
 
@@ -99,6 +102,7 @@ def admitted(
         for path, each in zip(paths, campaigns, strict=True):
             with admission.refusing(path):
                 file = CampaignFile.read(each) if isinstance(each, Path) else each
+                _require_its_command(file, by_hand, simulated)
                 check(file)
                 _admit(stack, admission, file)
         # Of two that cannot share the rig, one that is under way goes first.
@@ -184,6 +188,13 @@ def shut_down(controller: Controller, why: str) -> None:
         _take_leave(run, why, unconfirmed, (before, poller.keeper.surroundings))
 
 
+def _require_its_command(file: CampaignFile, by_hand: bool, simulated: bool) -> None:
+    if file.settings.by_hand != by_hand:
+        command = run_command([file.path], simulated, file.settings.by_hand)
+        why = 'its switch is not { model = "manual" }' if by_hand else "its cells are connected by hand"
+        raise InputError(f"{file.path}: {why}. For this campaign, run {command}")
+
+
 def _admit(stack: ExitStack, admission: Admission, file: CampaignFile) -> None:
     for other in admission.starts:
         if other.file.address.in_full() == file.address.in_full():  # or its lock would look like another controller's
@@ -238,7 +249,8 @@ def _open_run(
         unless_opened.pop_all()
     records = stack.enter_context(closing(RecordQueue(store, inline=clock.is_virtual)))
     stack.enter_context(log_file(file, in_background=not clock.is_virtual))
-    store_command(store, [file.path, *(path for path in admission.paths if path != file.path)], clock.utc_s())
+    paths = [file.path, *(path for path in admission.paths if path != file.path)]
+    store_command(store, paths, clock.utc_s(), file.settings.by_hand)
     with database.transaction():
         prefix = f"{file.settings.name}: " if is_shared else ""
         run = CampaignRun(file, Record(store), records, clock, admission.notifiers[file.path], prefix)
@@ -260,8 +272,13 @@ def _take_leave(run: CampaignRun, why: str, unconfirmed: list[str], seen: tuple[
         run.events.alert(Alert(Topic.UNSAFE, text.strip()))
     else:
         run.events.clear(Topic.UNSAFE, "The rig's safe state is confirmed.")
-        lamp = "off" if seen[1].suns == 0 else "left as it is"
-        text = f"{told} The output is off and the relays are open; the lamp is {lamp}."
+        relays = "" if run.state.settings.by_hand else " and the relays are open"
+        lamp = (
+            "off"
+            if seen[1].suns == 0 and run.file.instruments.lamp.model not in ("manual", "none")
+            else "left as it is"
+        )
+        text = f"{told} The output is off{relays}; the lamp is {lamp}."
         run.events.tell("stop", text.strip(), notify=bool(told))
     for found in seen:
         run.conditions.store(run.conditions.observe(found, run.state, run.failure_ages))

@@ -118,9 +118,9 @@ def store_settings(start: Start, origin: str, utc_s: float) -> None:
         store.add(SettingsVersion(utc_s, SOFTWARE, start.file.settings.document()))
 
 
-def store_command(store: Store, files: Sequence[Path], utc_s: float) -> None:
+def store_command(store: Store, files: Sequence[Path], utc_s: float, by_hand: bool) -> None:
     """So that advice can name the command which starts this rig again."""
-    command = run_command(files, simulated=store.campaign.origin == "simulated")
+    command = run_command(files, simulated=store.campaign.origin == "simulated", by_hand=by_hand)
     known, beat = store.last(Event, topic=COMMAND_TOPIC), store.last(Heartbeat)
     if not known or known.remedy != command:
         text = f"The controller runs {', '.join(file.name for file in files)}."

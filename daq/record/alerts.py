@@ -9,7 +9,7 @@ from pathlib import Path
 from db.rows import Event, Level
 from db.store import Store
 
-RUN = "sunsoak run {files}"
+RUN = "sunsoak {run} {files}"
 RESUME = "sunsoak resume {db}"
 AMEND = "sunsoak amend {file} --why TEXT"
 COMMAND_TOPIC = "command"
@@ -19,6 +19,7 @@ class Topic(StrEnum):
     """What an alert is about. An instrument that does not answer has the topic "link JOB"."""
 
     CONTROLLER = "controller"
+    HALF_WAY = "half-way"
     LAMP = "lamp"
     LAMP_SETTING = "lamp setting"
     LAMP_FADING = "lamp fading"
@@ -66,7 +67,7 @@ class Alert:
     """An open alert is given again only if it has a new one of these `facts`, which makes it a worse fault.
 
     In `text` and `remedy`, {db} and {file} stand for the campaign's database and file, and {files} for all the files
-    that it was last run with.
+    that it was last run with. {run} is the command that measures it: "run", or "measure" for a test by hand.
     """
 
     topic: str
@@ -76,26 +77,28 @@ class Alert:
 
     def as_event(self, stamp: tuple[float, float], places: dict[str, str]) -> Event:
         text, remedy = (
-            re.sub(r"\{(db|files?)\}", lambda name: places[name[1]], each) for each in (self.text, self.remedy)
+            re.sub(r"\{(db|run|files?)\}", lambda name: places[name[1]], each) for each in (self.text, self.remedy)
         )
         return Event(*stamp, Level.ALERT, self.topic, text, remedy, notify=True)
 
 
 def places_of(store: Store) -> dict[str, str]:
-    """What stands for {db}, {file} and {files}: full paths, so that a command works from any folder."""
+    """What stands for {db}, {run}, {file} and {files}: full paths, so that a command works from any folder."""
     address = store.database.address
     database = _quoted(str(address.path.absolute() if address.path else address))
     if not address.path:
         database += f" --campaign {_quoted(store.campaign.name)}"
     started = store.last(Event, topic=COMMAND_TOPIC)
-    files = started.remedy.removeprefix("sunsoak run ") if started else "CAMPAIGN.toml"
-    return {"db": database, "file": re.findall(r'"[^"]*"|\S+', files)[0], "files": files}
+    _, run, files = (started.remedy if started else "sunsoak run CAMPAIGN.toml").split(" ", 2)
+    return {"db": database, "run": run, "file": re.findall(r'"[^"]*"|\S+', files)[0], "files": files}
 
 
-def run_command(files: Sequence[Path], simulated: bool) -> str:
+def run_command(files: Sequence[Path], simulated: bool, by_hand: bool = False) -> str:
     """A controller stores it as the remedy of an event with `COMMAND_TOPIC`, the campaign's own file first."""
     options = ["--simulate"] if simulated else []
-    return " ".join(["sunsoak run", *(_quoted(str(file.absolute())) for file in files), *options])
+    return " ".join(
+        ["sunsoak", "measure" if by_hand else "run", *(_quoted(str(file.absolute())) for file in files), *options]
+    )
 
 
 def _quoted(word: str) -> str:

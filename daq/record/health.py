@@ -5,7 +5,7 @@ Figures are worked out afresh from the latest poll and the verdicts. An open ale
 
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from analysis.campaign.light import FAR_SUNS
 from analysis.campaign.readings import DARK, OFF_TEMPERATURE_K
@@ -16,7 +16,7 @@ from daq.record.questions import CLEARED, questions
 from daq.record.record import Record
 from daq.record.state import CampaignState, Phase
 from daq.settings.durations import format_duration
-from db.rows import Condition, Event, Heartbeat
+from db.rows import Condition, Event, Heartbeat, RoundStart
 
 # While one of these is open, no cell gets a reading.
 STOP_THE_READINGS = (
@@ -52,7 +52,11 @@ def health(record: Record) -> Health:
     """Of a stored campaign, now."""
     state, phase, places = record.state(), record.phase(), places_of(record.store)
     found = rig_health(state, phase, record.open_alerts(), record.store.last(Condition), places)
-    absent = _about_the_controller(record) if phase in (Phase.RUNNING, Phase.PAUSED) else None
+    if phase not in (Phase.RUNNING, Phase.PAUSED):
+        return found
+    if record.settings.by_hand:
+        return replace(found, problems=(*found.problems, *(_problem(each, places) for each in _left_half_way(record))))
+    absent = _about_the_controller(record)
     return Health(False, (_problem(absent, places), *found.problems)) if absent else found
 
 
@@ -144,6 +148,15 @@ def _about_the_controller(record: Record) -> Alert | None:
         advice = f"If its database can be written, the program is frozen: end process {beat.pid}, and run {RUN}."
     text = f"The controller {what}. Its last sign of life was {since} ago."
     return Alert(Topic.CONTROLLER, f"{text} {_what_the_cells_get(record)} {advice}", RUN)
+
+
+def _left_half_way(record: Record) -> Iterator[Alert]:
+    """Between the rounds of a test by hand, no controller is needed."""
+    start, outcome = record.store.last(RoundStart), record.outcome()
+    is_open = start is not None and (outcome is None or outcome.round < start.round)
+    if start and is_open and liveness(record.store.last(Heartbeat)) != "alive":
+        text = f"Round {start.round} was left half-way, so its readings do not count yet. To finish it, run {RUN}."
+        yield Alert(Topic.HALF_WAY, text, RUN)
 
 
 def _what_the_cells_get(record: Record) -> str:

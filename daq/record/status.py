@@ -99,6 +99,7 @@ class Status(Standing):
 
     id: str
     origin: str
+    by_hand: bool
     controller: str
     activity: str | None
     heartbeat_utc_s: float | None
@@ -179,6 +180,7 @@ def status_of(record: Record, upto: int | None = None) -> Status:
         **vars(replace(found, name=store.campaign.name, state=phase)),
         id=store.campaign.uid,
         origin=store.campaign.origin,
+        by_hand=record.settings.by_hand,
         controller=liveness(beat),
         activity=beat.activity if beat else None,
         heartbeat_utc_s=beat.utc_s if beat else None,

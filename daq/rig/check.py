@@ -68,7 +68,10 @@ def check_rig(file: CampaignFile, clock: Clock, linker: Linker | None = None, tr
         switch = rig.wiring.switch
         if isinstance(switch, Keithley2700) and switch.sense_is_unproven:
             found.problems.append("no cell is measured with four wires before instruments.switch.pole_relay is set")
-        if found.problems:
+        if file.settings.by_hand:
+            advice = f"To sweep them, run sunsoak measure {file.path}"
+            found.warnings.append(f"no cell was tried, as the cells are connected by hand. {advice}")
+        if found.problems or file.settings.by_hand:
             return found
         was_on = None
         try:

@@ -235,8 +235,11 @@ def _check_tracker(file: CampaignFile, wiring: Wiring) -> None:
 def _check_channels(file: CampaignFile, wiring: Wiring) -> None:
     channels, switch = _channels(file), wiring.switch
     if switch is None:
-        if len(channels) > 1 and not isinstance(wiring.smu, TrackerAsMeter):
-            raise ValueError(f"devices: {len(channels)} channels need instruments.switch")
+        if len(channels) > 1 and not (isinstance(wiring.smu, TrackerAsMeter) or file.settings.by_hand):
+            raise ValueError(
+                f"devices: {len(channels)} channels need instruments.switch. If you connect each cell "
+                'yourself, give it the model "manual"'
+            )
         return
     try:
         for channel in channels:
@@ -247,6 +250,8 @@ def _check_channels(file: CampaignFile, wiring: Wiring) -> None:
 
 def _check_stress(file: CampaignFile, wiring: Wiring) -> None:
     stress, lamp = file.settings.stress, wiring.lamp
+    if file.settings.by_hand:  # its lamp is only for the sweeps
+        return
     if stress.temperatures and wiring.heater is None:
         raise ValueError("stress.temperature_c needs instruments.heater")
     if isinstance(lamp, ManualLamp) and set(stress.lights) != {1}:

@@ -1,6 +1,7 @@
 """The campaign file as a whole."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -71,8 +72,37 @@ class Settings(Section):
     isos: Isos = Field(default_factory=Isos)
     simulation: Simulation = Field(default_factory=Simulation)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _in_a_drawer(cls, given: Any) -> Any:
+        """Cells that are measured by hand age by the clock, and in the dark unless the file says otherwise."""
+        with suppress(KeyError, TypeError):  # the fields' own checks tell what is wrong
+            if given["instruments"]["switch"]["model"] == "manual":
+                defaults: dict[str, dict[str, Any]] = {"schedule": {"age": "elapsed"}, "stress": {"suns": 0.0}}
+                return given | {section: keys | given.get(section, {}) for section, keys in defaults.items()}
+        return given
+
+    def _check_by_hand(self, instruments: Instruments) -> None:
+        needs_a_controller = {
+            "devices.reference_channel": self.devices.reference_channel,
+            "instruments.heater": instruments.heater,
+            "instruments.tracker": instruments.tracker,
+            "instruments.load_meters": instruments.load_meters,
+            "load.mode": self.load.holds,
+            "stress.steps": self.stress.steps,
+            "stress.cycle": self.stress.cycle,
+            "schedule.age": self.schedule.age == "light",
+        }
+        for key, is_set in needs_a_controller.items():
+            if is_set:
+                raise ValueError(f"{key} is for a rig that runs by itself. With a manual switch, leave it out")
+        if self.stress.temperatures:
+            raise ValueError("stress: a test by hand sets no temperature. State it as temperature under [isos]")
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.instruments and self.by_hand:
+            self._check_by_hand(self.instruments)
         self.safety.check(self.sweep)
         self.load.check(self.instruments, self.devices, self.sweep)
         try:
@@ -110,6 +140,11 @@ class Settings(Section):
             cycle_h=cycle.light + cycle.dark if cycle else None,
             imported=self.instruments is None,
         )
+
+    @property
+    def by_hand(self) -> bool:
+        """Whether a person connects each cell, with `sunsoak measure`. Its stress is then stated, and not recorded."""
+        return self.instruments is not None and self.instruments.by_hand
 
     @property
     def ages_in_dark(self) -> bool:

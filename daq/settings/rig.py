@@ -58,6 +58,11 @@ class Instruments(Section):
     visa_library: str = "@py"
 
     @property
+    def by_hand(self) -> bool:
+        """Whether a person stands in for the switch."""
+        return self.switch is not None and self.switch.model == "manual"
+
+    @property
     def load_jobs(self) -> dict[str, LoadMeterEntry]:
         """The further source meters, as "smu2", "smu3" and so on."""
         return {f"smu{number}": entry for number, entry in enumerate(self.load_meters or [], 2)}
@@ -66,6 +71,8 @@ class Instruments(Section):
     def jobs(self) -> dict[str, InstrumentEntry]:
         """Every instrument that is named, by its job. The source meters come first."""
         single = {key: entry for key, entry in self if isinstance(entry, InstrumentEntry)}
+        if self.by_hand:
+            del single["switch"]
         entries = ({"smu": self.smu} if self.smu else {}) | self.load_jobs | single
         return {job: entry for job, entry in entries.items() if entry.model != "none"}
 

@@ -37,7 +37,7 @@ class Bench:
         if "lamp" not in drivers:
             self.world.lamp_suns = 1.0
         if "smu" in drivers and "switch" not in drivers:
-            self.world.connected = frozenset(self.world.cells)
+            self.world.connected = frozenset(list(self.world.cells)[:1] if file.settings.by_hand else self.world.cells)
         try:
             for job, driver in drivers.items():
                 if job not in self.servers:

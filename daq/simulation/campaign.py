@@ -8,6 +8,7 @@ from pathlib import Path
 from analysis.campaign.acts import Decision
 from analysis.campaign.verdicts import Cause
 from daq.errors import RunError
+from daq.live.by_hand import Person, measure_by_hand
 from daq.live.campaign.run import CampaignRun
 from daq.live.controller import AfterRound, Controller
 from daq.live.session import admitted, run_admitted
@@ -68,6 +69,18 @@ def simulate_campaigns(
 
             watch = _watching(bench.world, after_round, may_end=rounds is None)
             run_admitted(admission, clock, bench.link, rounds, watch, trace, on_start)
+    return bench.world
+
+
+def simulate_by_hand(file: CampaignFile, person: Person, chosen: Sequence[str] = ()) -> World:
+    """The simulated hands connect the cell that is asked for. Returns the simulator's truth."""
+    with admitted([file], simulated=True, check=_check, by_hand=True) as admission, virtual_rig(file) as (bench, clock):
+
+        def connect(channel: str) -> None:
+            bench.world.connected = frozenset()  # with the output off, a cell is at open circuit
+            bench.world.connected = frozenset({channel})
+
+        measure_by_hand(admission, person, chosen, clock, bench.link, connect)
     return bench.world
 
 

@@ -52,7 +52,7 @@ def demo(
             stack.callback(page.terminate)
         with _progress(simulated=True) as progress:
             simulate_campaign(file, after_round=progress, hours_per_s=WATCHABLE_H_PER_S if monitor else None)
-        _summary([file], as_json)
+        print_summary([file], as_json)
         say(f"Next: sunsoak report {file.address} -o demo.html" if db else "To keep the campaign, add --db demo.db")
         if monitor:
             from daq.live.guards import interruptible
@@ -99,7 +99,7 @@ def run(
             for path in campaigns:
                 alert_failed_start(path, str(error) or type(error).__name__)
         raise
-    _summary([CampaignFile.read(path) for path in campaigns], as_json)
+    print_summary([CampaignFile.read(path) for path in campaigns], as_json)
 
 
 @contextmanager
@@ -136,7 +136,7 @@ def _progress(simulated: bool, rounds: int | None = None, with_name: bool = Fals
         yield after_round
 
 
-def _summary(files: "list[CampaignFile]", as_json: bool) -> None:
+def print_summary(files: "list[CampaignFile]", as_json: bool) -> None:
     """The JSON of one campaign is its status, and that of several is a list of them under "campaigns"."""
     from daq.cli.terminal import result
     from daq.record.record import opened

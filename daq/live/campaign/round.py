@@ -16,6 +16,7 @@ from daq.rig.check_wiring import isolation_problems
 from daq.rig.measuring import TrackedReading, blank_visit, measure
 from daq.rig.rig import Outage, Rig
 from db.rows import IsolationTest, Visit
+from db.samples import Sweep
 from db.store import Swept
 from drivers.errors import InstrumentError
 
@@ -126,11 +127,14 @@ class RoundTaker:
             except Outage as outage:
                 self._outage = "" if (yield from self._bide()) else outage.cause
         visit = replace(swept[0], cell=cell.name)
-        self._run.add_visit(visit, swept[1])
+        self._keep(visit, swept[1])
         one_sun_a = self._run.state.verdicts.light.one_sun_a or inf
         may_be_dark = visit.status in ("dark", Cause.UNSTEADY) and (visit.light_after_a or 0.0) < DARK * one_sun_a
         if may_be_dark and self._keeper.lamp.lit and cell.state == CellState.ACTIVE:
             yield Break(poll=True)
+
+    def _keep(self, visit: Visit, sweeps: list[Sweep]) -> None:
+        self._run.add_visit(visit, sweeps)
 
     def _blank_visit(self, cell: CellVerdict, purpose: str) -> Visit:
         run, found = self._run, self._keeper.surroundings

@@ -126,7 +126,8 @@ class CampaignRun:
             text = f"The controller has resumed, {away} after its last record."
             if self.file.instruments.tracker and self.state.settings.load.holds:
                 text += " If the tracker went on meanwhile, its power was not recorded, and does not count as held."
-            self.events.tell("start", text, notify=True)
+            if not self.state.settings.by_hand:
+                self.events.tell("start", text, notify=True)
         self.events.clear(Topic.DATE, "The question about the date is settled.")
         self.events.clear(Topic.TROUBLE, "The campaign is taken up again.")
         self._inbox = OperatorInbox(self.records, self.clock)
@@ -201,11 +202,18 @@ class CampaignRun:
         self._owes_a_round = False
         self.records.add(self._start)
 
+    @property
+    def longest_interruption_h(self) -> float:
+        """Of the open round. One by hand is slow anyway, so only its interval limits it."""
+        settings = self.state.settings
+        quarter_h = settings.schedule.interval_at(self._start.time_h if self._start else 0.0) / 4
+        return quarter_h if settings.by_hand else min(LONGEST_INTERRUPTION_H, quarter_h)
+
     def is_round_stale(self) -> bool:
         """Whether the open round's readings are too old to go with new ones. In the first, age is what counts."""
         if self._start is None or not self.has_open_round:
             return False
-        limit_h = min(LONGEST_INTERRUPTION_H, self.state.settings.schedule.interval_at(self._start.time_h) / 4)
+        limit_h = self.longest_interruption_h
         if self._start.round == 0:
             last = self.open_visits[-1] if self.open_visits else None
             return self.conditions.age_h() - (last.age_h + last.end_h - last.time_h if last else 0.0) > limit_h

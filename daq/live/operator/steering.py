@@ -157,7 +157,7 @@ def _state_the_gap(record: Record, action: Action, away_h: float | None) -> str:
     record.store.add(replace(action, kind=ActionKind.AWAY, from_h=time_h, value=away_h, text=text))
     if Topic.DATE in record.open_alerts():
         record.store.add(Event(action.utc_s, time_h, Level.CLEAR, Topic.DATE, told))
-    return f"{told} To go on, run {RUN.replace('{files}', places_of(record.store)['files'])}"
+    return f"{told} To go on, run {RUN.format_map(places_of(record.store))}"
 
 
 def _require_under_way(record: Record) -> None:
@@ -169,4 +169,4 @@ def _require_under_way(record: Record) -> None:
 
 
 def _about_the_controller(record: Record) -> str:
-    return "" if is_running(record) else NO_CONTROLLER
+    return "" if is_running(record) or record.settings.by_hand else NO_CONTROLLER

@@ -38,7 +38,12 @@ def holder_of(campaign: Campaign) -> Holder:
         for substrate, tiles in by_substrate.items():
             away = [tile.cell.name for tile in tiles if not tile.cell.mounted]
             unmounted += [substrate] if substrate and len(away) == len(tiles) else away
-    return Holder(groups, unmounted, campaign.state.free_channels if campaign.state.is_under_way else [])
+    is_in_use = campaign.state.is_under_way and _has_channels(campaign)
+    return Holder(groups, unmounted, campaign.state.free_channels if is_in_use else [])
+
+
+def _has_channels(campaign: Campaign) -> bool:
+    return not (campaign.status.by_hand or campaign.status.origin == "imported")
 
 
 def _tile(campaign: Campaign, cell: Cell) -> Tile:
@@ -47,5 +52,5 @@ def _tile(campaign: Campaign, cell: Cell) -> Tile:
     if not cell.mounted:
         place = "" if state == UNMOUNTED else UNMOUNTED
     else:
-        place = "" if channel == cell.name or campaign.status.origin == "imported" else f"channel {channel}"
+        place = f"channel {channel}" if channel != cell.name and _has_channels(campaign) else ""
     return Tile(cell, campaign.record.setup.name(key), state, place)

@@ -100,15 +100,16 @@ def _own(fits: Fits, group: Group, groups: list[Group]) -> Fits | None:
 
 
 def _parameter_plot(name: str, courses: list[tuple[Group, dict[float, ModelFit]]], level: str) -> Plot:
-    lines = []
+    lines, values, limits = [], [], []
     for group, course in courses:
         estimates = [model.intervals[name] for model in course.values()]
+        own = [each.value for each in estimates]
         lower, upper = ends_of(estimates)
-        values = [each.value for each in estimates]
-        lines.append(Line(group.name, list(course), values, group.look, lower=lower, upper=upper, group=group.name))
-    values = [value for line in lines for value in line.y if value]
+        lines.append(Line(group.name, list(course), own, group.look, lower=lower, upper=upper, group=group.name))
+        values += [value for value in own if value]
+        limits += [*lower, *upper]
     low, high = min(values) / WIDEST, max(values) * WIDEST
-    ends = [min(max(end, low), high) for line in lines for end in (*(line.lower or ()), *(line.upper or ())) if end]
+    ends = [min(max(end, low), high) for end in limits]
     return Plot(
         name=f"phc_{name}",
         title=f"PHC's {PARAMETERS[name]} as failures accrued",

@@ -61,10 +61,11 @@ def banner(status: Status) -> Banner:
     if status.has_ended:
         over = "Imported" if status.origin == "imported" else status.state.title()
         return Banner(Tone.WARNING, f"{over}, with {count}") if problems else Banner(Tone.PLAIN, over)
+    going = "Measured by hand" if status.by_hand else "Running"
     if status.health.measuring and problems:
-        return Banner(Tone.WARNING, f"Running, with {count}")
+        return Banner(Tone.WARNING, f"{going}, with {count}")
     if status.health.measuring:
-        return Banner(Tone.GOOD, "Running: all is well")
+        return Banner(Tone.GOOD, f"{going}: all is well")
     if problems[0].topic == Phase.PAUSED:
         return Banner(Tone.WARNING, "Paused by the operator: nothing is being measured")
     if problems[0].topic == Topic.CONTROLLER:
@@ -111,8 +112,10 @@ def _timetable(status: Status, live: bool) -> list[tuple[str, str]]:
     last = "none yet" if last_h is None else f"{format_duration(max(now_h - last_h, 0))} ago"
     if live and any(problem.topic in NO_ROUNDS for problem in status.health.problems):
         next_round = "none, until it is resumed"
-    elif live and status.activity == "measuring":
+    elif live and status.activity == "measuring" and status.controller == "alive":
         next_round = "under way"
+    elif live and any(problem.topic == Topic.HALF_WAY for problem in status.health.problems):
+        next_round = "left half-way"
     elif next_h is None:
         next_round = "–"
     else:
