@@ -52,6 +52,11 @@ class Attributes:
                 )
         return labels
 
+    def of_each_row(self) -> list[dict[str, str]]:
+        """For a table with a device in each row."""
+        rows = zip(*self._cells.values(), strict=True) if self._cells else [()] * len(self.table.rows)
+        return [{key: cell for key, cell in zip(self._cells, cells, strict=True) if cell} for cells in rows]
+
     def of(self, rows: Indices | Sequence[int]) -> dict[str, str]:
         """Those of the device with these rows. Of several groups, batches or substrates, the commonest is taken."""
         found = {}
@@ -115,6 +120,8 @@ def completed(names: Sequence[str], each: Sequence[dict[str, str]], hints: Hints
 
 def substrates_in(names: Sequence[str]) -> list[str]:
     """Each name without its pixel, and without a header's quantity. None at all, unless every name has a pixel."""
+    if not all(map(PIXEL_IN_NAME.search, names)):
+        return []
     bare = [PIXEL_IN_NAME.subn("", name.rpartition("] ")[2].rpartition(") ")[2], count=1) for name in names]
     substrates = [name for name, has_pixel in bare if has_pixel]
     if len(substrates) < len(names) or len(set(substrates)) == len(set(names)):

@@ -153,7 +153,7 @@ def _described(table: Table, described: Attributes) -> tuple[list[str], list[dic
     held = naming if substrate is None else sorted({*naming, substrate})
     naming = held if needs_holder(table, naming, held) else naming
     names = [" ".join(cells[c] for c in naming).strip() for cells in table.rows]
-    attributes = [described.of([row]) for row in range(len(table.rows))]
+    attributes = described.of_each_row()
     if described.group is not None:
         for own, group in zip(attributes, _groups(table, described.group), strict=True):
             own["group"] = group
