@@ -16,7 +16,7 @@ from analysis.dataset import Cell, Cells, in_years
 from analysis.errors import InputError
 from analysis.estimate import Estimate
 from analysis.lifetime.sample import Lifetimes
-from analysis.model_fitting import fit_models, hazard_ratios
+from analysis.model_fitting import answer_by_model, fit_models, hazard_ratios
 from analysis.models import Fits
 from analysis.options import Options
 from analysis.paths.forecast import forecast_cells
@@ -163,6 +163,10 @@ def _with_fits(result: Result) -> Result:
         if result.cells.stress_changes:
             fits = replace(fits, note=STRESS_CHANGED)
             notes.append(STRESS_CHANGED)
+    elif options.law.kind == "group" and options.models and len(data.groups) > 1 and not data.covariates:
+        result = replace(result, answer=answer_by_model(result.answer, data, fits.models[0], options))
+        if options.hours_per_day:
+            result = replace(result, answer=_with_years(result.answer, options.hours_per_day))
     return replace(result, fits=fits, sample=data, notes=notes)
 
 

@@ -128,7 +128,7 @@ def _of_stress(stress: UnderStress) -> Json:
 
 def _of_ratios(groups: HazardRatios) -> Json:
     return {
-        **_named(groups, "model", "reference", "log_rank"),
+        **_named(groups, "model", "reference", "own_test", "log_rank"),
         "ratios": groups.ratios and [{"name": name} | strict(ratio) for name, ratio in groups.ratios.items()],
         "test": groups.test and strict(groups.test) | {"model": groups.test_model},
         **_present(groups, "reason"),
@@ -186,6 +186,7 @@ def _stored_ratios(stored: Json) -> HazardRatios:
         ratios=stored["ratios"] and {each["name"]: stored_estimate(each) for each in stored["ratios"]},
         test=test(stored["test"]),
         test_model=(stored["test"] or {}).get("model"),
+        own_test=test(stored.get("own_test")),
         log_rank=test(stored.get("log_rank")),
         reason=stored.get("reason"),
     )

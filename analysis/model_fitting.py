@@ -1,10 +1,11 @@
 """Fits the lifetime families to one sample, and adds to each what the options ask for."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from analysis.answer.result import Answer, Basis
 from analysis.bayes.posterior import posterior
 from analysis.bayes.priors import positive_parameters
 from analysis.dataset import in_years
@@ -52,6 +53,32 @@ def fit_models(data: Lifetimes, options: Options) -> Fits:
     return replace(found, law=law.kind, scale=law.scale, stress_unit=stress_unit, hours_per_day=options.hours_per_day)
 
 
+def answer_by_model(answer: Answer, data: Lifetimes, model: ModelFit, options: Options) -> Answer:
+    """The medians and ratios of groups under one family with a common shape, as `--law group --model` asks."""
+    law, method, group = Law("group"), _method(data, options), np.asarray(data.group)
+
+    def fitted(first: str | None, others: Sequence[str | None]) -> Fit:
+        """A model's own median is that of its first group."""
+        rows = np.concatenate([np.flatnonzero(group == name) for name in (first, *others)])
+        return fit_accelerated(data.take(rows), model.name, law)
+
+    names, groups, comparisons = [each.name for each in answer.groups], [], []
+    fits = {name: fitted(name, [other for other in names if other != name]) for name in names}
+    if not all(each.failures and fits[each.name].params for each in answer.groups):
+        return answer
+    for each in answer.groups:
+        (median,) = estimates(fits[each.name], [quantities_of(fits[each.name]).quantile(0.5)], method, 0.95)
+        groups.append(replace(each, basis=Basis.LIFETIMES, median=median, survival=None))
+    for pair in answer.comparisons:
+        own = fits[pair.group]
+        at_reference = apply(law, own.data, family_named(model.name)).tested[str(pair.reference)]
+        (ratio,) = estimates(own, [quantities_of(own).acceleration("ratio", at_reference)], method, 0.95)
+        test = checks.no_effect(fitted(pair.reference, [pair.group]))
+        comparisons.append(replace(pair, life_ratio=ratio, p_value=test and test.p_value))
+    note = f"These are the lives under the {model.name} model; without --model, the answer presumes no one model."
+    return replace(answer, groups=tuple(groups), comparisons=tuple(comparisons), notes=(note,))
+
+
 def is_thermal(law: Law, data: Lifetimes) -> bool:
     """Whether the law's main stress is a temperature. A power law takes that where the sample has no other."""
     if law.kind == "step":
@@ -75,7 +102,8 @@ def hazard_ratios(data: Lifetimes, options: Options, model: str = "phc") -> Haza
     wanted = quantities_of(result).parameters()[-len(labels) :]
     ratios = estimates(result, wanted, _method(data, options), options.confidence)
     test_model, test = group_test(result, law)
-    return replace(found, ratios=dict(zip(labels, ratios, strict=True)), test=test, test_model=test_model)
+    found = replace(found, test=test, test_model=test_model, own_test=checks.no_effect(result))
+    return replace(found, ratios=dict(zip(labels, ratios, strict=True)))
 
 
 def group_test(result: Fit, law: Law) -> tuple[str, RatioTest] | tuple[None, None]:

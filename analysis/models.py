@@ -129,7 +129,8 @@ class ModelFit:
 class HazardRatios:
     """Of each group against the first, and for a unit of each covariate. Without `ratios`, `reason` says why.
 
-    `test` is the likelihood-ratio test that none matters, under the family `test_model`.
+    `test` is the likelihood-ratio test that none matters, under the family `test_model`: `model` or the lognormal,
+    whichever finds less. `own_test` is the same under `model`, and so goes with the intervals.
     """
 
     model: str
@@ -137,6 +138,7 @@ class HazardRatios:
     ratios: Mapping[str, Estimate] | None = None
     test: RatioTest | None = None
     test_model: str | None = None
+    own_test: RatioTest | None = None
     log_rank: RatioTest | None = None
     reason: str | None = None
 

@@ -1,6 +1,7 @@
 """Reads any files, folders and databases into one `Cells`."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from pathlib import Path
@@ -17,6 +18,7 @@ from daq.tables.hints import NO_HINTS, Hints
 from db.address import Address, is_database
 
 if TYPE_CHECKING:
+    from daq.record.campaign import Experiment
     from daq.record.record import Record
 
 ROLES = ("group", "substrate", "batch")
@@ -56,8 +58,44 @@ def read_cells(sources: Sequence[str | Path], request: Request) -> Cells:
             found |= _campaigns(Address.parse(source), request, is_alone=len(sources) == 1)
         else:
             found[Path(source).resolve()] = _files(Path(source), request)
-    cells = Cells.joined(list(found.values()))
-    return cells.grouped_by("source") if request.hints.group == "source" and len(found) > 1 else cells
+    return _joined(list(found.values()), request)
+
+
+@contextmanager
+def opened_experiment(sources: Sequence[str], request: Request, retained_at: float | None) -> Iterator["Experiment"]:
+    """For a report. The cells are those of `read_cells`, and each campaign stays open for its conditions and curves."""
+    from daq.record.campaign import Campaign, Joined
+    from daq.record.record import opened
+
+    with ExitStack() as stack:
+        found: dict[object, Record | Path] = {}
+        for source in sources:
+            if not is_database(source):
+                found[Path(source).resolve()] = Path(source)
+                continue
+            address = Address.parse(source)
+            for name in _chosen(address, request, is_alone=len(sources) == 1):
+                record = stack.enter_context(opened(address, name))
+                found[record.store.campaign.uid] = record
+        first, *others = found.values()
+        if not (others or isinstance(first, Path) or request.hints.group):
+            yield Campaign(first, all_models=True, retained_at=retained_at)
+            return
+        parts = [
+            (_files(each, request), None) if isinstance(each, Path) else (_campaign(each, request), Campaign(each))
+            for each in found.values()
+        ]
+        yield Joined.of(parts, _joined([cells for cells, _ in parts], request), retained_at)
+
+
+def _joined(parts: list[Cells], request: Request) -> Cells:
+    cells = Cells.joined(parts)
+    return cells.grouped_by("source") if request.hints.group == "source" and len(parts) > 1 else cells
+
+
+def _chosen(address: Address, request: Request, is_alone: bool) -> Sequence[str | None]:
+    """The campaigns to read from a database. None is its only one."""
+    return request.campaigns if request.campaigns and (address.url or is_alone) else [None]
 
 
 def _files(path: Path, request: Request) -> Cells:
@@ -94,7 +132,7 @@ def _imported(folder: Path, request: Request) -> Cells:
 def _campaigns(address: Address, request: Request, is_alone: bool) -> Iterator[tuple[str, Cells]]:
     from daq.record.record import opened  # a command that reads only tables need not wait for SQLAlchemy
 
-    for name in request.campaigns if request.campaigns and (address.url or is_alone) else [None]:
+    for name in _chosen(address, request, is_alone):
         with opened(address, name) as record:
             cells = _campaign(record, request)
             if not cells.counted:

@@ -50,7 +50,7 @@ def run(context: typer.Context, sources: list[str], holds: Holds) -> None:
         if report:
             write_report(report, result_title(found), result_blocks(found, plots))
         if figures:
-            say(*write_figures(figures, plots)[1])
+            say(*write_figures(figures, plots, cells=found.cells)[1])
     value = found.as_json(devices=is_t80) if given["as_json"] else None
     result(value, given["as_json"], lambda: [*answer_blocks(found.answer), *result_tables(found)])
 

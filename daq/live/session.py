@@ -2,6 +2,7 @@
 
 import logging
 import signal
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
@@ -208,6 +209,9 @@ def _admit(stack: ExitStack, admission: Admission, file: CampaignFile) -> None:
         start = examine(as_recorded(file), admission.origin)
         if start.is_under_way and admission.origin == "live":
             check_date(file)
+        if start.is_over and start.changes:
+            store_settings(start, admission.origin, time.time())
+            log.info("The report now has your edits: %s.", "; ".join(start.changes))
         stack.enter_context(lock.pop_all())
     admission.starts.append(start)
     if start.is_over:

@@ -43,7 +43,10 @@ def examine(file: CampaignFile, origin: str) -> Start:
         if record is None:
             return Start(file)
         if _is_over(record, origin):
-            return Start(file, is_stored=True, is_over=True)
+            # What no instrument knows is often written down last, for the report.
+            told = record.settings.model_copy(update={"isos": file.settings.isos})
+            changes = list(differences(record.settings, told).values())
+            return Start(file.with_stored(told), is_stored=True, is_over=True, changes=changes)
         return Start(file, True, record.store.last(RoundStart) is not None, False, _changes(file, record, origin))
 
 

@@ -22,6 +22,7 @@ from daq.record.refit import LIVE_MODELS, fit_options
 from daq.record.state import CampaignState
 from daq.record.status import Status, status_of, with_retention_at
 from daq.record.tracked import CellLoad, cell_loads, swept_cells, tracked_cells
+from daq.settings.isos import Exposure, Protocol, followed, unmet
 from db.rows import Condition, Event, Json, Outcome, Refit, Visit
 
 PLOTTED_MODELS = ("phc", "weibull", "lognormal")  # PHC is always shown, and each of the others has a probability plot
@@ -56,12 +57,16 @@ class Campaign:
         now = status_of(self.record, self.upto)
         if not (self.all_models and now.result.fits):
             return with_retention_at(now, self.retained_at)
-        options = fit_options(now.cells, PLOTTED_MODELS if len(now.cells.groups) > 1 else ())
-        return replace(now, result=_analysed(now.cells, replace(options, at=(), retained_at=self.retained_at)))
+        return replace(now, result=_with_all_models(now.cells, self.retained_at))
 
     @property
     def result(self) -> Result:
         return self.status.result
+
+    @property
+    def campaigns(self) -> dict[str, "Campaign"]:
+        """As `Joined` has them. Alone, it needs no label."""
+        return {"": self}
 
     @cached_property
     def state(self) -> CampaignState:
@@ -79,6 +84,45 @@ class Campaign:
         rows = store.all(Condition, changed=True, time_h__upto=self.until_h)
         rows += store.all(Condition, 1, changed=False, time_h__upto=self.until_h)
         return sorted(rows, key=lambda condition: condition.time_h)
+
+    def typical(self, column: str) -> float | None:
+        """The median over time of a column of the polls, so that warming up and a short fault do not count."""
+        known = [(row.time_h, value) for row in self.conditions if (value := getattr(row, column)) is not None]
+        if not known:
+            return None
+        times_h, values = np.array(known).T
+        order = np.argsort(values)
+        lasted_h = np.diff(times_h, append=times_h[-1] + 1e-6)[order].cumsum()
+        return float(values[order][lasted_h.searchsorted(lasted_h[-1] / 2)])
+
+    @cached_property
+    def exposure(self) -> Exposure:
+        """The planned one, with what the instruments recorded in its place."""
+        planned, readings = Exposure.planned(self.state.settings), self.state.verdicts.readings
+        lamp = float(np.median(readings.suns[readings.counts])) if readings.counts.any() else 1.0
+        measured_c = self.typical("temperature_c" if planned.celsius else "air_c")
+        measured_percent = self.typical("humidity_percent")
+        return replace(
+            planned,
+            suns=[lamp * suns for suns in planned.suns],
+            celsius=planned.celsius if measured_c is None or len(planned.celsius) > 1 else [measured_c],
+            humidity_percent=planned.humidity_percent if measured_percent is None else measured_percent,
+            humidity_to_come=False,
+        )
+
+    @property
+    def unmet_needs(self) -> list[str]:
+        """Of the stated protocol. An imported campaign has no record to check it against."""
+        stated = Protocol.named(self.state.settings.isos.protocol)
+        return unmet(stated, self.exposure) if stated and not self.state.rules.imported else []
+
+    @property
+    def protocol(self) -> str:
+        """The stated one, unless the record is against it. Otherwise the ISOS protocol that was followed, if any."""
+        stated = self.state.settings.isos.protocol
+        if self.state.rules.imported or (stated and not self.unmet_needs):
+            return stated
+        return str(followed(self.exposure) or "")
 
     @cached_property
     def loads(self) -> dict[str, CellLoad]:
@@ -116,6 +160,18 @@ class Campaign:
         if not any(cell.state is CellState.LOST for cell in self.result.cells):
             return None
         return _analysed(self.result.cells, Options(lost_as_failed=True, models=LIVE_MODELS))
+
+    def dark_phases(self, in_age: bool) -> list[tuple[float, float]]:
+        """The nights of a light cycle, in campaign time or in age. None in age where the cells differ in that."""
+        cycle, setup, polls = self.state.settings.stress.cycle, self.state.setup, self.conditions
+        if not (cycle and polls) or (in_age and (setup.added or setup.spells_off)):
+            return []
+        end_h = self.status.last_reading_h or 0.0
+        dusks_h = np.arange(cycle.light, end_h, cycle.light + cycle.dark)
+        spans = np.column_stack([dusks_h, np.minimum(dusks_h + cycle.dark, end_h)])
+        if in_age:
+            spans = np.interp(spans, [poll.time_h for poll in polls], [poll.age_h for poll in polls])
+        return [(dusk, dawn) for dusk, dawn in spans.tolist() if dawn > dusk]
 
     def against_the_stress(self) -> Result | None:
         """Life at the first stress, where the stress has stepped and cells have failed. May raise InputError."""
@@ -186,9 +242,42 @@ class Campaign:
         return self.state.setup.key(cell.name) or cell.name
 
 
+@dataclass(frozen=True)
+class Joined:
+    """Several sources under one result. `parts` are each one's cells, with its campaign if it is one."""
+
+    parts: Sequence[tuple[Cells, Campaign | None]]
+    result: Result
+
+    @classmethod
+    def of(cls, parts: Sequence[tuple[Cells, Campaign | None]], cells: Cells, retained_at: float | None) -> "Joined":
+        """`cells` are those of the parts, joined in their order."""
+        return cls(parts, _with_all_models(cells, retained_at))
+
+    @cached_property
+    def campaigns(self) -> dict[str, Campaign]:
+        """By the label that their cells have as their "source"."""
+        labels = dict.fromkeys(cell.attributes.get("source", "") for cell in self.result.cells)
+        return {label: campaign for label, (_, campaign) in zip(labels, self.parts, strict=True) if campaign}
+
+    def curves(self, cell: Cell, rounds: Sequence[int]) -> list[Curve]:
+        """None of a cell from a file."""
+        originals = [(own, campaign) for cells, campaign in self.parts for own in cells]
+        original, campaign = originals[self.result.cells.cells.index(cell)]
+        return campaign.curves(original, rounds) if campaign else []
+
+
+Experiment = Campaign | Joined
+
+
 def spread(values: np.ndarray, most: int) -> np.ndarray:
     """At most so many, evenly from the first to the last."""
     return values[np.unique(np.linspace(0, values.size - 1, min(most, values.size)).round().astype(int))]
+
+
+def _with_all_models(cells: Cells, retained_at: float | None) -> Result:
+    options = fit_options(cells, PLOTTED_MODELS if len(cells.groups) > 1 else ())
+    return _analysed(cells, replace(options, at=(), retained_at=retained_at))
 
 
 def _analysed(cells: Cells, options: Options) -> Result:

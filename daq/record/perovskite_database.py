@@ -13,6 +13,7 @@ from analysis.answer.result import GroupAnswer, Retained
 from analysis.answer.retention import retained_at
 from analysis.cell.plausible import MOST_PERCENT
 from analysis.dataset import Cell
+from daq.record.campaign import Campaign
 from daq.record.record import Record
 from daq.record.status import status_of
 from daq.settings.campaign import Settings
@@ -62,7 +63,7 @@ STANDARD_AGE_H = 1000.0
 def perovskite_database(record: Record) -> Iterator[Sequence[Any]]:
     yield "group", *(f"Stability_{name}" for name in COLUMNS)
     now = status_of(record)
-    conditions = _stated(record.settings) | ({} if record.settings.rules.imported else _on_the_rig(record))
+    conditions = _stated(record) | ({} if record.settings.rules.imported else _on_the_rig(record))
     for group in now.result.answer.groups:
         cells = [cell for cell in now.cells.groups[group.name] if cell.has_lifetime and cell.course]
         if not cells:
@@ -76,11 +77,11 @@ def perovskite_database(record: Record) -> Iterator[Sequence[Any]]:
         yield group.name, *(_rounded(fields.get(name)) for name in COLUMNS)
 
 
-def _stated(settings: Settings) -> Fields:
-    told = settings.isos
+def _stated(record: Record) -> Fields:
+    told = record.settings.isos
     return {
         "measured": True,
-        "protocol": told.protocol or None,
+        "protocol": (told.protocol and Campaign(record).protocol) or None,
         "light_source_type": told.light_source or None,
         "light_spectra": told.spectrum or None,
         "atmosphere": told.atmosphere or None,

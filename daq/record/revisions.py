@@ -1,5 +1,7 @@
 """What has changed between two sets of verdicts, in words."""
 
+from math import isclose
+
 from analysis.campaign.verdicts import CellState, CellVerdict, Doubt, Verdicts
 from db.rows import Revision
 
@@ -21,7 +23,7 @@ def revisions_between(
             found.append(
                 Revision(*stamp, round_, now.name, in_words(was), in_words(now), statement or _reason(was, now))
             )
-        elif was.initial and now.initial and abs(now.initial / was.initial - 1) > NOTABLE_SHARE:
+        elif _starts_elsewhere(was, now):
             change = (f"initially {cell.initial:.2f} % efficient" for cell in (was, now))
             reason = statement or "later readings show better where its path began"
             found.append(Revision(*stamp, round_, now.name, next(change), next(change), reason))
@@ -34,6 +36,15 @@ def in_words(cell: CellVerdict) -> str:
     if cell.state == CellState.ACTIVE:
         return f"in doubt ({cell.doubt})" if cell.doubt else "on test"
     return str(cell.state)
+
+
+def _starts_elsewhere(was: CellVerdict, now: CellVerdict) -> bool:
+    """A corrected area moves the last reading by the same factor as the first. That revises nothing."""
+    if not (was.initial and now.initial):
+        return False
+    factor = now.initial / was.initial
+    is_rescaled = was.age_h == now.age_h and isclose(factor * (was.efficiency or 0.0), now.efficiency or 0.0)
+    return abs(factor - 1) > NOTABLE_SHARE and not is_rescaled
 
 
 def _is_revised(was: CellVerdict, now: CellVerdict, by_statement: bool) -> bool:

@@ -80,6 +80,17 @@ def swept_cells(cells: Cells, settings: Settings) -> Cells:
     return cells.with_cells(found).judged(cells.rule)
 
 
+def widest_gap(held: Series, swept: Series) -> tuple[float, float] | None:
+    """The age of the sweep from which the held efficiency differs most, and by how much. None without overlap."""
+    within = (swept.age_h >= held.age_h.min(initial=np.inf)) & (swept.age_h <= held.age_h.max(initial=0.0))
+    if not within.any():
+        return None
+    age_h = swept.age_h[within]
+    gaps = np.interp(age_h, held.age_h, held.efficiency) - swept.efficiency[within]
+    widest = np.abs(gaps).argmax()
+    return float(age_h[widest]), float(gaps[widest])
+
+
 def tracking_rows(record: Record) -> Iterator[Sequence[Any]]:
     """The `tracking` table of an export. The header comes first."""
     yield "cell", "time_h", "age_h", "voltage_v", "current_a", "pce_percent", "held_h"

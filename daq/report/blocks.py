@@ -4,12 +4,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from analysis.estimate import Credible, Estimate
-from daq.report.plot import Plot
+from daq.report.plot import Figure
 
 
 @dataclass(frozen=True)
 class Heading:
+    """One that begins a `part` of a report stands over the other headings."""
+
     text: str
+    part: bool = False
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class Details:
     blocks: Sequence["Block"]
 
 
-Block = Heading | Lead | Remark | Grid | Details | Plot
+Block = Heading | Lead | Remark | Grid | Details | Figure
 
 
 def unfolded(blocks: Iterable[Block], with_details: bool = True) -> Iterator[Block]:

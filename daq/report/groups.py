@@ -25,6 +25,15 @@ class Group:
     cells: Sequence[Cell]
     answer: GroupAnswer | None
 
+    @property
+    def measured(self) -> list[Cell]:
+        """The cells that count, and have readings."""
+        return [cell for cell in self.cells if cell.has_lifetime and cell.course]
+
+    @property
+    def retained_at_h(self) -> float | None:
+        return self.answer.retained.age_h if self.answer and self.answer.retained else None
+
 
 @dataclass(frozen=True)
 class GroupSample:
@@ -47,6 +56,26 @@ def groups_of(result: Result) -> list[Group]:
         Group(name or EVERY_CELL, look_at(place), cells, answers.get(name))
         for place, (name, cells) in enumerate(members.items())
     ]
+
+
+def by_source(groups: Sequence[Group]) -> list[Group]:
+    """A group that is in several sources as one for each, so that they can be laid over each other.
+
+    The parts keep the group's answer. Among several groups they keep its colour too, and the dash tells the source.
+    """
+    sources = list(dict.fromkeys(cell.attributes.get("source") for group in groups for cell in group.cells))
+    found = []
+    for group in groups:
+        parts = {
+            source: [cell for cell in group.cells if cell.attributes.get("source") == source] for source in sources
+        }
+        if sum(map(bool, parts.values())) == 1:
+            found.append(group)
+            continue
+        for place, (source, cells) in enumerate(parts.items()):
+            look = replace(look_at(place), colour=group.look.colour) if len(groups) > 1 else look_at(place)
+            found += [replace(group, name=f"{group.name}, {source}", look=look, cells=cells)] if cells else []
+    return found
 
 
 def looks_by_group(result: Result) -> dict[str, Look]:

@@ -3,16 +3,19 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart. The first two also differ well in grey.
+# Okabe and Ito's colours and two of Tol's, which colour-blind readers can tell apart. The first two differ in grey too.
 BLUE = "#0072B2"
 ORANGE = "#E69F00"
 GREEN = "#009E73"
 RED = "#D55E00"
 PURPLE = "#CC79A7"
 SKY = "#56B4E9"
+WINE = "#882255"
+OLIVE = "#999933"
 GREY = "#98A0A8"
 INK = "#20262C"
-COLOURS = (BLUE, ORANGE, GREEN, PURPLE, RED, SKY)
+COLOURS = (BLUE, ORANGE, GREEN, PURPLE, RED, SKY, WINE, OLIVE)
+SHADE = "#E3E6E9"
 
 
 class Dash(StrEnum):
@@ -49,6 +52,6 @@ class Look:
 
 
 def look_at(place: int) -> Look:
-    """Six colours and five dashes give thirty looks before one repeats."""
+    """Eight colours and five dashes give forty looks before one repeats."""
     dashes = list(Dash)
     return Look(COLOURS[place % len(COLOURS)], dashes[place % len(dashes)], GROUP_MARKERS[place % len(GROUP_MARKERS)])

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from enum import StrEnum
 from math import inf, nan
+from string import ascii_lowercase
 from typing import TYPE_CHECKING, TypeAlias
 
 from analysis.estimate import Estimate
@@ -69,7 +70,10 @@ class Line(Series):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Points(Series):
-    """Their bounds are drawn as bars. `cells` names each point's cell, and `labels` are written beside them."""
+    """Their bounds are drawn as bars. `cells` names each point's cell, and `labels` are written beside them.
+
+    With the first and third `quartiles`, each point is the median of a box plot, and its bounds are the whiskers.
+    """
 
     cells: Sequence[str] = ()
     labels: Sequence[str] = ()
@@ -77,6 +81,7 @@ class Points(Series):
     size: float = 1.0  # relative to an ordinary marker
     x_lower: "Numbers | None" = None
     x_upper: "Numbers | None" = None
+    quartiles: "tuple[Numbers, Numbers] | None" = None
 
 
 @dataclass(frozen=True)
@@ -90,7 +95,7 @@ class Rule:
 
 @dataclass(frozen=True, eq=False)
 class Plot:
-    """`name` is the stem of its files. The terminal leaves plots out."""
+    """`name` is the stem of its files, and `dark` are the spans of x to shade. The terminal leaves plots out."""
 
     name: str
     title: str
@@ -100,6 +105,17 @@ class Plot:
     rules: Sequence[Rule] = ()
     caption: str = ""
     wide: bool = False
+    dark: Sequence[tuple[float, float]] = ()
+
+    @property
+    def plots(self) -> Sequence["Plot"]:
+        return [self]
+
+    @property
+    def band_opacity(self) -> float:
+        """The more bands overlap, the paler each is."""
+        bands = sum(isinstance(each, Line) and each.lower is not None for each in self.series)
+        return min(0.2, 0.5 / max(bands, 1))
 
     @property
     def legend(self) -> list[Line | Points]:
@@ -111,6 +127,34 @@ class Plot:
         names = {series.name for series in self.series}
         needed = len(names) > 1 or any(series.group not in ("", series.name) for series in self.series)
         return list(first.values()) if needed else []
+
+
+@dataclass(frozen=True, eq=False)
+class Panels:
+    """One figure of several plots, two in a row, under one legend and one caption.
+
+    Panels are lettered. They are `titled` too where their axes do not tell them apart.
+    """
+
+    name: str
+    title: str
+    plots: Sequence[Plot]
+    caption: str = ""
+    titled: bool = False
+    wide: bool = True
+
+    def label(self, place: int) -> str:
+        return f"{ascii_lowercase[place]}  {self.plots[place].title if self.titled else ''}".strip()
+
+    @property
+    def legend(self) -> list[Line | Points]:
+        first: dict[str, Line | Points] = {}
+        for series in (series for plot in self.plots for series in plot.legend):
+            first.setdefault(series.name, series)
+        return list(first.values())
+
+
+Figure = Plot | Panels
 
 
 def ends_of(estimates: Sequence[Estimate]) -> tuple[list[float], list[float]]:

@@ -34,6 +34,7 @@ def check(
     from daq.rig.check import check_campaigns
     from daq.rig.clock import RealClock
     from daq.settings.campaign import CampaignFile
+    from daq.settings.isos import protocol_warnings
     from daq.settings.sharing import check_sharing
     from daq.simulation.clock import VirtualClock
     from daq.simulation.shared_bench import shared_bench
@@ -51,7 +52,7 @@ def check(
             check_before_start(file, simulate)
         except InputError as error:
             problems.append(str(error))
-        warnings += backup_warnings(file)
+        warnings += [*backup_warnings(file), *protocol_warnings(file.settings)]
     if simulate:
         with shared_bench(files, clock := VirtualClock()) as bench:
             found = check_campaigns(files, clock, bench.link, trace)

@@ -7,14 +7,11 @@ import numpy as np
 from analysis.arrays import Array, Indices
 from analysis.campaign.acts import DEPARTURES
 from analysis.campaign.verdicts import CellState
-from analysis.dataset import Cell
 from analysis.models import Fits
-from daq.record.campaign import Campaign
 from daq.record.state import CampaignState
 from daq.record.status import Status
-from daq.report.figures.cells import iv_plot, power_quadrant
 from daq.report.figures.geometry import log_axis
-from daq.report.groups import Group, groups_of
+from daq.report.groups import Group
 from daq.report.looks import GREY, INK, Dash, Look, look_at
 from daq.report.plot import Axis, Line, Plot, ends_of
 from daq.report.text.fits import TITLES
@@ -60,35 +57,6 @@ def accrual_plots(history: Sequence[Fits]) -> list[Plot]:
     y = log_axis("median life (h)", "median_life_h", [min(known) / 2, max(known) * 2])
     caption = "The band is PHC's 95 % interval."
     return [Plot("accrual", "Median life as failures accrued", Axis("failures", "failures"), y, lines, (), caption)]
-
-
-def first_and_last_curves(campaign: Campaign) -> list[Plot]:
-    """Of one cell of each group, as all of them would hide each other."""
-    groups, lines, directions = groups_of(campaign.result), [], []
-    for group in groups:
-        cell = _typical_cell(group)
-        if cell is None:
-            continue
-        course = cell.course
-        for index in dict.fromkeys((0, len(course) - 1)):
-            for curve in campaign.curves(cell, [int(course.round[index])])[-1:]:
-                label = f"{group.name if len(groups) > 1 else cell.name}, {course.age_h[index]:,.0f} h"
-                points = power_quadrant(curve.voltage_v, curve.j_ma_cm2)
-                lines.append(Line(label, *points, group.look, group=group.name, cell=cell.name, thin=index == 0))
-                directions.append(curve.direction)
-    caption = (
-        f"The {' or '.join(dict.fromkeys(directions))} sweep, as measured. Of each group it shows the cell with the "
-        f"median loss among those aged longest: {', '.join(dict.fromkeys(line.cell for line in lines))}."
-    )
-    return [iv_plot("iv_first_last", "First and last I–V curves", lines, caption)] if lines else []
-
-
-def _typical_cell(group: Group) -> Cell | None:
-    measured = [cell for cell in group.cells if cell.has_lifetime and cell.course]
-    last_round = max((cell.course.round[-1] for cell in measured), default=None)
-    longest = [cell for cell in measured if cell.course.round[-1] == last_round]
-    longest.sort(key=lambda cell: cell.retained_percent or 0.0)
-    return longest[(len(longest) - 1) // 2] if longest else None
 
 
 def condition_plots(conditions: Sequence[Condition], state: CampaignState) -> list[Plot]:

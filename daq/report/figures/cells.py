@@ -70,12 +70,12 @@ def power_quadrant(voltage_v: Sequence[float] | Array, density: Sequence[float] 
     return voltage_v, density * (np.sign(density[np.abs(voltage_v).argmin()]) or 1.0)
 
 
-def iv_plot(name: str, title: str, lines: list[Line], caption: str) -> Plot:
-    """The steep forward current beyond Voc is cut off."""
+def iv_plot(name: str, title: str, lines: list[Line], caption: str, keys: Sequence[Line] = ()) -> Plot:
+    """The steep forward current beyond Voc is cut off. `keys` are for the legend."""
     short_circuit = [np.asarray(line.y)[np.nanargmin(np.abs(np.asarray(line.x)))] for line in lines]
     top = max(float(np.nanmax(short_circuit)), 1e-6)
-    y = Axis("current density (mA/cm²)", "j_ma_cm2", limits=(-0.15 * top, 1.12 * top))
-    return Plot(name, title, VOLTAGE, y, lines, [Rule(0, "")], caption)
+    y = Axis("J (mA/cm²)", "j_ma_cm2", limits=(-0.15 * top, 1.12 * top))
+    return Plot(name, title, VOLTAGE, y, [*keys, *lines], [Rule(0, "")], caption)
 
 
 def figures_of_merit(measurements: list[Visit], look: Look) -> list[Plot]:
@@ -111,3 +111,20 @@ def tracked_plots(campaign: Campaign, only: str | None = None) -> list[Plot]:
             y = Axis("PCE (%)", "pce_percent")
             found.append(Plot(f"tracked_{cell.name}", f"Cell {cell.name} under load", AGE, y, series, caption=caption))
     return found
+
+
+def load_plots(campaign: Campaign) -> list[Plot]:
+    """The power of all held cells and their sweeps, in one figure."""
+    series: list[Line | Points] = [
+        Line("held", (), (), Look(INK), thin=True),
+        Points("swept", (), (), Look(INK), hollow=True, size=0.6),
+    ]
+    for group in groups_of(campaign.result):
+        for name in (cell.name for cell in group.measured if cell.name in campaign.tracked):
+            held, swept = thinned(campaign.tracked[name], MOST_DOTS // 10).course, campaign.swept[name].course
+            look, names = replace(group.look, dash=Dash.SOLID), [name] * len(swept)
+            points = Points("swept", swept.age_h, swept.efficiency, look, cells=names, hollow=True, size=0.6)
+            series.append(Line(group.name, held.age_h, held.efficiency, look, group=group.name, cell=name, thin=True))
+            series.append(replace(points, group=group.name))
+    caption = "Lines are the power under load, and points are the same cells' sweeps. Both are corrected for the lamp."
+    return [Plot("load", "Cells under load", AGE, Axis("PCE (%)", "pce_percent"), series, caption=caption, wide=True)]

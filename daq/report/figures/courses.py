@@ -9,9 +9,10 @@ from analysis.arrays import Array
 from analysis.campaign.verdicts import Cause
 from analysis.dataset import NO_READINGS, Cell
 from daq.report.figures.cells import AGE
+from daq.report.figures.geometry import log_axis
 from daq.report.groups import Group
 from daq.report.looks import INK, Look, Marker
-from daq.report.plot import Axis, Line, Plot, Points, Rule
+from daq.report.plot import Axis, Line, Panels, Plot, Points, Rule
 from db.rows import Revision
 
 FEWEST_FOR_BAND = 3
@@ -31,6 +32,13 @@ class Quantity:
     axis: Axis
     relative: bool = False
 
+    def initial(self, cell: Cell) -> float:
+        """NaN if it was never measured."""
+        if self.field == "efficiency":
+            return cell.initial or np.nan
+        values = getattr(cell.course, self.field)
+        return next(iter(values[np.isfinite(values)]), np.nan)
+
 
 def _relative(name: str, title: str, field: str) -> Quantity:
     return Quantity(name, title, field, Axis(f"{title} (% of initial)", f"{name}_percent_of_initial"), relative=True)
@@ -40,11 +48,13 @@ EFFICIENCY = replace(_relative("efficiency", "efficiency", "efficiency"), title=
 PCE = Quantity("pce", "Efficiency", "efficiency", Axis("PCE (%)", "pce_percent"))
 HYSTERESIS = Quantity("hysteresis", "Hysteresis", "hysteresis", Axis("hysteresis index", "hysteresis"))
 # Efficiency is the product of these three. Each cell's are shown in their units, and the medians as percentages.
-FACTORS = (
-    Quantity("voc", "Voc", "voc_v", Axis("Voc (V)", "voc_v")),
-    Quantity("jsc", "Jsc", "jsc_ma_cm2", Axis("Jsc (mA/cm²)", "jsc_ma_cm2")),
-    Quantity("ff", "FF", "ff", Axis("FF", "ff")),
-)
+VOC = Quantity("voc", "Voc", "voc_v", Axis("Voc (V)", "voc_v"))
+JSC = Quantity("jsc", "Jsc", "jsc_ma_cm2", Axis("Jsc (mA/cm²)", "jsc_ma_cm2"))
+FF = Quantity("ff", "FF", "ff", Axis("FF", "ff"))
+FACTORS = (VOC, JSC, FF)
+FOUR_FIGURES = (PCE, JSC, VOC, FF)
+SERIES = Quantity("series", "Series resistance", "series_ohm_cm2", Axis("series resistance (Ω cm²)", "series_ohm_cm2"))
+SHUNT = Quantity("shunt", "Shunt resistance", "shunt_ohm_cm2", Axis("shunt resistance (Ω cm²)", "shunt_ohm_cm2"))
 
 # How a reading that is not settled is marked, by the name that the legend gives it.
 DOUBTED = "doubted"
@@ -59,6 +69,27 @@ READING_MARKS = {
 }
 
 
+def stability_figures(groups: Sequence[Group], level: float) -> list[Panels]:
+    """Each group's median efficiency, Jsc, Voc and FF on one scale, so that the one which falls stands out."""
+    relative = [_relative(each.name, each.axis.title.split(" (")[0], each.field) for each in FOUR_FIGURES]
+    plots = [plot for quantity in relative for plot in _median_plot(quantity, groups)]
+    if not plots:
+        return []
+    limits = _room_for([np.array([100 * level]), *_extents(plots)])
+    efficiency, *factors = (replace(plot, y=replace(plot.y, limits=limits)) for plot in plots)
+    panels = [replace(efficiency, rules=[Rule(100 * level, f"{100 * level:g} %")]), *factors]
+    return [Panels("stability", "Stability", panels, MEDIAN_CAPTION)]
+
+
+def resistance_plots(groups: Sequence[Group]) -> list[Plot]:
+    """A shunt resistance spans decades."""
+    found = _median_plot(SERIES, groups)
+    for plot in _median_plot(SHUNT, groups):
+        found.append(replace(plot, y=log_axis(plot.y.title, plot.y.column, np.concatenate(_extents([plot])))))
+    caption = f"From the slopes of the J–V curves at open and short circuit. {MEDIAN_CAPTION}"
+    return [replace(plot, name=plot.name.replace("median", "resistance"), caption=caption) for plot in found]
+
+
 def efficiency_plots(groups: Sequence[Group], level: float, revisions: Sequence[Revision] = ()) -> list[Plot]:
     rules = [Rule(100 * level, f"{100 * level:g} %")]
     found = [*cell_plots(groups, [EFFICIENCY], revisions), *_median_plot(EFFICIENCY, groups)]
@@ -69,7 +100,7 @@ def cell_plots(
     groups: Sequence[Group], quantities: Sequence[Quantity], revisions: Sequence[Revision] = ()
 ) -> list[Plot]:
     """A plot for each quantity that was measured."""
-    drawn = [(group, cell) for group in groups for cell in _drawn(group)]
+    drawn = [(group, cell) for group in groups for cell in group.measured]
     found = []
     for quantity in quantities:
         lines, marked = [], []
@@ -92,9 +123,7 @@ def factor_medians(groups: Sequence[Group]) -> list[Plot]:
     relative = [_relative(each.name, each.title, each.field) for each in FACTORS]
     plots = [plot for quantity in relative for plot in _median_plot(quantity, groups)]
     if plots:
-        limits = _room_for(
-            [np.asarray(part) for plot in plots for s in plot.series for part in (s.y, s.lower, s.upper)]
-        )
+        limits = _room_for(_extents(plots))
         plots = [replace(plot, y=replace(plot.y, limits=limits)) for plot in plots]
     return [*plots, *_median_plot(HYSTERESIS, groups)]
 
@@ -150,15 +179,16 @@ def _quartiles(table: Array, counts: Array) -> Array:
     return below + (places % 1) * (above - below)
 
 
-def _drawn(group: Group) -> list[Cell]:
-    return [cell for cell in group.cells if cell.has_lifetime and cell.course]
+def _extents(plots: Sequence[Plot]) -> list[Array]:
+    lines = [each for plot in plots for each in plot.series if isinstance(each, Line)]
+    return [np.asarray(part, float) for line in lines for part in (line.y, line.lower, line.upper) if part is not None]
 
 
 def _median_plot(quantity: Quantity, groups: Sequence[Group]) -> list[Plot]:
     lines = []
     for group in groups:
         cells = []
-        for cell in _drawn(group):
+        for cell in group.measured:
             values = _factor(quantity, cell) * getattr(cell.course, quantity.field)
             known = np.isfinite(values)
             cells += [(cell.course.age_h[known], values[known])] if known.any() else []
@@ -175,12 +205,7 @@ def _age_axis(lines: Sequence[Line]) -> Axis:
 
 
 def _factor(quantity: Quantity, cell: Cell) -> float:
-    if not quantity.relative:
-        return 1.0
-    values = getattr(cell.course, quantity.field)
-    first = next(iter(values[np.isfinite(values)]), None)
-    initial = cell.initial if quantity.field == "efficiency" else first
-    return 100 / initial if initial else np.nan
+    return 100 / (quantity.initial(cell) or np.nan) if quantity.relative else 1.0
 
 
 def _with_marks(plot: Plot, marks: list[Points]) -> Plot:
@@ -195,10 +220,7 @@ def _with_marks(plot: Plot, marks: list[Points]) -> Plot:
 
 def _reaching(plot: Plot, level: float) -> Axis:
     """The y axis, with room for every line and for the level."""
-    parts = [part for line in plot.series if isinstance(line, Line) for part in (line.y, line.lower, line.upper)]
-    return replace(
-        plot.y, limits=_room_for([np.array([level]), *(np.asarray(part) for part in parts if part is not None)])
-    )
+    return replace(plot.y, limits=_room_for([np.array([level]), *_extents([plot])]))
 
 
 def _room_for(arrays: Sequence[Array]) -> tuple[float, float]:

@@ -1,14 +1,18 @@
 """Where values lie on an axis. Pages and files both place them by these functions."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from statistics import NormalDist
 
 import numpy as np
 
 from analysis.arrays import Array
+from daq.report.groups import Group
+from daq.report.looks import Look, Marker
 from daq.report.plot import Axis, Numbers, Plot, Points, Scale
 
 PERCENT_TICKS = (0.01, 0.1, 1, 5, 10, 25, 50, 75, 90, 99)
+BOX_WIDTH = 0.34  # where each category has a place of width 1
+MOST_LETTERS = 24  # that fit side by side under a narrow plot
 LOG_MARGIN = 1.25  # the factor of free space at each end of a logarithmic axis
 
 
@@ -42,7 +46,15 @@ def bars(points: Points, plot: Plot) -> tuple[Array, Array]:
     x, y = placed(points.x, plot.x), placed(points.y, plot.y)
     gap = np.full(x.size, np.nan)
     across, up = [np.zeros(0)], [np.zeros(0)]
-    if points.lower is not None and points.upper is not None:
+    if points.lower is not None and points.upper is not None and points.quartiles:
+        low, first, third, high = (cut(each, plot.y) for each in (points.lower, *points.quartiles, points.upper))
+        left, right = x - BOX_WIDTH / 2, x + BOX_WIDTH / 2
+        # The box, its median, and its two whiskers.
+        across.append(np.column_stack([left, right, right, left, left, gap]).ravel())
+        up.append(np.column_stack([first, first, third, third, first, gap]).ravel())
+        across.append(np.column_stack([left, right, gap, x, x, gap, x, x, gap]).ravel())
+        up.append(np.column_stack([y, y, gap, low, first, gap, third, high, gap]).ravel())
+    elif points.lower is not None and points.upper is not None:
         across.append(np.column_stack([x, x, gap]).ravel())
         up.append(np.column_stack([cut(points.lower, plot.y), cut(points.upper, plot.y), gap]).ravel())
     if points.x_lower is not None and points.x_upper is not None:
@@ -61,6 +73,17 @@ def log_axis(title: str, column: str, values: Iterable[float | None]) -> Axis:
     """A logarithmic axis with room for these values."""
     shown = [value for value in values if value and 0 < value < np.inf] or [1.0]
     return Axis(title, column, Scale.LOG, (min(shown) / LOG_MARGIN, max(shown) * LOG_MARGIN))
+
+
+def group_axis(groups: Sequence[Group]) -> tuple[Axis, list[Points]]:
+    """A place for each group. Where their names would not fit under it they are numbered, with keys for the legend."""
+    names, keys = [group.name for group in groups], []
+    if len(names) * max(map(len, names)) > MOST_LETTERS:
+        names = [str(number) for number in range(1, len(groups) + 1)]
+        for number, group in zip(names, groups, strict=True):
+            look = Look(group.look.colour, marker=Marker.SQUARE)
+            keys.append(Points(f"{number}: {group.name}", (), (), look, group=group.name))
+    return Axis("", "place", limits=(-0.55, len(groups) - 0.45), categories=names), keys
 
 
 def _log_ticks(low: float, high: float) -> list[float]:

@@ -8,16 +8,29 @@ import numpy as np
 
 from analysis.arrays import Array
 from daq.report.figures.geometry import bars, cut, placed, ticks
-from daq.report.looks import GREY, INK, Marker
+from daq.report.looks import GREY, INK, SHADE, Dash, Marker
 from daq.report.plot import Axis, Line, Plot, Points, Rule, Scale
 
 Json = dict[str, Any]
 MARKER_PX = 7
 DIGITS = 6  # more would only make the page heavier
-LONGEST_NAME = 48
+DASHES = {Dash.SOLID: "", Dash.DASH: "7 4", Dash.DOT: "2 3", Dash.DASH_DOT: "7 3 2 3", Dash.LONG_DASH: "12 4"}
+# For the legend, as SVG paths around the origin.
+SHAPES = {
+    Marker.CIRCLE: "M-4 0a4 4 0 1 0 8 0a4 4 0 1 0-8 0",
+    Marker.SQUARE: "M-4-4h8v8h-8z",
+    Marker.TRIANGLE: "M-5-3h10l-5 8z",
+    Marker.PENTAGON: "M0-5l4.8 3.5-1.9 5.5h-5.8l-1.9-5.5z",
+    Marker.STAR: "M0-5l1.2 3.5h3.6l-2.9 2.1 1 3.4-2.9-2-2.9 2 1-3.4-2.9-2.1h3.6z",
+    Marker.DIAMOND: "M0-5l5 5-5 5-5-5z",
+    Marker.UP: "M-5 3h10l-5-8z",
+    Marker.CROSS: "M-4-4l8 8m0-8l-8 8",
+    Marker.PLUS: "M-5 0h10M0-5v10",
+}
 
 
 def plotly_json(plot: Plot) -> str:
+    """Plotly's own legend would take its room from the plot, so it is only for a download. See `legend_key`."""
     traces = []
     for series in plot.series:
         drawn = _line(series, plot) if isinstance(series, Line) else _points(series, plot)
@@ -26,15 +39,23 @@ def plotly_json(plot: Plot) -> str:
     layout = {
         "xaxis": _axis(plot.x),
         "yaxis": _axis(plot.y),
-        "shapes": [_rule(rule) for rule in plot.rules],
-        "margin": {"l": 56, "r": 14, "t": 30 if plot.legend else 12, "b": 46},
+        "shapes": [*map(_rule, plot.rules), *([_shading(plot)] if plot.dark else [])],
+        "margin": {"l": 56, "r": 14, "t": 8, "b": 42},
         "font": {"family": "system-ui, 'Segoe UI', sans-serif", "size": 12, "color": INK},
-        "showlegend": bool(plot.legend),
-        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "traceorder": "normal"},
+        "showlegend": False,
         "hovermode": "closest",
         "hoverlabel": {"namelength": -1},
     }
     return json.dumps({"data": traces, "layout": layout}, separators=(",", ":"), allow_nan=False)
+
+
+def legend_key(series: Line | Points) -> dict[str, str]:
+    """The attributes of the SVG path that stands for a series in a page's legend."""
+    look = series.look
+    if isinstance(series, Line):
+        width = "1.1" if series.thin else "2"
+        return {"d": "M-13 0h26", "stroke": look.colour, "stroke-width": width, "stroke-dasharray": DASHES[look.dash]}
+    return {"d": SHAPES[look.marker], "stroke": look.colour, "fill": "white" if series.hollow else look.colour}
 
 
 def _line(line: Line, plot: Plot) -> list[Json]:
@@ -52,7 +73,7 @@ def _line(line: Line, plot: Plot) -> list[Json]:
         "mode": "none",
         "fill": "toself",
         "fillcolor": line.look.colour,
-        "opacity": 0.2,
+        "opacity": plot.band_opacity,
         "hoverinfo": "skip",
     }
     return [band, trace]
@@ -72,7 +93,7 @@ def _points(points: Points, plot: Plot) -> list[Json]:
     across, up = bars(points, plot)
     if not across.size:
         return [trace]
-    stroke = {"color": points.look.colour, "width": 1.2 * points.size}
+    stroke = {"color": points.look.colour, "width": 1.2 * (points.size or 1)}
     return [{"x": _listed(across), "y": _listed(up), "mode": "lines", "line": stroke, "hoverinfo": "skip"}, trace]
 
 
@@ -96,8 +117,7 @@ def _point_style(points: Points) -> Json:
 def _legend_entry(series: Line | Points) -> Json:
     """A trace without points, so that the others can carry the names of their cells."""
     style = _line_style(series) if isinstance(series, Line) else _point_style(series)
-    name = series.name if len(series.name) <= LONGEST_NAME else series.name[: LONGEST_NAME - 1] + "…"
-    return {"name": _text(name), "x": [None], "y": [None], "legendgroup": series.name} | style
+    return {"name": _text(series.name), "x": [None], "y": [None], "legendgroup": series.name} | style
 
 
 def _axis(axis: Axis) -> Json:
@@ -121,6 +141,12 @@ def _rule(rule: Rule) -> Json:
     else:
         words |= {"textposition": "start", "xanchor": "left", "yanchor": "bottom"}
     return {"type": "line", "line": {"color": INK, "width": 1, "dash": "dash"}, "label": words, **ends}
+
+
+def _shading(plot: Plot) -> Json:
+    """One path for all spans, since plotly is slow with hundreds of shapes."""
+    path = "".join(f"M{start:.6g},0H{end:.6g}V1H{start:.6g}Z" for start, end in plot.dark)
+    return {"type": "path", "path": path, "yref": "paper", "fillcolor": SHADE, "line": {"width": 0}, "layer": "below"}
 
 
 def _text(text: str) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from math import ceil
 from textwrap import fill
 from typing import Any
 
@@ -9,18 +10,20 @@ import numpy as np
 from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure as Sheet
 from matplotlib.font_manager import get_font_names
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from daq.report.figures.geometry import bars, cut, placed, ticks
-from daq.report.looks import INK, Dash, Marker
-from daq.report.plot import Line, Plot, Points, Rule, Scale
+from daq.report.looks import INK, SHADE, Dash, Marker
+from daq.report.plot import Figure, Line, Panels, Plot, Points, Rule, Scale
 
 MM_PER_INCH = 25.4
 TALLEST_MM = 90  # without the legend
 HEIGHT_PER_WIDTH = 0.68
+LOWEST_MM = 36  # of a panel, whose axis needs room for its title
+NARROW_MM = 60  # a plot this narrow has fewer ticks
 MARKER_PT = 3.6
 LETTER_MM = 1.45  # the mean width of a letter in the legend
 # matplotlib brings DejaVu Sans, so figures look alike everywhere. The others supply Chinese, Japanese and Korean.
@@ -67,12 +70,24 @@ def journal_style() -> Iterator[None]:
         yield
 
 
-def drawn(plot: Plot, width_mm: float) -> Figure:
-    """It has no title, since a paper gives that in the caption."""
-    height_mm = min(HEIGHT_PER_WIDTH * width_mm, TALLEST_MM)
-    figure = Figure((width_mm / MM_PER_INCH, height_mm / MM_PER_INCH), layout="constrained")
-    FigureCanvasAgg(figure)
-    axes = figure.add_subplot()
+def drawn(figure: Figure, width_mm: float) -> Sheet:
+    """It has no title, since a paper gives that in the caption. Panels are lettered."""
+    columns = min(len(figure.plots), 2)
+    rows, panel_mm = ceil(len(figure.plots) / columns), width_mm / columns
+    height_mm = rows * np.clip(HEIGHT_PER_WIDTH * panel_mm, LOWEST_MM, TALLEST_MM)
+    sheet = Sheet((width_mm / MM_PER_INCH, height_mm / MM_PER_INCH), layout="constrained")
+    FigureCanvasAgg(sheet)
+    for place, plot in enumerate(figure.plots):
+        axes = sheet.add_subplot(rows, columns, place + 1)
+        _panel(axes, plot, panel_mm)
+        if isinstance(figure, Panels) and columns > 1:
+            axes.set_title(figure.label(place), loc="left", fontsize=7, fontweight="bold", pad=3)
+    if figure.legend:
+        _legend(sheet, figure, width_mm)
+    return sheet
+
+
+def _panel(axes: Axes, plot: Plot, width_mm: float) -> None:
     for series in plot.series:
         if isinstance(series, Line):
             _line(axes, series, plot)
@@ -80,10 +95,10 @@ def drawn(plot: Plot, width_mm: float) -> Figure:
             _points(axes, series, plot)
     for rule in plot.rules:
         _rule(axes, rule)
+    if plot.dark:
+        spans = [(start, end - start) for start, end in plot.dark]
+        axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), color=SHADE, linewidth=0, zorder=0)
     _scales(axes, plot, width_mm)
-    if plot.legend:
-        _legend(figure, plot, width_mm)
-    return figure
 
 
 def _line(axes: Axes, line: Line, plot: Plot) -> None:
@@ -91,14 +106,16 @@ def _line(axes: Axes, line: Line, plot: Plot) -> None:
     if line.lower is not None and line.upper is not None:
         lower, upper = cut(line.lower, plot.y), cut(line.upper, plot.y)
         known = np.isfinite(lower) & np.isfinite(upper)
-        axes.fill_between(x[known], lower[known], upper[known], color=line.look.colour, alpha=0.2, linewidth=0)
+        axes.fill_between(
+            x[known], lower[known], upper[known], color=line.look.colour, alpha=plot.band_opacity, linewidth=0
+        )
     alone = np.isfinite(y).sum() == 1  # a line through one point would not be seen
     axes.plot(x, y, **_line_style(line), marker=MARKERS[line.look.marker] if alone else "", markersize=MARKER_PT)
 
 
 def _points(axes: Axes, points: Points, plot: Plot) -> None:
     x, y = placed(points.x, plot.x), placed(points.y, plot.y)
-    axes.plot(*bars(points, plot), color=points.look.colour, linewidth=0.7 * points.size)
+    axes.plot(*bars(points, plot), color=points.look.colour, linewidth=0.7 * (points.size or 1))
     axes.plot(x, y, **_point_style(points))
     for text, *place in zip(points.labels, x, y, strict=False):
         axes.annotate(_text(text), (place[0], place[1]), (-4, 4), textcoords="offset points", ha="right")
@@ -136,12 +153,12 @@ def _scales(axes: Axes, plot: Plot, width_mm: float) -> None:
             room = max(int(0.8 * width_mm / LETTER_MM / max(len(axis.categories), 1)), 6)
             own.set_ticks(marks[0], [_wrapped(words, room) for words in marks[1]])
         else:
-            own.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+            own.set_major_locator(MaxNLocator(6 if width_mm > NARROW_MM else 4, steps=[1, 2, 5, 10]))
         if axis.limits:
             axes.set(**{f"{letter}lim": tuple(placed(axis.limits, axis))})
 
 
-def _legend(figure: Figure, plot: Plot, width_mm: float) -> None:
+def _legend(figure: Sheet, plot: Figure, width_mm: float) -> None:
     """Above the axes, where it hides no data. The figure grows to hold it."""
     names = [_wrapped(series.name, int(0.8 * width_mm / LETTER_MM)) for series in plot.legend]
     styles = [_line_style(each) if isinstance(each, Line) else _point_style(each) for each in plot.legend]
@@ -161,7 +178,7 @@ def _legend(figure: Figure, plot: Plot, width_mm: float) -> None:
 
 
 def _wrapped(text: str, letters: int) -> str:
-    return fill(_text(text), letters, max_lines=4, placeholder="…")
+    return fill(_text(text), letters)
 
 
 def _text(text: str) -> str:

@@ -12,10 +12,11 @@ from analysis.models import Fits
 from analysis.result import Result
 from analysis.stress.fitting import row_stresses, with_use_of
 from analysis.stress.law import ZERO_C_K
-from daq.report.figures.geometry import log_axis
-from daq.report.groups import looks_by_group
+from daq.report.figures.geometry import group_axis, log_axis
+from daq.report.groups import Group, groups_of, looks_by_group
 from daq.report.looks import BLUE, INK, RED, Look, Marker, look_at
 from daq.report.plot import Axis, Line, Plot, Points, ends_of
+from daq.report.text.answer import has_median
 from daq.report.text.fits import title
 
 CLOSEST_LABELS = 0.05  # of the axis
@@ -28,6 +29,9 @@ def stress_plots(result: Result) -> list[Plot]:
         return _from_paths(result)
     if not result.fits:
         return []
+    if result.options.law and result.options.law.kind == "group" and len(result.answer.groups) > 1:
+        lives = [(group.name, group.answer.median) for group in groups_of(result) if has_median(group.answer)]
+        return [_by_condition(lives, result.answer.unit)] if lives else []
     return (_of_groups(result) if len(result.answer.groups) > 1 else []) or _of_best_model(result.fits, result.answer)
 
 
@@ -42,9 +46,8 @@ def _of_best_model(fits: Fits, answer: Answer) -> list[Plot]:
     if not fitted:
         return []
     if use is None:
-        return [
-            _by_condition([("reference", median), *((str(name), life) for name, life in fitted.items())], fits.unit)
-        ]
+        lives = {"reference": median} | {str(name): life for name, life in fitted.items()}
+        return [_by_condition([(name, Estimate(life, None, None)) for name, life in lives.items()], fits.unit)]
     # Only tests at constant stresses have levels. Each of them is fitted alone.
     levels = [(each.stress, each.median) for each in model.stress.levels or ()]
     draw = arrhenius_plot if fits.stress_unit == "K" else power_plot
@@ -110,7 +113,8 @@ def _caption(law: str, has_levels: bool) -> str:
     points = (
         "Each tested point comes from its own cells alone" if has_levels else "Open points are fitted, not measured"
     )
-    return f"The line is the fitted {law} law. {points}. Bars are 95 % intervals."
+    in_use = "The point in use is the answer's, which allows for other models too, and so may lie off the line"
+    return f"The line is the fitted {law} law. {points}. {in_use}. Bars are 95 % intervals."
 
 
 def _series(
@@ -136,14 +140,16 @@ def estimate_points(name: str, levels: Sequence[Level], look: Look) -> Points:
     return Points(name, [stress for stress, _ in levels], values, look, lower=lower, upper=upper, size=1.2)
 
 
-def _by_condition(lives: list[tuple[str, float]], unit: str) -> Plot:
-    names = [name for name, _ in lives]
-    series = [
-        Points("median", [place], [life], look_at(place), size=1.5, group=name, in_legend=False)
-        for place, (name, life) in enumerate(lives)
-    ]
-    x = Axis("", "place", limits=(-0.5, len(lives) - 0.5), categories=names)
-    return Plot("life_by_condition", "Life by condition", x, _life_axis(series, unit), series)
+def _by_condition(lives: list[tuple[str, Estimate]], unit: str) -> Plot:
+    groups = [Group(name, look_at(place), (), None) for place, (name, _) in enumerate(lives)]
+    series = []
+    for place, (group, (_, life)) in enumerate(zip(groups, lives, strict=True)):
+        look = group.look if life.value else replace(group.look, marker=Marker.UP)
+        points = estimate_points("median", [(place, replace(life, value=life.value or life.lower))], look)
+        series.append(replace(points, size=1.5, group=group.name, hollow=not life.value, in_legend=False))
+    x, keys = group_axis(groups)
+    caption = "Bars are 95 % intervals. An open triangle is a lower bound."
+    return Plot("life_by_condition", "Life by condition", x, _life_axis(series, unit), [*keys, *series], (), caption)
 
 
 def _life_axis(series: Sequence[Line | Points], unit: str) -> Axis:

@@ -47,6 +47,8 @@ def survival_plot(samples: Sequence[GroupSample]) -> Plot:
     reach = [min(median.upper or np.inf, FARTHEST * tested) for _, median in medians]
     caption = "Steps are the Kaplan–Meier or Turnbull estimate; they slope where the data do not say when cells failed."
     caption += " Crosses mark where cells were last seen working."
+    if len(samples) > 1 and (fitted := [TITLES.get(s.models[0].name, s.models[0].name) for s in samples if s.models]):
+        caption += f" Thin lines are each group's best model ({', '.join(dict.fromkeys(fitted))})."
     if any(isinstance(each, Line) and each.lower is not None for each in series):
         caption += " Bands are 95 % profile-likelihood intervals."
     x = _age_axis(unit, MARGIN * max([tested, *reach]))
@@ -116,6 +118,7 @@ def _curves(sample: GroupSample, alone: bool) -> list[tuple[ModelFit, Line, bool
             line = Line(title, times, (), look_at(place), group=sample.name)
         else:
             line = Line(f"{sample.name}, {title}", times, (), sample.look, group=sample.name, thin=True)
+            line = replace(line, in_legend=False)
         found.append((model, line, place == 0))
     return found
 
@@ -131,7 +134,7 @@ def _survival_curve(model: ModelFit, line: Line, banded: bool) -> Line:
 
 def _hazard_curve(model: ModelFit, line: Line, banded: bool) -> Line:
     times = np.asarray(line.x, dtype=float)
-    line = replace(line, y=model.hazard(times), thin=False)
+    line = replace(line, y=model.hazard(times), thin=False, in_legend=True)
     if not (banded and model.fit):
         return line
     lower, upper = _band(model, "hazard", times)
@@ -203,7 +206,7 @@ def _on_paper(name: str, failed: list[tuple[GroupSample, Array, Array]], alone: 
             if alone and (model.name in (name, "phc") or place == 0):
                 series.append(Line(own, times, fitted, look_at(len(series) - 1), group=sample.name))
             elif model.name == name:
-                series.append(Line(f"{sample.name}, {own}", times, fitted, look, group=sample.name))
+                series.append(Line(f"{sample.name}, {own}", times, fitted, look, group=sample.name, in_legend=False))
     seen = np.concatenate([percent for _, _, percent in failed])
     limits = min(seen.min() / 2, 4.0), max(100 - (100 - seen.max()) / 2, 55.0)
     y = Axis("failed (%)", "failed_percent", PAPERS[name], limits)

@@ -10,7 +10,8 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from daq.report.blocks import Block, unfolded
-from daq.report.figures.page import plotly_json
+from daq.report.figures.page import legend_key, plotly_json
+from daq.report.plot import Figure
 
 HERE = Path(__file__).parent
 
@@ -36,10 +37,15 @@ def _templates() -> Environment:
     templates.filters |= {
         "runs": _runs,
         "plotly": plotly_json,
+        "legend_key": legend_key,
     }
     return templates
 
 
 def _runs(blocks: Iterable[Block]) -> list[tuple[str, list[Block]]]:
     """Neighbours of one kind go together, so that figures can share a row."""
-    return [(kind, list(run)) for kind, run in groupby(unfolded(blocks), lambda block: type(block).__name__)]
+    return [(kind, list(run)) for kind, run in groupby(unfolded(blocks), _kind)]
+
+
+def _kind(block: Block) -> str:
+    return "Figure" if isinstance(block, Figure) else type(block).__name__

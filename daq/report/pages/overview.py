@@ -36,7 +36,7 @@ def overview_body(campaign: Campaign) -> list[Block]:
         *([] if status.rounds else [Remark("No round has ended yet.")]),
         *life_section(campaign, groups),
         *plan_course(campaign),
-        *cause_section(campaign, groups, each_cell=False),
+        *cause_section(campaign, groups),
         *load_section(campaign),
         *section("Survival", [*survival, *progress_plots(campaign)]),
         *condition_section(campaign),

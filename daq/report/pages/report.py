@@ -1,45 +1,66 @@
-"""One HTML file with everything in it."""
+"""One HTML file with everything in it: a first page with the answer, then the methods, then an appendix."""
 
 from dataclasses import replace
 from datetime import UTC, datetime
+from fnmatch import fnmatchcase
 from pathlib import Path
 
+from analysis.errors import unknown
 from analysis.result import Result
-from daq.record.campaign import Campaign
+from daq.record.campaign import Campaign, Experiment
 from daq.record.export import whole
 from daq.record.record import SOFTWARE
 from daq.record.status import Status
 from daq.record.tidy import event_log
-from daq.report.blocks import Block, Grid, Heading, Remark, section, unfolded
+from daq.report.blocks import Block, Details, Grid, Heading, Remark, section, unfolded
 from daq.report.figures.cells import decay_plot
-from daq.report.figures.courses import efficiency_plots
+from daq.report.figures.courses import (
+    FACTORS,
+    HYSTERESIS,
+    PCE,
+    cell_plots,
+    efficiency_plots,
+    factor_medians,
+    resistance_plots,
+    stability_figures,
+)
 from daq.report.figures.lives import lifetime_plots
+from daq.report.figures.spread import box_figures, curve_figures
 from daq.report.figures.stress import stress_plots
 from daq.report.figures.survival import plots_in_use, sample_plots, survival_plot
-from daq.report.groups import groups_of, samples_of
+from daq.report.groups import by_source, groups_of, samples_of
 from daq.report.pages.html import assets, render
+from daq.report.pages.plan_course import plan_course
 from daq.report.pages.sections import (
     IN_A_FILE,
     ON_A_PAGE,
     belief_plots,
-    cause_section,
     condition_section,
     drawn_groups,
     event_grid,
-    life_section,
     load_section,
+    lost_section,
     model_blocks,
     progress_plots,
+    shaded,
     stress_section,
 )
-from daq.report.plot import Plot
-from daq.report.text.answer import answer_blocks, comparison_blocks
-from daq.report.text.campaign import caution_blocks, decision_blocks, overview_blocks, revision_blocks, statement_blocks
-from daq.report.text.cells import lifetime_blocks
+from daq.report.plot import Figure, Plot
+from daq.report.text.answer import answer_blocks
+from daq.report.text.campaign import (
+    banner,
+    caution_blocks,
+    operator_remarks,
+    overview_blocks,
+    revision_blocks,
+    statement_blocks,
+)
+from daq.report.text.cells import lifetime_blocks, substrate_blocks
 from daq.report.text.fits import result_tables
-from daq.report.text.isos import isos_blocks
+from daq.report.text.interruptions import interruption_blocks
+from daq.report.text.isos import condition_blocks, isos_blocks
 from daq.report.text.methods import methods_paragraph
-from daq.report.text.protocol import age_rule, interruption_blocks
+from daq.report.text.protocol import age_rule, protocol_doubt
 from db.rows import Event
 
 ROUTINE = ("command", "failure", "take out", "finish", "revision", "caution", "summary")
@@ -48,6 +69,10 @@ ORIGINS = {
     "simulated": "This campaign was simulated: no cell was measured.",
     "imported": "These readings were imported from another rig's files.",
 }
+# The first page's figure shows these, so the appendix does not.
+ON_THE_FIRST_PAGE = ("stability", "efficiency_median", "jsc_median", "voc_median", "ff_median")
+PAPER = "paper"
+FOR_A_PAPER = ("stability", "box_plots", "iv_best_typical", "load*", "arrhenius*", "life_against_stress*")
 
 
 def write_report(path: Path, title: str, blocks: list[Block]) -> None:
@@ -57,39 +82,47 @@ def write_report(path: Path, title: str, blocks: list[Block]) -> None:
         draft.write_text(render("report.html", title=title, blocks=blocks, assets=text, made=made), encoding="utf-8")
 
 
-def campaign_blocks(campaign: Campaign) -> list[Block]:
-    status, origin = campaign.status, campaign.status.origin
-    answer, *overview = overview_blocks(status)
-    events = [
-        event
-        for event in event_log(campaign.record)
-        if event.topic not in ROUTINE and not event.topic.startswith("instrument ")
-    ]
+def campaign_blocks(experiment: Experiment) -> list[Block]:
+    """The report of one campaign, or of several sources."""
+    result, campaigns = experiment.result, experiment.campaigns
+    lead, *answer = answer_blocks(result.answer)
+    figures = _figure_sections(experiment, ON_A_PAGE)
     return [
-        answer,
-        *([Remark(ORIGINS[origin], warning=origin == "simulated")] if origin in ORIGINS else []),
-        *caution_blocks(campaign.cautions),
-        *overview,
-        *comparison_blocks(status.result.answer),
-        *_main_sections(campaign, ON_A_PAGE),
-        Heading("Methods"),
-        Remark(methods_paragraph(campaign)),
-        *lifetime_blocks(status.result, with_peaks=True),
-        *revision_blocks(status.revisions),
-        *statement_blocks(status),
-        *interruption_blocks(campaign),
-        *isos_blocks(campaign),
-        *model_blocks(campaign),
-        *_setup(campaign),
-        *decision_blocks(status),
-        Heading("Gaps, faults and the operator's actions"),
-        event_grid(events) if events else Remark("None were recorded."),
+        lead,
+        *(block for label, each in campaigns.items() for block in _of(label, _warnings(each))),
+        *(block for block in answer if not isinstance(block, Details)),
+        *(block for block in figures if isinstance(block, Figure) and block.name == "stability"),
+        *condition_blocks(campaigns),
+        Heading("Methods", part=True),
+        *map(Remark, methods_paragraph(experiment).split("\n\n")),
+        Heading("Appendix", part=True),
+        *(block for block in answer if isinstance(block, Details)),
+        *map(Remark, result.notes),
+        *substrate_blocks(result),
+        *(block for block in figures if not (isinstance(block, Figure) and block.name in ON_THE_FIRST_PAGE)),
+        *(lifetime_blocks(result, with_peaks=True) if result.cells.rule else []),
+        *model_blocks(result),
+        *(block for label, each in campaigns.items() for block in _of(label, [*_course(each), *_records(each)])),
     ]
 
 
-def campaign_figures(campaign: Campaign) -> list[Block]:
+def campaign_figures(experiment: Experiment) -> list[Block]:
     """The parts of the report that have plots. The `figures` command writes those."""
-    return [*_main_sections(campaign, IN_A_FILE), *model_blocks(campaign)]
+    own = [block for label, each in experiment.campaigns.items() for block in _of(label, _course(each))]
+    return [*_figure_sections(experiment, IN_A_FILE), *belief_plots(experiment.result), *own]
+
+
+def chosen_figures(figures: list[Figure], names: list[str], result: Result) -> list[Figure]:
+    """Those of these names or patterns. "paper" stands for the few that this experiment calls for."""
+    stems, wanted = [figure.name for figure in figures], set()
+    # Survival is worth a figure once some group has lost half of its cells, so that its median was seen.
+    lifetimes_tell = any(2 * group.failures >= group.n > 1 for group in result.answer.groups)
+    for name in names:
+        patterns = [*FOR_A_PAPER, *(["survival"] if lifetimes_tell else [])] if name == PAPER else [name.lower()]
+        if not (matching := {stem for stem in stems for pattern in patterns if fnmatchcase(stem, pattern)}):
+            raise unknown("figure", name, [PAPER, *stems] if name != PAPER else stems)
+        wanted |= matching
+    return [figure for figure in figures if figure.name in wanted]
 
 
 def campaign_html(status: Status) -> str:
@@ -137,15 +170,77 @@ def _in_use(result: Result) -> list[Plot]:
     ]
 
 
-def _main_sections(campaign: Campaign, most_readings: int) -> list[Block]:
-    groups, samples = drawn_groups(campaign.result, most_readings), samples_of(campaign.result)
+def _figure_sections(experiment: Experiment, most_readings: int) -> list[Block]:
+    """What is drawn from the result, whichever sources it has."""
+    result = experiment.result
+    groups, samples = by_source(drawn_groups(result, most_readings)), samples_of(result)
+    whole_groups = by_source(groups_of(result))  # values at one age need every reading
+    alone = experiment if isinstance(experiment, Campaign) else None
+    revisions = alone.status.revisions if alone else ()
+    efficiency = [*stability_figures(groups, result.level), *efficiency_plots(groups, result.level, revisions)]
+    causes = [
+        *factor_medians(groups),
+        *resistance_plots(groups),
+        *cell_plots(groups, [*FACTORS, HYSTERESIS, PCE], revisions),
+    ]
+    lives = lifetime_plots(groups_of(result), result.cells.life_name)
     return [
-        *life_section(campaign, groups),
-        *cause_section(campaign, groups, each_cell=True),
+        *section("Each cell", [*shaded(efficiency, alone), *box_figures(whole_groups), *lives]),
+        *section("What changes in the cells", [*curve_figures(experiment, whole_groups), *shaded(causes, alone)]),
+        *section("Survival", [*sample_plots(samples)]),
+    ]
+
+
+def _of(label: str, blocks: list[Block]) -> list[Block]:
+    """Among several campaigns, each heading, warning and figure says whose it is."""
+
+    def labelled(block: Block) -> Block:
+        if isinstance(block, Heading) or (isinstance(block, Remark) and block.warning):
+            return replace(block, text=f"{label}: {block.text}")
+        if isinstance(block, Figure):
+            return replace(block, name=f"{block.name} {label}", title=f"{label}: {block.title}")
+        return block
+
+    return [labelled(block) for block in unfolded(blocks)] if label else blocks
+
+
+def _warnings(campaign: Campaign) -> list[Block]:
+    """What must be read with the answer. Once the test has ended, nothing is left for the operator to do."""
+    status = campaign.status
+    texts = [ORIGINS.get(status.origin), protocol_doubt(campaign)]
+    found: list[Block] = [*(Remark(text, warning=True) for text in texts if text), *caution_blocks(campaign.cautions)]
+    if status.has_ended:
+        return found + [Remark(doubt, warning=True) for doubt in status.doubts]
+    state = Remark(f"The test has not ended. {banner(status).text}.", warning=True)
+    return [*found, state, *operator_remarks(status)]
+
+
+def _course(campaign: Campaign) -> list[Block]:
+    """The parts that belong to one campaign, and have plots."""
+    return [
+        *plan_course(campaign),
+        *progress_plots(campaign),
         *load_section(campaign),
-        *section("Survival", [*sample_plots(samples), *progress_plots(campaign)] if samples else []),
         *stress_section(campaign),
         *condition_section(campaign),
+    ]
+
+
+def _records(campaign: Campaign) -> list[Block]:
+    events = [
+        event
+        for event in event_log(campaign.record)
+        if event.topic not in ROUTINE and not event.topic.startswith("instrument ")
+    ]
+    return [
+        *lost_section(campaign),
+        *isos_blocks(campaign),
+        *interruption_blocks(campaign),
+        *statement_blocks(campaign.status),
+        *revision_blocks(campaign.status.revisions),
+        *_setup(campaign),
+        Heading("Gaps, faults and the operator's actions"),
+        event_grid(events) if events else Remark("None were recorded."),
     ]
 
 

@@ -1,23 +1,24 @@
 """The parts of a campaign that the monitor, the report and the `figures` command share."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from analysis.campaign.verdicts import CellState
 from analysis.errors import InputError
 from analysis.result import Result
 from daq.record.campaign import Campaign
-from daq.report.blocks import Block, Grid, Heading, Remark, section
-from daq.report.figures.campaign import accrual_plots, condition_plots, first_and_last_curves, on_test_plots
-from daq.report.figures.cells import MOST_DOTS, tracked_plots
-from daq.report.figures.courses import FACTORS, HYSTERESIS, PCE, cell_plots, efficiency_plots, factor_medians
+from daq.report.blocks import Block, Grid, Heading, Remark, section, unfolded
+from daq.report.figures.campaign import accrual_plots, condition_plots, on_test_plots
+from daq.report.figures.cells import AGE, MOST_DOTS, load_plots, tracked_plots
+from daq.report.figures.courses import efficiency_plots, factor_medians
 from daq.report.figures.lives import lifetime_plots
 from daq.report.figures.posterior import NEUTRAL, posterior_plots
 from daq.report.figures.stress import stress_plots
 from daq.report.groups import Group, groups_of, looks_by_group, thinned
 from daq.report.looks import Dash
-from daq.report.plot import Plot
+from daq.report.plot import Figure, Plot
 from daq.report.text.cells import load_blocks
-from daq.report.text.fits import fit_blocks
+from daq.report.text.fits import fit_blocks, phc_blocks
 from db.rows import Event
 
 ON_A_PAGE = 80  # readings of each cell; more would only make the page slow
@@ -31,20 +32,33 @@ def drawn_groups(result: Result, most: int) -> list[Group]:
 
 def life_section(campaign: Campaign, groups: list[Group]) -> list[Block]:
     result = campaign.result
-    courses = efficiency_plots(groups, result.level, campaign.status.revisions)
+    courses = shaded(efficiency_plots(groups, result.level, campaign.status.revisions), campaign)
     return [*courses, *lifetime_plots(groups, result.cells.life_name)]
 
 
-def cause_section(campaign: Campaign, groups: list[Group], each_cell: bool) -> list[Block]:
-    blocks: list[Block] = [*factor_medians(groups)]
-    if each_cell:
-        blocks += cell_plots(groups, [*FACTORS, HYSTERESIS, PCE], campaign.status.revisions)
-        blocks += first_and_last_curves(campaign)
-    return section("What changes in the cells", blocks)
+def cause_section(campaign: Campaign, groups: list[Group]) -> list[Block]:
+    return section("What changes in the cells", shaded(factor_medians(groups), campaign))
 
 
 def load_section(campaign: Campaign) -> list[Block]:
-    return section("Under load", [*load_blocks(campaign), *tracked_plots(campaign)] if campaign.tracked else [])
+    if not campaign.tracked:
+        return []
+    plots = shaded([*load_plots(campaign), *tracked_plots(campaign)], campaign)
+    return section("Under load", [*load_blocks(campaign), *plots])
+
+
+def shaded(figures: Sequence[Figure], campaign: Campaign | None) -> list[Block]:
+    """With the dark phases of a light cycle, on an axis of age or of campaign time."""
+
+    def with_dark(plot: Plot) -> Plot:
+        dark = campaign.dark_phases(in_age=plot.x.column == AGE.column) if campaign else []
+        return replace(plot, dark=dark)
+
+    found: list[Block] = []
+    for figure in figures:
+        own = with_dark(figure) if isinstance(figure, Plot) else replace(figure, plots=[*map(with_dark, figure.plots)])
+        found.append(replace(own, caption=f"{own.caption} Dark phases are shaded.") if own.plots[0].dark else figure)
+    return found
 
 
 def progress_plots(campaign: Campaign) -> list[Block]:
@@ -53,15 +67,17 @@ def progress_plots(campaign: Campaign) -> list[Block]:
 
 
 def condition_section(campaign: Campaign) -> list[Block]:
-    return section("Conditions", [*condition_plots(campaign.conditions, campaign.state)])
+    return section("Light and heat", shaded(condition_plots(campaign.conditions, campaign.state), campaign))
 
 
-def model_blocks(campaign: Campaign) -> list[Block]:
-    result = campaign.result
+def model_blocks(result: Result) -> list[Block]:
     if result.fits is None:
         return [Remark("No cell has failed, so no lifetime model is estimable.")]
-    tables = fit_blocks(result.fits, result.answer, looks_by_group(result))
-    return [*tables, *belief_plots(result), *_with_lost_as_failed(campaign)]
+    if not result.fits.by_group:
+        return [*fit_blocks(result.fits, result.answer), *belief_plots(result)]
+    # The traces of several groups would fill pages. The `figures` command has them.
+    densities = [plot for plot in belief_plots(result) if not plot.name.startswith("trace")]
+    return [*phc_blocks(result.fits, looks_by_group(result)), *densities]
 
 
 def belief_plots(result: Result) -> list[Plot]:
@@ -94,11 +110,11 @@ def event_grid(events: list[Event]) -> Grid:
     return Grid(["time (h)", "kind", "what"], [[f"{event.time_h:,.2f}", event.level, event.text] for event in events])
 
 
-def _with_lost_as_failed(campaign: Campaign) -> list[Block]:
+def lost_section(campaign: Campaign) -> list[Block]:
     result = campaign.with_lost_as_failed
     if not (result and result.fits):
         return []
     lost = ", ".join(cell.name for cell in result.cells if cell.state is CellState.LOST)
     why = f"A corroded contact may be a real failure, so here the lost cells count as failed: {lost}."
-    _, *tables = fit_blocks(result.fits, result.answer, looks_by_group(result))
+    _, *tables = unfolded(fit_blocks(result.fits, result.answer, looks_by_group(result)), with_details=False)
     return [Heading("With lost cells counted as failed"), Remark(why), Remark(result.answer.text), *tables]

@@ -2,6 +2,7 @@
 
 import re
 import time
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -18,7 +19,7 @@ from daq.record.status import Standing, Status
 from daq.report.blocks import Block, Details, Grid, Heading, Lead, Remark, figure_of
 from daq.report.groups import groups_of
 from daq.report.text.answer import answer_table, comparison_blocks, estimate_in_words, median_columns
-from daq.report.text.cells import STATES, lifetime_blocks, state_in_words
+from daq.report.text.cells import COMPLETED, STATES, lifetime_blocks, state_in_words
 from daq.report.text.fits import fit_blocks, phc_in_brief, title
 from daq.settings.durations import format_duration
 from db.rows import Action, Event, Revision
@@ -203,10 +204,21 @@ def status_blocks(status: Status) -> list[Block]:
 
 
 def decision_blocks(status: Standing) -> list[Block]:
-    decisions = status.decisions
-    kinds = [kind for kind in (*DEPARTURES, "returned") if any(getattr(decision, kind) for decision in decisions)]
-    rows = [[str(d.round), f"{d.time_h:,.1f}", *(", ".join(getattr(d, kind)) for kind in kinds)] for d in decisions]
-    return [Heading("Decisions"), Grid(["round", "time (h)", *kinds], rows)] if rows else []
+    """Where cells went. One that the plan let go stands under today's verdict, such as completed or failed."""
+    today = {cell.name: state_in_words(cell, status.cells.under_way) for cell in status.cells}
+    rows = []
+    for decision in status.decisions:
+        row = defaultdict(list)
+        for kind in (*DEPARTURES, "returned"):
+            for name in getattr(decision, kind):
+                row[today[name] if kind == "withdrawn" and today[name] in (COMPLETED, "failed") else kind].append(name)
+        rows.append(row)
+    kinds = [kind for kind in (*DEPARTURES, COMPLETED, "returned") if any(kind in row for row in rows)]
+    table = [
+        [str(decision.round), f"{decision.time_h:,.1f}", *(", ".join(row[kind]) for kind in kinds)]
+        for decision, row in zip(status.decisions, rows, strict=True)
+    ]
+    return [Heading("Decisions"), Grid(["round", "time (h)", *kinds], table)] if table else []
 
 
 def replay_blocks(replay: "Replay") -> list[Block]:

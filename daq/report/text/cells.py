@@ -1,15 +1,18 @@
 """Tables with a row for each cell."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
+from analysis.answer.retention import retained_at
 from analysis.campaign.acts import Why
 from analysis.campaign.verdicts import CellState
 from analysis.dataset import Cell
+from analysis.notebook import format_number
 from analysis.result import Result
 from daq.record.campaign import Campaign
-from daq.report.blocks import Block, Details, Grid, Heading, Remark, figure_of, span
+from daq.record.tracked import widest_gap
+from daq.report.blocks import Block, Details, Grid, Heading, Remark, figure_of, section, span
 from daq.report.groups import groups_of
-from daq.report.text.answer import estimate_in_words
+from daq.report.text.answer import estimate_in_words, retained_in_words
 
 LIVES_DIFFER = 0.1
 ON_TEST, UNMOUNTED, COMPLETED = "on test", "unmounted", "completed"
@@ -75,6 +78,26 @@ def lifetime_blocks(result: Result, with_peaks: bool = False) -> list[Block]:
     ]
 
 
+def substrate_blocks(result: Result) -> list[Block]:
+    """What became of each substrate's cells."""
+    rows, colours = [], []
+    for group in groups_of(result):
+        for name in dict.fromkeys(cell.substrate for cell in group.cells if cell.substrate):
+            cells = [cell for cell in group.cells if cell.substrate == name]
+            states = Counter(state_in_words(cell, result.cells.under_way) for cell in cells)
+            tally = ", ".join(f"{states[state]} {state}" for state in STATES if states[state])
+            retained = retained_at(cells, group.retained_at_h) if group.retained_at_h else None
+            rows.append([name, group.name, cells[0].batch or "–", tally, retained_in_words(retained)])
+            colours.append(group.look.colour)
+    header = ["substrate", "group", "batch", "cells", _retained_header(result)]
+    return section("Substrates", [Grid(header, rows, colours)] if rows else [])
+
+
+def _retained_header(result: Result) -> str:
+    age_h = next((group.retained.age_h for group in result.answer.groups if group.retained), None)
+    return f"retained at {format_number(age_h)} h (%)" if age_h else "retained (%)"
+
+
 def load_blocks(campaign: Campaign) -> list[Block]:
     """The cells that were held between rounds."""
     rows, differing, life, settings = [], [], campaign.result.cells.life_name, campaign.state.settings
@@ -84,11 +107,13 @@ def load_blocks(campaign: Campaign) -> list[Block]:
         if load.share_held is not None:
             swept, held = campaign.swept.get(cell.name), cell if is_tracked else campaign.tracked.get(cell.name)
             rows.append([cell.name, load.text, f"{100 * load.share_held:.1f}", _life(swept), _life(held)])
+            rows[-1].append(_widest_gap(campaign, cell))
             if swept and held and (_outlives(swept, held) or _outlives(held, swept)):
                 differing.append(cell.name)
     if not rows:
         return []
     header = ["cell", "load", "held (% of the time)", f"{life} from sweeps (h)", f"{life} from held power (h)"]
+    header.append("held minus swept PCE, where they differ most")
     remarks = [f"The verdicts rest on the {'held power' if is_tracked else 'sweeps'}."]
     if differing:
         remarks.append(
@@ -98,6 +123,12 @@ def load_blocks(campaign: Campaign) -> list[Block]:
     if settings.instruments and settings.instruments.tracker:
         remarks.append("What a tracker did while no controller ran is not recorded, and does not count as held.")
     return [Grid(header, rows), Remark(" ".join(remarks))]
+
+
+def _widest_gap(campaign: Campaign, cell: Cell) -> str:
+    held, swept = campaign.tracked.get(cell.name), campaign.swept.get(cell.name)
+    gap = widest_gap(held.course, swept.course) if held and swept else None
+    return f"{gap[1]:+.2f} points at {gap[0]:,.0f} h" if gap else "–"
 
 
 def _outlives(one: Cell, other: Cell) -> bool:

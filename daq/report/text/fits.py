@@ -34,12 +34,19 @@ def parameters_in_words(params: Mapping[str, float]) -> str:
 
 
 def phc_in_brief(fits: Fits) -> str:
+    """A line for each group: recipes that differ are never pooled."""
+    return "\n".join(
+        _phc_line(own, f" of {name}" if name else "") for name, own in (fits.by_group or {"": fits}).items()
+    )
+
+
+def _phc_line(fits: Fits, whose: str) -> str:
     model = fits.model("phc")
     if not (model and model.params):
-        return f"PHC: {model.reason if model else 'not fitted'}."
+        return f"PHC{whose}: {model.reason if model else 'not fitted'}."
     pooled = ", all groups pooled" if fits.groups else ""
     median = f"{with_bounds(model.intervals['median'])} {fits.unit}"
-    return f"PHC{pooled}: {parameters_in_words(model.params)}; median {median}."
+    return f"PHC{whose}{pooled}: {parameters_in_words(model.params)}; median {median}."
 
 
 def result_tables(result: Result) -> list[Block]:
@@ -75,6 +82,19 @@ def fit_blocks(
     return [Heading(f"{heading}, by group"), *note, *by_group, *ratios, Details([Heading(heading + scope), *pooled])]
 
 
+def phc_blocks(fits: Fits, looks: Mapping[str, Look]) -> list[Block]:
+    """For a report of several groups: their models in one table, each one's PHC in full, and nothing pooled."""
+    parts = fits.by_group
+    blocks: list[Block] = [Heading("Lifetime models of each group"), _model_grid(parts, looks)]
+    blocks += [Remark(fits.note, warning=True)] if fits.note else []
+    blocks += [Remark(CAUTIOUS)] if any(map(_has_cautious_limits, parts.values())) else []
+    for name, own in parts.items():
+        blocks += _without_estimate(own, f" of {name}")
+        if (model := own.model("phc")) and model.params:
+            blocks += _details(model, own, f" of {name}")
+    return blocks + (_hazard_ratios(fits.groups) if fits.groups else [])
+
+
 def stress_in_words(level: float | str, in_kelvin: bool) -> str:
     if isinstance(level, str):
         return level
@@ -91,7 +111,7 @@ def _models(parts: Mapping[str, Fits], looks: Mapping[str, Look], thorough: bool
     ]
     for name, fits in parts.items():
         for rank, model in enumerate(fits.models):
-            if model.posterior or model.bootstrap or (model.params and rank < DETAILED):
+            if model.posterior or model.bootstrap or (model.params and (rank < DETAILED or model.name == "phc")):
                 own = _details(model, fits, whose[name])
                 blocks += own if _was_asked_for(model, rank, fits) else [Details(own)]
                 blocks.append(Details(_more_belief(model, fits) if thorough else []))
@@ -231,12 +251,11 @@ def _hazard_ratios(groups: HazardRatios) -> list[Block]:
     blocks: list[Block] = []
     if groups.ratios:
         against = f" against {groups.reference}" if groups.reference else ""
-        test = f" Likelihood-ratio test of no difference: p = {groups.test.p_value:.3g}." if groups.test else ""
         rows = [[name, with_bounds(ratio)] for name, ratio in groups.ratios.items()]
         blocks += [
             Heading(f"Hazard ratios{against} (PHC)"),
             Grid(["group or covariate", "hazard ratio γ"], rows),
-            Remark(f"A ratio below 1 means longer life.{test}"),
+            Remark(f"A ratio below 1 means longer life.{_tests_of(groups)}"),
         ]
     else:
         blocks.append(Remark(f"No hazard ratios under PHC: {groups.reason}."))
@@ -244,6 +263,17 @@ def _hazard_ratios(groups: HazardRatios) -> list[Block]:
         blocks.append(Remark(f"Log-rank test that the groups are alike: p = {groups.log_rank.p_value:.2g}."))
     only_groups = groups.log_rank and len(groups.ratios or ()) <= groups.log_rank.degrees
     return [Details(blocks)] if only_groups else blocks
+
+
+def _tests_of(groups: HazardRatios) -> str:
+    """First the test that goes with the intervals, and then any more cautious one."""
+    own, other = groups.own_test, groups.test if groups.test_model != groups.model or not groups.own_test else None
+    found = f" Likelihood-ratio test of no difference under PHC: p = {own.p_value:.3g}." if own else ""
+    if other:
+        family = TITLES.get(groups.test_model or "", groups.test_model) or "PHC"
+        found += f" Under the {family} model, which the data allow too, the likelihood-ratio test gives p = "
+        found += f"{other.p_value:.3g}; the larger of the two is the safer."
+    return found
 
 
 def _batch_blocks(result: Result) -> list[Block]:

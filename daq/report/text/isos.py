@@ -1,39 +1,44 @@
-"""The reporting checklist of the ISOS consensus (Khenkin et al., Nature Energy 5, 35, 2020), filled in."""
+"""The conditions of a test: in brief for a report's first page, and as the checklist of the ISOS consensus.
 
-from collections.abc import Callable
-from statistics import median
+That is Khenkin et al., Nature Energy 5, 35 (2020).
+"""
 
-import numpy as np
+from collections.abc import Callable, Mapping
 
-from analysis.dataset import Cell
+from analysis.answer.retention import retained_at
+from analysis.dataset import SAME_ROUND
 from daq.record.campaign import Campaign
-from daq.report.blocks import Block, Grid, Heading, Remark, figure_of
-from daq.report.groups import groups_of
+from daq.report.blocks import Block, Grid, Heading, Remark, section
+from daq.report.groups import Group, groups_of
 from daq.report.text import protocol
-from daq.report.text.campaign import statement_in_words, utc_in_words
-from daq.report.text.protocol import interruptions
+from daq.report.text.answer import initial_in_words, retained_in_words
+from daq.report.text.interruptions import interruption_sentences
 from daq.settings.durations import format_duration
 
 UNKNOWN = "unknown"
 STANDARD_AGE_H = 1000.0
-# A test of 1,000 h may take its last reading a little before that age, as each round takes time.
-NEAR_ENOUGH_H = 1.0
+
+
+def condition_blocks(campaigns: Mapping[str, Campaign]) -> list[Block]:
+    """A column for each campaign."""
+    columns = [_in_brief(campaign) for campaign in campaigns.values()]
+    items = [item for item in (columns[0] if columns else ()) if any(column[item] for column in columns)]
+    rows = [[item, *(column[item] or UNKNOWN for column in columns)] for item in items]
+    return section("Conditions", [Grid(["", *campaigns] if len(columns) > 1 else (), rows)] if rows else [])
 
 
 def isos_blocks(campaign: Campaign) -> list[Block]:
     settings, status = campaign.record.settings, campaign.status
     told, rig = settings.isos, {} if settings.rules.imported else _rig(campaign)
-    read = sum(bool(cell.initial) for cell in status.cells)
-    oldest_h = max((cell.course.age_h[-1] for cell in status.cells if cell.course), default=None)
     humidity = protocol.measured_range(campaign, "humidity_percent", "%")
     rows = {
-        "Protocol": told.protocol or rig.get("protocol"),
+        "Protocol": " ".join(filter(None, [_protocol(campaign), protocol.protocol_doubt(campaign)])),
         "Operator": told.operator,
         "Device": told.device,
         "Encapsulation": told.encapsulation,
         "Active area": protocol.areas(settings),
-        "Number of cells": f"{len(status.cells)}, of which {read} gave a first reading",
-        "Initial PCE": _by_group(campaign, _initial),
+        "Number of cells": f"{protocol.samples(status.cells.cells)}, of which {len(status.cells.counted)} count",
+        "Initial PCE (%)": _by_group(campaign, _initial),
         "EQE": told.eqe,
         "Light source": told.light_source,
         "Spectrum and filters": told.spectrum,
@@ -50,75 +55,84 @@ def isos_blocks(campaign: Campaign) -> list[Block]:
         "Atmosphere": told.atmosphere,
         "Humidity": "; ".join(filter(None, [told.humidity, humidity and f"measured {humidity}"])),
         "Cycling": rig.get("cycle"),
-        "Stress duration": None if oldest_h is None else f"up to {figure_of(oldest_h)} h of age",
+        "Stress duration": f"up to {protocol.duration(status.cells)} of age",
         "Time off the stress": rig.get("rests"),
-        "Loss by a cell's last reading": _by_group(campaign, _loss),
-        "PCE after 1000 h": _by_group(campaign, _at_standard_age),
+        "PCE after 1000 h (% of initial)": _by_group(campaign, _at_standard_age),
         "Failure": f"efficiency {protocol.failure_rule(settings)}",
-        "Amendments and statements": _statements(campaign),
-        "Revised verdicts": str(len(status.revisions) or "none"),
     }
     return [
         Heading("ISOS checklist"),
         Grid((), [[item, value or UNKNOWN] for item, value in rows.items()]),
-        Remark("What is unknown can be stated in the [isos] section of the campaign file."),
+        Remark("State what is unknown under [isos] in the campaign file, and give that to sunsoak run again."),
     ]
 
 
-def _by_group(campaign: Campaign, describe: Callable[[list[Cell]], str]) -> str:
-    found = []
-    for group in groups_of(campaign.result):
-        if cells := [cell for cell in group.cells if cell.has_lifetime and cell.course]:
-            found.append((f"{group.name}: " if len(groups_of(campaign.result)) > 1 else "") + describe(cells))
-    return "; ".join(found)
-
-
-def _initial(cells: list[Cell]) -> str:
-    values = [cell.initial or 0.0 for cell in cells]
-    return f"median {median(values):.2f} %, from {min(values):.2f} to {max(values):.2f} %"
-
-
-def _loss(cells: list[Cell]) -> str:
-    return f"median {100 - median(cell.retained_percent or 0.0 for cell in cells):.1f} %"
-
-
-def _at_standard_age(cells: list[Cell]) -> str:
-    shares = [
-        float(np.interp(STANDARD_AGE_H, cell.course.age_h, cell.course.efficiency)) / cell.initial
-        for cell in cells
-        if cell.initial and cell.course.age_h[-1] >= STANDARD_AGE_H - NEAR_ENOUGH_H
+def _in_brief(campaign: Campaign) -> dict[str, str]:
+    settings, cells = campaign.record.settings, campaign.result.cells
+    has_rig, humidity = not settings.rules.imported, protocol.humidity(campaign)
+    stress = [
+        f"{protocol.duration(cells)} {protocol.light(settings) if has_rig else ''}".strip(),
+        protocol.temperature(campaign) or ("temperature not recorded" if has_rig else ""),
+        settings.isos.atmosphere,
+        humidity and f"relative humidity {humidity}",
     ]
-    if not shares:
-        return "not reached"
-    return f"median {100 * median(shares):.1f} % of the initial, in {len(shares)} of {len(cells)} cells"
+    return {
+        "Samples": ", ".join(filter(None, [protocol.samples(cells.cells), protocol.areas(settings)])),
+        "Protocol": _protocol(campaign),
+        "Stress": "; ".join(filter(None, stress)),
+        "Load": protocol.loads(campaign) if has_rig else "",
+        "J–V curves": f"{protocol.cadence(campaign)}; {protocol.scan(campaign)}" if has_rig else "",
+        "Interruptions": ("; ".join(interruption_sentences(campaign)) or "none") if has_rig else "",
+    }
 
 
-def _statements(campaign: Campaign) -> str:
-    said = [
-        f"{statement_in_words(each)} by {each.who or UNKNOWN} on {utc_in_words(each.utc_s)} UTC ({each.text})"
-        for each in campaign.status.statements
-    ]
-    return "; ".join(text.removesuffix(" ()") for text in said) or "none"
+def _protocol(campaign: Campaign) -> str:
+    settings, name = campaign.record.settings, campaign.protocol
+    if settings.rules.imported or (name and name == settings.isos.protocol):
+        return name
+    if not name:
+        return "none of the ISOS protocols fits the recorded conditions."
+    is_known = campaign.exposure.celsius
+    return f"{name}, by the recorded conditions{'' if is_known else ', if the cells were at room temperature'}."
+
+
+def _by_group(campaign: Campaign, describe: Callable[[Group], str]) -> str:
+    groups = groups_of(campaign.result)
+    return "; ".join(
+        (f"{group.name}: " if len(groups) > 1 else "") + describe(group) for group in groups if group.measured
+    )
+
+
+def _initial(group: Group) -> str:
+    return initial_in_words(group.answer) if group.answer else UNKNOWN
+
+
+def _at_standard_age(group: Group) -> str:
+    """The answer's own figure if that was taken in the same round, so that one thing has one number."""
+    retained = group.answer and group.answer.retained
+    if not (retained and abs(retained.age_h / STANDARD_AGE_H - 1) < 1 - SAME_ROUND):
+        retained = retained_at(group.cells, STANDARD_AGE_H)
+    return f"{retained_in_words(retained)} ({protocol.counted(retained.n, 'cell')})" if retained else "not reached"
 
 
 def _rig(campaign: Campaign) -> dict[str, str]:
     settings, status = campaign.record.settings, campaign.status
     sweep, stress = settings.sweep, settings.stress
-    family = "LC" if stress.cycle else "L" if any(stress.lights) else "D"
     monitored = "monitored by a reference photodiode" if settings.devices.reference_channel else "not monitored"
     wanted, measured = protocol.set_temperature(settings), protocol.measured_range(campaign, "temperature_c", "°C")
     idle = any(cell.load == "open" for cell in status.cells) and any(stress.lights)
-    rests = f"{status.off_stress_h:.2f} h; the light was unknown for {status.unknown_light_h:.2f} h"
+    timing = f"; {sweep.points} points, NPLC {sweep.nplc:g}, dwell {3600 * sweep.delay:g} s, {sweep.wires}-wire"
+    has_meter = settings.instruments and settings.instruments.smu
     return {
-        "protocol": f"not stated; the settings resemble ISOS-{family}-{2 if stress.temperatures else 1}",
-        "intensity": f"aged in {protocol.light(settings)}; measured at a nominal {sweep.irradiance_mw_cm2:g} mW/cm², "
+        "intensity": f"aged {protocol.light(settings)}; measured at a nominal {sweep.irradiance_mw_cm2:g} mW/cm², "
         f"{monitored}",
-        "scan": f"{protocol.scan(campaign)}; efficiency is {protocol.efficiency_rule(settings)}",
+        "scan": f"{protocol.scan(campaign)}{timing if has_meter else ''}; the efficiency is "
+        f"{protocol.efficiency_rule(settings)}",
         "hold": f"{format_duration(sweep.hold)} at the sweep's Vmp" if sweep.hold else "none",
         "interval": protocol.cadence(campaign),
         "load": protocol.loads(campaign)
         + ("; open circuit usually ages a cell faster than its maximum-power point" if idle else ""),
         "temperature": "; ".join(filter(None, [wanted and f"set to {wanted}", measured and f"measured {measured}"])),
         "cycle": protocol.cycle(settings) or "none",
-        "rests": f"{rests}. Interruptions: {len(interruptions(campaign)) or 'none'}",
+        "rests": "; ".join(interruption_sentences(campaign)) or "none",
     }

@@ -1,4 +1,7 @@
-"""A paragraph for a paper's methods section. It states only what was recorded."""
+"""A paragraph for a paper's methods section. It states only what was recorded, and tells like events once.
+
+The helpers give sentences without their capital and their full stop, and an empty one where there is nothing to say.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -7,21 +10,20 @@ from math import inf
 
 from analysis.answer.methods import method_sentences
 from analysis.campaign.acts import Why
-from analysis.campaign.verdicts import CellState
-from analysis.plan import Plan
-from daq.record.campaign import Campaign
+from analysis.campaign.verdicts import LAMP_CAUSES, Cause, CellState
+from analysis.dataset import Cell
+from analysis.result import Result
+from daq.record.campaign import Campaign, Experiment
 from daq.record.record import SOFTWARE
-from daq.record.status import Status
-from daq.report.blocks import figure_of
-from daq.report.groups import groups_of
 from daq.report.text import protocol
 from daq.report.text.campaign import statement_in_words
-from daq.report.text.protocol import interruptions, listed
+from daq.report.text.cells import STATES, state_in_words
+from daq.report.text.interruptions import interruption_sentences
+from daq.report.text.protocol import counted, listed, some_cells
 from daq.settings.durations import format_duration
 from db.rows import ActionKind
 
 SCHEMES = {
-    "type1": "Type-I censoring",
     "type2": "Type-II censoring",
     "progressive": "progressive Type-II censoring",
     "adaptive": "adaptive progressive Type-II censoring",
@@ -29,120 +31,158 @@ SCHEMES = {
     "generalised-hybrid": "generalised progressive hybrid censoring",
     "first-failure": "progressive first-failure censoring",
 }
+OUTCOMES = {
+    "on test": "{} still on test",
+    "unmounted": "{} off the rig",
+    "completed": "completed the test",
+    "failed": "failed",
+    "withdrawn": "{} withdrawn",
+    "lost": "became unreadable and {} censored there",
+}
 # A failed cell's reason, where it did not simply decay. As the judge words them.
 ABRUPT = {
     "shorted": "a short circuit",
     "conducts, but gives no photocurrent under a good lamp": "loss of all photocurrent",
 }
+READING_FAULTS: dict[str, str] = {
+    **dict.fromkeys((*LAMP_CAUSES, Cause.UNCERTAIN_LIGHT, Cause.UNSTEADY), "wrong or unsteady light"),
+    **dict.fromkeys((Cause.CONTACT, Cause.OPEN), "a bad contact"),
+    Cause.TEMPERATURE: "a wrong temperature",
+    Cause.VOID: "the operator's decision",
+}
 OF_THE_COMPUTER = ("storage", "backup", "fit")  # alerts that do not bear on what was measured
+LATE_CELLS = "Cells were added later"  # a caution that `_late_cells` puts better
 
 
-def methods_paragraph(campaign: Campaign) -> str:
-    status, imported = campaign.status, campaign.record.settings.rules.imported
-    sentences = [
-        "This campaign was simulated: no cell was measured." if status.origin == "simulated" else "",
-        *_cells(campaign),
-        *_stated_facts(campaign),
-        *(["The readings were imported from another rig's files."] if imported else _rig(campaign)),
-        *_lifetime(campaign),
-        *([] if imported else [_plan(status.plan)]),
+def methods_paragraph(experiment: Experiment) -> str:
+    """Of several campaigns, a paragraph for each, and one for their analysis."""
+    campaigns, analysis = experiment.campaigns, _analysis(experiment)
+    if isinstance(experiment, Campaign):
+        return _as_text([*_test(experiment), *analysis])
+    each = [f"{label}: {_as_text(_test(campaign))}".removeprefix(": ") for label, campaign in campaigns.items()]
+    return "\n\n".join([*each, _as_text(analysis)])
+
+
+def _as_text(sentences: Sequence[str]) -> str:
+    return " ".join(f"{each[0].upper()}{each[1:].rstrip('.')}." for each in sentences if each)
+
+
+def _test(campaign: Campaign) -> list[str]:
+    status = campaign.status
+    if campaign.record.settings.rules.imported:
+        how = ["the readings were imported from another rig's files", _lifetime(campaign)]
+        return [_aging(campaign), _stated_facts(campaign), *how, *_outcome(campaign), *_corrections(campaign)]
+    return [
+        "this campaign was simulated: no cell was measured" if status.origin == "simulated" else "",
+        _aging(campaign),
+        {"finished": "", "aborted": "the test was aborted"}.get(status.state, "the test is still under way"),
+        _stated_facts(campaign),
+        *_late_cells(campaign),
+        *_measuring(campaign),
+        _lifetime(campaign),
+        _plan(campaign),
         *_outcome(campaign),
-        *_left_out(campaign),
-        *estimate_sentences(campaign),
-        *([] if imported else _interruptions(campaign)),
-        *([] if imported else _light_judgements(campaign)),
-        *_statements(status),
-        *dict.fromkeys(event.text for event in campaign.cautions),
-        *_open_alerts(status),
-        _software(campaign),
+        *interruption_sentences(campaign),
+        _left_out(campaign),
+        *_corrections(campaign),
+        *_open_questions(campaign),
     ]
-    return " ".join(filter(None, sentences))
 
 
-def _cells(campaign: Campaign) -> list[str]:
-    settings, status = campaign.record.settings, campaign.status
-    groups = listed([f"{len(group.cells)} of {group.name}" for group in groups_of(campaign.result)])
-    cells = _counted(len(status.cells)) + (f" ({groups})" if len(groups_of(campaign.result)) > 1 else "")
-    area = f" with an active area of {protocol.areas(settings)}" if protocol.areas(settings) else ""
-    following = f", following {settings.isos.protocol}" if settings.isos.protocol else ""
-    ended = {"finished": "", "aborted": "The test was aborted."}.get(status.state, "The test is still under way.")
-    return [f"The test aged {cells}{area} for up to {figure_of(round(status.age_h, 1))} h{following}.", ended]
+def _aging(campaign: Campaign) -> str:
+    settings, cells = campaign.record.settings, campaign.result.cells
+    recipes = Counter(cell.attributes["group"] for cell in cells if "group" in cell.attributes)
+    details = [
+        f"active area {protocol.areas(settings)}" if protocol.areas(settings) else "",
+        _sizes(recipes) if len(recipes) > 1 else "",
+    ]
+    about = f" ({'; '.join(filter(None, details))})" if any(details) else ""
+    heat, damp, gas = protocol.temperature(campaign), protocol.humidity(campaign), settings.isos.atmosphere
+    has_rig = not settings.rules.imported
+    conditions = [
+        protocol.light(settings) if has_rig else "",
+        f"at {heat}" if heat else "without temperature control" if has_rig else "",
+        f"in {gas}" if gas else "",
+        f"at a relative humidity of {damp}" if damp else "",
+    ]
+    aged = f"we aged {protocol.samples(cells.cells)}{about} for up to {protocol.duration(cells)}"
+    return " ".join(filter(None, [aged, *conditions])) + (
+        f", following {campaign.protocol}" if campaign.protocol else ""
+    )
 
 
-def _stated_facts(campaign: Campaign) -> list[str]:
+def _sizes(recipes: Counter[str]) -> str:
+    size, *other_sizes = set(recipes.values())
+    if other_sizes:
+        return listed(f"{count} of {name}" for name, count in recipes.items())
+    return f"{size} each of {listed(recipes)}"
+
+
+def _stated_facts(campaign: Campaign) -> str:
     told = campaign.record.settings.isos
     facts = {
-        "Device": told.device,
-        "Encapsulation": told.encapsulation,
-        "Preconditioning": told.preconditioning,
-        "Light source": told.light_source,
-        "Spectrum": told.spectrum,
-        "Calibration": told.calibration,
-        "Atmosphere": told.atmosphere,
-        "Stated temperature": told.temperature,
-        "Temperature sensor": told.temperature_sensor,
-        "Stated humidity": told.humidity,
+        "device": told.device,
+        "encapsulation": told.encapsulation,
+        "preconditioning": told.preconditioning,
+        "light source": told.light_source,
+        "spectrum": told.spectrum,
+        "calibration": told.calibration,
+        "temperature sensor": told.temperature_sensor,
     }
-    return [f"{label}: {text.rstrip('.')}." for label, text in facts.items() if text]
+    return "; ".join(f"the {name} was {text.rstrip('.')}" for name, text in facts.items() if text)
 
 
-def _rig(campaign: Campaign) -> list[str]:
+def _late_cells(campaign: Campaign) -> list[str]:
+    cells, added, by_start = campaign.result.cells, campaign.state.setup.added, defaultdict(list)
+    for cell, verdict in zip(cells, campaign.state.verdicts.cells, strict=True):
+        if verdict.name in added and cell.course:
+            by_start[round(verdict.zero_h)].append(cell)
+    found = []
+    for start_h, late in by_start.items():
+        is_a_batch = late[0].batch and late == [cell for cell in cells if cell.batch == late[0].batch and cell.course]
+        who = f"batch {late[0].batch}" if is_a_batch else some_cells(late, cells)[0]
+        found.append(f"{who} started {start_h:,} h after the others")
+    return found
+
+
+def _measuring(campaign: Campaign) -> list[str]:
     settings = campaign.record.settings
-    cycle = f", in cycles of {protocol.cycle(settings)}" if settings.stress.cycle else ""
-    heat = f", with the stage set to {protocol.set_temperature(settings)}" if protocol.set_temperature(settings) else ""
-    ranges = {
-        "stage temperature": protocol.measured_range(campaign, "temperature_c", "°C"),
-        "air temperature": protocol.measured_range(campaign, "air_c", "°C"),
-        "relative humidity": protocol.measured_range(campaign, "humidity_percent", "%"),
-    }
-    measured = listed([f"{name} was {text}" for name, text in ranges.items() if text])
     at_c = "" if settings.stress.measure_at_c is None else f" and {settings.stress.measure_at_c:g} °C"
-    monitored = f"{'A reference' if settings.devices.reference_channel else 'No'} photodiode monitored the light."
-    if suns := protocol.estimated_light(campaign):
-        monitored += f" Efficiencies were corrected for the estimated light, which was {suns}."
+    suns = protocol.estimated_light(campaign)
+    monitor = f"{'a reference' if settings.devices.reference_channel else 'no'} photodiode monitored the light"
     return [
-        f"The stress was {protocol.light(settings)}{cycle}{heat}.",
-        f"The measured {measured}." if measured else "Temperature and humidity were not measured.",
-        f"The load between measurements was {protocol.loads(campaign)}.",
-        f"J–V curves were taken {protocol.cadence(campaign)} at a nominal {settings.sweep.irradiance_mw_cm2:g} mW/cm²"
-        f"{at_c}, from {protocol.scan(campaign)}.",
-        f"The efficiency is {protocol.efficiency_rule(settings)}.",
-        monitored,
+        f"the load was {protocol.loads(campaign)}",
+        f"J–V curves were measured {protocol.cadence(campaign)} at {settings.sweep.irradiance_mw_cm2:g} mW/cm²{at_c} "
+        f"({protocol.scan(campaign)}), and the efficiency is {protocol.efficiency_rule(settings)}",
+        monitor + (f", and efficiencies were corrected for its level ({suns})" if suns else ""),
     ]
 
 
-def _lifetime(campaign: Campaign) -> list[str]:
+def _lifetime(campaign: Campaign) -> str:
     settings = campaign.record.settings
-    zero = (
-        f" Time zero was {format_duration(settings.failure.time_zero)} into the test."
-        if settings.failure.time_zero
-        else ""
+    zero_h = settings.failure.time_zero
+    zero = f", with time zero {format_duration(zero_h)} into the test" if zero_h else ""
+    return (
+        f"{campaign.result.cells.life_name} is {protocol.age_rule(campaign).replace('elapsed', 'the')} until the "
+        f"efficiency fell {protocol.failure_rule(settings)}{zero}"
     )
-    noise = ", allowing for noise," if campaign.state.rules.allow_for_noise else ""
-    return [
-        f"{campaign.result.cells.life_name} is the age at which a cell's efficiency{noise} fell "
-        f"{protocol.failure_rule(settings)}.{zero}",
-        "" if settings.rules.imported else f"Age is {protocol.age_rule(campaign)}.",
-    ]
 
 
-def _plan(plan: Plan) -> str:
-    if plan.scheme == "none":
-        return "No censoring plan was set."
-    terms = [f"n = {plan.n}"]
-    if plan.scheme != "type1":
-        terms.append(f"m = {plan.failures}")
+def _plan(campaign: Campaign) -> str:
+    plan = campaign.status.plan
+    if plan.scheme not in SCHEMES:  # every cell then stays until it fails or the test ends, which needs no word
+        return ""
+    terms = [f"n = {plan.n} {campaign.record.settings.plan.unit}s", f"m = {plan.failures}"]
     if plan.ideal_time < inf:
         terms.append(f"T = {plan.ideal_time:,g} h")
     if plan.min_failures:
         terms.append(f"k = {plan.min_failures}")
     if plan.group_size > 1:
         terms.append(f"sets of {plan.group_size}")
-    if plan.scheme in ("type1", "type2"):
-        return f"The plan was {SCHEMES[plan.scheme]} ({', '.join(terms)})."
+    if plan.scheme == "type2":
+        return f"the test followed {SCHEMES[plan.scheme]} ({', '.join(terms)})"
     terms.append(f"R = ({_runs(plan.removals)})")
-    drawn = f"with withdrawals drawn at random (seed {plan.seed})"
-    return f"The plan was {SCHEMES[plan.scheme]} ({', '.join(terms)}), {drawn}."
+    return f"the test followed {SCHEMES[plan.scheme]} ({', '.join(terms)}), with withdrawals drawn at random"
 
 
 def _runs(removals: Sequence[int]) -> str:
@@ -152,96 +192,108 @@ def _runs(removals: Sequence[int]) -> str:
 
 
 def _outcome(campaign: Campaign) -> list[str]:
-    status = campaign.status
-    by_hand = {
-        campaign.record.setup.name(action.cell): action
-        for action in campaign.state.actions
-        if action.kind == ActionKind.WITHDRAW
+    cells = campaign.result.cells
+    states = Counter(state_in_words(cell, cells.under_way) for cell in cells)
+    tally = [
+        f"{states[state]} {OUTCOMES[state].format('was' if states[state] == 1 else 'were')}"
+        for state in STATES
+        if states[state] and state in OUTCOMES
+    ]
+    odd: dict[str, list[Cell]] = defaultdict(list)
+    for cell in cells:
+        if cell.state is CellState.EXCLUDED:
+            why = "a low initial efficiency" if cell.initial else "lack of a usable first reading"
+            odd[f"{{}} excluded at the start for {why}"].append(cell)
+        elif cell.state is CellState.FAILED and cell.reason in ABRUPT:
+            odd[f"failed by {ABRUPT[cell.reason]}"].append(cell)
+        elif cell.reason == Why.BY_OPERATOR:
+            odd["{} withdrawn by the operator"].append(cell)
+        elif cell.doubt:
+            odd["{} still in doubt"].append(cell)
+    told = [(some_cells(own, cells), what) for what, own in odd.items()]
+    return [
+        f"of the cells, {listed(tally)}" if tally and len(cells) > 1 else "",
+        *(f"{who} {what.format(verb)}" for (who, verb), what in told),
+    ]
+
+
+def _left_out(campaign: Campaign) -> str:
+    """Of the cells that count. An excluded cell's readings have been told with it."""
+    series = [cell.readings for cell in campaign.result.cells.counted if cell.readings]
+    flags = [flag for each in series for flag in each.flag[~each.counts] if flag]
+    causes = Counter(READING_FAULTS.get(flag, "an unusable curve") for flag in flags)
+    if not causes:
+        return ""
+    verb = "was" if len(flags) == 1 else "were"
+    why = listed(cause for cause, _ in causes.most_common())
+    return f"of {sum(map(len, series)):,} readings, {len(flags):,} {verb} discarded because of {why}"
+
+
+def _corrections(campaign: Campaign) -> list[str]:
+    """What the operator has put right, and what that has cost the statistics."""
+    setup, cells, actions = campaign.state.setup, campaign.result.cells, campaign.status.statements
+    first = campaign.record.setups[0]
+    resized = [key for key, device in first.cells.items() if device.area_cm2 != setup.cells[key].area_cm2]
+    moved = [move.key for together in setup.moves for move in together if move.old_channel and move.new_channel]
+    kinds = Counter(action.kind for action in actions)
+    named = {
+        "the active area of {} was corrected during the test, for all readings": setup.names(resized),
+        "the place of {} in the holder changed during the test": setup.names(moved),
+        "the readings of {} were corrected for a change in the light on them": [
+            action.cell for action in actions if action.kind == ActionKind.RECALIBRATE_CELL
+        ],
     }
-    found = [f"Of {_counted(len(status.cells))}, {status.failures or 'none'} failed."]
-    unplanned = defaultdict(list)
-    for cell in status.cells:
-        if cell.state is CellState.FAILED and cell.reason in ABRUPT:
-            unplanned[f"Failed by {ABRUPT[cell.reason]}, and counted as a failure"].append(cell.name)
-        elif cell.state is CellState.LOST:
-            unplanned[f"Lost, and censored at the last good reading ({cell.reason})"].append(cell.name)
-        elif cell.state is CellState.EXCLUDED:
-            unplanned[f"Excluded ({cell.reason})"].append(cell.name)
-        elif cell.reason == Why.BY_OPERATOR and (action := by_hand.get(cell.name)):
-            why = f" ({action.text})" if action.text else ""
-            unplanned[f"Withdrawn by the operator at {action.time_h:,.1f} h{why}"].append(cell.name)
-    found += [f"{what}: {', '.join(names)}." for what, names in unplanned.items()]
-    if doubted := [cell.name for cell in status.cells if cell.doubt]:
-        found.append(f"No verdict was settled for {listed(doubted)}.")
-    return found
+    recalibrations = kinds[ActionKind.RECALIBRATE]
+    how_often = "once" if recalibrations == 1 else counted(recalibrations, "time")
+    rare = (ActionKind.RESTORE, ActionKind.REOPEN, ActionKind.VOID_PHOTODIODE)
+    cautions = (event.text.partition(". ")[0] for event in campaign.cautions)
+    return [
+        *(
+            sentence.format(some_cells([cell for cell in cells if cell.name in names], cells)[0])
+            for sentence, names in named.items()
+            if names
+        ),
+        f"the lamp was recalibrated {how_often}" if recalibrations else "",
+        *dict.fromkeys(statement_in_words(action) for action in actions if action.kind in rare),
+        *dict.fromkeys(text for text in cautions if not text.startswith(LATE_CELLS)),
+    ]
 
 
-def _left_out(campaign: Campaign) -> list[str]:
-    readings = campaign.state.verdicts.readings
-    causes = Counter(str(cause).replace("_", " ") for cause in readings.cause[~readings.counts] if cause)
-    counted = ", ".join(f"{cause}: {count:,}" for cause, count in causes.most_common())
-    return [f"Of {readings.counts.size:,} readings, {causes.total():,} did not count ({counted})."] if causes else []
-
-
-def _light_judgements(campaign: Campaign) -> list[str]:
-    """Where the software chose between the photodiode and the cells, and nobody has confirmed the choice."""
+def _open_questions(campaign: Campaign) -> list[str]:
+    """Where the software chose between the photodiode and the cells, and what else nobody has answered."""
     light = campaign.state.verdicts.light
     choices = {
-        "the photodiode stepped and the cells did not; the software took the step to be the photodiode's own, and did "
-        "not correct for it": light.photodiode_stepped_since_h,
+        "the photodiode stepped and the cells did not; the step was taken to be the photodiode's own, and was not "
+        "corrected for": light.photodiode_stepped_since_h,
         "the cells' photocurrents stepped together, unseen by a photodiode, which leaves the light from then on "
         "uncertain": light.cells_stepped_since_h,
         "the photodiode began a fall that the cells' photocurrents did not follow, which leaves the correction for "
         "the light in doubt": light.disputed_since_h,
     }
-    return [f"At {since_h:,.1f} h {what}." for what, since_h in choices.items() if since_h is not None]
-
-
-def _open_alerts(status: Status) -> list[str]:
-    """By topic, since their texts are advice to the operator."""
-    alerts = [each for each in status.alerts if each.topic not in OF_THE_COMPUTER]
-    topics = listed([f"{each.topic} (since {each.time_h:,.1f} h)" for each in alerts])
-    return [f"Alerts still unanswered at the time of analysis: {topics}."] if alerts else []
-
-
-def _interruptions(campaign: Campaign) -> list[str]:
-    spans = defaultdict(list)
-    for each in interruptions(campaign):
-        spans[each.what].append(f"from {each.from_h:,.2f} to {each.to_h:,.2f} h")
-    clauses = [f"{what} {listed(own)}" for what, own in spans.items()]
-    off_h = round(campaign.status.off_stress_h, 1)
+    topics = listed(dict.fromkeys(each.topic for each in campaign.status.alerts if each.topic not in OF_THE_COMPUTER))
     return [
-        f"In campaign time, {'; '.join(clauses)}." if clauses else "No interruption was recorded.",
-        f"In all, the cells were off the stress for {off_h:,} h." if off_h else "",
+        *(f"at {since_h:,.0f} h {what}" for what, since_h in choices.items() if since_h is not None),
+        f"alerts were still unanswered at the time of analysis ({topics})" if topics else "",
     ]
 
 
-def _statements(status: Status) -> list[str]:
-    found = [
-        f"At {each.time_h:,.1f} h, {statement_in_words(each)}" + (f" ({each.text})." if each.text else ".")
-        for each in status.statements
+def _analysis(experiment: Experiment) -> list[str]:
+    result = experiment.result
+    recorders = {each.record.software for each in experiment.campaigns.values() if each.status.origin != "imported"}
+    is_pooled = any(len({cell.attributes.get("source") for cell in own}) > 1 for own in result.cells.groups.values())
+    recorded = f"recorded with {listed(sorted(recorders))}, and " if recorders - {SOFTWARE} else ""
+    return [
+        "the cells of one group were pooled over these tests" if is_pooled else "",
+        *method_sentences(result.answer),
+        "lifetimes hold for the programme of stress as it was run, and for no single stress"
+        if result.cells.stress_changes
+        else "",
+        _phc(result),
+        f"the data were {recorded}analysed with {SOFTWARE}",
     ]
-    revised = list(dict.fromkeys(each.cell for each in status.revisions))
-    return found + ([f"Later evidence revised the verdict on {listed(revised)}."] if revised else [])
 
 
-def _software(campaign: Campaign) -> str:
-    recorder = campaign.record.software
-    if campaign.record.settings.rules.imported:
-        return f"The data were analysed with {SOFTWARE}."
-    if recorder == SOFTWARE:
-        return f"The data were recorded and analysed with {SOFTWARE}."
-    return f"The data were recorded with {recorder}, and analysed with {SOFTWARE}."
-
-
-def _counted(cells: int) -> str:
-    return "1 cell" if cells == 1 else f"{cells} cells"
-
-
-def estimate_sentences(campaign: Campaign) -> list[str]:
-    status, found = campaign.status, method_sentences(campaign.result.answer)
-    if found and campaign.record.settings.stress.steps:
-        found.append("These medians hold for the programme of stress as it was run, and for no single stress.")
-    if status.result.fits and any(model.name == "phc" and model.params for model in status.result.fits.models):
-        found.append("The proportional-hazard Chen (PHC) model was also fitted, by maximum likelihood.")
-    return found
+def _phc(result: Result) -> str:
+    each_group = (result.fits.by_group.values() or [result.fits]) if result.fits else []
+    is_fitted = any((model := fits.model("phc")) and model.params for fits in each_group)
+    return "the proportional-hazard Chen (PHC) model was fitted by maximum likelihood" if is_fitted else ""

@@ -1,41 +1,79 @@
-"""How a campaign was run, in phrases that the ISOS checklist and the methods paragraph share.
+"""How a campaign was run, in phrases that the first page, the ISOS checklist and the methods paragraph share.
 
 A phrase is empty where nothing was recorded.
 """
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
-from itertools import groupby, pairwise
+from collections.abc import Collection, Iterable, Sequence
+from itertools import groupby
 
 import numpy as np
 
+from analysis.dataset import Cell, Cells
 from daq.record.campaign import Campaign
-from daq.report.blocks import Block, Grid, Heading
+from daq.report.blocks import figure_of
 from daq.settings.campaign import Settings
 from daq.settings.durations import format_duration
-from daq.settings.stress import Setting, Step
-from db.rows import Action, ActionKind, Condition, RoundStart
+from daq.settings.isos import WITHIN_K, Exposure, Protocol
+from daq.settings.load import LoadMode
+from daq.settings.stress import Step
 
-SHORTEST_H = 1 / 60  # less than this is the rig switching, and no interruption
-LONGEST_CHANGE_H = 2.0  # to cool for a round, measure, and heat again
-FAR_OFF_K = 5.0
-NO_LIGHT = "the light was off"
-UNKNOWN_LIGHT = "the light was not recorded"
-OFF_TEMPERATURE = "the temperature was off its setpoint"
-PAUSED = "measurements were paused"
-MISSED = "no measurement was taken"
+NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+MOST_NAMED = 4  # substrates in one sentence
+
+
+def listed(items: Iterable[str]) -> str:
+    *first, last = list(items) or [""]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    """As a journal writes it: "one cell", "six cells", "12 cells"."""
+    number = NUMBERS[count] if count < len(NUMBERS) else f"{count:,}"
+    return f"{number} {one if count == 1 else many or one + 's'}"
+
+
+def some_cells(cells: Collection[Cell], everyone: Cells) -> tuple[str, str]:
+    """Some cells by their substrates, or else by their number; and "was" or "were". A reader knows no channels."""
+    verb = "was" if len(cells) == 1 else "were"
+    if len(cells) == len(everyone):
+        return "the cell" if len(cells) == 1 else "all cells", verb
+    substrates = list(dict.fromkeys(cell.substrate or "" for cell in cells))
+    if not all(substrates) or len(substrates) > MOST_NAMED:
+        return counted(len(cells), "cell"), verb
+    named = f"substrate{'s' if len(substrates) > 1 else ''} {listed(substrates)}"
+    if len(cells) < sum(cell.substrate in substrates for cell in everyone):
+        return f"{counted(len(cells), 'cell')} of {named}", verb
+    return named, "was" if len(substrates) == 1 else "were"
+
+
+def samples(cells: Sequence[Cell]) -> str:
+    """How many cells, substrates and batches."""
+    substrates, batches = ({getattr(cell, kind) for cell in cells} - {None} for kind in ("substrate", "batch"))
+    on = f" on {counted(len(substrates), 'substrate')}" if substrates else ""
+    made_in = f" from {counted(len(batches), 'batch', 'batches')}" if batches else ""
+    return counted(len(cells), "cell") + on + made_in
+
+
+def duration(cells: Cells) -> str:
+    """The greatest age at which a cell was read."""
+    oldest_h = max((cell.course.age_h[-1] for cell in cells if cell.course), default=0.0)
+    return f"{oldest_h:,.0f} h" if oldest_h >= 10 else f"{round(oldest_h, 1):g} h"
 
 
 def areas(settings: Settings) -> str:
     known = sorted({cell.area_cm2 for cell in settings.cells.values() if cell.area_cm2})
-    return f"{listed([f'{area:g}' for area in known])} cm²" if known else ""
+    return f"{listed(f'{area:g}' for area in known)} cm²" if known else ""
 
 
 def light(settings: Settings) -> str:
+    """It follows "aged"."""
     stress = settings.stress
-    first = f"a nominal {stress.suns:g} sun" if stress.suns else "darkness"
     steps = [f"{step.suns:g} sun {_when(step)}" for step in stress.steps if step.suns is not None]
-    return ", then ".join([first, *steps])
+    level = ", then ".join([f"{stress.suns:g} sun", *steps])
+    if not any(stress.lights):
+        return "in the dark"
+    return f"in cycles of {cycle(settings)} ({level})" if stress.cycle else f"under continuous light ({level})"
 
 
 def cycle(settings: Settings) -> str:
@@ -51,32 +89,55 @@ def set_temperature(settings: Settings) -> str:
     return ", then ".join([f"{stress.temperature_c:g} °C", *steps])
 
 
+def temperature(campaign: Campaign) -> str:
+    """The stage's setting, unless the record is against it. Without a stage, what was stated or the air's."""
+    settings = campaign.record.settings
+    planned, recorded = Exposure.planned(settings).celsius, campaign.exposure.celsius
+    if wanted := set_temperature(settings):
+        is_met = abs(recorded[0] - planned[0]) <= WITHIN_K
+        return wanted if is_met else f"{recorded[0]:.0f} °C (set to {wanted})"
+    return settings.isos.temperature or (f"an air temperature of {recorded[0]:.0f} °C" if recorded else "")
+
+
+def humidity(campaign: Campaign) -> str:
+    measured = campaign.typical("humidity_percent")
+    return campaign.record.settings.isos.humidity if measured is None else f"{measured:.0f} %"
+
+
 def measured_range(campaign: Campaign, column: str, unit: str) -> str:
     """Of a column of the polls."""
     values = [value for row in campaign.conditions if (value := getattr(row, column)) is not None]
-    if not values:
-        return ""
-    low, high = f"{min(values):.1f}", f"{max(values):.1f}"
-    return f"{low} {unit}" if low == high else f"{low} to {high} {unit}"
+    return _from_to(values, ".1f", unit)
+
+
+def protocol_doubt(campaign: Campaign) -> str:
+    """A sentence, if the record is against the stated protocol."""
+    stated, needs = Protocol.named(campaign.state.settings.isos.protocol), campaign.unmet_needs
+    return f"The stated protocol was not met: {stated} needs {'; '.join(needs)}." if needs else ""
 
 
 def scan(campaign: Campaign) -> str:
-    sweep = campaign.record.settings.sweep
+    """The range, direction and speed of the sweeps."""
     record, last = campaign.record, campaign.status.rounds - 1
+    sweep, instruments = record.settings.sweep, record.settings.instruments
+    if instruments and not instruments.smu:
+        return "by the trackers, between 0 V and Voc"
     # The latest sweeps, since those were taken with the present settings.
     visits = record.store.swept(round__after=last - 1, round__upto=last)
-    taken = next((sweeps[0] for _, sweeps in visits if sweeps and np.ptp(sweeps[0].time_s)), None)
-    speed = f" at {np.ptp(taken.voltage_v) / np.ptp(taken.time_s):.3g} V/s" if taken else ""
-    timing = f"NPLC {sweep.nplc:g}, dwell {3600 * sweep.delay:g} s, {sweep.wires}-wire"
-    return f"{sweep.start_v:g} to {sweep.stop_v:g} V in {sweep.points} points, {listed(sweep.kinds)}{speed} ({timing})"
+    curves = (each for _, sweeps in visits for each in sweeps if each.kind != "hold" and np.ptp(each.time_s))
+    taken = next(curves, None)
+    speed = f" at {np.ptp(taken.voltage_v) / np.ptp(taken.time_s):.2g} V/s" if taken else ""
+    return f"{sweep.start_v:g} to {sweep.stop_v:g} V, {listed(sweep.kinds)}{speed}".replace("-", "−")
 
 
 def efficiency_rule(settings: Settings) -> str:
     sweep = settings.sweep
+    if settings.failure.source == "tracked":
+        return "the power under maximum-power tracking just before each sweep"
     if sweep.efficiency == "hold":
         return f"that at the end of a hold of {format_duration(sweep.hold)} at the sweep's maximum-power voltage"
     if sweep.efficiency == "mean" and len(sweep.kinds) > 1:
-        return "the mean of the two directions"
+        return "the mean of both directions"
     return f"that of the {sweep.kinds[0] if sweep.efficiency == 'mean' else sweep.efficiency} sweep"
 
 
@@ -90,42 +151,35 @@ def cadence(campaign: Campaign) -> str:
         for setup in campaign.record.setups
     ]
     first, *later = (text for text, _ in groupby(versions))
-    return first + (f" (later changed to {', and then to '.join(later)})" if later else "")
+    return first + (f" (later {', and then '.join(later)})" if later else "")
 
 
 def estimated_light(campaign: Campaign) -> str:
     """The range of the light for which the readings that count were corrected."""
     readings = campaign.state.verdicts.readings
-    suns = readings.suns[readings.counts]
-    low, high = (f"{suns.min():.2f}", f"{suns.max():.2f}") if suns.size else ("1.00", "1.00")
-    return "" if low == high == "1.00" else f"{low} to {high} sun"
+    text = _from_to(readings.suns[readings.counts].tolist(), ".2f", "sun")
+    return "" if text == "1.00 sun" else text
 
 
 def loads(campaign: Campaign) -> str:
-    """With the cells that had each load, unless all had the same."""
+    """With the number of cells that had each load, unless all had the same."""
     by_load = defaultdict(list)
-    for name, load in campaign.loads.items():
-        held = "" if load.share_held is None else f", held for {100 * load.share_held:.1f} % of the time"
-        by_load[load.text].append(f"cell {name}{held}" if held else "")
-    named = {text: "; ".join(filter(None, cells)) for text, cells in by_load.items()}
-    others = " (the other cells)" if len(named) > 1 else ""
-    return listed([f"{text} ({cells})" if cells else text + others for text, cells in named.items()])
+    for load in campaign.loads.values():
+        by_load[load.text].append(load)
+    found = []
+    for text, own in by_load.items():
+        held = _from_to([100 * load.share_held for load in own if load.share_held is not None], ".0f", "%")
+        details = [counted(len(own), "cell") if len(by_load) > 1 else "", held and f"held for {held} of the time"]
+        name = f"a voltage {text}" if own[0].mode is LoadMode.FIXED else text
+        found.append(f"{name} ({', '.join(filter(None, details))})" if any(details) else name)
+    return listed(found)
 
 
 def failure_rule(settings: Settings) -> str:
     failure = settings.failure
-    reference = "its peak" if failure.reference == "peak" else "its value at time zero"
-    lasting = f", for at least {failure.confirm_rounds} readings in a row" if failure.confirm_rounds > 1 else ""
-    return f"below {100 * failure.level:g} % of {reference}{lasting}"
-
-
-def listed(items: list[str] | tuple[str, ...], last_word: str = "and") -> str:
-    return f"{', '.join(items[:-1])} {last_word} {items[-1]}" if len(items) > 1 else "".join(items)
-
-
-def _when(step: Step) -> str:
-    start = f"from an age of {step.at:,g} h" if step.at is not None else f"from failure {step.after_failures}"
-    return start + (f", ramped over {format_duration(step.over)}" if step.over else "")
+    reference = "its peak" if failure.reference == "peak" else "its initial value"
+    lasting = f" for {counted(failure.confirm_rounds, 'reading')} in a row" if failure.confirm_rounds > 1 else ""
+    return f"below {figure_of(100 * failure.level)} % of {reference}{lasting}"
 
 
 def age_rule(campaign: Campaign) -> str:
@@ -138,78 +192,11 @@ def age_rule(campaign: Campaign) -> str:
     return f"the time {' and '.join(conditions)}" if conditions else "elapsed time"
 
 
-@dataclass(frozen=True)
-class Interruption:
-    """In campaign time. `what` is a clause."""
-
-    from_h: float
-    to_h: float
-    what: str
+def _when(step: Step) -> str:
+    start = f"from an age of {step.at:,g} h" if step.at is not None else f"from failure {step.after_failures}"
+    return start + (f", ramped over {format_duration(step.over)}" if step.over else "")
 
 
-def interruptions(campaign: Campaign) -> list[Interruption]:
-    if campaign.record.settings.rules.imported:
-        return []
-    pauses = _pauses(campaign)
-    missed = [gap for gap in _missed_rounds(campaign) if not any(_overlap(gap, pause) for pause in pauses)]
-    found = [each for each in (*_off_stress(campaign), *pauses, *missed) if each.to_h - each.from_h >= SHORTEST_H]
-    return sorted(found, key=lambda each: each.from_h)
-
-
-def interruption_blocks(campaign: Campaign) -> list[Block]:
-    rows = [[f"{each.from_h:,.2f}", f"{each.to_h:,.2f}", each.what] for each in interruptions(campaign)]
-    return [Heading("Interruptions"), Grid(["from (h)", "to (h)", "what"], rows)] if rows else []
-
-
-def _off_stress(campaign: Campaign) -> list[Interruption]:
-    stress, failure_ages = campaign.record.settings.stress, campaign.record.failure_ages()
-    found: list[Interruption] = []
-    for before, after in pairwise(campaign.conditions):
-        middle_h, middle_age_h = (before.time_h + after.time_h) / 2, (before.age_h + after.age_h) / 2
-        what = _cause(before, after, stress.setting(middle_h, middle_age_h, failure_ages))
-        if what and found and found[-1].what == what and before.time_h - found[-1].to_h < SHORTEST_H:
-            found[-1] = replace(found[-1], to_h=after.time_h)
-        elif what:
-            found.append(Interruption(before.time_h, after.time_h, what))
-    if len(set(stress.temperatures)) > 1:  # the stage is then brought to another temperature for each round
-        return [each for each in found if each.what != OFF_TEMPERATURE or each.to_h - each.from_h > LONGEST_CHANGE_H]
-    return found
-
-
-def _cause(before: Condition, after: Condition, planned: Setting) -> str:
-    """Why the stretch between two polls was not at the stress, if it was not."""
-    half_h = (after.time_h - before.time_h) / 2
-    if planned.suns and after.unknown_h - before.unknown_h > half_h:
-        return UNKNOWN_LIGHT
-    if planned.suns and before.lit is False:
-        return NO_LIGHT
-    if planned.celsius is None:
-        return ""
-    # Without a reading of the stage, it is the age that tells: that stands still off the setpoint.
-    if before.temperature_c is None:
-        return OFF_TEMPERATURE if planned.suns and after.age_h - before.age_h < half_h else ""
-    if abs(before.temperature_c - planned.celsius) > FAR_OFF_K:
-        return OFF_TEMPERATURE
-    return ""
-
-
-def _pauses(campaign: Campaign) -> list[Interruption]:
-    found, since_h = [], None
-    for action in campaign.record.store.all(Action, kind=[ActionKind.PAUSE, ActionKind.RESUME]):
-        if action.kind == ActionKind.PAUSE and since_h is None:
-            since_h = action.time_h
-        elif action.kind == ActionKind.RESUME and since_h is not None:
-            found.append(Interruption(since_h, action.time_h, PAUSED))
-            since_h = None
-    return found if since_h is None else [*found, Interruption(since_h, campaign.status.time_h, PAUSED)]
-
-
-def _missed_rounds(campaign: Campaign) -> list[Interruption]:
-    starts = campaign.record.store.all(RoundStart)
-    return [
-        Interruption(one.time_h, next_.time_h, MISSED) for one, next_ in pairwise(starts) if next_.slot > one.slot + 1
-    ]
-
-
-def _overlap(one: Interruption, other: Interruption) -> bool:
-    return one.from_h < other.to_h and other.from_h < one.to_h
+def _from_to(values: Sequence[float], form: str, unit: str) -> str:
+    ends = dict.fromkeys(format(pick(values), form) for pick in (min, max) if values)
+    return f"{' to '.join(ends)} {unit}" if ends else ""

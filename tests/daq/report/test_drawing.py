@@ -3,6 +3,7 @@
 import csv
 import json
 import re
+from dataclasses import replace
 from math import inf, nan
 
 import matplotlib
@@ -16,7 +17,7 @@ from daq.report.figures.geometry import bars, log_axis
 from daq.report.figures.page import plotly_json
 from daq.report.figures.paper import drawn, journal_style
 from daq.report.looks import look_at
-from daq.report.plot import Axis, Line, Plot, Points
+from daq.report.plot import Axis, Line, Panels, Plot, Points
 
 NAMES = ["$x^2$", r"$\frac{$", "<b>", "_hidden", "=1+1"]
 LINES = [Line(name, [0, 1, 2], [1.23456789, nan, place], look_at(place), cell=name) for place, name in enumerate(NAMES)]
@@ -69,6 +70,7 @@ def test_a_long_legend_stays_inside_the_figure():
         figure = drawn(Plot("", "", Axis("x", "x"), log_axis("y", "y", [1e-9, 1e12]), lines), 85)
         figure.draw_without_rendering()
     legend = figure.legends[0].get_window_extent()
+    assert [" ".join(text.get_text().split()) for text in figure.legends[0].texts] == [x.name.strip() for x in lines]
     assert legend.x0 >= 0 and legend.x1 <= figure.bbox.width
     assert legend.y0 >= figure.axes[0].bbox.y1 and figure.axes[0].bbox.height > 1.5 * figure.dpi
 
@@ -77,6 +79,24 @@ def test_a_letter_that_no_font_has_is_mentioned(tmp_path):
     plot = Plot("same", "", Axis("\U00013000", "x"), Axis("y", "y"), LINES[:1])
     files, notes = write_figures(tmp_path, [plot, plot], width_mm=50)
     assert len(set(files)) == 7 and len(notes) == 1 and "font" in notes[0]
+
+
+def test_old_figures_keep_their_captions_or_are_set_aside(tmp_path):
+    for name in ("old.pdf", "old.csv", "mine.pdf"):
+        (tmp_path / name).write_text("kept")
+    (captions := tmp_path / "captions.txt").write_text("old: Its caption.\n\ngone: Deleted by hand.\n")
+    write_figures(tmp_path, [])
+    write_figures(tmp_path, [])
+    assert captions.read_text() == "old: Its caption. (From an earlier run.)\n"
+    assert "earlier" in write_figures(tmp_path, [], replaces_all=True)[1][0]
+    assert {file.name for file in tmp_path.iterdir()} == {"mine.pdf", "captions.txt", "earlier"}
+    assert {file.name for file in (tmp_path / "earlier").iterdir()} == {"old.pdf", "old.csv", "captions.txt"}
+
+
+def test_panels_are_lettered_and_share_one_legend():
+    with journal_style():
+        figure = drawn(Panels("", "", [replace(PLOT, dark=[(0.5, 1)])] * 3), 85)
+    assert [axes.get_title("left") for axes in figure.axes] == ["a", "b", "c"] and len(figure.legends) == 1
 
 
 def test_a_file_is_not_taken_for_a_folder(tmp_path):
