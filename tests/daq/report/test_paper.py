@@ -36,12 +36,13 @@ FIRST = [
     substrate(*each, "May") for each in (("101:102", "C1"), ("103:104", "C2"), ("105:106", "T1"), ("107:108", "T2"))
 ]
 LATER = [substrate("109:110", "C3", "June"), substrate("111:112", "T3", "June")]
+LIVES = [f"{hours}h" for hours in (560, 640, 730, 820, 2000, 2200, 2400, 2600, 900, 950, 2100, 2500)]
 PLAIN = {
     "devices": {"channels": FIRST},
     "sweep": {"points": 24},
     "schedule": {"every": "50h"},
     "plan": {"scheme": "type1", "ideal_time": "1000h"},
-    "simulation": {"params": {"scale": 800, "shape": 6}, "group_life": {"target": 3}},
+    "simulation": {"t80": LIVES[:8]},
 }
 
 
@@ -86,11 +87,11 @@ def batches(tmp_path_factory):
     folder, stated = tmp_path_factory.mktemp("batches"), {"name": "june", "isos": {"protocol": "ISOS-L-3"}}
     simulate_campaign(file := campaign(folder, **PLAIN, **stated), rounds=6)
     answer("unmount", file.address, "C1", "--why", "imaging")
-    answer("withdraw", file.address, "T1", "--yes")
+    answer("withdraw", file.address, "T1")
     simulate_campaign(file, rounds=1)
     answer("mount", file.address, "C1", "--why", "done")
     answer("reinstate", file.address, "T1", "--why", "a slip")
-    file = campaign(folder, **PLAIN | {"devices": {"channels": FIRST + LATER}}, **stated)
+    file = campaign(folder, **PLAIN | {"devices": {"channels": FIRST + LATER}, "simulation": {"t80": LIVES}}, **stated)
     answer("amend", file.path, "--why", "a new batch")
     simulate_campaign(file, rounds=12)
     return file
