@@ -74,7 +74,7 @@ def answer_by_model(answer: Answer, data: Lifetimes, model: ModelFit, options: O
         at_reference = apply(law, own.data, family_named(model.name)).tested[str(pair.reference)]
         (ratio,) = estimates(own, [quantities_of(own).acceleration("ratio", at_reference)], method, 0.95)
         test = checks.no_effect(fitted(pair.reference, [pair.group]))
-        comparisons.append(replace(pair, life_ratio=ratio, p_value=test and test.p_value))
+        comparisons.append(replace(pair, life_ratio=ratio, p_value=test.p_value if test else None))
     note = f"These are the lives under the {model.name} model; without --model, the answer presumes no one model."
     return replace(answer, groups=tuple(groups), comparisons=tuple(comparisons), notes=(note,))
 

@@ -277,7 +277,7 @@ def spread(values: np.ndarray, most: int) -> np.ndarray:
 
 def _with_all_models(cells: Cells, retained_at: float | None) -> Result:
     options = fit_options(cells, PLOTTED_MODELS if len(cells.groups) > 1 else ())
-    return _analysed(cells, replace(options, at=(), retained_at=retained_at))
+    return _analysed(cells, replace(options, at=(), phc_posterior=True, retained_at=retained_at))
 
 
 def _analysed(cells: Cells, options: Options) -> Result:

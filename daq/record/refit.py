@@ -66,9 +66,9 @@ def fit_options(cells: Cells, models: tuple[str, ...]) -> Options:
     if not any(cell.failed for cell in cells.counted):
         return Options()
     latest_h = max(cell.upper_h or cell.lower_h for cell in cells.counted)
-    return Options(
-        models=models, at=[float(f"{share * latest_h:.2g}") for share in (0.25, 0.5, 1.0)], phc_posterior=True
-    )
+    at = [float(f"{share * latest_h:.2g}") for share in (0.25, 0.5, 1.0)]
+    # The posterior takes cells as independent, which those of one substrate are not.
+    return Options(models=models, at=at, phc_posterior=not cells.lifetimes().clustered)
 
 
 def stored_outlook(state: CampaignState, stored: Json) -> Outlook:

@@ -177,7 +177,10 @@ def _figure_sections(experiment: Experiment, most_readings: int) -> list[Block]:
     whole_groups = by_source(groups_of(result))  # values at one age need every reading
     alone = experiment if isinstance(experiment, Campaign) else None
     revisions = alone.status.revisions if alone else ()
-    efficiency = [*stability_figures(groups, result.level), *efficiency_plots(groups, result.level, revisions)]
+    efficiency: list[Figure] = [
+        *stability_figures(groups, result.level),
+        *efficiency_plots(groups, result.level, revisions),
+    ]
     causes = [
         *factor_medians(groups),
         *resistance_plots(groups),

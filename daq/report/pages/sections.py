@@ -67,7 +67,8 @@ def progress_plots(campaign: Campaign) -> list[Block]:
 
 
 def condition_section(campaign: Campaign) -> list[Block]:
-    return section("Light and heat", shaded(condition_plots(campaign.conditions, campaign.state), campaign))
+    plots = [] if campaign.status.by_hand else condition_plots(campaign.conditions, campaign.state)
+    return section("Light and heat", shaded(plots, campaign))
 
 
 def model_blocks(result: Result) -> list[Block]:

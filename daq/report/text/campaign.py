@@ -194,11 +194,12 @@ def status_blocks(status: Status) -> list[Block]:
         *statement_blocks(status),
         *(fit_blocks(replace(status.result.fits, note=None)) if status.result.fits else []),
     ]
-    revised = len(status.revisions)
+    revised, fits = len(status.revisions), status.result.fits
+    counts_failures = status.plan.scheme not in ("none", "type1")
     return [
         *overview_blocks(status),
         *([Remark(f"Verdicts that later evidence has revised: {revised}.")] if revised else []),
-        *([Remark(phc_in_brief(status.result.fits))] if status.result.fits else []),
+        *([Remark(phc_in_brief(fits))] if fits and (status.result.answer.lifetimes_lead or counts_failures) else []),
         Details(details),
     ]
 

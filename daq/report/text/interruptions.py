@@ -42,7 +42,9 @@ def interruptions(campaign: Campaign) -> list[Interruption]:
         return []
     pauses = _pauses(campaign)
     missed = [gap for gap in _missed_rounds(campaign) if not any(_overlap(gap, pause) for pause in pauses)]
-    found = (*_off_stress(campaign), *pauses, *missed, *_of_cells(campaign))
+    # A test by hand records nothing between its sittings.
+    of_the_rig = [] if campaign.status.by_hand else [*_off_stress(campaign), *pauses, *missed]
+    found = (*of_the_rig, *_of_cells(campaign))
     return sorted((each for each in found if each.to_h - each.from_h >= SHORTEST_H), key=lambda each: each.from_h)
 
 

@@ -82,8 +82,12 @@ def _in_brief(campaign: Campaign) -> dict[str, str]:
         "Stress": "; ".join(filter(None, stress)),
         "Load": protocol.loads(campaign) if has_rig else "",
         "J–V curves": f"{protocol.cadence(campaign)}; {protocol.scan(campaign)}" if has_rig else "",
-        "Interruptions": ("; ".join(interruption_sentences(campaign)) or "none") if has_rig else "",
+        "Interruptions": _interruptions(campaign) if has_rig else "",
     }
+
+
+def _interruptions(campaign: Campaign) -> str:
+    return "; ".join(interruption_sentences(campaign)) or ("not recorded" if campaign.status.by_hand else "none")
 
 
 def _protocol(campaign: Campaign) -> str:
@@ -134,5 +138,5 @@ def _rig(campaign: Campaign) -> dict[str, str]:
         + ("; open circuit usually ages a cell faster than its maximum-power point" if idle else ""),
         "temperature": "; ".join(filter(None, [wanted and f"set to {wanted}", measured and f"measured {measured}"])),
         "cycle": protocol.cycle(settings) or "none",
-        "rests": "; ".join(interruption_sentences(campaign)) or "none",
+        "rests": _interruptions(campaign),
     }

@@ -105,10 +105,9 @@ def _aging(campaign: Campaign) -> str:
         f"in {gas}" if gas else "",
         f"at a relative humidity of {damp}" if damp else "",
     ]
+    how = "following" if campaign.protocol == settings.isos.protocol else "which corresponds to"
     aged = f"we aged {protocol.samples(cells.cells)}{about} for up to {protocol.duration(cells)}"
-    return " ".join(filter(None, [aged, *conditions])) + (
-        f", following {campaign.protocol}" if campaign.protocol else ""
-    )
+    return " ".join(filter(None, [aged, *conditions])) + (f", {how} {campaign.protocol}" if campaign.protocol else "")
 
 
 def _sizes(recipes: Counter[str]) -> str:
@@ -154,7 +153,9 @@ def _measuring(campaign: Campaign) -> list[str]:
         f"the load was {protocol.loads(campaign)}",
         f"J–V curves were measured {protocol.cadence(campaign)} at {settings.sweep.irradiance_mw_cm2:g} mW/cm²{at_c} "
         f"({protocol.scan(campaign)}), and the efficiency is {protocol.efficiency_rule(settings)}",
-        monitor + (f", and efficiencies were corrected for its level ({suns})" if suns else ""),
+        ""
+        if settings.by_hand and not suns
+        else monitor + (f", and efficiencies were corrected for its level ({suns})" if suns else ""),
     ]
 
 
@@ -194,11 +195,8 @@ def _runs(removals: Sequence[int]) -> str:
 def _outcome(campaign: Campaign) -> list[str]:
     cells = campaign.result.cells
     states = Counter(state_in_words(cell, cells.under_way) for cell in cells)
-    tally = [
-        f"{states[state]} {OUTCOMES[state].format('was' if states[state] == 1 else 'were')}"
-        for state in STATES
-        if states[state] and state in OUTCOMES
-    ]
+    fates = {state: OUTCOMES[state] for state in STATES if states[state] and state in OUTCOMES}
+    tally = [f"{states[state]} {what.format('was' if states[state] == 1 else 'were')}" for state, what in fates.items()]
     odd: dict[str, list[Cell]] = defaultdict(list)
     for cell in cells:
         if cell.state is CellState.EXCLUDED:
@@ -212,7 +210,7 @@ def _outcome(campaign: Campaign) -> list[str]:
             odd["{} still in doubt"].append(cell)
     told = [(some_cells(own, cells), what) for what, own in odd.items()]
     return [
-        f"of the cells, {listed(tally)}" if tally and len(cells) > 1 else "",
+        f"of {counted(len(cells), 'cell')}, {listed(tally)}" if tally and len(cells) > 1 else "",
         *(f"{who} {what.format(verb)}" for (who, verb), what in told),
     ]
 

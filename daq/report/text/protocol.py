@@ -142,7 +142,9 @@ def efficiency_rule(settings: Settings) -> str:
 
 
 def cadence(campaign: Campaign) -> str:
-    """It may change without an amendment, so every stored version counts."""
+    """It may change without an amendment, so every stored version counts. By hand, nobody keeps to it."""
+    if campaign.status.by_hand:
+        return f"by hand, on {counted(campaign.status.rounds, 'occasion')}"
     versions = [
         ", then ".join(
             f"every {format_duration(stage.every)}" + (f" until {format_duration(stage.until)}" if stage.until else "")

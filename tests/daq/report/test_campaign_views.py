@@ -80,7 +80,7 @@ def in_order(text, *parts):
 
 def test_every_view_opens_with_the_answer_and_then_what_needs_the_operator(troubled, tmp_path):
     now = answer("status", troubled)
-    alert, taken = now["alerts"][0]["text"], f"Take out: {now['take_out'][0]['cell']}"
+    alert, taken = now["alerts"][0]["text"].partition(" run ")[0], f"Take out: {now['take_out'][0]['cell']}"
     for text in (sunsoak("status", troubled).out, daily_summary(status_in(troubled))):
         assert " ".join(text.split()).startswith(status_in(troubled).result.answer.paragraphs[0]) and in_order(
             text, alert, taken
@@ -139,16 +139,16 @@ def test_an_amended_area_and_name_reach_the_curves(troubled):
 def test_the_methods_name_every_interruption_and_statement(troubled):
     text = methods_of(troubled)
     assert text.startswith("This campaign was simulated") and "still under way" in text
-    assert "the light was off from 14.00 to 20.00 h" in text and "off its setpoint from 90.00 to 108" in text
-    assert "the readings of cell first from 10.0 to 13.0 h were voided (a cloth)" in text
-    assert re.search(r"amended \(mistyped: .*0\.16 to 0\.2", text) and "m = 5, T = 400 h, R = (0*2, 1, 0*2)" in text
-    assert "ISOS" not in text and "humidity" not in text  # neither was recorded
+    assert "light was off for 6 h, starting at 14 h" in text and "off its setpoint for 18 h, starting at 90 h" in text
+    assert "discarded because of a wrong temperature and the operator's decision" in text
+    assert "area of all cells was corrected" in text and "m = 5, T = 400 h, R = (0*2, 1, 0*2)" in text
+    assert "corresponds to ISOS-L-2" in text and "humidity" not in text  # that was not recorded
 
 
 def test_the_methods_say_how_the_groups_were_compared_and_what_is_open(troubled):
     text = methods_of(troubled)
     assert "Student's t-test on the cells' retention" in text and "p < 0.001" in text
-    assert "Alerts still unanswered" in text and "did not count (" in text
+    assert "still unanswered at the time of analysis (heater fault)" in text
 
 
 def test_the_methods_name_a_short_a_photodiodes_step_and_one_cells_midpoint(tmp_path):
@@ -158,7 +158,7 @@ def test_the_methods_name_a_short_a_photodiodes_step_and_one_cells_midpoint(tmp_
         file := campaign(tmp_path, devices=devices, sweep={"points": 24}, simulation=simulation), rounds=9
     )
     text = methods_of(file.address)
-    assert "Failed by a short circuit" in text and "the photodiode's own" in text
+    assert "failed by a short circuit" in text and "the photodiode's own" in text
     assert "from the one cell" in text and "Bayesian" not in text
 
 
@@ -187,14 +187,14 @@ def test_one_held_cell_shows_from_before_its_first_round_on(tmp_path):
     file = campaign(tmp_path, devices={"channels": ["101"]}, load={"mode": "mppt", "every": "1h"})
     simulate_campaign(file, rounds=0)
     assert "nothing to draw" in refusal("figures", file.address, "-o", tmp_path)
-    assert "efficiency_median" not in plots_of(file.address, campaign_blocks)
+    assert "efficiency_cells" not in plots_of(file.address, campaign_blocks)
     for rounds in (1, 2):
         simulate_campaign(file, rounds)
         plots = plots_of(file.address, campaign_blocks)
-        assert all(map(plotly_json, plots.values())) and "efficiency_median" in plots
+        assert all(map(plotly_json, plots.values())) and "efficiency_cells" in plots
     held, swept = plots["tracked_101"].series
     assert held.y[-1] == pytest.approx(swept.y[-1], rel=0.05)
-    assert re.search(r"maximum-power tracking \(cell 101, held for (99|100)\.\d %", methods_of(file.address))
+    assert re.search(r"maximum-power tracking \(held for (99|100) %", methods_of(file.address))
 
 
 def test_a_stepped_temperature_gives_an_arrhenius_plot(tmp_path):

@@ -25,6 +25,7 @@ from daq.simulation.campaign import simulate_campaign
 from daq.sources import Request, opened_experiment
 from sunsoak import analyse, read
 from tests.commands import answer, refusal, sunsoak
+from tests.daq.live.test_by_hand import drawer, measure
 from tests.support import PUBLISHED
 
 
@@ -42,7 +43,7 @@ PLAIN = {
     "sweep": {"points": 24},
     "schedule": {"every": "50h"},
     "plan": {"scheme": "type1", "ideal_time": "1000h"},
-    "simulation": {"t80": LIVES[:8]},
+    "simulation": {"t80": LIVES[:8], "reference_c": 25},
 }
 
 
@@ -183,7 +184,9 @@ def test_each_cell_has_one_story(written, plain):
 
 def test_the_methods_of_a_plain_campaign_are_short_and_name_no_channel(written):
     text = written["plain"].methods
-    assert len(text.split()) < 250 and "on four substrates" in text and "at 25 °C, following ISOS-L-1." in text
+    assert (
+        len(text.split()) < 250 and "on four substrates" in text and "at 25 °C, which corresponds to ISOS-L-1." in text
+    )
     assert not re.search(r"\b10[1-8]\b|NPLC|seed|C\d-\d|_", text)
 
 
@@ -276,7 +279,7 @@ def test_a_mended_area_revises_nothing_and_late_facts_are_taken(plain, tmp_path)
     before = answer("status", file.address)
     assert answer("run", file.path, "--simulate")["sweeps"] == before["sweeps"]
     text = Written(file.address).methods
-    assert "The active area of all cells was corrected" in text and "in argon, following ISOS-L-1I" in text
+    assert "The active area of all cells was corrected" in text and "in argon, which corresponds to ISOS-L-1I" in text
     assert before["revisions"] == answer("status", plain.address)["revisions"] and "revised" not in text
 
 
@@ -314,3 +317,13 @@ def test_the_lead_and_the_plot_of_groups_show_the_same_lives(models):
         assert medians["normal"] == pytest.approx(model.life("median"))
         factor = model.stress.acceleration_factors["accelerated"].value
         assert medians["accelerated"] == pytest.approx(medians["normal"] / factor, rel=1e-3) and factor > 1
+
+
+def test_a_shelf_test_by_hand_claims_no_record_of_its_storage(tmp_path):
+    file = drawer(tmp_path, isos={"temperature": "85 °C"})
+    for _ in range(3):
+        measure(file)
+    shown = Written(file.address)
+    assert "in the dark at 85 °C, which corresponds to ISOS-D-2" in shown.methods
+    assert "by hand, on three occasions" in shown.methods and "photodiode" not in shown.methods
+    assert shown.item("Interruptions") == "not recorded" and "light" not in shown.figures
