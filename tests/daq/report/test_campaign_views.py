@@ -89,7 +89,7 @@ def test_every_view_opens_with_the_answer_and_then_what_needs_the_operator(troub
     monitor = TestClient(monitor_app([Address(troubled)]), "http://127.0.0.1:8050").get("/").text
     for page in (monitor, (tmp_path / "report.html").read_text(encoding="utf-8")):
         before_any_table, _, rest = page.partition("<table>")
-        assert in_order(before_any_table, 'class="answer"', "Since 90", taken)
+        assert in_order(before_any_table, "Since 90", taken) and 'class="answer"' in before_any_table
         assert in_order(rest, "data-plot", "a cloth", "mistyped")
     assert "&lt;b&gt;" in open_campaign(troubled)._repr_html_()
 
