@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
-from analysis.campaign.acts import Decision
+from analysis.campaign.acts import Decision, Why
 from analysis.campaign.verdicts import Verdicts
 from daq.record.state import CampaignState
 from db.rows import Revision
@@ -22,11 +22,12 @@ def decision_news(state: CampaignState, decision: Decision, revisions: Sequence[
         removals = ", ".join(map(str, state.plan.removals))
         text = f"Without them the plan is {state.plan.describe()}. At each failure in turn it withdraws: {removals}."
         news.append(("plan", text))
-    news += [("take out", text)] if (text := _to_take_out(state, decision)) else []
     if decision.finished:
-        counts = Counter(cell.state for cell in state.verdicts.cells)
+        counts = Counter("completed" if cell.reason == Why.AT_THE_END else cell.state for cell in state.verdicts.cells)
         tally = ", ".join(f"{count} {kind}" for kind, count in counts.items())
-        news.append(("finish", f"The campaign has finished. Cells: {tally}."))
+        news.append(("finish", f"The campaign has finished. Cells: {tally}. Take out all of them."))
+    elif text := _to_take_out(state, decision):
+        news.append(("take out", text))
     return news
 
 
@@ -36,12 +37,13 @@ def _to_take_out(state: CampaignState, decision: Decision) -> str:
     leaving = decision.withdrawn + decision.failed + decision.removed
     samples = dict.fromkeys(cells[key].substrate or cells[key].label for key in leaving)
     ready = [name for name in samples if name in dict(state.take_out)]
-    if decision.finished:
-        ready = list(dict.fromkeys(cells[key].substrate or cells[key].label for key in decision.withdrawn))
-    if ready == withdrawn:
-        return f"Withdrawn by the plan. Take out: {', '.join(ready)}." if ready else ""
-    told = f"Withdrawn by the plan: {', '.join(withdrawn)}. " if withdrawn else ""
-    return told + (f"Take out: {', '.join(ready)}." if ready else "Nothing is to be taken out yet.")
+    take_out = f"Take out: {', '.join(ready)}." if ready else ""
+    if not withdrawn:
+        return take_out
+    have_completed = all(state.acts.left[key].why == Why.AT_THE_END for key in decision.withdrawn)
+    title = "Completed" if have_completed else "Withdrawn by the plan"
+    told = f"{title}." if ready == withdrawn else f"{title}: {', '.join(withdrawn)}."
+    return f"{told} {take_out or 'Nothing is to be taken out yet.'}"
 
 
 def reference_news(before: Verdicts, after: CampaignState) -> list[tuple[str, str]]:

@@ -61,6 +61,8 @@ def test_a_day_off_the_rig_is_no_age_and_the_cells_get_their_own_time(tmp_path):
     assert_hold([cells["A-1"], cells["B-1"]], [66, 66])
     assert [cells[name]["lower_h"] for name in ("A-2", "B-2")] == approx([96, 96], abs=0.1)
     assert status["time_h"] == approx(120, abs=0.1) and cells["A-1"]["channel"] == "105" and campaign.agrees()
+    told = [event["text"] for event in campaign.table("events") if event["topic"] in ("take out", "finish")]
+    assert told[0] == "Completed: B-2. Take out: B." and "2 failed, 2 completed" in told[1]
     answer("report", campaign.db, "-o", tmp_path / "report.html")
     assert "cell A-1 was off the rig from 24.0 h" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
