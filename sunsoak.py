@@ -12,16 +12,19 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from analysis.answer.scatter import aging_of
+from analysis.answer.size import Size, size_test
 from analysis.dataset import Cell, Cells, Series
 from analysis.errors import InputError, unknown
 from analysis.lifetime.sample import Lifetimes
 from analysis.options import RULE_OPTIONS, Options
 from analysis.result import Result
 from daq.keywords import KEYWORDS, analyse_with
+from daq.settings.durations import hours
 from daq.sources import Holds, Request, read_cells
 from daq.tables.hints import Hints
 
-__all__ = ["Cell", "Cells", "InputError", "Result", "Series", "analyse", "read"]
+__all__ = ["Cell", "Cells", "InputError", "Result", "Series", "analyse", "read", "size"]
 
 
 def read(*sources: str | Path | Iterable[str | Path], **options: Any) -> Cells:
@@ -92,6 +95,50 @@ def analyse(cells: Cells | Iterable[Cell] | Lifetimes, **options: Any) -> Result
     experiment = Cells.of(cells).under(Options(**{name: options[name] for name in RULE_OPTIONS if name in options}))
     wants_models = options.get("stretched") or any(cell.failed or cell.readings is None for cell in experiment)
     return analyse_with(experiment, options, with_models=bool(wants_models))
+
+
+def size(
+    ratio: float,
+    t80: str | float,
+    duration: str | float,
+    *,
+    pixels: int = 4,
+    like: Cells | str | Path | None = None,
+    recipes: int = 2,
+    power: float = 0.8,
+    substrate_scatter: float | None = None,
+    pixel_scatter: float | None = None,
+    noise: float | None = None,
+) -> Size:
+    """Find how many substrates of each recipe it takes to see a gain, as the command `size` does.
+
+    Parameters
+    ----------
+    ratio : float
+        How many times as long the better recipe lasts.
+    t80, duration : str or float
+        The control's median T80, and the length of the test: "1000h", "42d", or a number of hours.
+    pixels, recipes, power
+        The working pixels on a substrate, the recipes with the control, and the wanted chance of seeing the gain.
+    like : Cells or path, optional
+        An earlier test, from which scatter and noise are taken.
+    substrate_scatter, pixel_scatter, noise : float, optional
+        Standard deviations of log life, and of a retained share. They replace the defaults, or those of `like`.
+
+    Returns
+    -------
+    Size
+        `substrates`, their `power`, and other `designs`.
+
+    Examples
+    --------
+    >>> size(2, "1800h", "1000h").substrates
+    5
+    """
+    earlier = read(like) if isinstance(like, str | Path) else like
+    aging = aging_of(earlier, substrate_scatter=substrate_scatter, pixel_scatter=pixel_scatter, noise=noise)
+    t80_h, duration_h = (hours(each) if isinstance(each, str) else each for each in (t80, duration))
+    return size_test(ratio, t80_h, duration_h, pixels, aging, recipes, power)
 
 
 def _check(options: dict[str, Any], known: Iterable[str]) -> None:

@@ -4,7 +4,7 @@ import argparse
 
 from joblib import Parallel, delayed
 
-from benchmarks import coverage_lifetimes, coverage_paths, coverage_studies, coverage_substrates
+from benchmarks import coverage_answers, coverage_lifetimes, coverage_paths, coverage_studies, coverage_substrates
 
 
 def lines_of(study, runs):
@@ -12,7 +12,7 @@ def lines_of(study, runs):
 
 
 def main():
-    modules = coverage_lifetimes, coverage_substrates, coverage_studies, coverage_paths
+    modules = coverage_answers, coverage_lifetimes, coverage_substrates, coverage_studies, coverage_paths
     studies = [study for module in modules for study in module.studies()]
     sections = [*dict.fromkeys(section for section, _ in studies)]
     parser = argparse.ArgumentParser(description=__doc__)

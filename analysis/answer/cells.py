@@ -66,9 +66,14 @@ def answer_from_series(cells: Cells, retained_at_h: float | None = None) -> Answ
     return Answer(tuple(groups), tuple(comparisons), "h", cells.under_way, notes=tuple(dict.fromkeys(notes)))
 
 
+def rests_on(failed_of_both: float, failed_of_each: Iterable[float]) -> RestsOn:
+    """The rule: by retention, until most of the cells have failed and a quarter of each group; then by lifetimes."""
+    return RestsOn.LIFETIMES if failed_of_both > 0.5 and min(failed_of_each) >= 0.25 else RestsOn.RETENTION
+
+
 @saturating
 def compare(cells: Cells, group: Name, reference: Name, age_h: float | None) -> Comparison:
-    """The rule: by retention until most cells have failed, and a quarter of each group; from then on by lifetimes."""
+    """Both tests are worked out, and `rests_on` says which counts."""
     ours, theirs = (counted_groups(cells)[name] for name in (group, reference))
     data = _lifetimes(cells, ours + theirs)
     data = replace(data, group=np.repeat([group or "", reference or ""], [len(ours), len(theirs)]))
@@ -81,7 +86,7 @@ def compare(cells: Cells, group: Name, reference: Name, age_h: float | None) -> 
         by_retention = replace(
             by_retention, p_value=difference.p_value, retained_difference=difference.estimate(), batches=pair.batches
         )
-    if share_failed(data) <= 0.5 or min(map(share_failed, data.by_group().values())) < 0.25:
+    if rests_on(share_failed(data), map(share_failed, data.by_group().values())) is RestsOn.RETENTION:
         return by_retention
     return replace(by_lifetimes, retained_difference=by_retention.retained_difference)
 

@@ -21,8 +21,8 @@ from analysis.estimate import Estimate
 from analysis.lifetime.sample import Lifetimes
 
 NARROW = 1e-4  # an interval under this many standard deviations wide is a point
-TOLERANCE = 1e-5
-MOST_STEPS = 60
+TOLERANCE = 1e-4
+MOST_STEPS = 30
 LOG_RATIOS = 0.25 * 2.0 ** np.arange(7)  # searched on either side of equal lives, up to a factor of nine million
 
 
@@ -45,7 +45,7 @@ def compare_lifetimes(data: Lifetimes, group: str, reference: str, batch: Labels
 
     @cache
     def tested(log_ratio: float) -> Difference:
-        return pair.difference(*_scores(*(ends - log_ratio * ours), data.weight))
+        return pair.difference(*normal_scores(ends - log_ratio * ours, data.weight))
 
     value = _ratio_where(lambda log_ratio: tested(log_ratio).value) if has_lower and has_upper else None
     if not tested(0.0).freedom:
@@ -68,42 +68,48 @@ def _ratio_where(falling: Callable[[float], float], near: float | None = None) -
     side = copysign(1.0, falling(start))
     for outer in (start + side * LOG_RATIOS).tolist():
         if side * falling(outer) < 0:
-            return exp(brentq(falling, inner, outer, xtol=TOLERANCE))
+            return exp(brentq(falling, inner, outer, xtol=TOLERANCE / 10))
         inner = outer
     return None
 
 
-def _scores(lower: Array, upper: Array, entry: Array, weight: Array) -> tuple[Array, Array]:
-    """Each row's normal score and its variance, under the one normal law that suits all of these log lives."""
+def normal_scores(ends: Array, weight: Array) -> tuple[Array, Array]:
+    """Each life's score and its variance, under the one normal law that suits all of these log lives.
+
+    `ends` holds the logarithms of the lower ends, of the upper ends and of the ages of entry. Each of the three may
+    have a row for each of many samples.
+    """
+    lower, upper, entry = ends
     seen = np.where(upper < inf, upper, lower)
-    centre = float(np.average(seen, weights=weight))
-    scatter = float(np.clip(np.ptp(seen) / 3, LEAST_SCATTER, MOST_SCATTER))
+    centre = np.average(seen, axis=-1, weights=weight, keepdims=True)
+    scatter = (np.ptp(seen, axis=-1, keepdims=True) / 3).clip(LEAST_SCATTER, MOST_SCATTER)
+    has_late_entries = (entry > -inf).any()
     for _ in range(MOST_STEPS):
         score, doubt = _moments((lower - centre) / scatter, (upper - centre) / scatter)
         known = 1 - doubt
-        if (entry > -inf).any():  # a cell that entered late was expected to last longer than others
-            expected, variance = _moments((entry - centre) / scatter, np.full(entry.size, inf))
+        if has_late_entries:  # such a cell was expected to last longer than others
+            expected, variance = _moments((entry - centre) / scatter, np.full(entry.shape, inf))
             score, known = score - expected, variance - doubt
         # At the likelihood's peak the scores sum to zero, and their squares to the information.
-        information = max(float(weight @ known), TOLERANCE)
-        shift = float(np.clip(weight @ score / information, -1.0, 1.0))
-        stretch = float(np.clip(np.sqrt(weight @ score**2 / information), 0.5, 2.0))
+        information = np.maximum(known @ weight, TOLERANCE)
+        shift = (score @ weight / information).clip(-1.0, 1.0)[..., None]
+        stretch = np.sqrt(score**2 @ weight / information).clip(0.5, 2.0)[..., None]
         before, centre = scatter, centre + shift * scatter
-        scatter = float(np.clip(scatter * stretch, LEAST_SCATTER, MOST_SCATTER))
-        if abs(shift) < TOLERANCE and abs(scatter / before - 1) < TOLERANCE:
+        scatter = (scatter * stretch).clip(LEAST_SCATTER, MOST_SCATTER)
+        if (np.abs(shift) + np.abs(scatter / before - 1)).max() < TOLERANCE:
             break
     return score, doubt
 
 
 def _moments(lower: Array, upper: Array) -> tuple[Array, Array]:
     """The mean and the variance of a standard normal variable that lies between two values."""
-    is_point = upper - lower < NARROW
+    mean, variance, wide = lower.copy(), np.zeros(lower.shape), upper - lower >= NARROW
     # An interval above zero is mirrored, so that its probability is no difference of two numbers near one.
-    sign = np.where(lower > 0, -1.0, 1.0)
-    low, high = np.minimum(sign * lower, sign * upper), np.maximum(sign * lower, sign * upper)
+    sign = np.where(lower[wide] > 0, -1.0, 1.0)
+    low, high = np.sort([sign * lower[wide], sign * upper[wide]], axis=0)
     log_below = log_ndtr(high)
     log_mass = log_below + np.log(-np.expm1(log_ndtr(low) - log_below)) + log(2 * pi) / 2
     at_low, at_high = np.exp(-(low**2) / 2 - log_mass), np.exp(-(high**2) / 2 - log_mass)
-    mean = at_low - at_high
-    variance = 1 + np.where(at_low > 0, low * at_low, 0.0) - np.where(at_high > 0, high * at_high, 0.0) - mean**2
-    return np.where(is_point, lower, sign * mean), np.where(is_point, 0.0, variance.clip(0.0, 1.0))
+    square = 1 + np.where(at_low > 0, low * at_low, 0.0) - np.where(at_high > 0, high * at_high, 0.0)
+    mean[wide], variance[wide] = sign * (at_low - at_high), (square - (at_low - at_high) ** 2).clip(0.0, 1.0)
+    return mean, variance

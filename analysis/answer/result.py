@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from enum import StrEnum
+from math import inf
 from typing import Any
 
 from analysis.estimate import Estimate
@@ -20,6 +21,12 @@ FINAL_LEVEL = 0.04
 TWO_TRIALS_LEVEL = 0.02
 
 MISFIT = "No lifetime model fits well, as when some cells fail early, so the interval rests on counting too."
+
+
+def claim_level(trials: float, comparisons: int, under_way: bool = False) -> float:
+    """The p-value under which a difference is claimed. `trials` are those of the smaller group."""
+    level = (INTERIM_LEVEL if under_way else FINAL_LEVEL) / max(comparisons, 1)
+    return min(level, TWO_TRIALS_LEVEL) if trials <= 2 else level
 
 
 class Basis(StrEnum):
@@ -240,12 +247,12 @@ class Answer:
     @property
     def level(self) -> float:
         """The p-value under which the words say that two groups differ."""
-        return (INTERIM_LEVEL if self.under_way else FINAL_LEVEL) / max(len(self.comparisons), 1)
+        return claim_level(inf, len(self.comparisons), self.under_way)
 
     def level_of(self, comparison: Comparison) -> float:
         """`level`, or a stricter one if either group has only two trials."""
         pair = [group for group in self.groups if group.name in (comparison.group, comparison.reference)]
-        return min(self.level, TWO_TRIALS_LEVEL) if any(self.trials(group) <= 2 for group in pair) else self.level
+        return claim_level(min(map(self.trials, pair), default=inf), len(self.comparisons), self.under_way)
 
     def trials(self, group: GroupAnswer) -> float:
         """How many independent trials the group has."""

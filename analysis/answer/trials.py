@@ -75,15 +75,19 @@ class Pair:
         means = self._centred(means)
         spread = float(counts @ contrast**2)
         value = float(counts @ (contrast * means)) / spread
-        is_ours = self.ours[self._first]
-        if round(min(counts[is_ours].sum(), counts[~is_ours].sum()), 6) < 2:
+        if not (freedom := self._freedom):
             return Difference(value, inf, 0.0)
-        freedom = float(counts.sum() - self._block.max() - 2)
         variance = float(counts @ (means - value * contrast) ** 2) / freedom
         if doubts is not None:
             # Values that tie because they are rough must not pass for values that agree.
-            variance = max(variance, np.average(np.bincount(self._trial, self._share**2 * doubts), weights=counts))
+            variance = max(variance, counts @ np.bincount(self._trial, self._share**2 * doubts) / counts.sum())
         return Difference(value, sqrt(variance / spread), freedom)
+
+    @cached_property
+    def _freedom(self) -> float:
+        """Zero if a group has only one trial."""
+        ours, theirs = np.bincount(self.ours[self._first], self._counts, minlength=2).round(6).tolist()
+        return ours + theirs - int(self._block.max()) - 2 if min(ours, theirs) >= 2 else 0.0
 
     @cached_property
     def _trial(self) -> Indices:

@@ -10,6 +10,7 @@ from analysis.campaign.readings import PHOTODIODE_FLOOR_A
 from analysis.cell.iv import DARK_MA_CM2
 from analysis.cell.plausible import ONE_SUN_MW_CM2, wrong_scale
 from analysis.errors import InputError
+from daq.rig.check_design import design_warnings
 from daq.rig.check_wiring import (
     bridge_warnings,
     exchange_problems,
@@ -62,7 +63,7 @@ class Findings:
 
 def check_rig(file: CampaignFile, clock: Clock, linker: Linker | None = None, trace: Path | None = None) -> Findings:
     """The lamp is left on or off as it was found, and the heater off. InputError for a wrong instrument."""
-    found = Findings(warnings=setup_warnings(file) + _cadence(file.settings))
+    found = Findings(warnings=setup_warnings(file) + _cadence(file.settings) + design_warnings(file.settings))
     with closing(Rig(wire(file, linker, trace))) as rig:
         _contact(file, rig.wiring, found)
         switch = rig.wiring.switch
