@@ -45,7 +45,7 @@ def fit_models(data: Lifetimes, options: Options) -> Fits:
         unit=data.unit,
         models=[_described(result, options) for result in fits],
         confidence=options.confidence,
-        interval_method=_method(data, options),
+        interval_method="jackknife" if data.clustered else _method(data, options),
     )
     if law is None:
         return replace(found, nonparametric=nonparametric(data))

@@ -78,7 +78,7 @@ def claims(looks, substrates):
 
 
 def false_claims(case, substrates, runs):
-    rng, said = np.random.default_rng([1, substrates, len(case), int(MEDIANS_H[case])]), 0
+    rng, said = np.random.default_rng([5, substrates, int(MEDIANS_H[case])]), 0
     for _ in range(runs):
         drawn = Drawn.of(rng, substrates, MEDIANS_H[case], 1.0)
         said += bool(claims(drawn.looks(drawn.readings(rng)), substrates))

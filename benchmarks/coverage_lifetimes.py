@@ -70,7 +70,7 @@ def daily_looks(runs, ratio, scatter, goal):
         failures, p_value = 0, 1.0
         for age in np.arange(24.0, 1009.0, 24.0):
             news, failures = (lives <= age).sum() > failures, (lives <= age).sum()
-            # A day without a failure cannot take p from over 0.05 to under 0.001, so it is skipped to save time.
+            # A day without a failure cannot take p from over 0.05 to under 0.0005, so it is skipped to save time.
             if age < 1000 and not news and (p_value > 0.05 or failures == lives.size):
                 continue
             answer = answer_of(inspected(lives, age, group=groups), under_way=age < 1000)

@@ -73,6 +73,7 @@ def _ratio_where(falling: Callable[[float], float], near: float | None = None) -
     return None
 
 
+@saturating
 def normal_scores(ends: Array, weight: Array) -> tuple[Array, Array]:
     """Each life's score and its variance, under the one normal law that suits all of these log lives.
 

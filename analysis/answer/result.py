@@ -14,7 +14,7 @@ UNKNOWN = Estimate(None, None, None)
 # The p-values under which the words say that one group lasts longer. People look at a running test every day, and
 # each look is a chance to be misled. As in the Haybittle–Peto rule, the looks on the way are strict and the last gives
 # up a little, so that all of them together mislead in under 5 % of tests of equal groups.
-INTERIM_LEVEL = 0.001
+INTERIM_LEVEL = 0.0005
 FINAL_LEVEL = 0.04
 # With two trials in a group, one difference is all that shows how they scatter, and nothing can check the test's
 # assumptions. A claim then needs more.

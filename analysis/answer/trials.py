@@ -71,8 +71,7 @@ class Pair:
     def difference(self, values: Array, doubts: Array | None = None) -> Difference:
         """Ours less theirs. `doubts` are the variances of values that are known only roughly."""
         counts, contrast = self._counts, self._contrast
-        means = np.bincount(self._trial, self._share * values)
-        means = self._centred(means)
+        means = self._centred(np.bincount(self._trial, self._share * values).astype(float))
         spread = float(counts @ contrast**2)
         value = float(counts @ (contrast * means)) / spread
         if not (freedom := self._freedom):

@@ -25,7 +25,13 @@ def in_paragraphs(answer: Answer) -> list[str]:
         opening, further = [*compared, *counts, *seen], _retention(answer)
     else:
         opening, further = [*_retention(answer), *compared, *_failures(answer)], []
-    further += [*_losses(answer), *_all_slopes(answer), *_unlike_ratios(answer), *_trials(answer)]
+    further += [
+        *_losses(answer),
+        *_all_slopes(answer),
+        *_unlike_medians(answer),
+        *_unlike_ratios(answer),
+        *_trials(answer),
+    ]
     beyond = [] if answer.lifetimes_lead else [_median(answer, each) for each in answer.groups if _is_telling(each)]
     beyond += [
         _forecast(answer, group) for group in answer.groups if group.basis == Basis.PATHS and not answer.condition
@@ -40,7 +46,8 @@ def listed(parts: Iterable[str]) -> str:
 
 
 def _retention(answer: Answer) -> list[str]:
-    parts, age_h, cycled = [], 0.0, []
+    parts: list[str] = []
+    age_h, cycled = 0.0, []
     for group in answer.groups:
         if not (retained := group.retained):
             continue
@@ -112,6 +119,17 @@ def _trials(answer: Answer) -> list[str]:
         why = ", which is too sure if those of a substrate age alike" if known else ", since no substrates are known"
         sentences.append(f"Cells were taken as independent{why}.")
     return sentences
+
+
+def _unlike_medians(answer: Answer) -> list[str]:
+    """For a reader who finds another T80 in the table."""
+    for group in answer.groups:
+        seen = group.levels.get(answer.life.removeprefix("T"), UNKNOWN)
+        if seen.value and group.basis == Basis.LIFETIMES and group.median.upper:
+            return [
+                f"The table's {answer.life} is counted on these very cells; a median with an interval is a model's."
+            ]
+    return []
 
 
 def _unlike_ratios(answer: Answer) -> list[str]:

@@ -10,6 +10,7 @@ from daq.report.blocks import Block, Details, Grid, Lead, Remark, figure_of
 from daq.report.groups import EVERY_CELL
 from daq.report.looks import look_at
 
+INITIAL = "initial efficiency"  # a file may give it as a power, or in any other unit
 NOTHING = "–"
 BASES = {Basis.LIFETIMES: "failures", Basis.PATHS: "extrapolation", Basis.BOUND: "a bound"}
 
@@ -39,7 +40,7 @@ def answer_table(answer: Answer, colours: Sequence[str] = ()) -> Grid:
         "cells": [f"{group.n:g}" for group in groups],
         "excluded": [str(group.excluded or NOTHING) for group in groups],
         "failed": [f"{group.failures:g}" for group in groups],
-        "initial": [initial_in_words(group) for group in groups],
+        INITIAL: [initial_in_words(group) for group in groups],
         f"retained at {format_number(age_h)} h (%)": [retained_in_words(group.retained) for group in groups],
         "best (%)": [f"{group.retained.best:.1f}" if group.retained else NOTHING for group in groups],
     }

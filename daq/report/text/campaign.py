@@ -18,7 +18,7 @@ from daq.record.state import Phase
 from daq.record.status import Standing, Status
 from daq.report.blocks import Block, Details, Grid, Heading, Lead, Remark, figure_of
 from daq.report.groups import groups_of
-from daq.report.text.answer import answer_table, comparison_blocks, estimate_in_words, median_columns
+from daq.report.text.answer import INITIAL, answer_table, comparison_blocks, estimate_in_words, median_columns
 from daq.report.text.cells import COMPLETED, STATES, lifetime_blocks, state_in_words
 from daq.report.text.fits import fit_blocks, phc_in_brief, title
 from daq.settings.durations import format_duration
@@ -151,7 +151,9 @@ def group_grid(status: Status) -> Grid:
     counts = ["group", *(["substrates"] if "substrates" in table.header else []), "cells", *states]
     header = [*counts, *(name for name in table.header if name not in counts)]
     return Grid(
-        header, [[row.get(name, "–") for name in header] for row in rows], [each.look.colour for each in groups]
+        ["initial PCE (%)" if name == INITIAL else name for name in header],
+        [[row.get(name, "–") for name in header] for row in rows],
+        [each.look.colour for each in groups],
     )
 
 

@@ -147,7 +147,7 @@ def test_the_methods_name_every_interruption_and_statement(troubled):
 
 def test_the_methods_say_how_the_groups_were_compared_and_what_is_open(troubled):
     text = methods_of(troubled)
-    assert "Student's t-test on the cells' retention" in text and "p < 0.001" in text
+    assert "Student's t-test on the cells' retention" in text and "p < 0.0005" in text
     assert "still unanswered at the time of analysis (heater fault)" in text
 
 
