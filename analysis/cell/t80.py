@@ -247,7 +247,7 @@ class LifeFinder:
         return path.efficiency / (self._rule.level * references) - 1
 
     def passage(self, path: Path, margin: Array) -> Passage:
-        """A short series hides its noise. Its interval then also takes in what the noise of all cells would allow."""
+        """A short series shows its noise poorly, or not at all. Its interval then goes by the noise of all cells."""
         if not (margin < 0).any():  # most cells, and a live run asks after every round
             return find_passage(path.age_h, margin, 0.0, path.window)
         own = find_passage(path.age_h, margin, self.noise(path), path.window)
@@ -256,9 +256,9 @@ class LifeFinder:
         shared = find_passage(path.age_h, margin, self._shared_noise(path) or self._meter_noise, path.window)
         if shared.upper is None:
             return replace(own, settled=False)
-        return replace(
-            own, lower=min(own.lower, shared.lower), upper=max(own.upper, shared.upper), settled=shared.settled
-        )
+        # The interval must still hold the time at which the cell's own readings cross.
+        after = int(np.clip(path.age_h.searchsorted(own.time_h or 0.0), own.lower + 1, own.upper))
+        return replace(own, lower=min(after - 1, shared.lower), upper=max(after, shared.upper), settled=shared.settled)
 
     def noise(self, path: Path) -> float:
         return relative_noise(path.efficiency[self._is_alive(path)]) if self._rule.allow_for_noise else 0.0
