@@ -19,7 +19,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_its_examples_run_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
+def test_its_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(EXAMPLES, "examples")
     text, names = page.read_text(encoding="utf-8"), {}
@@ -33,9 +33,16 @@ def test_its_examples_run_and_its_links_lead_somewhere(page, tmp_path, monkeypat
         for command, *arguments in (shlex.split(line, True) for line in block.splitlines() if language == "sh"):
             ran = sunsoak(*arguments)
             assert (command, ran.code) == ("sunsoak", 0), ran.err
-    for target, anchor in re.findall(r"\]\((?!https:)([^)#]+)#?([^)]*)\)", text):
-        assert (page.parent / target).exists()
-        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text("utf-8").lower()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_its_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8").lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings], name
 
 
 def test_every_key_of_the_campaign_file_is_explained():
@@ -58,7 +65,7 @@ def test_the_table_of_commands_agrees_with_their_help():
     text = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
     usages = [
         usage.split()
-        for cell in re.findall(r"^\| (`.*?) \|", text, re.MULTILINE)
+        for cell in re.findall(r"^\| (`[a-z].*?) \|", text, re.MULTILINE)
         for usage in re.findall("`(.*?)`", cell)
     ]
     commands = get_command(app).commands

@@ -1,5 +1,5 @@
 <?xml version="1.0"?>
-<!-- A task for Windows Task Scheduler. Change the user and the three paths, then register it as docs/hardware.md says. -->
+<!-- A task for Windows Task Scheduler. Change the user and the three paths, then register it as docs/run-for-months.md says. -->
 <Task version="1.2" xmlns="http://schemas.microsoft.com/windows/2004/02/mit/task">
   <RegistrationInfo>
     <Description>Runs a sunsoak campaign, and takes it up again after a crash or a power cut.</Description>
