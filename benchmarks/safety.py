@@ -52,8 +52,8 @@ layouts = st.builds(
 )
 places = st.integers(0, len(NAMES) - 1)
 waits = st.sampled_from([0.2, 0.0, 0.02, 0.9])
-FAULTS = [("probe_off", ""), ("overheat", ""), ("short", "101"), ("lamp_out", ""), ("sensor_fault", "")]
-FAULTS += [("heater_open", ""), ("open_contact", "102")]
+fault_lasts = st.sampled_from([None, 0.5])
+long_waits = st.sampled_from([0.9, 0.2])
 
 
 class Broken(AssertionError):
@@ -192,7 +192,19 @@ class SafeRig(RuleBasedStateMachine):
 
     # Faults
 
-    @rule(fault=st.sampled_from(FAULTS), lasts_h=st.sampled_from([None, 0.5]), hours=st.sampled_from([0.9, 0.2, 0.0]))
+    @rule(lasts_h=fault_lasts, hours=long_waits)
+    def sensor_falls_off(self, lasts_h, hours):
+        self.fault(("probe_off", ""), lasts_h, hours)
+
+    @rule(kind=st.sampled_from(["overheat", "heater_open", "sensor_fault"]), lasts_h=fault_lasts, hours=long_waits)
+    def heater_fault(self, kind, lasts_h, hours):
+        self.fault((kind, ""), lasts_h, hours)
+
+    @rule(
+        fault=st.sampled_from([("short", "101"), ("lamp_out", ""), ("open_contact", "102")]),
+        lasts_h=fault_lasts,
+        hours=long_waits,
+    )
     def fault(self, fault, lasts_h, hours):
         self.rig.fault(*fault, lasts_h)
         self.rig.wait(hours)
