@@ -299,6 +299,7 @@ class SafeRig(RuleBasedStateMachine):
             if fault.kind in LINK_KINDS and fault.is_active(rig.world.elapsed_s()):
                 self.unreachable_h[fault.target] = rig.now_h
         runs = rig.controller.runs if rig.controller else []
+        self.ended |= {run.name for run in runs if run.state.acts.finished}
         if not rig.is_heater_on and any(run.events.is_open(topic) for run in runs for topic in TRIPS):
             self.kept_off["heater"].add("trip")
         for job, reasons in self.kept_off.items():
