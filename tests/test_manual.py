@@ -78,3 +78,8 @@ def test_the_table_of_commands_agrees_with_their_help():
 def test_the_help_lists_every_command_under_a_purpose():
     listed = re.findall(r"^  ([a-z]\w+) {2,}", sunsoak("--help").out, re.MULTILINE)
     assert sorted(listed) == sorted(get_command(app).commands)
+
+
+def test_every_option_and_argument_has_a_help_text():
+    commands = get_command(app).commands.values()
+    assert not [(command.name, each.name) for command in commands for each in command.params if not each.help]

@@ -31,7 +31,10 @@ def _show_version(wanted: bool) -> None:
 def _options(
     version: Annotated[bool, typer.Option("--version", help="Show the version.", callback=_show_version)] = False,
 ) -> None:
-    """Aging tests of solar cells: run them unattended, watch them live, and analyse their lifetimes."""
+    """Aging tests of solar cells: run them unattended, watch them live, and analyse their lifetimes.
+
+    To begin, try: sunsoak init. For a command's options and an example, try: sunsoak COMMAND --help.
+    """
 
 
 def main() -> None:

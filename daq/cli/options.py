@@ -81,8 +81,8 @@ def _decimal_mark(value: str | None) -> str | None:
     return value
 
 
-CampaignPath = Annotated[Path, Argument(metavar="CAMPAIGN", help="The campaign file.")]
-DatabaseName = Annotated[str, Argument(metavar="DB", help="An SQLite file, or a postgresql:// URL.")]
+CampaignPath = Annotated[Path, Argument(metavar="CAMPAIGN", help="The campaign file, such as campaign.toml.")]
+DatabaseName = Annotated[str, Argument(metavar="DB", help="The campaign's .db file, or a postgresql:// URL.")]
 Which = Annotated[str | None, Option("--campaign", metavar="NAME", help="Which campaign, if the database has several.")]
 Sources = Annotated[list[str], Argument(metavar="FILE_OR_DB...", help="Tables, folders or campaigns' databases.")]
 Campaigns = Annotated[
@@ -90,15 +90,21 @@ Campaigns = Annotated[
 ]
 Level = Annotated[
     float | None,
-    Option(callback=fraction, help="The share of the reference at which a cell has failed: 0.8, or a campaign's own."),
+    Option(
+        callback=fraction,
+        help="A cell has failed under this share of its initial efficiency. By default 0.8, or a campaign's own.",
+    ),
 ]
 MinInitial = Annotated[
     float | None,
     Option(
-        metavar="SHARE", help="Exclude a cell that starts under this share of its group's median: 0.5, or 0 for none."
+        metavar="SHARE",
+        help="Exclude a cell that starts under this share of its group's median. By default 0.5; 0 keeps all.",
     ),
 ]
-Per = Annotated[Trial | None, Option(help="What counts as one independent trial; the substrate, where it is known.")]
+Per = Annotated[
+    Trial | None, Option(help="What counts as one independent sample. By default the substrate, where that is known.")
+]
 RetainedAt = Annotated[
     float | None,
     Option(
@@ -108,30 +114,50 @@ RetainedAt = Annotated[
         help="Give the efficiency retained at this age, such as 1000h. By default, the latest that all groups reached.",
     ),
 ]
-AsJson = Annotated[bool, Option("--json", help="Print one JSON value.")]
-Simulate = Annotated[bool, Option("--simulate", help="Use the simulated rig, on free ports, with a virtual clock.")]
+AsJson = Annotated[bool, Option("--json", help="Print the result as JSON, for scripts.")]
+Simulate = Annotated[bool, Option("--simulate", help="Use simulated instruments and cells, and skip all waiting.")]
 ReportPath = Annotated[Path | None, Option("--report", metavar="FILE.html", help="Also write a report.")]
 FiguresPath = Annotated[
     Path | None, Option("--figures", metavar="DIR", help="Also write each figure as PDF, PNG and CSV.")
 ]
 
-Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="Which sheet to read, if a workbook has several.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="The text's encoding, such as cp1250.")]
-Decimal = Annotated[str | None, Option(metavar=".|,", help="The decimal mark.", callback=_decimal_mark)]
-Dates = Annotated[DateOrder | None, Option(help="Whether day, month or year comes first.")]
-TimeColumn = Annotated[str | None, Option(metavar="COL", help="The time column, by header or number.")]
+Decimal = Annotated[
+    str | None,
+    Option(metavar=".|,", help="Whether numbers have a decimal point or a decimal comma.", callback=_decimal_mark),
+]
+Dates = Annotated[DateOrder | None, Option(help="Whether day, month or year comes first in dates.")]
+TimeColumn = Annotated[
+    str | None, Option(metavar="COL", help="The time column. Give any COL by its header or its number.")
+]
 Unit = Annotated[str | None, Option(metavar="U", help="The time column's unit: s, min, h, d, week or year.")]
 ValueColumns = Annotated[list[str] | None, Option(metavar="COL", help="The efficiency column; may be repeated.")]
-DeviceColumns = Annotated[list[str] | None, Option(metavar="COL", help="The column that names the device.")]
+DeviceColumns = Annotated[
+    list[str] | None, Option(metavar="COL", help="The column that names the cell; may be repeated.")
+]
 VoltageColumn = Annotated[str | None, Option(metavar="COL", help="The voltage column.")]
 CurrentColumn = Annotated[str | None, Option(metavar="COL", help="The current column.")]
-CurrentUnit = Annotated[str | None, Option(metavar="U", help="A, mA, uA, A/cm2 or mA/cm2.")]
-Area = Annotated[float | None, Option("--area-cm2", metavar="A", help="The cell's area.", callback=positive)]
-Irradiance = Annotated[float | None, Option(metavar="MW_CM2", help="In mW/cm².", callback=positive)]
-EventColumn = Annotated[str | None, Option(metavar="COL", help='The column that tells failures, or "none".')]
-FailedValue = Annotated[str | None, Option(metavar="VALUE", help="What marks a failure in that column.")]
-GroupColumn = Annotated[str | None, Option(metavar="COL", help="The group column.")]
-Covariates = Annotated[list[str] | None, Option(metavar="COL", help="A numeric covariate; may be repeated.")]
+CurrentUnit = Annotated[str | None, Option(metavar="U", help="The current's unit: A, mA, uA, A/cm2 or mA/cm2.")]
+Area = Annotated[float | None, Option("--area-cm2", metavar="A", help="The cell's area, in cm².", callback=positive)]
+Irradiance = Annotated[
+    float | None, Option(metavar="MW_CM2", help="The light on the cell, in mW/cm². One sun is 100.", callback=positive)
+]
+EventColumn = Annotated[
+    str | None,
+    Option(metavar="COL", help='The column that says whether a cell failed. With "none", every row is a failure.'),
+]
+FailedValue = Annotated[str | None, Option(metavar="VALUE", help="The value that means failed in the --event column.")]
+GroupColumn = Annotated[
+    str | None,
+    Option(metavar="COL", help='The column that names the recipe, or an attribute such as "batch" or "source".'),
+]
+Covariates = Annotated[
+    list[str] | None,
+    Option(
+        metavar="COL", help="A column of numbers that may affect the lifetime, such as a thickness; may be repeated."
+    ),
+]
 
 
 def hints_of(context: typer.Context) -> "Hints":

@@ -8,10 +8,11 @@ import typer
 from daq.cli.options import AsJson, Simulate, app
 
 CampaignPaths = Annotated[
-    list[Path], typer.Argument(metavar="CAMPAIGN...", help="The file, or several that share a rig.")
+    list[Path], typer.Argument(metavar="CAMPAIGN...", help="The campaign file, or several that share a rig.")
 ]
 TracePath = Annotated[
-    Path | None, typer.Option("--trace", metavar="FILE", help="Add every exchange with the instruments to this file.")
+    Path | None,
+    typer.Option("--trace", metavar="FILE", help="Log every message to and from the instruments in this file."),
 ]
 
 
@@ -23,7 +24,12 @@ def check(
     test_alert: Annotated[bool, typer.Option("--test-alert", help="Also send a test alert to each address.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Check the file, the instruments and each channel."""
+    """Check the campaign file, the instruments and each cell.
+
+    It sweeps each cell once, stores nothing, and says how to mend each problem. Run it before you start a campaign.
+
+    Example: sunsoak check campaign.toml
+    """
     from analysis.errors import InputError
     from daq.cli.terminal import result, say
     from daq.live.alerts import Notifier, send_test_alert

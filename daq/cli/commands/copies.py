@@ -19,12 +19,15 @@ class Format(StrEnum):
 @app.command()
 def export(
     db: DatabaseName,
-    output: Annotated[Path, Option("-o", "--output", metavar="DIR")] = Path("export"),
-    kind: Annotated[Format, Option("--format")] = Format.both,
+    output: Annotated[Path, Option("-o", "--output", metavar="DIR", help="The folder to write to.")] = Path("export"),
+    kind: Annotated[Format, Option("--format", help="CSV files, an Excel workbook, or both.")] = Format.both,
     which: Which = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write tidy CSV files and a workbook."""
+    """Write a campaign's data as CSV files and an Excel workbook.
+
+    Example: sunsoak export my-campaign.db -o tables
+    """
     from daq.cli.terminal import result, say
     from daq.record.export import export as write_tables
     from daq.record.record import opened
@@ -41,12 +44,18 @@ def export(
 @app.command()
 def sync(
     db: DatabaseName,
-    target: Annotated[str, Argument(metavar="URL", help="The lab's database.")],
-    every: Annotated[str | None, Option(metavar="DURATION", help="Repeat until the campaign has ended.")] = None,
+    target: Annotated[str, Argument(metavar="URL", help="The database to copy to: a postgresql:// URL, or a file.")],
+    every: Annotated[
+        str | None,
+        Option(metavar="DURATION", help="Repeat at this interval, such as 1min, until the campaign has ended."),
+    ] = None,
     which: Which = None,
     as_json: AsJson = False,
 ) -> None:
-    """Copy what is new to the lab's database."""
+    """Copy a campaign's new data to the lab's database.
+
+    Example: sunsoak sync my-campaign.db postgresql://lab@server/aging --every 1min
+    """
     from analysis.errors import InputError
     from daq.cli.terminal import result, say
     from daq.record.heartbeat import liveness

@@ -21,23 +21,34 @@ class Method(StrEnum):
 
 Models = Annotated[
     list[str] | None,
-    Option(metavar="NAME", help="phc, weibull, lognormal, gamma, exponential, power-hazard or gkme; all by default."),
+    Option(
+        metavar="NAME",
+        help="Fit this model: phc, weibull, lognormal, gamma, exponential, power-hazard or gkme. By default, all.",
+    ),
 ]
 Times = Annotated[list[str] | None, Option(metavar="T", help="Give survival and hazard at this time; may be repeated.")]
 Intervals = Annotated[
     Method | None,
-    Option(help="Profile likelihood, calibrated for small samples (the default under 30 failures) or not; or Wald."),
+    Option(help="How the models' intervals are found. By default profile, or calibrated if under 30 cells failed."),
 ]
-Confidence = Annotated[float, Option(callback=fraction, help="The level of the models' intervals.")]
-Bayes = Annotated[bool, Option("--bayes", help="Add the posterior.")]
-Priors = Annotated[list[str] | None, Option(metavar="NAME=SHAPE,RATE", help="A gamma prior; 1/θ by default.")]
-Entropy = Annotated[float, Option(metavar="C", help="The c of the entropy loss.")]
-Bootstrap = Annotated[int, Option(min=0, metavar="N", help="Run the test again N times for bootstrap intervals.")]
-Gof = Annotated[bool, Option("--gof", help="Add four tests of fit.")]
-GofRuns = Annotated[int, Option(min=1, metavar="N", help="The runs behind their p-values.")]
-Seed = Annotated[int, Option(min=0, help="For all that is random.")]
+Confidence = Annotated[float, Option(callback=fraction, help="The confidence level of the models' intervals.")]
+Bayes = Annotated[bool, Option("--bayes", help="Add Bayesian estimates.")]
+Priors = Annotated[
+    list[str] | None,
+    Option(metavar="NAME=SHAPE,RATE", help="A gamma prior for one parameter, such as beta=2,4. By default, 1/θ."),
+]
+Entropy = Annotated[float, Option(metavar="C", help="With --bayes: the constant c of the entropy-loss estimate.")]
+Bootstrap = Annotated[int, Option(min=0, metavar="N", help="Add bootstrap intervals, from N simulated tests.")]
+Gof = Annotated[bool, Option("--gof", help="Add goodness-of-fit tests.")]
+GofRuns = Annotated[int, Option(min=1, metavar="N", help="How many simulated tests give the p-values of --gof.")]
+Seed = Annotated[int, Option(min=0, help="The seed of the random numbers for --bayes, --bootstrap and --gof.")]
 Scheme = Annotated[
-    Path | None, Option("--plan", metavar="PLAN.toml", help="The [plan] that produced a table, for resampling.")
+    Path | None,
+    Option(
+        "--plan",
+        metavar="PLAN.toml",
+        help="A file with the [plan] of the test behind a table, for --bootstrap and --gof.",
+    ),
 ]
 
 
@@ -58,10 +69,11 @@ def fit(
     seed: Seed = 0,
     plan: Scheme = None,
     lost_as_failed: Annotated[
-        bool, Option("--lost-as-failed", help="Count a campaign's lost cells as failed.")
+        bool, Option("--lost-as-failed", help="Count a campaign's cells that could no longer be read as failed.")
     ] = False,
     stretched: Annotated[
-        bool, Option("--stretched", help="Take each cell's stretched-exponential T80 as its lifetime.")
+        bool,
+        Option("--stretched", help="Read efficiency series, and take each cell's T80 from a stretched exponential."),
     ] = False,
     level: shared.Level = None,
     min_initial: shared.MinInitial = None,
@@ -98,7 +110,13 @@ def fit(
     figures: shared.FiguresPath = None,
     as_json: AsJson = False,
 ) -> None:
-    """Give each group's median life, and fit and compare lifetime models."""
+    """Fit lifetime models, and give each group's median life.
+
+    It takes a campaign's database, or a table with one lifetime in each row. Most files need no option. If one is
+    needed, the message names it.
+
+    Example: sunsoak fit lifetimes.csv --group recipe
+    """
     from daq.cli.analysing import run
     from daq.sources import Holds
 
@@ -109,11 +127,16 @@ def fit(
 def alt(
     context: typer.Context,
     sources: shared.Sources,
-    law: Annotated[str, Option(metavar="NAME", help="arrhenius, power, group, step or ramp.")] = "arrhenius",
+    law: Annotated[
+        str, Option(metavar="NAME", help="How life depends on the stress: arrhenius, power, group, step or ramp.")
+    ] = "arrhenius",
     model: Models = None,
     use: Annotated[
         list[str] | None,
-        Option(metavar="STRESS", help="Where results are wanted: 25C, 298K or a number; also 1sun, or COL=VALUE."),
+        Option(
+            metavar="STRESS",
+            help="The stress in use, for which you want the lifetime: 25C, 298K, a number, 1sun or COL=VALUE.",
+        ),
     ] = None,
     paths: Annotated[
         bool, Option("--paths", help="Work from efficiency series, where few or no cells have failed.")
@@ -121,11 +144,24 @@ def alt(
     level: shared.Level = None,
     min_initial: shared.MinInitial = None,
     per: shared.Per = None,
-    change_at: Annotated[list[str] | None, Option(metavar="T", help="The time of a step; may be repeated.")] = None,
-    change_after: Annotated[list[int] | None, Option(metavar="N", help="A step at the Nth failure.")] = None,
-    levels: Annotated[str | None, Option(metavar="A,B,…", help="The stress of each step.")] = None,
-    relation: Annotated[str, Option(metavar="NAME", help="The law of those levels: arrhenius or power.")] = "arrhenius",
-    hours_per_day: Annotated[float | None, Option(max=24, callback=positive, help="Give lives in years too.")] = None,
+    change_at: Annotated[
+        list[str] | None,
+        Option(metavar="T", help="For --law step: the time at which the stress changed; may be repeated."),
+    ] = None,
+    change_after: Annotated[
+        list[int] | None, Option(metavar="N", help="For --law step: the stress changed at the Nth failure.")
+    ] = None,
+    levels: Annotated[
+        str | None,
+        Option(metavar="A,B,…", help="For --law step: the stress before and after each change, such as 65C,85C."),
+    ] = None,
+    relation: Annotated[
+        str, Option(metavar="NAME", help="How life depends on --levels: arrhenius or power.")
+    ] = "arrhenius",
+    hours_per_day: Annotated[
+        float | None,
+        Option(max=24, callback=positive, help="Also give lives in years, for this many hours of use a day."),
+    ] = None,
     at: Times = None,
     intervals: Intervals = None,
     confidence: Confidence = 0.95,
@@ -149,7 +185,9 @@ def alt(
     irradiance: shared.Irradiance = None,
     light: LightColumn = None,
     keep_implausible: KeepImplausible = False,
-    stress: Annotated[str | None, Option(metavar="COL", help="The stress column.")] = None,
+    stress: Annotated[
+        str | None, Option(metavar="COL", help="The column with the stress, such as the temperature.")
+    ] = None,
     temperature_unit: TemperatureUnit = None,
     event: shared.EventColumn = None,
     failed_value: shared.FailedValue = None,
@@ -171,7 +209,13 @@ def alt(
     figures: shared.FiguresPath = None,
     as_json: AsJson = False,
 ) -> None:
-    """Analyse an accelerated test."""
+    """Estimate the lifetime in use, from tests at higher stress.
+
+    It takes campaigns' databases, or a table with a lifetime and a stress in each row. Most files need only --use. If
+    another option is needed, the message names it.
+
+    Example: sunsoak alt 45C.db 65C.db 85C.db --use 25C
+    """
     from daq.cli.analysing import run
     from daq.sources import Holds
 

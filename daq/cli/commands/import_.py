@@ -17,7 +17,10 @@ def import_(
     files: Annotated[list[Path], Argument(metavar="FILE...", help="Efficiency series, sweeps, or folders of them.")],
     db: Annotated[str, Option(metavar="DB", help="The database to make or add to.")],
     name: Annotated[str | None, Option(help="The campaign's name; by default the database's.")] = None,
-    level: Annotated[float | None, Option(help="The failure level; 0.8 by default.", callback=fraction)] = None,
+    level: Annotated[
+        float | None,
+        Option(help="A cell has failed under this share of its initial efficiency. By default 0.8.", callback=fraction),
+    ] = None,
     reference: reader.Reference = None,
     min_initial: shared.MinInitial = None,
     time: shared.TimeColumn = None,
@@ -49,7 +52,13 @@ def import_(
     keep_implausible: reader.KeepImplausible = False,
     as_json: AsJson = False,
 ) -> None:
-    """Make a campaign from another rig's files."""
+    """Make a campaign from another rig's files.
+
+    You can then use status, report and figures on it. Most files need no further option. If one is needed, the message
+    names it.
+
+    Example: sunsoak import sweeps/ --db old.db
+    """
     from daq.cli.terminal import result, say
     from daq.record.importing import import_readings
     from daq.record.record import opened

@@ -11,8 +11,11 @@ SETTINGS = Path(__file__).parents[2] / "settings"
 
 
 @app.command()
-def init(folder: Annotated[Path, Argument(metavar="[DIR]")] = Path(), as_json: AsJson = False) -> None:
-    """Write a commented campaign file."""
+def init(
+    folder: Annotated[Path, Argument(metavar="[DIR]", help="The folder to write it in.")] = Path(),
+    as_json: AsJson = False,
+) -> None:
+    """Write campaign.toml, a campaign file for you to edit."""
     from analysis.errors import InputError
     from daq.cli.terminal import result
     from daq.report.blocks import Remark

@@ -17,7 +17,7 @@ ABSOLUTE = "area_cm2", "isc_a", "imp_a", "pmp_w", "series_ohm", "shunt_ohm"
 @app.command()
 def iv(
     context: typer.Context,
-    files: Annotated[list[Path], Argument(metavar="FILE...")],
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="Tables of voltage and current.")],
     area_cm2: shared.Area = None,
     irradiance: shared.Irradiance = None,
     voltage: shared.VoltageColumn = None,
@@ -33,7 +33,10 @@ def iv(
     keep_implausible: reader.KeepImplausible = False,
     as_json: AsJson = False,
 ) -> None:
-    """Give Voc, Jsc, FF and PCE of saved sweeps."""
+    """Give Voc, Jsc, FF and PCE of saved sweeps.
+
+    Example: sunsoak iv sweep.csv --area-cm2 0.16
+    """
     from daq.cli.terminal import result, say
     from daq.report.text.curves import curve_blocks
     from daq.tables.layout.files import notes_by_file

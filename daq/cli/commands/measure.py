@@ -16,14 +16,19 @@ if TYPE_CHECKING:
 
 @app.command()
 def measure(
-    campaign: Annotated[Path, Argument(metavar="CAMPAIGN", help='A file with switch = { model = "manual" }.')],
+    campaign: Annotated[Path, Argument(metavar="CAMPAIGN", help='A campaign file with switch = { model = "manual" }.')],
     cells: Annotated[
         list[str] | None, Argument(metavar="[CELL]...", help="Only these cells, substrates or patterns.")
     ] = None,
     simulate: Simulate = False,
     as_json: AsJson = False,
 ) -> None:
-    """Take one round by hand: connect each cell when you are asked."""
+    """Measure the cells by hand: connect each one when you are asked.
+
+    This is for a lab with no switch. Give the same command for each round of measurements.
+
+    Example: sunsoak measure shelf.toml
+    """
     from daq.cli.commands.run import print_summary
     from daq.cli.terminal import echo_log
     from daq.live.by_hand import measure_by_hand

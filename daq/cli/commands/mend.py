@@ -14,13 +14,23 @@ if TYPE_CHECKING:
     from db.address import Address
 
 Why = Annotated[str, Option("--why", metavar="TEXT", help="The reason, for the record.")]
-Cells = Annotated[list[str], Argument(metavar="CELL...", help="Names, substrates, channels, or patterns such as B1-*.")]
-At = Annotated[str | None, Option("--at", metavar="T", help="In campaign time, such as 48h. By default, now.")]
+Cells = Annotated[list[str], Argument(metavar="CELL...", help="Cells, substrates, channels, or patterns such as B1-*.")]
+At = Annotated[
+    str | None,
+    Option(
+        "--at", metavar="T", help="When it happened, in hours since the campaign began, such as 48h. By default, now."
+    ),
+]
 
 
 @app.command()
 def amend(campaign: CampaignPath, why: Why, yes: Yes = False, as_json: AsJson = False) -> None:
-    """Record the edits to a campaign file that run refuses."""
+    """Apply your edits of the campaign file to a campaign that has begun.
+
+    Use it for a wrong area, name or group, for more cells, or for another end. Edit the file first.
+
+    Example: sunsoak amend campaign.toml --why "the mask is 0.09 cm2"
+    """
     from daq.live.operator import amending
     from daq.settings.campaign import CampaignFile
 
@@ -32,22 +42,36 @@ def amend(campaign: CampaignPath, why: Why, yes: Yes = False, as_json: AsJson = 
 def recalibrate(
     db: DatabaseName,
     why: Why,
-    cells: Annotated[list[str] | None, Argument(metavar="[CELL]...", help="Those whose own light has changed.")] = None,
+    cells: Annotated[
+        list[str] | None, Argument(metavar="[CELL]...", help="Name cells if the light has changed for them alone.")
+    ] = None,
     suns: Annotated[
-        float | None, Option(metavar="X", help="The light. By default 1, or for single cells the step in their Jsc.")
+        float | None,
+        Option(
+            metavar="X",
+            help="The light that you measured, in suns. By default 1. For named cells, the step in their Jsc gives it.",
+        ),
     ] = None,
     at: At = None,
-    correct: Annotated[bool, Option("--correct", help="Put this figure in place of the last one given.")] = False,
+    correct: Annotated[
+        bool, Option("--correct", help="Replace the last --suns that you gave, if that was mistyped.")
+    ] = False,
     yes: Yes = False,
     which: Which = None,
     as_json: AsJson = False,
 ) -> None:
-    """State the light, as after a new lamp or a moved holder."""
+    """Record the true light, as after a new lamp or a moved holder.
+
+    sunsoak assumes that the lamp drifted steadily since the last calibration, and corrects the readings in between.
+    For named cells, it corrects the readings from --at on.
+
+    Example: sunsoak recalibrate my-campaign.db --suns 0.95 --why "reference cell"
+    """
     from analysis.errors import InputError
     from daq.live.operator import mending
 
     if at is not None and not cells:
-        raise InputError("--at is for single cells: name them, or give '*' for all")
+        raise InputError("--at needs the cells whose light has changed: name them, or give '*' for all")
     if correct and cells:
         raise InputError("--correct is for the lamp. For single cells, give the right figure with the same --at")
 
@@ -69,7 +93,12 @@ def unmount(
     which: Which = None,
     as_json: AsJson = False,
 ) -> None:
-    """State that cells have left the rig, and stop their age."""
+    """Record that cells are off the rig, for a while or for good.
+
+    Their age stands still, they are not swept, and their channels are free. When they are back, use sunsoak mount.
+
+    Example: sunsoak unmount my-campaign.db A1 --why "PL imaging"
+    """
     from daq.live.operator import mounting
 
     _mend("unmount", db, which, lambda record: mounting.unmount(record, cells, _at(at), why), yes, as_json)
@@ -81,14 +110,22 @@ def mount(
     cells: Cells,
     why: Why,
     channels: Annotated[
-        str | None, Option(metavar="LIST", help="Such as 105:108 or 102,101. By default, those that they had.")
+        str | None,
+        Option(
+            metavar="LIST", help="Their channels in order, such as 105:108 or 102,101. By default, those that they had."
+        ),
     ] = None,
     at: At = None,
     yes: Yes = False,
     which: Which = None,
     as_json: AsJson = False,
 ) -> None:
-    """State that cells are back, or on other channels."""
+    """Record that cells are back on the rig, or on other channels.
+
+    Example: sunsoak mount my-campaign.db A1 --why "back from imaging"
+
+    For two cells that changed places at 50 h: sunsoak mount DB A B --channels 102,101 --at 50h --why TEXT
+    """
     from analysis.errors import InputError
     from daq.live.operator import mounting
     from daq.settings.rig import channel_range
@@ -104,15 +141,24 @@ def mount(
 def void(
     db: DatabaseName,
     why: Why,
-    start: Annotated[str, Option("--from", metavar="T", help="In campaign time, such as 48h.")],
-    cells: Annotated[list[str] | None, Argument(metavar="[CELL]...", help="By default, every cell.")] = None,
-    photodiode: Annotated[bool, Option("--photodiode", help="The photodiode's readings.")] = False,
-    end: Annotated[str | None, Option("--to", metavar="T", help="By default, now.")] = None,
+    start: Annotated[
+        str, Option("--from", metavar="T", help="The start, in hours since the campaign began, such as 48h.")
+    ],
+    cells: Annotated[
+        list[str] | None, Argument(metavar="[CELL]...", help="The cells or substrates. By default, all.")
+    ] = None,
+    photodiode: Annotated[bool, Option("--photodiode", help="Void the photodiode's readings.")] = False,
+    end: Annotated[str | None, Option("--to", metavar="T", help="The end. By default, now.")] = None,
     yes: Yes = False,
     which: Which = None,
     as_json: AsJson = False,
 ) -> None:
-    """State that some readings mean nothing."""
+    """Mark readings as bad, so that they no longer count.
+
+    They stay in the record. This cannot be undone.
+
+    Example: sunsoak void my-campaign.db A1 --from 48h --to 72h --why "a cloth lay on it"
+    """
     from daq.live.operator import mending
 
     from_h, to_h = _hours("--from", start), None if end is None else _hours("--to", end)
@@ -130,7 +176,10 @@ def reinstate(
     which: Which = None,
     as_json: AsJson = False,
 ) -> None:
-    """Undo a withdraw."""
+    """Put cells that you withdrew by mistake back on test.
+
+    Example: sunsoak reinstate my-campaign.db A1-2 --why "I meant A1-3"
+    """
     from daq.live.operator import mending
 
     _mend("reinstate", db, which, lambda record: mending.reinstate(record, cells, why), yes, as_json)

@@ -10,12 +10,22 @@ from daq.cli.options import app
 
 @app.command()
 def monitor(
-    databases: Annotated[list[str], Argument(metavar="DB...", help="SQLite files or postgresql:// URLs.")],
-    port: Annotated[int, Option(min=0, max=65535, help="0 takes a free one.")] = 8050,
-    host: Annotated[str, Option(help="Any address but loopback needs a token.")] = "127.0.0.1",
-    token: Annotated[str | None, Option(envvar="SUNSOAK_TOKEN", help="What readers must give as ?token=.")] = None,
+    databases: Annotated[list[str], Argument(metavar="DB...", help="The campaigns' .db files, or postgresql:// URLs.")],
+    port: Annotated[int, Option(min=0, max=65535, help="The page's port. 0 takes a free one.")] = 8050,
+    host: Annotated[
+        str, Option(help="Give 0.0.0.0 to let other computers see the page. That needs --token.")
+    ] = "127.0.0.1",
+    token: Annotated[
+        str | None,
+        Option(envvar="SUNSOAK_TOKEN", help="A password that readers must give. The printed address includes it."),
+    ] = None,
 ) -> None:
-    """Serve the live page."""
+    """Show campaigns on a live web page.
+
+    It prints the address to open in your browser, and runs until you press Ctrl-C. It changes nothing.
+
+    Example: sunsoak monitor my-campaign.db
+    """
     import socket
 
     import uvicorn

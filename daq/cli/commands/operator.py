@@ -22,7 +22,10 @@ def pause(
     which: Which = None,
     as_json: AsJson = False,
 ) -> None:
-    """Stop the sweeps, as before you reach into the rig. The cells go on aging."""
+    """Stop the sweeps, so that you can reach into the rig.
+
+    Light and heat stay on, and the cells go on aging. What you switch off stays off until sunsoak resume.
+    """
     from daq.live.operator import notes, steering
 
     kind = notes.PAUSE_RIG if rig else "pause"
@@ -34,12 +37,17 @@ def resume(
     db: DatabaseName,
     reason: Reason = "",
     away: Annotated[
-        str | None, Option(metavar="TIME", help="How long the controller was away, if the computer's date misleads.")
+        str | None,
+        Option(metavar="TIME", help="If the computer's date is wrong: how long sunsoak was not running, such as 3h."),
     ] = None,
     which: Which = None,
     as_json: AsJson = False,
 ) -> None:
-    """End a pause, release a heater that has tripped, or say that the rig is sound."""
+    """End a pause, release a heater that has tripped, or say that the rig is sound.
+
+    It does the first of these that applies. The last makes doubted readings count, so a sudden fall becomes a failure.
+    Check the light and the contacts before you use it for that.
+    """
     from analysis.errors import InputError
     from daq.live.operator import steering
     from daq.settings.durations import hours
@@ -55,12 +63,20 @@ def resume(
 @app.command()
 def withdraw(
     db: DatabaseName,
-    cells: Annotated[list[str], Argument(metavar="CELL...", help="Names or channels.")],
+    cells: Annotated[
+        list[str], Argument(metavar="CELL...", help="Cells, substrates, channels, or patterns such as B1-*.")
+    ],
     reason: Reason = "",
     which: Which = None,
     as_json: AsJson = False,
 ) -> None:
-    """End the test for some cells. Each counts as working up to its last good reading."""
+    """End the test for some cells, as after an accident.
+
+    Each counts as working up to its last good reading. Do not withdraw cells because they look poor: that makes the
+    lifetimes too long. For cells that will come back, use sunsoak unmount.
+
+    Example: sunsoak withdraw my-campaign.db A1-2 --why "dropped it"
+    """
     from daq.live.operator import steering
 
     _show("withdraw", *_steer(db, which, "withdraw", lambda record: steering.withdraw(record, cells, reason)), as_json)
@@ -69,12 +85,15 @@ def withdraw(
 @app.command()
 def note(
     db: DatabaseName,
-    text: Annotated[list[str], Argument(metavar="TEXT")],
-    cell: Annotated[str | None, Option(help="The cell that it concerns.")] = None,
+    text: Annotated[list[str], Argument(metavar="TEXT", help="The note.")],
+    cell: Annotated[str | None, Option(metavar="NAME", help="The cell or substrate that it is about.")] = None,
     which: Which = None,
     as_json: AsJson = False,
 ) -> None:
-    """Add a note to the record."""
+    """Add a note to the record.
+
+    Example: sunsoak note my-campaign.db "wiped the window"
+    """
     from daq.live.operator import steering
 
     _show("note", *_steer(db, which, "note", lambda record: steering.note(record, " ".join(text), cell)), as_json)
@@ -84,7 +103,10 @@ def note(
 def abort(
     db: DatabaseName, reason: Reason = "", yes: Yes = False, which: Which = None, as_json: AsJson = False
 ) -> None:
-    """End a campaign early. Everything measured so far is kept."""
+    """End a campaign early, and keep all its data.
+
+    To stop only for a while, use sunsoak pause or sunsoak stop.
+    """
     from daq.live.operator import steering
 
     confirm(yes, lambda: f"End the campaign in {db}, and switch its lamp and heater off?")
@@ -93,7 +115,10 @@ def abort(
 
 @app.command()
 def stop(db: DatabaseName, which: Which = None, as_json: AsJson = False) -> None:
-    """Switch the rig off and stop the controller. `sunsoak run` goes on from there."""
+    """Switch the rig off, and end the sunsoak run that drives it.
+
+    The campaign is not over. The same sunsoak run command goes on with it.
+    """
     from analysis.errors import InputError
     from daq.live.operator import steering
     from daq.record.record import opened

@@ -21,13 +21,18 @@ Grouping = Annotated[
 @app.command()
 def report(
     sources: Sources,
-    output: Annotated[Path, Option("-o", "--output", metavar="FILE.html")] = Path("report.html"),
+    output: Annotated[Path, Option("-o", "--output", metavar="FILE.html", help="The file to write.")] = Path(
+        "report.html"
+    ),
     retained_at: RetainedAt = None,
     group: Grouping = None,
     names: Campaigns = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write one self-contained HTML report."""
+    """Write the report, as one HTML file.
+
+    Example: sunsoak report my-campaign.db -o report.html
+    """
     with without_collection():
         from daq.cli.terminal import check_output, result
         from daq.report.blocks import Lead, Remark
@@ -46,20 +51,26 @@ def report(
 @app.command()
 def figures(
     sources: Sources,
-    output: Annotated[Path, Option("-o", "--output", metavar="DIR")] = Path("figures"),
+    output: Annotated[Path, Option("-o", "--output", metavar="DIR", help="The folder to write to.")] = Path("figures"),
     only: Annotated[
         list[str] | None,
         Option(metavar="NAME", help='Only this figure; may be repeated. "paper" is the few that a paper needs.'),
     ] = None,
     width_mm: Annotated[
-        int, Option(min=50, max=400, metavar="MM", help="85 is a journal's column, and 178 its page.")
+        int,
+        Option(min=50, max=400, metavar="MM", help="The figures' width. 85 is a journal's column, and 178 its page."),
     ] = 85,
     retained_at: RetainedAt = None,
     group: Grouping = None,
     names: Campaigns = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write each figure as PDF, PNG and the CSV of its points."""
+    """Write figures, captions and a methods paragraph for a paper.
+
+    Each figure comes as PDF, as PNG, and as a CSV file of its points.
+
+    Example: sunsoak figures my-campaign.db -o figures --only paper
+    """
     from analysis.errors import InputError
     from daq.cli.terminal import result, say
     from daq.report.blocks import Block, Details, Lead, Remark

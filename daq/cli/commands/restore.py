@@ -16,15 +16,21 @@ if TYPE_CHECKING:
 def restore(
     campaign: CampaignPath,
     source: Annotated[
-        str | None, Option("--from", metavar="FILE", help="This backup or synced copy, not the newest sound backup.")
+        str | None,
+        Option("--from", metavar="FILE", help="Use this backup or synced copy. By default, the newest sound backup."),
     ] = None,
     without_backup: Annotated[
-        bool, Option("--without-backup", help="Keep only what can be read of the damaged database.")
+        bool, Option("--without-backup", help="If there is no backup: keep what can be read of the damaged database.")
     ] = False,
     yes: Annotated[bool, Option("--yes", help="Do not ask first.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Put a backup in the database's place."""
+    """Rebuild a damaged or lost database from its backup.
+
+    Stop the campaign first. The old database is kept beside the new one.
+
+    Example: sunsoak restore campaign.toml
+    """
     from analysis.errors import InputError
     from daq.cli.terminal import result, say
     from daq.live.backups import restoring

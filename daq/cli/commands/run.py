@@ -25,7 +25,7 @@ WATCHABLE_H_PER_S = 3.0
 
 @app.command()
 def demo(
-    db: Annotated[str | None, Option(metavar="FILE", help="Keep the campaign here.")] = None,
+    db: Annotated[str | None, Option(metavar="FILE", help="Keep the campaign in this file, such as demo.db.")] = None,
     monitor: Annotated[bool, Option("--monitor", help="Play it slowly, and serve the live page.")] = False,
     port: Annotated[int, Option(min=0, max=65535, help="The live page's port.")] = 8050,
     as_json: AsJson = False,
@@ -68,13 +68,20 @@ def run(
         list[Path], Argument(metavar="CAMPAIGN...", help="The campaign file, or several that share a rig.")
     ],
     simulate: Simulate = False,
-    rounds: Annotated[int | None, Option(min=1, metavar="N", help="Stop after N more rounds.")] = None,
+    rounds: Annotated[
+        int | None, Option(min=1, metavar="N", help="Stop after N more rounds. A round sweeps each cell.")
+    ] = None,
     trace: Annotated[
-        Path | None, Option(metavar="FILE", help="Write every exchange with the instruments here.")
+        Path | None, Option(metavar="FILE", help="Log every message to and from the instruments in this file.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Start a campaign, or go on with one that was stopped."""
+    """Start a campaign, or go on with one that was stopped.
+
+    It runs until the test ends. Ctrl-C switches the rig off and stops it, and the same command goes on from there.
+
+    Example: sunsoak run campaign.toml --simulate
+    """
     from daq.cli.terminal import echo_log
     from daq.live.alerts import alert_failed_start
     from daq.live.guards import InUse

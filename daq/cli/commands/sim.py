@@ -8,7 +8,10 @@ from daq.cli.options import app
 
 @app.command()
 def sim(campaigns: CampaignPaths) -> None:
-    """Serve the simulated rig in real time."""
+    """Play simulated instruments in real time.
+
+    Then use check or run in another terminal, as on a real rig. For a quick trial, sunsoak run --simulate is enough.
+    """
     import time
 
     from daq.cli.terminal import say

@@ -6,7 +6,10 @@ from typer import Option
 
 from daq.cli.options import AsJson, GroupColumn, age_in_hours, app, fraction, positive
 
-Scatter = Annotated[float | None, Option(min=0, metavar="SD", help="The standard deviation of log life, such as 0.25.")]
+Scatter = Annotated[
+    float | None,
+    Option(min=0, metavar="SD", help="How much lifetimes scatter: 0.25 is about 25 % (the SD of log life)."),
+]
 
 
 @app.command()
@@ -23,10 +26,18 @@ def size(
     power: Annotated[float, Option(callback=fraction, help="The chance that you want of seeing the gain.")] = 0.8,
     substrate_scatter: Scatter = None,
     pixel_scatter: Scatter = None,
-    noise: Annotated[float | None, Option(min=0, metavar="SD", help="Of a retained share, such as 0.01.")] = None,
+    noise: Annotated[
+        float | None,
+        Option(
+            min=0, metavar="SD", help="The scatter of one reading, as a share of the initial efficiency: 0.01 is 1 %."
+        ),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Find how many substrates it takes to see a gain."""
+    """Find how many substrates each recipe needs, to show a longer life.
+
+    Example: sunsoak size --ratio 1.5 --t80 1800h --duration 1000h
+    """
     from analysis.answer.scatter import aging_of
     from analysis.answer.size import size_test
     from daq.cli.terminal import result

@@ -14,12 +14,17 @@ from daq.cli.quick import without_collection
 @app.command()
 def status(
     db: DatabaseName,
-    watch: Annotated[bool, Option("--watch", help="Keep it current until the campaign ends.")] = False,
+    watch: Annotated[
+        bool, Option("--watch", help="Keep updating the screen, until the campaign ends or you press Ctrl-C.")
+    ] = False,
     retained_at: RetainedAt = None,
     which: Which = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show where a campaign stands."""
+    """Show whether the rig measures, what needs you, and the results so far.
+
+    Example: sunsoak status my-campaign.db
+    """
     if watch and as_json:
         raise typer.BadParameter("--json prints one value, so it does not go with --watch")
     if watch and retained_at:
@@ -44,12 +49,18 @@ def status(
 def replay(
     db: DatabaseName,
     changes: Annotated[
-        Path | None, Option("--with", metavar="CHANGES.toml", help="Another plan or failure rule.")
+        Path | None,
+        Option(
+            "--with", metavar="CHANGES.toml", help="Show what another [plan] or [failure] section would have given."
+        ),
     ] = None,
     which: Which = None,
     as_json: AsJson = False,
 ) -> None:
-    """Recompute everything from the raw data."""
+    """Work all results out again from the raw sweeps.
+
+    It exits with 1 if any differs from the record. It changes nothing.
+    """
     from daq.cli.terminal import result, say
     from daq.record.record import opened
     from daq.record.replay import replay as replayed

@@ -14,14 +14,23 @@ CONNECT_S = 10
 
 @app.command()
 def study(
-    file: Annotated[Path, Argument(metavar="STUDY.toml")],
-    runs: Annotated[int | None, Option(min=2, help="Instead of the file's.")] = None,
-    workers: Annotated[int, Option(min=1, help="Processes to use. The result is the same.")] = 1,
+    file: Annotated[
+        Path, Argument(metavar="STUDY.toml", help="A file with the true lifetimes and the plans to compare.")
+    ],
+    runs: Annotated[
+        int | None, Option(min=2, help="How often to simulate each plan. By default, as the file says.")
+    ] = None,
+    workers: Annotated[
+        int, Option(min=1, help="How many processes to use. More are quicker, and give the same result.")
+    ] = 1,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     report: ReportPath = None,
     as_json: AsJson = False,
 ) -> None:
-    """Compare plans and estimators by Monte Carlo."""
+    """Compare test plans by simulating each many times.
+
+    Example: sunsoak study examples/studies/choose_a_plan.toml
+    """
     from contextlib import nullcontext
     from dataclasses import replace
 

@@ -20,10 +20,15 @@ def t80(
     per: shared.Per = None,
     retained_at: shared.RetainedAt = None,
     t0: Annotated[
-        str | None, Option(metavar="TIME", help="Time zero, such as 5.5d; earlier readings are left out.")
+        str | None,
+        Option(metavar="TIME", help="Count ages from this time, such as 5.5d, and leave out earlier readings."),
     ] = None,
-    window: Annotated[int | None, Option(min=1, help="How many readings a crossing must last.")] = None,
-    tracked: Annotated[bool, Option("--tracked", help="For a campaign: use the power of its held cells.")] = False,
+    window: Annotated[
+        int | None, Option(min=1, help="For how many readings in a row a cell must be under the level.")
+    ] = None,
+    tracked: Annotated[
+        bool, Option("--tracked", help="For a campaign: use the power under load, in place of the sweeps.")
+    ] = False,
     time: shared.TimeColumn = None,
     unit: shared.Unit = None,
     value: shared.ValueColumns = None,
@@ -51,7 +56,13 @@ def t80(
     figures: shared.FiguresPath = None,
     as_json: AsJson = False,
 ) -> None:
-    """Find lifetimes in efficiency series."""
+    """Find T80 and the retained efficiency, and compare recipes.
+
+    It takes a campaign's database, or tables of efficiency against time. Most files need no option. If one is needed,
+    the message names it.
+
+    Example: sunsoak t80 aging.csv --group recipe
+    """
     from daq.cli.analysing import run
     from daq.sources import Holds
 
