@@ -26,12 +26,17 @@ def notes_on(cells: Sequence[CellHistory], on_paths: Sequence[CellHistory], leve
 
 def distant_forecasts(groups: Sequence[GroupAnswer]) -> list[str]:
     """The intervals allow for a path that bends, but not for a new way of failing."""
-    return [
-        f"The extrapolation{f' of {group.name}' if group.name else ''} holds only if no faster decay or sudden death "
-        f"sets in after the {format_number(group.tested)} h that were tested."
+    distant_h = [
+        group.tested
         for group in groups
         if group.basis == Basis.PATHS and group.tested
         if (group.median.value or group.median.lower or 0.0) > DISTANT * group.tested
+    ]
+    if not distant_h:
+        return []
+    return [
+        "An extrapolation holds only if no faster decay or sudden death sets in after the "
+        f"{format_number(min(distant_h))} h that were tested."
     ]
 
 

@@ -11,6 +11,7 @@ FAR = 10.0  # a median this many times the length of the test deserves a warning
 USUAL_LEVEL = 0.05  # under this a reader expects a difference to be claimed, and is told why it is not
 SMALLEST_P = 0.0001
 UNLIKE = 0.15  # between the logarithms of two ratios
+MOST_TOLD = 4  # groups; of more, the opening leaves the single figures to the table
 LEAST_LOSS = 1.0  # points; the shares of a smaller loss are noise
 
 
@@ -18,11 +19,13 @@ def in_paragraphs(answer: Answer) -> list[str]:
     """The notes end the last one."""
     if not answer.groups:
         return [" ".join(answer.notes) or "No cell has been measured yet."]
-    compared = [_comparison(answer, comparison) for comparison in answer.comparisons]
+    compared = _comparisons(answer)
     seen = [_median(answer, group) for group in answer.groups if group.basis != Basis.PATHS or answer.condition]
     if answer.lifetimes_lead:
         counts = _failures(answer) if len(seen) < len(answer.groups) else []
         opening, further = [*compared, *counts, *seen], _retention(answer)
+        if len(answer.groups) > MOST_TOLD:
+            opening, further = [*compared, *_failures(answer)], [*further, *seen]
     else:
         opening, further = [*_retention(answer), *compared, *_failures(answer)], []
     further += [
@@ -45,7 +48,30 @@ def listed(parts: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
+def _comparisons(answer: Answer) -> list[str]:
+    if len(answer.groups) <= MOST_TOLD:
+        return [_comparison(answer, each) for each in answer.comparisons]
+    reference, yet = _name(answer.groups[0].name), " yet" if answer.under_way else ""
+    more, less = ("last longer", "fail sooner") if answer.lifetimes_lead else ("aged less", "aged more")
+    forms = {
+        True: f"Cells of {{}} {more} than those of {{}}.",
+        False: f"Cells of {{}} {less} than those of {{}}.",
+        None: f"The data do not{yet} tell {{}} from {{}}.",
+    }
+    sentences = []
+    for verdict, form in forms.items():
+        if names := [_name(each.group) for each in answer.comparisons if answer.longer_lived(each) is verdict]:
+            sentences.append(form.format(listed(names), reference))
+    if names := [_name(each.group) for each in answer.comparisons if each.batches == Batches.CONFOUNDED]:
+        sentences.append(f"For {listed(names)}, recipe and batch cannot be told apart.")
+    return sentences
+
+
 def _retention(answer: Answer) -> list[str]:
+    known = sorted((group.retained for group in answer.groups if group.retained), key=lambda each: each.mean)
+    if len(known) > MOST_TOLD:
+        span = f"{'at most ' if known[0].left else ''}{known[0].mean:.1f} to {known[-1].mean:.1f} %"
+        return [f"After {format_number(known[0].age_h)} h, the groups retained {span} of their initial efficiency."]
     parts: list[str] = []
     age_h, cycled = 0.0, []
     for group in answer.groups:
@@ -77,6 +103,9 @@ def _failures(answer: Answer) -> list[str]:
     parts = [f"{_count(group.failures)} of {_cells(group.n)}{_of(answer, group)}" for group in answer.groups]
     if not any(group.failures for group in answer.groups):
         return [f"No cell has reached {answer.life}."]
+    if len(parts) > MOST_TOLD:
+        failures, cells = sum(group.failures for group in answer.groups), sum(group.n for group in answer.groups)
+        parts = [f"{_count(failures)} of {_cells(cells)}"]
     return [f"{answer.life} was reached by {listed(parts)}."]
 
 
@@ -206,7 +235,7 @@ def _forecast_ratios(answer: Answer) -> list[str]:
         f"The extrapolated ratio of the lives of {_name(each.group)} and {_name(each.reference)} is "
         f"{estimate_in_words(each.life_ratio)}."
         for each in answer.comparisons
-        if each.rests_on == RestsOn.RETENTION and each.life_ratio.value
+        if each.rests_on == RestsOn.RETENTION and each.life_ratio.value and len(answer.groups) <= MOST_TOLD
     ]
 
 

@@ -165,6 +165,13 @@ def test_a_modelled_median_lies_beyond_the_test_if_most_cells_do(seed):
     assert median.value is None or 300 <= median.value <= 3000
 
 
+def test_many_groups_open_as_briefly_as_two():
+    lives = drawn_lives(0, 3000, 24) * np.repeat([1, 1, 1, 1, 1, 1, 1, 0.2], 3)[:, None]
+    cells = [replace(cell, attributes={"group": f"g{n // 12}"}) for n, cell in enumerate(experiment(lives))]
+    opening = sunsoak.analyse(cells, model="exponential").answer.paragraphs[0]
+    assert "g7 aged more than those of g0" in opening and len(opening) < 300
+
+
 @pytest.mark.parametrize("option", ["--per wafer", "--retained-at 0h", "--retained-at soon"])
 def test_a_bad_option_is_named(option):
     assert option.split()[0] in refusal("t80", CASES / "equal_series.csv", *option.split())

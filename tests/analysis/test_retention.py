@@ -109,7 +109,7 @@ def test_the_loss_is_laid_to_the_damage_that_the_simulator_dealt(mix, figure):
     whole = 100 * (1 - truth.health(1000))
     assert group.loss.jsc + group.loss.voc + group.loss.ff == approx(whole, rel=0.01)
     assert 0.8 < getattr(group.loss, figure) / whole < 1.1  # a lower Voc costs some fill factor too
-    kept = diodes[-1].photo_a / diodes[0].photo_a
+    kept = float(diodes[-1].current(np.array(0.0)) / diodes[0].current(np.array(0.0)))
     assert group.loss.jsc == approx(whole * np.log(kept) / np.log(truth.health(1000)), abs=0.2)
     assert (group.loss.series_ohm_cm2.moved, group.loss.shunt_ohm_cm2.moved) == (bool(mix[2]), bool(mix[3]))
     if mix[2]:
