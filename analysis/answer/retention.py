@@ -20,8 +20,8 @@ MOVED = 1.1  # a resistance has moved if three cells in four have changed by thi
 class AtAge:
     """The cells that tell what a group retains at an age: each one's per cent, and its weight.
 
-    A cell that left unfailed before that age hands its weight to those that stayed longer, as in Kaplan and Meier's
-    estimate. Without that, the cells that failed early would count for more than their share.
+    A cell that left unfailed before that age hands its weight to those that still worked then, as in Kaplan and
+    Meier's estimate. Without that, the cells that failed early would count for more than their share.
     """
 
     age_h: float
@@ -32,13 +32,13 @@ class AtAge:
     @classmethod
     def of(cls, cells: Iterable[Cell], age_h: float) -> "AtAge | None":
         """None unless a cell was read at that age."""
-        by_age = sorted(_read(cells), key=lambda cell: (_last_h(cell), not cell.failed))
-        if not (by_age and _has_reached(by_age[-1], age_h)):
+        by_age = sorted(_read(cells), key=_worked_h)
+        if not any(_has_reached(cell, age_h) for cell in by_age):
             return None
         kept, weight = [], 1.0
         for place, cell in enumerate(by_age):
             if (percent := retained_percent(cell, age_h)) is None:
-                weight *= 1 + 1 / (len(by_age) - place - 1)
+                weight *= 1 + 1 / max(len(by_age) - place - 1, 1)
             else:
                 kept.append((cell, percent, weight))
         own, percents, weights = zip(*kept, strict=True)
@@ -120,6 +120,11 @@ def _read(cells: Iterable[Cell]) -> list[Cell]:
 
 def _last_h(cell: Cell) -> float:
     return float(cell.course.age_h[-1])
+
+
+def _worked_h(cell: Cell) -> float:
+    """A failed cell may have been read on."""
+    return _last_h(cell) if cell.upper_h is None else (cell.lower_h + cell.upper_h) / 2
 
 
 def _has_reached(cell: Cell, age_h: float) -> bool:

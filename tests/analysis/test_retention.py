@@ -77,6 +77,11 @@ def test_cells_that_failed_and_left_count_for_their_share_by_kaplan_and_meier():
     assert (retained.n, retained.left) == (6, 2) and "at most" in found.paragraphs[0]
 
 
+def test_a_withdrawn_cell_stands_for_survivors_and_not_for_failed_cells_that_are_read_on():
+    (group,) = groups_of([straight("failed", 250), straight("withdrawn", 4000, 400), straight("stays", 4000)])
+    assert group.retained.mean == approx(np.mean([20, 95, 95])) and not group.retained.left
+
+
 def test_ts80_counts_from_the_decay_after_a_burn_in():
     ages_h = np.arange(0, 1501, 10.0)
     (group,) = groups_of([Cell("burns", Series.of(ages_h, 18 * (1 - ages_h / 5000) + 2 * np.exp(-ages_h / 20)))])
