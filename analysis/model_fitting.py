@@ -223,5 +223,5 @@ def _warnings(result: Fit, law: Law, applied: Applied, factors: list[float]) -> 
     if (result.params or {})[applied.stress.names[0]] < 0:
         warnings.append("Life grows with stress in these data. Check the stress column.")
     if applied.stress.proportional:
-        warnings.append("Its straight line in log λ is no law of life, since it has no scale. Go by the answer.")
+        warnings.append("PHC has no time scale, so do not use it for the life in use. Use the answer's median.")
     return warnings

@@ -124,7 +124,7 @@ class SafeRig(RuleBasedStateMachine):
                 self.kept_off["heater"].discard("trip")
                 self.rig.wait(1e-3)  # until the controller has heard, its own word on the trip is out of date
                 self.kept_off["heater"].discard("trip")
-            elif "vouched" not in told:
+            elif "rig is sound" not in told:
                 self.paused.discard(name)
                 for reasons in self.kept_off.values() if not self.paused.intersection(self.on_rig) else []:
                     reasons.discard("hand")

@@ -149,7 +149,9 @@ def _lock(path: Path, what: str, error: type[RunError] = RunError) -> Iterator[N
     try:
         lock.acquire()
     except Timeout:
-        raise error(f"{what} is in use: another sunsoak controller is already running on it") from None
+        raise error(
+            f"{what} is in use: another sunsoak controller is already running on it. To end that one, use sunsoak stop"
+        ) from None
     try:
         yield
     finally:

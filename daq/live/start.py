@@ -163,7 +163,8 @@ def _changes(file: CampaignFile, record: Record, origin: str) -> list[str]:
     store = record.store
     if store.campaign.origin != origin:
         raise InputError(
-            f"{file.address} holds a {store.campaign.origin} campaign, which a {origin} run cannot go on with"
+            f"{file.address} holds a {store.campaign.origin} campaign, which a {origin} run cannot go on with. "
+            f"Name another database in {file.path}"
         )
     if is_elsewhere(beat := store.last(Heartbeat)) and beat:
         raise RunError(f"{file.address} is in use: another sunsoak controller is already running on {beat.host}")

@@ -81,14 +81,14 @@ def rig_health(
     if is_dark and not blocking:
         blocking.append(Problem("The lamp was dark at the last poll."))
     if state.verdicts.blind and not blocking:
-        blocking.append(Problem("The last round gave no reading that counts. The next round will show if that lasts."))
+        blocking.append(Problem("The last round gave no reading that counts. Check the lamp and the leads."))
     return Health(not blocking, (*blocking, *problems.values()))
 
 
 def light_off_level(share: float) -> Alert:
     """The photodiode reads this share of what the lamp's setting gave at time zero."""
     is_far = not 1 / FAR_SUNS <= share <= FAR_SUNS
-    effect = "That is too far to correct, so no cell is judged." if is_far else "The readings are corrected for it."
+    effect = "That is too far to correct, so no reading counts." if is_far else "The readings are corrected for it."
     text = (
         f"The photodiode reads {share:.0%} of the light at time zero. {effect} Mend or replace the lamp, or change its "
         f"current in the campaign file and run {AMEND}. If the light is right and the photodiode is wrong, run "

@@ -36,27 +36,27 @@ def _question(topic: Topic, seen: str, choices: Sequence[Choice] = (), facts: It
 
 
 CLEARED = {
-    Topic.HELD: "No verdict waits for word of the lamp any more.",
-    Topic.STEP: "No verdict waits for word of a step any more.",
-    Topic.CELL_LIGHT: "The light of single cells is in question no longer.",
+    Topic.HELD: "The question about the lamp is settled.",
+    Topic.STEP: "The question about the sudden fall is settled.",
+    Topic.CELL_LIGHT: "The question about the light on single cells is settled.",
     Topic.SWAP: "No cells seem to be in each other's place any more.",
     Topic.ISOLATION: "The channels are isolated again.",
-    Topic.PHOTODIODE: "The photodiode is in question no longer.",
+    Topic.PHOTODIODE: "The question about the photodiode is settled.",
     Topic.LAMP_FADING: "The warning that the lamp fades is closed: the light has changed since, or the test is over.",
     Topic.SHARED_LEAD: "The cells can be read again.",
-    Topic.CONTACT: "The alert on contacts is closed: they are sound again or vouched for, or the cells are off test.",
+    Topic.CONTACT: "The alert on contacts is closed: they are sound, or the cells are no longer on test.",
     Topic.READINGS: "The alert on readings is closed: those cells can be read again, or now count as lost.",
     Topic.COMPLIANCE: "No cell reaches the current limit any more.",
     Topic.SWEEP_RANGE: "Every cell's maximum power lies within the sweep again.",
     Topic.IMPLAUSIBLE: "The efficiencies are plausible now.",
     Topic.UNREACHABLE: "The plan's failures are within reach again, or the test is over.",
     Topic.OFF_RIG: "The test no longer waits for cells that are off the rig.",
-    Topic.NOISE: "The test is over; mind the noise when you quote its lifetimes.",
+    Topic.NOISE: "The test is over. Its readings were noisy, so its lifetimes are rough.",
 }
 SHARED_LEAD = _question(
     Topic.SHARED_LEAD,
     "No cell can be read, so the fault is in the shared lead between the source meter and the switch, or in the "
-    "cells' common return. Check those cables. No cell is judged or lost meanwhile.",
+    "cells' common return. Check those cables. Meanwhile, no cell counts as failed or lost.",
 )
 THE_CELLS_OWN = Choice("If the rig is sound, and the cells themselves have changed", RESUME)
 
@@ -101,7 +101,8 @@ def _about_steps(state: CampaignState) -> Iterator[Alert]:
             void = f"sunsoak void {{db}} {_typed(state, first)} --from {at} --why TEXT"
             yield _question(
                 Topic.STEP,
-                f"Fell below the level by a step: {_listed(state.setup.names(list(steps)))}. Look at the rig. "
+                f"Fell suddenly below the failure level: {_listed(state.setup.names(list(steps)))}. Check the "
+                "light, the holder and the contacts. "
                 f"Such a failure counts after {ROUNDS_FOR_A_DOUBT} more rounds unless the cell comes back.",
                 (THE_CELLS_OWN, Choice("If the rig was at fault, mend it. Then, to drop those readings", void)),
                 steps,
@@ -116,8 +117,8 @@ def _about_own_light(state: CampaignState, steps: dict[str, Step], recalibrate: 
     cells = [f"{state.setup.name(key)} to {step.factor:.0%} near {step.time_h:.5g} h" for key, step in steps.items()]
     return _question(
         Topic.CELL_LIGHT,
-        f"The photocurrent has stepped, as a dead LED or a moved holder makes it do: {_listed(cells)}. A failure that "
-        "depends on it waits. If you mend the light, the next round settles this.",
+        f"Jsc has changed suddenly: {_listed(cells)}. A dead LED or a moved holder can do that, so a failure that "
+        "depends on it does not count yet. If you mend the light, the next round settles this.",
         (Choice("If their light has changed and is to stay so", f"{recalibrate} --why TEXT"), THE_CELLS_OWN),
         steps,
     )
@@ -133,8 +134,8 @@ def _about_a_swap(state: CampaignState, steps: dict[str, Step], at_h: float) -> 
     mount = f"sunsoak mount {{db}} {_typed(state, now_on)} --channels {channels} --at {at} --why TEXT"
     return _question(
         Topic.SWAP,
-        f"Each has taken up the other's path, as if they had changed places: {_listed(list(pairs))}. Their readings do "
-        "not count meanwhile.",
+        f"These cells seem to have changed places: {_listed(list(pairs))}. Each now reads as the other did before. "
+        "Their readings do not count meanwhile.",
         (Choice("If they are on each other's channels", mount), THE_CELLS_OWN),
         now_on,
     )
@@ -151,9 +152,10 @@ def _about_the_light(state: CampaignState) -> Iterator[Alert]:
     if light.cells_stepped_since_h is not None:
         yield _question(
             Topic.HELD,
-            f"At {light.cells_stepped_since_h:.5g} h the cells' photocurrents stepped together, and no photodiode can "
-            f"say whether the lamp did: it would now be at {light.rival_suns:.2f} suns. Sweeps go on, and a failure "
-            "that depends on this waits. If you mend the lamp, the next round settles this.",
+            f"At {light.cells_stepped_since_h:.5g} h the cells' photocurrents stepped together. No photodiode can "
+            f"say whether the lamp changed. If it did, it now gives {light.rival_suns:.2f} suns. Check the lamp. "
+            "Sweeps go on, and a failure that depends on this does not count yet. If you mend the lamp, the next "
+            "round settles this.",
             (
                 Choice("If the lamp is sound", RESUME),
                 Choice("If it has changed, and you have measured it", f"{RECALIBRATE} --suns X"),
@@ -165,8 +167,8 @@ def _about_the_light(state: CampaignState) -> Iterator[Alert]:
         yield _question(
             Topic.PHOTODIODE,
             f"The photodiode has fallen to {light.suns:.0%} of one sun, but the best cells' photocurrents have not "
-            "followed. Which is right, lamp or photodiode? Check the lamp with a reference cell. The answer applies to "
-            "the past too.",
+            "followed. Which is right, lamp or photodiode? Check the lamp with a reference cell. Your answer corrects "
+            "the earlier readings too.",
             (
                 Choice("If the lamp gives one sun", RECALIBRATE),
                 Choice("If the photodiode is of no use", void),
@@ -177,13 +179,13 @@ def _about_the_light(state: CampaignState) -> Iterator[Alert]:
     elif light.photodiode_stepped_since_h is not None:
         yield _question(
             Topic.PHOTODIODE,
-            f"At {light.photodiode_stepped_since_h:.5g} h the photodiode stepped, and the cells did not. The step is "
-            "taken to be its own. Check its place and its leads.",
+            f"At {light.photodiode_stepped_since_h:.5g} h the photodiode stepped, and the cells did not. So sunsoak "
+            "assumes that the lamp has not changed. Check the photodiode's place and its leads.",
             (Choice("If it is to stay as it is", RECALIBRATE),),
             {"stepped"},
         )
     elif state.is_under_way and _photodiode_is_silent(state):
-        seen = "The photodiode gives no current, though the cells do. Check its leads: the lamp's drift goes unseen."
+        seen = "The photodiode gives no current, though the cells do. Check its leads, or the lamp may fade unseen."
         yield _question(Topic.PHOTODIODE, seen, facts={"silent"})
     has_faded = 1 / FAR_SUNS <= light.suns < 1 - FADED * state.rules.light_tolerance
     if has_faded and state.is_under_way and light.disputed_since_h is None:
@@ -221,8 +223,8 @@ def _about_contacts(state: CampaignState) -> Iterator[Alert]:
     elif cells:
         yield _question(
             Topic.CONTACT,
-            f"The series resistance has jumped, as a bad contact makes it do: {_named(state, cells)}. Check {where}. "
-            "A failure that depends on it waits. If you mend the contact, the next round settles this.",
+            f"The series resistance has jumped: {_named(state, cells)}. A bad contact can do that, so check {where}. "
+            "A failure that depends on it does not count yet. If you mend the contact, the next round settles this.",
             (Choice("Only if the contacts are sound, and the cells are at fault", RESUME),),
             {cell.name for cell in cells},
         )
@@ -240,7 +242,7 @@ def _about_areas(state: CampaignState) -> Iterator[Alert]:
             Topic.IMPLAUSIBLE,
             f"The figures of {_named(state, cells)} are not plausible: {problems[cells[0]]}. Lifetimes do not depend "
             "on these.",
-            (Choice("Once you have put the file right", AMEND),),
+            (Choice("Once you have corrected the campaign file", AMEND),),
             {cell.name for cell in cells},
         )
 
@@ -255,7 +257,7 @@ def _about_readings(state: CampaignState) -> Iterator[Alert]:
     ):
         if cells := [cell for cell in unread if cell.cause == cause]:
             seen = f"{problem}, so there is no efficiency: {_named(state, cells)}."
-            choice = Choice(f"Once you have raised {key}", AMEND)
+            choice = Choice(f"Once you have raised {key} in the campaign file", AMEND)
             yield _question(topic, seen, (choice,), {cell.name for cell in cells})
     # The other causes have a question or an alert of their own, or are the operator's doing.
     if cells := [cell for cell in unread if cell.cause not in (*NOT_THE_CELLS, Cause.CONTACT)]:
@@ -271,7 +273,7 @@ def _about_the_test(state: CampaignState) -> Iterator[Alert]:
     if is_out_of_reach(state.plan, state.units, state.acts):
         seen = f"Too few cells are left to reach {state.plan.failures} failures, so the test runs until none is left."
         seen += " Mend the lost cells' contacts." if state.verdicts.in_state(CellState.LOST) else ""
-        yield _question(Topic.UNREACHABLE, seen, (Choice("If you lower plan.failures", AMEND),))
+        yield _question(Topic.UNREACHABLE, seen, (Choice("If you lower plan.failures in the campaign file", AMEND),))
     away = [cell for cell in state.verdicts.active if not cell.mounted]
     if away and len(away) == len(state.verdicts.active):
         cells = _typed(state, (cell.name for cell in away))
@@ -290,7 +292,7 @@ def _about_the_test(state: CampaignState) -> Iterator[Alert]:
             Topic.NOISE,
             f"Repeated readings scatter by {noise:.1%}, against a loss of {loss:.0%} at failure, so lifetimes will be "
             "rough.",
-            (Choice("If you raise failure.confirm_rounds, or sweep.nplc where the meter is the cause", AMEND),),
+            (Choice("If you raise sweep.nplc or failure.confirm_rounds in the campaign file", AMEND),),
         )
 
 

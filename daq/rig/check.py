@@ -89,7 +89,9 @@ def check_rig(file: CampaignFile, clock: Clock, linker: Linker | None = None, tr
             found.problems.append(str(error))
         finally:
             if unconfirmed := rig.make_safe(lamp_off=was_on is False):
-                found.problems.append(f"no safe state was confirmed by: {', '.join(unconfirmed)}")
+                found.problems.append(
+                    f"check by hand that these are off, since they did not confirm it: {', '.join(unconfirmed)}"
+                )
     return found
 
 
@@ -162,6 +164,7 @@ def too_slow(what: str, round_s: float | None, campaigns: list[Settings]) -> lis
     interval = "its interval" if len(campaigns) == 1 else "the shortest interval"
     return [
         f"{what} {format_duration(round_s / 3600)}, which is longer than {interval} of {format_duration(shortest_h)}"
+        ": raise schedule.every, or lower sweep.points"
     ]
 
 
@@ -177,7 +180,9 @@ def _judge_channels(file: CampaignFile, currents_a: dict[str, float], photodiode
         _judge_cell(settings, visit, currents_a[visit.cell], found)
     found.problems += _scale_problems(found.channels)
     if is_blind:
-        found.problems.append(f"the photodiode on channel {reference} gives no current")
+        found.problems.append(
+            f"the photodiode on channel {reference} gives no current: check its leads, and that it is lit"
+        )
     elif reference:
         found.problems += exchange_problems(settings, found.channels, currents_a, photodiode_a)
 
@@ -245,7 +250,7 @@ def _cadence(settings: Settings) -> list[str]:
     listed = settings.simulation.t80
     expected_h = settings.schedule.expected_t80 or (median(listed) if listed else None)
     if expected_h and settings.schedule.slot_at(expected_h) < 4:
-        return [f"the expected T80 of {format_duration(expected_h)} is under four intervals: start with a faster stage"]
+        return [f"the expected T80 of {format_duration(expected_h)} is under four intervals: shorten schedule.every"]
     return []
 
 

@@ -227,7 +227,9 @@ def _check_tracker(file: CampaignFile, wiring: Wiring) -> None:
     if held and (settings.load.voltage_v or 0.0) < 0:
         raise ValueError("load.voltage_v: a tracker is a load, and cannot hold a cell below 0 V")
     if is_alone and settings.sweep.hold:
-        raise ValueError("sweep.hold: needs a source meter. To judge by the tracker's power, set failure.source")
+        raise ValueError(
+            'sweep.hold: needs a source meter. To use the tracker\'s power, set failure.source = "tracked"'
+        )
     if is_alone and any(cell.inverted for cell in settings.cells.values()):
         raise ValueError("devices: a tracker cannot sweep an inverted cell. Exchange its leads, and drop polarity")
 

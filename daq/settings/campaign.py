@@ -117,7 +117,9 @@ class Settings(Section):
         if self.failure.source == "tracked":
             self.load.check_tracks_all(self.devices, self.sweep)
         if self.schedule.age == "light" and 0 in (self.stress.suns, *(step.suns for step in self.stress.steps)):
-            raise ValueError('schedule.age = "light" would stand still while the stress keeps the cells dark')
+            raise ValueError(
+                'schedule.age = "light" would stand still while the stress keeps the cells dark. Use "elapsed"'
+            )
         return self
 
     @cached_property

@@ -44,7 +44,7 @@ class Load(Section):
         if self.voltage_v is not None and self.mode != LoadMode.FIXED:
             raise ValueError('voltage_v is for mode = "fixed" alone')
         if self.cells and not self.holds:
-            raise ValueError(f'cells are those that a source meter holds, which mode = "{self.mode}" does not do')
+            raise ValueError(f'cells is for mode = "mppt" or "fixed". With mode = "{self.mode}", leave it out')
         return self
 
     @property

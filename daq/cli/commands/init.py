@@ -22,7 +22,7 @@ def init(
 
     path = folder / "campaign.toml"
     if path.exists():
-        raise InputError(f"{path} exists already, and is left as it is")
+        raise InputError(f"{path} exists already. Edit it, or name another folder: sunsoak init DIR")
     folder.mkdir(parents=True, exist_ok=True)
     path.write_bytes((SETTINGS / "template.toml").read_bytes())
     result({"file": str(path)}, as_json, lambda: [Remark(f"Wrote {path}. Try it: sunsoak run {path} --simulate")])

@@ -127,4 +127,4 @@ class Notifier:
 
 def _ping(url: str) -> None:
     if error := fetch(url):
-        log.warning("The dead-man ping failed (%s).", error)
+        log.warning("alerts.ping_url could not be fetched (%s). Check the address and the network.", error)

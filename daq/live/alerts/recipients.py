@@ -42,7 +42,9 @@ def recipients_of(file: CampaignFile) -> list[Recipient]:
     for place, url in enumerate(file.settings.alerts.urls, 1):
         targets = targets_of(place, url, file.settings.name)
         if not targets:
-            raise InputError(f"{file.path}: alerts.urls[{place}]: is no address that apprise knows")
+            raise InputError(
+                f"{file.path}: alerts.urls[{place}]: is no address that apprise knows, such as ntfy://my-topic"
+            )
         recipients += targets
     return recipients
 

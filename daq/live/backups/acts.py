@@ -61,7 +61,7 @@ def write_or_warn(store: Store, acts_file: Path, prepare: Callable[[], None] = l
         within(FOLDER_PATIENCE_S, prepare)
         write_acts(store, acts_file)
     except (OSError, StorageError, InputError) as error:
-        log.warning("The latest acts could not be repeated in %s (%s).", acts_file, error)
+        log.warning("The latest withdrawals and commands could not be copied to %s (%s).", acts_file, error)
         with suppress(OSError, StorageError, InputError):
             write_acts(store, spare_file(Path(str(store.database.address))))
         return False

@@ -19,16 +19,16 @@ from db.rows import Action, ActionKind
 
 # What a change costs if it is made after the data have been seen.
 CAUTIONS = {
-    "failure.*": "The rule for failure was changed after seeing the data. A rule that suits the data flatters them: "
-    "report the first rule's result too, which sunsoak replay --with gives.",
+    "failure.*": "The rule for failure was changed after seeing the data. That can bias the result. "
+    "Report the first rule's result too, which sunsoak replay --with gives.",
     "plan.*": "The plan was changed after seeing the data. If the results so far led to that, the intervals and "
-    "p-values are surer than they should be.",
+    "p-values look more certain than they are.",
     "group": "Cells changed group after seeing the data. A comparison holds only if their results played no part.",
-    "added": "Cells were added later than the others, so they meet other weeks of lamp and room. Each has its own age.",
+    "added": "Cells were added later than the others, so lamp and room may differ for them. Each has its own age.",
     "exchanged": "Cells have exchanged their names, for the past too. If they changed places under way, undo this, "
     "and use sunsoak mount.",
-    "instruments.lamp.*": "The lamp was changed under way. Without a photodiode, follow it with sunsoak recalibrate.",
-    "load.*": "The load was changed under way, and each cell is analysed under its present one alone.",
+    "instruments.lamp.*": "The lamp was changed under way. If you have no photodiode, run sunsoak recalibrate next.",
+    "load.*": "The load was changed under way. Each cell is analysed as if it had always had its new load.",
     "sweep.st*": "The sweep's range was changed under way. In a cell with hysteresis that moves the efficiency.",
     "sweep.[pnd]*": "The sweep's speed was changed under way. In a cell with hysteresis that moves the efficiency.",
 }
@@ -100,7 +100,7 @@ def _only_reopening(record: Record, file: CampaignFile, why: str) -> Statement:
     reopened = reopening(statement) if record.phase() == Phase.ABORTED else with_reopening(record, statement)
     if reopened is statement:
         way_on = " To go on with a finished campaign, move its plan's end." if record.phase() == Phase.FINISHED else ""
-        raise InputError(f"{file.path} has no edit to record: it is as {file.address} has it.{way_on}")
+        raise InputError(f"{file.path} has no edit to record: {file.address} has these settings already.{way_on}")
     return replace(reopened, actions=reopened.actions[1:])
 
 

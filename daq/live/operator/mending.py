@@ -57,7 +57,7 @@ def _require_correctable(suns: float) -> None:
 def _corrected(record: Record, action: Action) -> Statement:
     earlier = [each for each in record.store.all(Action, kind=ActionKind.RECALIBRATE) if each.from_h is None]
     if not earlier:
-        raise InputError(f"{record.store.database.address}: --correct: the light has not been stated before")
+        raise InputError(f"{record.store.database.address}: --correct: no earlier --suns exists to correct")
     then_h = earlier[-1].time_h
     action = replace(action, from_h=then_h, text=f"in place of the figure given at {then_h:.6g} h: {action.text}")
     return Statement([action], f"Corrected: at {then_h:.6g} h the cells had {action.value:g} suns.")
@@ -86,7 +86,7 @@ def void(
     whose = record.setup.names(keys) + ["the photodiode"] * photodiode or ["every cell"]
     rounds = len({visit.round for visit in visits})
     extent = "one round" if rounds == 1 else f"{rounds} rounds"
-    told = f"Void: the readings of {', '.join(whose)} from {from_h:g} to {until_h:.6g} h, in {extent}."
+    told = f"These no longer count: the readings of {', '.join(whose)} from {from_h:g} to {until_h:.6g} h, in {extent}."
     return Statement(actions, told)
 
 

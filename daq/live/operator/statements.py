@@ -90,7 +90,9 @@ def with_reopening(record: Record, statement: Statement) -> Statement:
 
 def reopening(statement: Statement) -> Statement:
     action = replace(statement.actions[0], kind=ActionKind.REOPEN, cell="", from_h=None, value=None)
-    message = f"{statement.message} The campaign is open again: put back any cells taken out at its end, and run it."
+    message = (
+        f"{statement.message} The campaign is open again: put back any cells that you took out, and use sunsoak run."
+    )
     return replace(statement, actions=[*statement.actions, action], message=message.strip())
 
 

@@ -53,9 +53,7 @@ def resume(record: Record, reason: str, away_h: float | None = None) -> str:
         _lift(record, replace(action, kind=ActionKind.REHEAT))
         return "The heater is released, and is set again at the next poll." + _about_the_controller(record)
     if can_be_vouched_for(record.state()):
-        told = (
-            "You have vouched for the rig, so the readings until now count as they are. This does not cover later ones."
-        )
+        told = "You have confirmed that the rig is sound, so the readings until now count as they are."
         effect = store_statement(record, Statement([replace(action, kind=ActionKind.VOUCH)], told))
         return " ".join([told, *effect.sentences])
     _require_under_way(record)

@@ -131,7 +131,7 @@ class LampKeeper:
             return
         if not self.lit:
             self._was_dark = True
-            text = "The lamp is dark. Check it and its supply. No cell is judged until it is back."
+            text = "The lamp is dark. Check it and its supply. No reading counts until it is back."
             self._events.alert(Alert(Topic.LAMP, text, facts=frozenset({"dark"})))
             return
         one_sun_a, tolerance = witnesses.one_sun_a, witnesses.settings.failure.light_tolerance

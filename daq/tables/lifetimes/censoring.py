@@ -115,8 +115,8 @@ def _read(table: Table, column: int) -> Array:
         ways = _tick_ways(table, column, tick) if is_ticked else []
         ways += [Way("--event none", "if every row is a failure")] * (not told.any())
         if is_ticked and not table.hints.skip_bad:  # leaving the blanks out would leave only one kind of row
-            raise table.question(int(told.argmin()), column, "it is missing whether this failed", *ways)
-        table.require(told, column, "it is missing whether this failed", *ways)
+            raise table.question(int(told.argmin()), column, "the row does not say whether the cell failed", *ways)
+        table.require(told, column, "the row does not say whether the cell failed", *ways)
     if given is not None:
         wanted = _spelt(given)
         if wanted not in cells and len(set(cells)) > 1:

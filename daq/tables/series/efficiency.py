@@ -179,7 +179,7 @@ def _one_for_each_device(table: Table, columns: list[int], long: bool) -> list[i
         if not all(_spread(table.numbers(first), table.numbers(c)) < SAME_SHAPE for c in others):
             table.one([first, *others], "the efficiency", "--value")
         if others:
-            table.notes.append(f"{table.listed([first, *others])} differ by a factor only, so give one T80.")
+            table.notes.append(f"{table.listed([first, *others])} differ by a factor only, so they have the same T80.")
     kept = [own[0] for own in rivals.values()]
     # With both directions there, a column without one is their mean.
     both = {device for device, direction in rivals if direction == "forward" and (device, "reverse") in rivals}

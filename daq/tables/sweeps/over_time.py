@@ -95,7 +95,7 @@ def _in_one_order(curves: Filed, given: str | None, notes: list[str]) -> Filed:
             )
         except ValueError:
             ways = [Way(f"--dates {other}", f"if {ORDERS[other]} comes first") for other in ORDERS if other != order]
-            raise Question(f"{path}: its date is none with {ORDERS[order]} first", *ways) from None
+            raise Question(f"{path}: its date is not valid with {ORDERS[order]} first", *ways) from None
     return found
 
 

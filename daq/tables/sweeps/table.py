@@ -60,7 +60,9 @@ def curves_in(table: Table, context: Context) -> list[Curve]:
             own_light = float(light[rows].mean())
             signed = with_sign_restored(volts[rows], numbers[rows])
             if signed is not None:
-                table.notes.append(f"{header!r} has no sign, and is taken to change it where it is smallest.")
+                table.notes.append(
+                    f"{header!r} has no sign. sunsoak assumes that the sign changes at its smallest value."
+                )
             name = words if len(pairs) > 1 or not key else " ".join(key)
             curves.append(
                 Curve(

@@ -141,7 +141,7 @@ def _unit_by_size(
     # Over an area of 1 cm², a current and its density are one answer.
     if usual and len({round(float(np.log(jsc(name))), 6) for name in usual}) == 1 and (known_area or kinds == {True}):
         return usual[0]
-    raise Question(f"{title!r} names no unit, and its size does not settle one", *unit_ways(CURRENT_UNITS))
+    raise Question(f"{title!r} names no unit, and its values do not show which it is", *unit_ways(CURRENT_UNITS))
 
 
 def read_areas(table: Table, cells: int, stated: Stated) -> list[Array]:

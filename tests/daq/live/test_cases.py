@@ -64,7 +64,7 @@ def test_a_change_of_all_cells_is_kept_and_counts_once_vouched_for(tmp_path):
     assert asked["lower_h"] < 89 < 108 < asked["upper_h"]  # it has failed under either light
     readings = campaign.table("readings")
     assert all(row["pce_percent"] for row in readings) and "uncertain_light" in {row["cause"] for row in readings}
-    assert "vouched" in answer("resume", campaign.db)["message"]
+    assert "rig is sound" in answer("resume", campaign.db)["message"]
     status = campaign.run(2)
     assert_hold(status["devices"][3:], [89])
     assert status["failures"] == 1 and not status["alerts"] and campaign.agrees()

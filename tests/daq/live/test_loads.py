@@ -174,7 +174,7 @@ def test_neither_quick_readings_nor_rounds_nor_a_flickering_contact_flood_the_st
         ({"load": {"mode": "fixed", "cells": ["101"], "voltage_v": 1.5}}, "outside the sweep"),
         ({"load": {"mode": "mppt", "cells": ["101"], "voltage_v": 0.8}}, '"fixed" alone'),
         ({"load": {"mode": "resistor"}}, "needs its resistance"),
-        ({"load": {"cells": ["101"]}}, 'which mode = "open" does not do'),
+        ({"load": {"cells": ["101"]}}, 'With mode = "open", leave it out'),
         ({"instruments": SECOND_METER}, "would never be used"),
     ],
 )

@@ -176,7 +176,7 @@ def test_a_light_that_was_stated_before_the_lamp_was_raised_is_that_of_the_past(
 def test_a_mistyped_light_can_be_corrected_rounds_later(tmp_path):
     campaign = campaign_in(tmp_path)
     campaign.run(4)
-    assert "not been stated" in refusal("recalibrate", campaign.db, "--correct", "--why", "a slip")
+    assert "no earlier --suns" in refusal("recalibrate", campaign.db, "--correct", "--why", "a slip")
     assert answer("recalibrate", campaign.db, "--suns", 0.7, "--why", "measured")["revisions"]
     campaign.run(2)
     answer("recalibrate", campaign.db, "--correct", "--why", "it was one sun")

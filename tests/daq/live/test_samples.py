@@ -201,7 +201,7 @@ def test_a_bad_move_is_refused_and_changes_nothing(tmp_path):
         (("mount", "A", "--channels", "139:140"), "'140' is used twice"),
         (("mount", "A", "--channels", "105,OUTP ON"), "OUTP ON"),
         (("mount", "A", "--channels", "9:1"), "--channels"),
-        (("recalibrate", "--at", "1h"), "single cells"),
+        (("recalibrate", "--at", "1h"), "--at needs the cells"),
         (("recalibrate", "B", "--suns", "9"), "--suns"),
     ):
         assert words in " ".join(refusal(arguments[0], campaign.db, *arguments[1:], *WHY).split())

@@ -69,7 +69,7 @@ REFUSED = [
     ("fit", LIVES.replace("a,900,1", "a,broken,no"), "'broken' is not a number"),
     ("fit", "cell,t80_h\na,900\nb,400\nc,650\nd,not reached\n", "'not reached' is not a number"),
     ("fit", LIVES.replace("failed", "status"), "is ambiguous"),
-    ("fit", LIVES.replace("400,1", "400,"), "whether this failed"),
+    ("fit", LIVES.replace("400,1", "400,"), "whether the cell failed"),
     ("fit", LIVES.replace("t80_h", "x"), "no column is a lifetime"),
     ("fit", "t80_h,t95_h\n10,2\n20,3\n", "could each be the lifetime"),
     ("fit", "lower,upper\n1,2\n5,3\n3,7\n", "below lower"),
