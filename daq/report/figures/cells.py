@@ -122,7 +122,7 @@ def load_plots(campaign: Campaign) -> list[Plot]:
     for group in groups_of(campaign.result):
         for name in (cell.name for cell in group.measured if cell.name in campaign.tracked):
             held, swept = thinned(campaign.tracked[name], MOST_DOTS // 10).course, campaign.swept[name].course
-            look, names = replace(group.look, dash=Dash.SOLID), [name] * len(swept)
+            look, names = Look(group.look.colour), [name] * len(swept)
             points = Points("swept", swept.age_h, swept.efficiency, look, cells=names, hollow=True, size=0.6)
             series.append(Line(group.name, held.age_h, held.efficiency, look, group=group.name, cell=name, thin=True))
             series.append(replace(points, group=group.name))

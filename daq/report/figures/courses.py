@@ -77,8 +77,8 @@ def stability_figures(groups: Sequence[Group], level: float) -> list[Panels]:
         return []
     limits = _room_for([np.array([100 * level]), *_extents(plots)])
     efficiency, *factors = (replace(plot, y=replace(plot.y, limits=limits)) for plot in plots)
-    panels = [replace(efficiency, rules=[Rule(100 * level, f"{100 * level:g} %")]), *factors]
-    return [Panels("stability", "Stability", panels, MEDIAN_CAPTION)]
+    panels = [replace(efficiency, rules=[Rule(100 * level, "")]), *factors]
+    return [Panels("stability", "Stability", panels, f"{MEDIAN_CAPTION} The dashed line is {100 * level:g} %.")]
 
 
 def resistance_plots(groups: Sequence[Group]) -> list[Plot]:

@@ -22,8 +22,8 @@ from daq.report.plot import Figure, Line, Panels, Plot, Points, Rule, Scale
 MM_PER_INCH = 25.4
 TALLEST_MM = 90  # without the legend
 HEIGHT_PER_WIDTH = 0.68
-LOWEST_MM = 36  # of a panel, whose axis needs room for its title
-NARROW_MM = 60  # a plot this narrow has fewer ticks
+LOWEST_MM = 40  # of a panel, whose axis needs room for its title
+NARROW_MM = 60  # a plot this narrow has room for fewer numbers under it
 MARKER_PT = 3.6
 LETTER_MM = 1.45  # the mean width of a letter in the legend
 # matplotlib brings DejaVu Sans, so figures look alike everywhere. The others supply Chinese, Japanese and Korean.
@@ -153,7 +153,7 @@ def _scales(axes: Axes, plot: Plot, width_mm: float) -> None:
             room = max(int(0.8 * width_mm / LETTER_MM / max(len(axis.categories), 1)), 6)
             own.set_ticks(marks[0], [_wrapped(words, room) for words in marks[1]])
         else:
-            own.set_major_locator(MaxNLocator(6 if width_mm > NARROW_MM else 4, steps=[1, 2, 5, 10]))
+            own.set_major_locator(MaxNLocator(4 if letter == "x" and width_mm < NARROW_MM else 6, steps=[1, 2, 5, 10]))
         if axis.limits:
             axes.set(**{f"{letter}lim": tuple(placed(axis.limits, axis))})
 

@@ -18,7 +18,7 @@ from daq.report.plot import Axis, Figure, Line, Panels, Plot, Points
 
 BESIDE = 0.2  # the initial and the aged box stand this far from their group's place
 FEWEST_FOR_BOX = 3
-LAST_READING = "failed earlier: its last reading"
+LAST_READING = "failed, and last read earlier"
 BOXES = "Boxes hold the median and the middle half of the cells, and whiskers span all of them."
 DASHES = {"forward": Dash.SOLID, "reverse": Dash.DOT}
 
@@ -33,9 +33,11 @@ def box_figures(groups: Sequence[Group]) -> list[Figure]:
     found: list[Figure] = [Panels("box_plots", "Initial and aged cells", panels, f"Each cell {when}. {BOXES}{columns}")]
     if age:
         series = [each for place, group in enumerate(groups) for each in _box(group, place, "", _retained(group))]
-        y = Axis(f"retained after {age} (%)", "retained_percent")
-        caption = f"In per cent of each cell's own initial efficiency. {BOXES}{columns}"
-        found.append(replace(_by_group("retained", "Retained efficiency", groups, y, series), caption=caption))
+        y = Axis("retained (%)", "retained_percent")
+        caption = f"After {age}, in per cent of each cell's own initial efficiency. {BOXES}{columns}"
+        found.append(
+            replace(_by_group("retained", "Retained efficiency", groups, y, series), caption=caption, wide=True)
+        )
     return found
 
 
@@ -48,11 +50,11 @@ def curve_figures(experiment: Experiment, groups: Sequence[Group]) -> list[Figur
         return []
     panels, kinds = [], ("best", "typical")[: max(len(set(cells)) for cells in chosen.values())]
     for rank, kind in enumerate(kinds):
-        for stage, when in enumerate(("initial", f"after {age}")):
+        for stage, when in enumerate(("initial", age)):
             own = [(group, chosen[group.name][rank]) for group in shown]
             if lines := [_line(group, cell, curve) for group, cell in own for curve in curves[cell][stage]]:
                 keys = [Line(group.name, (), (), replace(group.look, dash=Dash.SOLID)) for group in shown]
-                panels.append(iv_plot(f"{kind}, {when}", f"{kind} cell, {when}", lines, "", keys))
+                panels.append(iv_plot(f"{kind}, {when}", f"{kind}, {when}", lines, "", keys))
     tallest = max((plot.y for plot in panels), key=lambda axis: (axis.limits or (0, 0))[1])
     whose = "; ".join(" and ".join(dict.fromkeys(cell.name for cell in cells)) for cells in chosen.values())
     caption = (
@@ -156,6 +158,7 @@ def _box(group: Group, place: float, stage: str, values: Mapping[Cell, float]) -
                 cells=[cell.name for cell in cells],
                 hollow=stage == "initial",
                 size=0.7,
+                in_legend=label != "retained",
             )
             found.append(points)
     if len(values) < FEWEST_FOR_BOX:

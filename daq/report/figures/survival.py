@@ -119,7 +119,8 @@ def _curves(sample: GroupSample, alone: bool) -> list[tuple[ModelFit, Line, bool
         else:
             line = Line(f"{sample.name}, {title}", times, (), sample.look, group=sample.name, thin=True)
             line = replace(line, in_legend=False)
-        found.append((model, line, place == 0))
+        # A few substrates leave a band so wide that it would hide the plot. The median's bar shows their scatter.
+        found.append((model, line, place == 0 and not sample.data.clustered))
     return found
 
 

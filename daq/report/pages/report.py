@@ -90,9 +90,12 @@ def campaign_blocks(experiment: Experiment) -> list[Block]:
     return [
         lead,
         *(block for label, each in campaigns.items() for block in _of(label, _warnings(each))),
-        *(block for block in answer if not isinstance(block, Details)),
+        *(block for block in answer if isinstance(block, Grid)),
         *(block for block in figures if isinstance(block, Figure) and block.name == "stability"),
         *condition_blocks(campaigns),
+        *section(
+            "More on the answer", [*(block for block in answer if isinstance(block, Remark)), *_two_medians(result)]
+        ),
         Heading("Methods", part=True),
         *map(Remark, methods_paragraph(experiment).split("\n\n")),
         Heading("Appendix", part=True),
@@ -192,6 +195,19 @@ def _figure_sections(experiment: Experiment, most_readings: int) -> list[Block]:
         *section("What changes in the cells", [*curve_figures(experiment, whole_groups), *shaded(causes, alone)]),
         *section("Survival", [*sample_plots(samples)]),
     ]
+
+
+def _two_medians(result: Result) -> list[Block]:
+    """Where a page shows two estimates of one thing, it says why they differ."""
+    has_both = any(
+        group.median.value and (seen := group.levels.get(result.cells.life_name[1:])) and seen.value
+        for group in result.answer.groups
+    )
+    why = (
+        f"The table's {result.cells.life_name} is the age by which half of the cells were seen to fail. A median with "
+        "an interval is estimated from all lifetimes, and so differs from it."
+    )
+    return [Remark(why)] if has_both else []
 
 
 def _of(label: str, blocks: list[Block]) -> list[Block]:

@@ -74,11 +74,14 @@ def condition_section(campaign: Campaign) -> list[Block]:
 def model_blocks(result: Result) -> list[Block]:
     if result.fits is None:
         return [Remark("No cell has failed, so no lifetime model is estimable.")]
+    own_medians = Remark("Each median here presumes its own model, and so differs from the answer's, which does not.")
     if not result.fits.by_group:
-        return [*fit_blocks(result.fits, result.answer), *belief_plots(result)]
+        heading, *tables = fit_blocks(result.fits, result.answer)
+        return [heading, own_medians, *tables, *belief_plots(result)]
     # The traces of several groups would fill pages. The `figures` command has them.
     densities = [plot for plot in belief_plots(result) if not plot.name.startswith("trace")]
-    return [*phc_blocks(result.fits, looks_by_group(result)), *densities]
+    heading, *tables = phc_blocks(result.fits, looks_by_group(result))
+    return [heading, own_medians, *tables, *densities]
 
 
 def belief_plots(result: Result) -> list[Plot]:

@@ -161,7 +161,7 @@ def test_every_number_that_stands_twice_is_the_same(which, written, request, tmp
 def test_the_first_page_has_the_answer_four_panels_and_the_conditions(written):
     blocks = written["plain"].blocks
     parts = [place for place, block in enumerate(blocks) if isinstance(block, Heading) and block.part]
-    first = blocks[: parts[0]]
+    first = blocks[: blocks.index(Heading("More on the answer"))]
     assert [blocks[place].text for place in parts] == ["Methods", "Appendix"] and isinstance(first[0], Lead)
     assert [type(block) for block in first if not isinstance(block, Lead | Remark)] == [Grid, Panels, Heading, Grid]
     (panels,) = (block for block in first if isinstance(block, Panels))
@@ -212,7 +212,7 @@ def test_a_protocol_that_was_not_met_is_claimed_nowhere(written, batches):
 def test_curves_are_compared_at_like_ages(batches):
     shown = Written(batches.address, retained_at=400.0)
     panels = shown.figures["iv_best_typical"].plots
-    assert [plot.title for plot in panels[:2]] == ["best cell, initial", "best cell, after 400 h"]
+    assert [plot.title for plot in panels[:2]] == ["best, initial", "best, 400 h"]
     for plot, age_h in zip(panels, (0, 400, 0, 400), strict=True):
         drawn = {(line.group, line.name) for line in plot.series if line.cell}
         assert drawn == {
