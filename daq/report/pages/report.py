@@ -50,7 +50,6 @@ from daq.report.text.answer import answer_blocks
 from daq.report.text.campaign import (
     banner,
     caution_blocks,
-    operator_remarks,
     overview_blocks,
     revision_blocks,
     statement_blocks,
@@ -99,13 +98,14 @@ def campaign_blocks(experiment: Experiment) -> list[Block]:
         Heading("Methods", part=True),
         *map(Remark, methods_paragraph(experiment).split("\n\n")),
         Heading("Appendix", part=True),
-        *(block for block in answer if isinstance(block, Details)),
+        *section("The answer in numbers", [*unfolded(block for block in answer if isinstance(block, Details))]),
         *map(Remark, result.notes),
         *substrate_blocks(result),
         *(block for block in figures if not (isinstance(block, Figure) and block.name in ON_THE_FIRST_PAGE)),
+        *(block for label, each in campaigns.items() for block in _of(label, _course(each))),
         *(lifetime_blocks(result, with_peaks=True) if result.cells.rule else []),
         *model_blocks(result),
-        *(block for label, each in campaigns.items() for block in _of(label, [*_course(each), *_records(each)])),
+        *(block for label, each in campaigns.items() for block in _of(label, _records(each))),
     ]
 
 
@@ -231,7 +231,7 @@ def _warnings(campaign: Campaign) -> list[Block]:
     if status.has_ended:
         return found + [Remark(doubt, warning=True) for doubt in status.doubts]
     state = Remark(f"The test has not ended. {banner(status).text}.", warning=True)
-    return [*found, state, *operator_remarks(status)]
+    return [*found, state, *(Remark(each.text, warning=True) for each in status.needs), *map(Remark, status.doubts)]
 
 
 def _course(campaign: Campaign) -> list[Block]:
