@@ -78,6 +78,11 @@ def by_source(groups: Sequence[Group]) -> list[Group]:
     return found
 
 
+def pools_sources(result: Result) -> bool:
+    """Whether some group has cells of several sources."""
+    return any(len({cell.attributes.get("source") for cell in cells}) > 1 for cells in result.cells.groups.values())
+
+
 def looks_by_group(result: Result) -> dict[str, Look]:
     return {group.name: group.look for group in groups_of(result)}
 

@@ -1,6 +1,7 @@
 """Plots of a campaign as a whole."""
 
 from collections.abc import Sequence
+from itertools import accumulate
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from analysis.campaign.verdicts import CellState
 from analysis.models import Fits
 from daq.record.state import CampaignState
 from daq.record.status import Status
+from daq.record.versions import Setup
 from daq.report.figures.geometry import log_axis
 from daq.report.groups import Group
 from daq.report.looks import GREY, INK, Dash, Look, look_at
@@ -26,15 +28,18 @@ AIR = Look(INK, Dash.DOT)
 ESTIMATED = Look(INK, Dash.DOT)
 
 
-def on_test_plots(status: Status, groups: Sequence[Group]) -> list[Plot]:
-    """None until a cell has left the test."""
+def on_test_plots(status: Status, setup: Setup, groups: Sequence[Group]) -> list[Plot]:
+    """None until a cell has left the test. Cells that were added count from then on."""
     left_at = {name: each.time_h for each in status.decisions for kind in DEPARTURES for name in getattr(each, kind)}
+    came_at = {setup.name(move.key): move.at_h for together in setup.moves for move in together if move.joins}
     lines = []
     for group in groups:
+        changes = [(came_at[cell.name], 1) for cell in group.cells if cell.name in came_at]
+        at_first = len(group.cells) - len(changes)
         gone = [cell.name for cell in group.cells if cell.state is not CellState.ACTIVE]
-        times = [0.0, *sorted(float(left_at.get(name, status.time_h) or 0.0) for name in gone)]
-        counts = [len(group.cells) - place for place in range(len(times))]
-        end_h = max(status.last_reading_h or 0.0, times[-1])
+        changes += [(left_at.get(name, status.time_h), -1) for name in gone]
+        times, steps = zip((0.0, at_first), *sorted(changes), strict=True)
+        counts, end_h = list(accumulate(steps)), max(status.last_reading_h or 0.0, times[-1])
         lines.append(Line(group.name, [*times, end_h], [*counts, counts[-1]], group.look, group=group.name, steps=True))
     y = Axis("cells on test", "cells", limits=(0, 1.05 * max(len(group.cells) for group in groups)))
     return [Plot("on_test", "Cells on test", TIME, y, lines)] if left_at else []

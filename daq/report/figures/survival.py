@@ -52,9 +52,8 @@ def survival_plot(samples: Sequence[GroupSample]) -> Plot:
     if any(isinstance(each, Line) and each.lower is not None for each in series):
         caption += " Bands are 95 % profile-likelihood intervals."
     x = _age_axis(unit, MARGIN * max([tested, *reach]))
-    return Plot(
-        "survival", "Survival", x, Axis("surviving (%)", "surviving_percent", limits=(0, 103)), series, (), caption
-    )
+    y = Axis("surviving (%)", "surviving_percent", limits=(0, 103))
+    return Plot("survival", "Survival", x, y, series, caption=caption, wide=len(samples) > 2)
 
 
 def hazard_plots(samples: Sequence[GroupSample]) -> list[Plot]:

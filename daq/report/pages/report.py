@@ -28,7 +28,7 @@ from daq.report.figures.lives import lifetime_plots
 from daq.report.figures.spread import box_figures, curve_figures
 from daq.report.figures.stress import stress_plots
 from daq.report.figures.survival import plots_in_use, sample_plots, survival_plot
-from daq.report.groups import by_source, groups_of, samples_of
+from daq.report.groups import by_source, groups_of, pools_sources, samples_of
 from daq.report.pages.html import assets, render
 from daq.report.pages.plan_course import plan_course
 from daq.report.pages.sections import (
@@ -59,7 +59,7 @@ from daq.report.text.fits import result_tables
 from daq.report.text.interruptions import interruption_blocks
 from daq.report.text.isos import condition_blocks, isos_blocks
 from daq.report.text.methods import methods_paragraph
-from daq.report.text.protocol import age_rule, protocol_doubt
+from daq.report.text.protocol import age_rule, light, protocol_doubt, temperature
 from db.rows import Event
 
 ROUTINE = ("command", "failure", "take out", "finish", "revision", "caution", "summary")
@@ -89,6 +89,7 @@ def campaign_blocks(experiment: Experiment) -> list[Block]:
     return [
         lead,
         *(block for label, each in campaigns.items() for block in _of(label, _warnings(each))),
+        *_unlike_tests(experiment),
         *(block for block in answer if isinstance(block, Grid)),
         *(block for block in figures if isinstance(block, Figure) and block.name == "stability"),
         *condition_blocks(campaigns),
@@ -197,6 +198,14 @@ def _figure_sections(experiment: Experiment, most_readings: int) -> list[Block]:
     ]
 
 
+def _unlike_tests(experiment: Experiment) -> list[Block]:
+    kinds = {(light(each.state.settings), temperature(each)) for each in experiment.campaigns.values()}
+    text = (
+        "These tests differ in light or temperature, and the answer pools them. Use --group source to keep them apart."
+    )
+    return [Remark(text, warning=True)] if len(kinds) > 1 and pools_sources(experiment.result) else []
+
+
 def _two_medians(result: Result) -> list[Block]:
     """Where a page shows two estimates of one thing, it says why they differ."""
     has_both = any(
@@ -204,8 +213,8 @@ def _two_medians(result: Result) -> list[Block]:
         for group in result.answer.groups
     )
     why = (
-        f"The table's {result.cells.life_name} is the age by which half of the cells were seen to fail. A median with "
-        "an interval is estimated from all lifetimes, and so differs from it."
+        f"The table's {result.cells.life_name} is interpolated where half of the cells were seen to fail. The median in "
+        "the text is estimated from the intervals in which they failed, and so differs from it."
     )
     return [Remark(why)] if has_both else []
 

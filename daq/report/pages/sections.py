@@ -63,7 +63,10 @@ def shaded(figures: Sequence[Figure], campaign: Campaign | None) -> list[Block]:
 
 def progress_plots(campaign: Campaign) -> list[Block]:
     groups = groups_of(campaign.result)
-    return [*on_test_plots(campaign.status, groups), *accrual_plots(campaign.fits_so_far if len(groups) == 1 else [])]
+    return [
+        *on_test_plots(campaign.status, campaign.state.setup, groups),
+        *accrual_plots(campaign.fits_so_far if len(groups) == 1 else []),
+    ]
 
 
 def condition_section(campaign: Campaign) -> list[Block]:

@@ -15,6 +15,7 @@ from analysis.dataset import Cell
 from analysis.result import Result
 from daq.record.campaign import Campaign, Experiment
 from daq.record.record import SOFTWARE
+from daq.report.groups import pools_sources
 from daq.report.text import protocol
 from daq.report.text.campaign import statement_in_words
 from daq.report.text.cells import STATES, state_in_words
@@ -278,10 +279,9 @@ def _open_questions(campaign: Campaign) -> list[str]:
 def _analysis(experiment: Experiment) -> list[str]:
     result = experiment.result
     recorders = {each.record.software for each in experiment.campaigns.values() if each.status.origin != "imported"}
-    is_pooled = any(len({cell.attributes.get("source") for cell in own}) > 1 for own in result.cells.groups.values())
     recorded = f"recorded with {listed(sorted(recorders))}, and " if recorders - {SOFTWARE} else ""
     return [
-        "the cells of one group were pooled over these tests" if is_pooled else "",
+        "the cells of one group were pooled over these tests" if pools_sources(result) else "",
         *method_sentences(result.answer),
         "lifetimes hold for the programme of stress as it was run, and for no single stress"
         if result.cells.stress_changes

@@ -198,6 +198,7 @@ def test_a_day_off_the_rig_and_a_late_batch_are_told(written):
     assert "Substrate T1 was withdrawn and later reinstated for 50 h" in shown.methods
     assert re.search(r"Batch June started 3\d\d h after the others", shown.methods)
     assert "C1 was off the rig" in shown.item("Interruptions") and shown.methods.count("off the rig") == 1
+    assert [line.y[0] for line in shown.figures["on_test"].series] == [4, 4]
     assert ["C1-1, C1-2", "off the rig (imaging)"] in shown.table("cells", "what")
 
 
@@ -260,6 +261,7 @@ def test_several_campaigns_are_laid_over_each_other(plain, batches, tmp_path):
     assert {"light_may", "light_june", "iv_best_typical"} < set(shown.figures)
     assert [part[:4] for part in shown.methods.split("\n\n")] == ["may:", "june", "The "]
     assert shown.table("may", "june")[1][0].startswith("ISOS-L-1")
+    assert "differ in light or temperature" in shown.text
     by_source = answer("report", plain.address, batches.address, "--group", "source", "-o", tmp_path / "both.html")
     assert [group["name"] for group in by_source["answer"]["groups"]] == ["may", "june"]
 
