@@ -213,8 +213,8 @@ def _two_medians(result: Result) -> list[Block]:
         for group in result.answer.groups
     )
     why = (
-        f"The table's {result.cells.life_name} is interpolated where half of the cells were seen to fail. The median in "
-        "the text is estimated from the intervals in which they failed, and so differs from it."
+        f"The table's {result.cells.life_name} is interpolated where half of the cells were seen to fail. The median "
+        "in the text is estimated from the intervals in which they failed, and so differs from it."
     )
     return [Remark(why)] if has_both else []
 

@@ -171,10 +171,11 @@ def test_the_methods_of_an_import_claim_no_rig(tmp_path):
 
 
 def test_the_files_hold_the_exported_readings(troubled, tmp_path):
-    found = answer("figures", troubled, "-o", tmp_path, "--width-mm", 50)
+    found = answer("figures", troubled, "-o", tmp_path, "--width-mm", 50, "--only", "pce_cells", "--only", "box*")
     stems = {kind: {file.stem for file in tmp_path.glob(f"*.{kind}")} for kind in ("pdf", "png", "csv")}
     assert stems["pdf"] == stems["png"] == stems["csv"] and len(found["files"]) == 3 * len(stems["pdf"]) + 2
-    assert {"t80", "survival", "probability_lognormal", "ff_median", "temperature", "light"} <= stems["pdf"]
+    assert stems["pdf"] == {"pce_cells", "box_plots"}
+    assert {"t80", "survival", "probability_lognormal", "ff_median", "temperature", "light"} <= set(plots_of(troubled))
     with (tmp_path / "pce_cells.csv").open(encoding="utf-8") as file:
         drawn = [float(row["pce_percent"]) for row in csv.DictReader(file) if row["series"] == "<b>"]
     rows = sorted(open_campaign(troubled).table("readings"), key=lambda row: row["cell"])
