@@ -193,10 +193,14 @@ def score_campaign(folder, seed, hours=HOURS, boards=None):
 
 
 def _is_a_stuck_relays(world, violation):
-    """No controller can keep a welded relay from joining two channels."""
+    """No controller can keep a welded relay from joining its channel to another, or the meter to that cell's board."""
     time_s = 3600 * float(violation.split()[0])
     stuck = (fault for fault in world.faults if fault.kind == "stuck_relay")
-    return "in parallel" in violation and any(each.at_s - 1 < time_s < each.until_s + 1 for each in stuck)
+    return any(
+        each.at_s - 1 < time_s < each.until_s + 1
+        and ("in parallel" in violation or violation.endswith(f"two source meters on channel {each.target}"))
+        for each in stuck
+    )
 
 
 def _death(world, channel, time_h):
