@@ -14,7 +14,7 @@ from scipy import stats
 from analysis.answer.cells import compare
 from analysis.answer.lifetimes import answer_from_lifetimes
 from analysis.answer.result import claim_level
-from analysis.answer.scatter import aging_of
+from analysis.answer.scatter import Aging, aging_of
 from analysis.answer.size import differences, power_of
 from analysis.answer.trials import Pair
 from analysis.cell.t80 import FailureRule
@@ -135,15 +135,18 @@ def simulated_cells(rng, lab, substrates, t80_h, ratio, ages_h):
 
 
 def promised_power(lab, t80_h, ratio, substrates, runs):
-    """`size` learns from one earlier test of 60 substrates, so that its own error is small."""
-    rng, ages_h, said = np.random.default_rng([4, substrates, int(t80_h)]), np.linspace(0, 1000, 11), 0
-    aging = aging_of(simulated_cells(rng, lab, 30, t80_h, 1.0, np.linspace(0, 1000, 43)))
-    promised = power_of(ratio, t80_h, 1000.0, substrates, 4, aging)
+    """`size` is told the true scatters. Or it learns them, as --like does, from earlier tests of 60 substrates."""
+    rng, ages_h, said = np.random.default_rng([6, substrates, int(t80_h)]), np.linspace(0, 1000, 11), 0
+    earlier = (simulated_cells(rng, lab, 30, t80_h, 1.0, np.linspace(0, 1000, 22)) for _ in range(8))
+    stated, *learnt = (
+        power_of(ratio, t80_h, 1000.0, substrates, 4, aging) for aging in (Aging(0.2, 0.3), *map(aging_of, earlier))
+    )
     for _ in range(runs):
         found = compare(simulated_cells(rng, lab, substrates, t80_h, ratio, ages_h), "b", "a", 1000.0)
         said += found.p_value < claim_level(substrates, 1) and found.retained_difference.value > 0
-    name = f"{ratio:g}-fold told, {lab} cells of {t80_h:g} h, {substrates} substrates (size promised {promised:.1%})"
-    yield Figure(name, said / runs, runs, (promised - 0.05, promised + 0.05))
+    name = f"{ratio:g}-fold told, {lab} cells of {t80_h:g} h, {substrates} substrates"
+    for how, promised in {"stated": stated, f"learnt, SD {np.std(learnt, ddof=1):.1%}": np.mean(learnt)}.items():
+        yield Figure(f"{name} (promised {promised:.1%}, {how})", said / runs, runs, (promised - 0.05, promised + 0.05))
 
 
 def studies():
