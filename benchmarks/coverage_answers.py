@@ -98,13 +98,21 @@ def power(case, substrates, runs, ratio=1.7):
     yield Figure(name, said / runs, runs, (same - 0.01, 1.0))
 
 
-def coverage(case, runs, ratio=1.3):
-    """Of the lifetimes' medians and ratio. The runs take turns from two to six substrates."""
+def coverage(case, runs, ratio=1.3, withdrawn=0.0):
+    """Of the lifetimes' medians and ratio. The runs take turns from two to six substrates.
+
+    The share `withdrawn` of the pixels is due to leave at random ages up to the median life.
+    """
     rng, median_h, answers = np.random.default_rng([3, int(MEDIANS_H[case])]), MEDIANS_H[case], []
     for run in range(runs):
         drawn = Drawn.of(rng, 2 + run % 5, median_h, ratio)
-        data = inspected(drawn.life_h, DAYS_H[-1], group=np.where(drawn.is_b, "b", "a"), cluster=drawn.substrate)
+        until_h = np.full(drawn.life_h.size, DAYS_H[-1])
+        if withdrawn:
+            leaves = rng.random(until_h.size) < withdrawn
+            until_h[leaves] = 12.0 * rng.integers(1, median_h / 12, leaves.sum())
+        data = inspected(drawn.life_h, until_h, group=np.where(drawn.is_b, "b", "a"), cluster=drawn.substrate)
         answers.append(answer_from_lifetimes(data, drawn.batch))
+    case += f", {withdrawn:.0%} withdrawn" if withdrawn else ""
     for name, chosen in {"2 to 6": answers, "2": answers[::5]}.items():
         medians = [answer.groups[place].median for place in (0, 1) for answer in chosen]
         truths, ratios = (
@@ -156,5 +164,6 @@ def studies():
             yield "power", partial(power, case, substrates)
     for case in ("half fail", "all fail"):
         yield "trials", partial(coverage, case)
+    yield "withdrawals", partial(coverage, "all fail", withdrawn=0.5)
     for design in (("ideal", 1800.0, 2.0, 3), ("ideal", 500.0, 1.5, 6), ("realistic", 1800.0, 2.0, 4)):
         yield "size", partial(promised_power, *design)

@@ -20,7 +20,7 @@ from daq.record.plan_steps import PlanSteps, plan_steps
 from daq.record.record import Record
 from daq.record.refit import LIVE_MODELS, fit_options
 from daq.record.state import CampaignState
-from daq.record.status import Status, status_of, with_retention_at
+from daq.record.status import Status, answered_for, status_of
 from daq.record.tracked import CellLoad, cell_loads, swept_cells, tracked_cells
 from daq.settings.isos import Exposure, Protocol, followed, unmet
 from db.rows import Condition, Event, Json, Outcome, Refit, Visit
@@ -56,7 +56,7 @@ class Campaign:
     def status(self) -> Status:
         now = status_of(self.record, self.upto)
         if not (self.all_models and now.result.fits):
-            return with_retention_at(now, self.retained_at)
+            return answered_for(now, Options(retained_at=self.retained_at))
         return replace(now, result=_with_all_models(now.cells, self.retained_at))
 
     @property

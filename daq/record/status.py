@@ -198,15 +198,14 @@ def status_of(record: Record, upto: int | None = None) -> Status:
     )
 
 
-def with_retention_at(now: Status, age_h: float | None) -> Status:
-    """With the answer for the efficiency retained at this age. None leaves the answer's own choice."""
-    if age_h is None:
+def answered_for(now: Status, options: Options) -> Status:
+    """With the answer for another age of retention, or another kind of trial. The models stay the live ones."""
+    if options == Options():
         return now
     from analysis.analyse import analyse  # it loads SciPy
 
-    options = replace(now.result.options, retained_at=age_h)
-    answer = analyse(now.cells, Options(retained_at=age_h)).answer
-    return replace(now, result=replace(now.result, answer=answer, options=options))
+    own = replace(now.result.options, retained_at=options.retained_at, per=options.per)
+    return replace(now, result=replace(now.result, answer=analyse(now.cells, options).answer, options=own))
 
 
 def standing(

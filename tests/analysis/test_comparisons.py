@@ -144,6 +144,11 @@ def test_equal_recipes_on_two_substrates_each_are_not_called_different(command):
     assert by_cell["comparisons"][0]["p_value"] < 1e-4 and "too sure" in by_cell["text"]
 
 
+def test_an_import_answers_by_substrate_unless_told_otherwise(tmp_path):
+    arguments = "import", CASES / "weekly_by_hand.csv", "--group", "Recipe", "--db", tmp_path / "old.db"
+    assert [answer(*arguments, *more)["answer"]["per"] for more in (("--per", "cell"), ())] == ["cell", "substrate"]
+
+
 def test_dead_pixels_hide_no_gain():
     found = answer("t80", CASES / "weekly_by_hand.csv", "--group", "Recipe")["answer"]
     assert [group["excluded"] for group in found["groups"]] == [0, 2, 0] and "S2 4, S5 4" in found["text"]

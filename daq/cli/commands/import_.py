@@ -23,6 +23,9 @@ def import_(
     ] = None,
     reference: reader.Reference = None,
     min_initial: shared.MinInitial = None,
+    per: Annotated[
+        shared.Trial, Option(help="What is one trial in the answer printed now. The database keeps the substrates.")
+    ] = shared.Trial.substrate,
     time: shared.TimeColumn = None,
     unit: shared.Unit = None,
     value: shared.ValueColumns = None,
@@ -59,10 +62,11 @@ def import_(
 
     Example: sunsoak import sweeps/ --db old.db
     """
+    from analysis.options import Options
     from daq.cli.terminal import result, say
     from daq.record.importing import import_readings
     from daq.record.record import opened
-    from daq.record.status import status_of
+    from daq.record.status import answered_for, status_of
     from daq.report.text.campaign import overview_blocks
     from daq.tables.readings import from_files
     from db.address import Address
@@ -74,5 +78,5 @@ def import_(
     added = import_readings(Address.parse(db), name, readings, rule)
     say(*notes, f"{added:,} of {len(readings):,} readings were new.")
     with opened(db, name) as record:
-        now = status_of(record)
+        now = answered_for(status_of(record), Options(per=per))
     result(now.as_json() | {"added": added, "notes": notes}, as_json, lambda: overview_blocks(now))

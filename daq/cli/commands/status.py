@@ -30,9 +30,10 @@ def status(
     if watch and retained_at:
         raise typer.BadParameter("--watch follows the latest age, so it does not go with --retained-at")
     with without_collection():
+        from analysis.options import Options
         from daq.cli.terminal import result
         from daq.record.record import opened
-        from daq.record.status import status_of, with_retention_at
+        from daq.record.status import answered_for, status_of
         from daq.report.text.campaign import status_blocks
 
     if watch:
@@ -41,7 +42,7 @@ def status(
         with suppress(KeyboardInterrupt):
             watch_until_ended(db, which)
     with without_collection(), opened(db, which) as record:
-        now = with_retention_at(status_of(record), retained_at)
+        now = answered_for(status_of(record), Options(retained_at=retained_at))
     result(now.as_json() if as_json else None, as_json, lambda: status_blocks(now))
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TypeGuard
 
-from analysis.answer.result import Answer, Basis, GroupAnswer, Retained
+from analysis.answer.result import Answer, GroupAnswer, Retained
 from analysis.estimate import Estimate
 from analysis.notebook import format_number
 from daq.report.blocks import Block, Details, Grid, Lead, Remark, figure_of
@@ -12,7 +12,6 @@ from daq.report.looks import look_at
 
 INITIAL = "initial efficiency"  # a file may give it as a power, or in any other unit
 NOTHING = "–"
-BASES = {Basis.LIFETIMES: "failures", Basis.PATHS: "extrapolation", Basis.BOUND: "a bound"}
 
 
 def answer_blocks(answer: Answer) -> list[Block]:
@@ -48,7 +47,7 @@ def answer_table(answer: Answer, colours: Sequence[str] = ()) -> Grid:
         columns[f"T{percent} (h)"] = [_seen(group.levels.get(percent)) for group in groups]
     columns["Ts80 (h)"] = [_seen(group.stabilised_levels.get("80")) for group in groups]
     if not any(group.levels for group in groups):
-        columns[f"median life ({answer.unit}), 95 %"] = [median_columns(group)[0] for group in groups]
+        columns[f"median life ({answer.unit}), 95 %"] = [estimate_in_words(group.median) for group in groups]
     return _grid(columns, colours or [look_at(place).colour for place in range(len(groups))])
 
 
@@ -76,11 +75,6 @@ def _seen(level: Estimate | None) -> str:
 def has_median(group: GroupAnswer | None) -> TypeGuard[GroupAnswer]:
     """Whether a group's answer gives any number."""
     return group is not None and any(vars(group.median).values())
-
-
-def median_columns(group: GroupAnswer | None) -> list[str]:
-    """A group's median, and what it rests on."""
-    return [estimate_in_words(group.median), BASES[group.basis]] if has_median(group) else ["–", "–"]
 
 
 def comparison_blocks(answer: Answer) -> list[Block]:

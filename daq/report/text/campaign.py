@@ -18,7 +18,7 @@ from daq.record.state import Phase
 from daq.record.status import Standing, Status
 from daq.report.blocks import Block, Details, Grid, Heading, Lead, Remark, figure_of
 from daq.report.groups import groups_of
-from daq.report.text.answer import INITIAL, answer_table, comparison_blocks, estimate_in_words, median_columns
+from daq.report.text.answer import INITIAL, answer_table, comparison_blocks, estimate_in_words
 from daq.report.text.cells import COMPLETED, STATES, lifetime_blocks, state_in_words
 from daq.report.text.fits import fit_blocks, phc_in_brief, title
 from daq.settings.durations import format_duration
@@ -237,7 +237,7 @@ def what_if_blocks(what_if: "WhatIf") -> list[Block]:
         found = {"plan": status.plan.describe(), "state": status.state, "failures": str(status.failures)}
         found |= {"duration (h)": figure_of(status.time_h), "cell-hours": figure_of(status.cell_hours)}
         for group in groups_of(status.result):
-            found[f"median of {group.name} (h)"] = median_columns(group.answer)[0]
+            found[f"median of {group.name} (h)"] = estimate_in_words(group.answer.median if group.answer else None)
         for model in sorted(status.result.fits.models if status.result.fits else [], key=title):
             values = {**(model.params or {}), "MTTF (h)": model.life("mttf")}
             found |= {f"{title(model)} {name}": figure_of(value) for name, value in values.items()}
