@@ -1,4 +1,7 @@
-"""Runs the examples of the README and the manual, each page in a folder of its own."""
+"""Runs the examples of the README and the manual, each page in a folder of its own.
+
+A block marked `output` must be part of what the command before it printed.
+"""
 
 import re
 import shlex
@@ -22,7 +25,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 def test_its_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(EXAMPLES, "examples")
-    text, names = page.read_text(encoding="utf-8"), {}
+    text, names, printed = page.read_text(encoding="utf-8"), {}, ""
     for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         if saved := re.match(r"# (\w+\.\w+)\n", block):
             (tmp_path / saved[1]).write_text(block[saved.end() :], encoding="utf-8")
@@ -30,9 +33,12 @@ def test_its_examples_run(page, tmp_path, monkeypatch):
             assert tomllib.loads(block)
         elif language == "python":
             exec(block, names)
+        elif language == "output":
+            assert " ".join(block.split()) in " ".join(printed.split())
         for command, *arguments in (shlex.split(line, True) for line in block.splitlines() if language == "sh"):
             ran = sunsoak(*arguments)
             assert (command, ran.code) == ("sunsoak", 0), ran.err
+            printed = ran.out
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
