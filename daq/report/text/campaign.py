@@ -112,7 +112,7 @@ def _timetable(status: Status, live: bool) -> list[tuple[str, str]]:
     last_h, next_h, end = status.last_reading_h, status.next_round_h, status.predicted_end_h
     last = "none yet" if last_h is None else f"{format_duration(max(now_h - last_h, 0))} ago"
     if live and any(problem.topic in NO_ROUNDS for problem in status.health.problems):
-        next_round = "none, until it is resumed"
+        next_round = "none, until it runs again"
     elif live and status.activity == "measuring" and status.controller == "alive":
         next_round = "under way"
     elif live and any(problem.topic == Topic.HALF_WAY for problem in status.health.problems):

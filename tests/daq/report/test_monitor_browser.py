@@ -74,7 +74,7 @@ def test_a_running_campaign_updates_itself_and_a_dead_controller_comes_with_its_
             expect(page.locator("#verdict.bad")).to_have_text("The controller is dead: nothing is being measured")
             expect(page.locator(".need").first).to_contain_text("The lamp was left on")
             expect(page.locator(".need code").first).to_contain_text("sunsoak run")
-            expect(page.locator(".facts")).to_contain_text("none, until it is resumed")
+            expect(page.locator(".facts")).to_contain_text("none, until it runs again")
             # Its sentence counts the seconds, and a selection of the command outlasts that.
             page.locator(".need code").first.click()
             expect(page.locator(".need").first).not_to_have_text(page.locator(".need").first.text_content())
