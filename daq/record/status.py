@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 
 from analysis import json_form
 from analysis.campaign.acts import DEPARTURES, Decision
+from analysis.campaign.evidence import WORKING
 from analysis.campaign.verdicts import CellState
 from analysis.dataset import Cells
 from analysis.estimate import Estimate
@@ -158,7 +159,6 @@ def status_of(record: Record, upto: int | None = None) -> Status:
     until_h = past.end_h + SAME_MOMENT_H if past else None
     state = record.state(past.round if past else None)
     beat, visit = store.last(Heartbeat), store.last(Visit, round__upto=upto)
-    reading = store.last(Visit, round__upto=upto, fault="")
     condition = store.last(Condition, changed=True, time_h__upto=until_h) if past else store.last(Condition)
     phase = (Phase.FINISHED if state.acts.finished else Phase.RUNNING) if past else record.phase()
     under_way = phase in (Phase.RUNNING, Phase.PAUSED)
@@ -167,6 +167,9 @@ def status_of(record: Record, upto: int | None = None) -> Status:
     next_round_h = record.settings.schedule.due_after(outcome.time_h) if outcome and under_way else None
     alerts = _alerts_after(record, state, past) if past else record.open_alerts()
     well = rig_health(state, phase, alerts, condition, places_of(store)) if past else health(record)
+    # A sweep through a loose lead, or in the dark, must not pass for a reading while the rig measures nothing.
+    is_blind = under_way and not well.measuring and state.verdicts.blind
+    reading = store.last(Visit, round__upto=upto, **({"status": list(WORKING)} if is_blind else {"fault": ""}))
     outlook = _outlook(record, state, outcome, is_past=bool(past))
     found = standing(
         state,

@@ -116,6 +116,20 @@ def test_a_swap_that_is_not_put_right_is_the_judges_question(tmp_path):
     file = drawer(tmp_path, (9000, 9000, 110), [{"kind": "swap", "channel": "1", "with": "3", "at": "95h"}])
     status, told = [measure(file) for _ in range(5)][-1]
     assert "this looks like C, not A" in told and "sunsoak mount" in status["health"]["problems"][0]["remedy"]
+    Campaign(file.path).follow("swap")
+    status, told = measure(file)
+    assert "Warning" not in told and list(states(status).values()) == ["active", "active", "failed"]
+
+
+def test_a_cell_that_joins_later_has_an_age_of_its_own(tmp_path):
+    for _ in range(2):
+        measure(drawer(tmp_path, (900, 900)))
+    file = drawer(tmp_path, (900, 900, 900))
+    answer("amend", file.path, "--why", "a new cell")
+    measure(file, ENTERS, "C")
+    status, _ = measure(file)
+    ages = [device["age_h"] for device in status["devices"]]
+    assert ages[0] - ages[2] == pytest.approx(24, abs=0.1) and ages[2] > 0
 
 
 def test_a_bad_contact_and_a_silent_meter_are_told_at_once(tmp_path):

@@ -68,8 +68,9 @@ def test_a_question_that_is_answered_goes_at_once_without_a_controller(tmp_path)
     assert "series resistance" not in head(file.address.path)[1]
 
 
-def test_without_its_source_meter_nothing_is_being_measured(tmp_path):
-    _, (_, (tone, words)) = watched(tmp_path, 2, [{"kind": "disconnect", "at": "5h", "for": "9h"}])
+@pytest.mark.parametrize("fault", ["disconnect", "open_contact", "lamp_out"])
+def test_without_its_meter_its_shared_lead_or_its_lamp_nothing_is_being_measured(tmp_path, fault):
+    _, (_, (tone, words)) = watched(tmp_path, 2, [{"kind": fault, "at": "5h", "for": "9h"}])
     assert tone == "bad" and "Nothing is being measured" in words and re.search(r"Last reading 1[23]\S* h ago", words)
 
 
