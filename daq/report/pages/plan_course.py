@@ -44,7 +44,7 @@ def _aim(campaign: Campaign) -> str:
     if "failures" not in SCHEMES[plan.scheme]:
         return "The plan withdraws no cell before the end."
     units = "sets" if plan.group_size > 1 else f"{campaign.state.settings.plan.unit}s"
-    return f"The plan ({plan.describe()}) has counted {counted} of the {plan.failures} failed {units} that it aims at."
+    return f"The plan ({plan.describe()}) aims at {plan.failures} failed {units}, and has counted {counted}."
 
 
 def _about_t(campaign: Campaign) -> str:
@@ -65,13 +65,14 @@ def _rows(campaign: Campaign, step: Step) -> list[list[str]]:
     left = [[", ".join(names), REASONS[why]] for why, names in step.withdrawn.items()]
     if not left:
         is_held_back = step.is_past_t and campaign.status.plan.scheme == "adaptive"
-        left = [["none", "T has passed" if is_held_back else "none is due"]]
+        left = [["none", "T has passed" if is_held_back else "–"]]
     return [first + left[0], *(["", "", "", *more] for more in left[1:])]
 
 
 def _fit_blocks(campaign: Campaign) -> list[Block]:
     now, groups = campaign.result.fits, groups_of(campaign.result)
-    if now is None:
+    counts_failures = "failures" in SCHEMES[campaign.status.plan.scheme]
+    if now is None or not (counts_failures or campaign.result.answer.lifetimes_lead):
         return []
     history = [*campaign.fits_so_far, now]
     rows, courses = [], []
@@ -80,16 +81,16 @@ def _fit_blocks(campaign: Campaign) -> list[Block]:
         model = own and own.model("phc")
         row = [group.name, f"{own.failures:g}" if own else "0"]
         if model and model.params:
-            rows.append([*row, *(with_bounds(model.intervals[name]) for name in (*PARAMETERS, "median"))])
+            rows.append([*row, *(with_bounds(model.intervals[name]) for name in PARAMETERS)])
         else:
-            rows.append([*row, "not estimable", "–", "–"])
+            rows.append([*row, "not estimable", "–"])
         # Survivors that age move the fit too. Of the fits with as many failures, the latest is shown.
         each = [fits for fits in (_own(fits, group, groups) for fits in history) if fits]
         course = {fits.failures: phc for fits in each if (phc := fits.model("phc")) and phc.params}
         if len(course) > 1:
             courses.append((group, dict(sorted(course.items()))))
     level = f"{figure_of(100 * now.confidence)} %"
-    header = ["PHC fit of", "failures", *(f"{name}, {level}" for name in (*PARAMETERS.values(), "median (h)"))]
+    header = ["PHC fit of", "failures", *(f"{name}, {level}" for name in PARAMETERS.values())]
     plots = [_parameter_plot(name, courses, level) for name in PARAMETERS if courses]
     return [Grid(header, rows, [group.look.colour for group in groups]), *plots]
 

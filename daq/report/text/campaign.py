@@ -19,7 +19,7 @@ from daq.record.status import Standing, Status
 from daq.report.blocks import Block, Details, Grid, Heading, Lead, Remark, figure_of
 from daq.report.groups import groups_of
 from daq.report.text.answer import INITIAL, answer_table, comparison_blocks, estimate_in_words
-from daq.report.text.cells import COMPLETED, STATES, lifetime_blocks, state_in_words
+from daq.report.text.cells import COMPLETED, STATES, UNMOUNTED, lifetime_blocks, state_in_words
 from daq.report.text.fits import fit_blocks, phc_in_brief, title
 from daq.settings.durations import format_duration
 from db.rows import Action, Event, Revision
@@ -101,7 +101,9 @@ def facts(status: Status, live: bool = True) -> list[tuple[str, str]]:
     found = [("Age", f"{status.age_h:,.1f} h{off}"), ("Failures", f"{failures}{aim}")]
     if status.has_ended:
         return [*found, ("Duration", f"{status.last_reading_h or 0:,.1f} h"), ("Rounds", str(status.rounds))]
-    return [*found, ("On test", f"{status.on_test} of {len(status.cells)}"), *_timetable(status, live)]
+    away = sum(state_in_words(cell, under_way=True) == UNMOUNTED for cell in status.cells)
+    on_test = f"{status.on_test} of {len(status.cells)}" + (f" ({away} of them unmounted)" if away else "")
+    return [*found, ("On test", on_test), *_timetable(status, live)]
 
 
 def _timetable(status: Status, live: bool) -> list[tuple[str, str]]:

@@ -92,6 +92,7 @@ def test_new_rounds_leave_a_selection_and_a_zoom_alone_and_the_holder_follows_th
         drag(page, plot.bounding_box(), (0.3, 0.3), (0.6, 0.6))
         page.wait_for_function(f"() => {FIRST_PLOT}.layout.xaxis.range[0] > {whole[0]}")
         zoom = page.evaluate(f"{FIRST_PLOT}.layout.xaxis.range")
+        page.locator(".legend li").last.click()
         question = page.locator(".need", has_text="series resistance")
         question.get_by_role("button", name="Copy").click()
         command = answer("status", troubled.address)["health"]["problems"][1]["remedy"]
@@ -102,6 +103,7 @@ def test_new_rounds_leave_a_selection_and_a_zoom_alone_and_the_holder_follows_th
         expect(page.locator("#shown")).to_have_text("4")
         assert page.evaluate("getSelection().toString()").strip() == command
         page.wait_for_function(f"() => String({FIRST_PLOT}.layout.xaxis.range) == String({zoom})")
+        expect(page.locator(".legend .hidden")).to_have_count(1)
         retained = answer("status", troubled.address)["devices"][1]["retained_percent"]
         expect(page.locator(".substrate a").nth(1)).to_have_text(f"A-2 {retained:.0f} % on test channel 102")
         expect(page.locator(".substrate", has_text="B-1").locator(".unmounted")).to_have_count(2)
@@ -124,7 +126,7 @@ def test_on_a_phone_the_first_screen_tells_all_and_the_slider_stays_under_the_fi
         assert page.locator("#slider").bounding_box() == box and page.evaluate(CUT_OFF) == []
         page.goto(url)
         page.locator("section a").last.click()
-        expect(page.locator("header td[data-label^=median]").first).to_be_visible()
+        expect(page.locator("header td[data-label*=T80]").first).to_be_visible()
         assert page.evaluate(CUT_OFF) == [] and page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
 
 
@@ -187,14 +189,3 @@ def test_a_campaign_on_postgresql_is_followed(page, tmp_path, postgres):
         page.locator("#slider").fill("1")
         expect(page.locator("main")).to_contain_text("on test")
         assert "s3cret" not in page.content()
-
-
-def test_the_demo_can_be_watched(page):
-    with process("demo", "--monitor", "--port", 0) as demo:
-        try:
-            page.goto(line_with(demo, "http://").split()[-1])
-            expect(page.locator("#verdict")).to_contain_text("Running")
-            expect(page.locator(".channels .active")).to_have_count(60)
-        finally:
-            demo.terminate()
-            demo.wait(30)

@@ -5,6 +5,7 @@ import shutil
 import time
 from dataclasses import replace
 from html import unescape
+from urllib.request import urlopen
 
 import pytest
 
@@ -13,7 +14,7 @@ from daq.record.record import opened
 from daq.settings.campaign import CampaignFile
 from daq.simulation.campaign import simulate_campaign
 from db.rows import Heartbeat
-from tests.commands import answer, sunsoak
+from tests.commands import answer, eventually, line_with, process, sunsoak
 from tests.daq.report.test_api import client_of
 
 
@@ -65,7 +66,7 @@ def test_a_question_that_is_answered_goes_at_once_without_a_controller(tmp_path)
     file, _ = watched(tmp_path, 3, [{"kind": "bad_contact", "channel": "101", "ohm": 300, "at": "17h"}], cells=4)
     assert re.search(r"are at fault, run\s+sunsoak resume", sunsoak("status", file.address).out)
     answer("resume", file.address)
-    assert "series resistance" not in head(file.address.path)[1]
+    assert "has jumped" not in head(file.address.path)[1]
 
 
 @pytest.mark.parametrize("fault", ["disconnect", "open_contact", "lamp_out"])
@@ -117,3 +118,18 @@ def test_a_copy_beside_its_original_has_routes_of_its_own(tmp_path):
 
 def test_a_token_may_be_typed_as_it_is(finished):
     assert client_of(finished, token="a+b/c=").get("/api/health?token=a+b/c=").status_code == 200
+
+
+def test_the_demo_can_be_watched():
+    with process("demo", "--monitor", "--port", 0) as demo:
+        try:
+            url = line_with(demo, "http://").split()[-1]
+
+            def page():
+                with urlopen(url) as response:
+                    return response.read().decode()
+
+            eventually(lambda: "Running" in (html := page()) and html.count("?cell=") == 60, patience_s=90)
+        finally:
+            demo.terminate()
+            demo.wait(120)  # it makes a last fit first, which takes long on a busy machine

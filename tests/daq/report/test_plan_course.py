@@ -38,7 +38,7 @@ def test_withdrawals_stop_once_t_has_passed_and_each_has_its_reason(tmp_path):
     answer("withdraw", file.address, last)
     simulate_campaign(file)
     words, (steps, _), _ = course(file.address)
-    assert "3 of the 3 failed cells" in words and "the round at 36.0 h reached it" in words
+    assert "3 failed cells, and has counted 3" in words and "the round at 36.0 h reached it" in words
     reasons = ["drawn at random by the plan", "withdrawn by the operator", "T has passed", "completed the test"]
     assert [row[4] for row in steps.rows] == reasons
     assert "has not passed yet" in course(file.address, upto=2)[0]

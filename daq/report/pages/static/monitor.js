@@ -33,10 +33,7 @@ async function refresh() {
     const page = isNew ? await fetchPage("whole") : head;
     if (turn !== asked) return;
     updateChildren(byId("head"), isNew ? page.getElementById("head") : head.body);
-    if (isNew) {
-      updateChildren(byId("body"), page.getElementById("body"));
-      drawNewFigures();
-    }
+    if (isNew) updateBody(page.getElementById("body"));
     heardAt = new Date();
     placeSlider();
   } catch (error) {
@@ -108,10 +105,14 @@ function discard(node) {
   node.remove();
 }
 
-function drawNewFigures() {
+function updateBody(fresh) {
+  const nameOf = (entry) => `${entry.closest("figure").querySelector(".plot").dataset.title}: ${entry.dataset.series}`;
+  const hiddenSeries = new Set([...document.querySelectorAll(".legend .hidden")].map(nameOf));
+  updateChildren(byId("body"), fresh);
   for (const figure of byId("body").querySelectorAll("figure:has(.plot:not(.js-plotly-plot))")) {
     drawPlots(figure);
     figure.querySelectorAll(".plot").forEach(keepZoom);
+    for (const entry of figure.querySelectorAll(".legend li")) if (hiddenSeries.has(nameOf(entry))) entry.click();
   }
 }
 
