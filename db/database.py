@@ -186,7 +186,9 @@ class Database:
             if self.address.url:
                 self.close()  # the next transaction connects anew
             elif "not a database" in cause:
-                raise DamagedError(f"{self.address} is not a database, or its first page is damaged") from None
+                raise DamagedError(
+                    f"{self.address} is not a database (a .db file), or its beginning is damaged"
+                ) from None
             elif not getattr(original, "sqlite_errorname", "").startswith(PASSING):
                 raise DamagedError(f"{self.address} is damaged ({cause[:200]})") from None
             raise StorageError(f"{self.address}: {cause}") from None

@@ -19,5 +19,5 @@ class DamagedError(InputError):
     """The database cannot be trusted. `finding` says why, and the message adds the way out."""
 
     def __init__(self, finding: str) -> None:
-        super().__init__(f"{finding}. If it is a campaign's database, sunsoak restore CAMPAIGN puts its backup back")
+        super().__init__(f"{finding}. If it is a campaign's .db file, sunsoak restore CAMPAIGN puts its backup back")
         self.finding = finding

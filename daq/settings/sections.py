@@ -49,7 +49,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     if len(raw) > MAX_BYTES or raw.startswith(b"SQLite format"):
-        raise InputError(f"{path} is not a settings file: a TOML text of under {MAX_BYTES:,} bytes is expected")
+        raise InputError(f"{path} is not a settings file. Give the .toml file, of under {MAX_BYTES:,} bytes")
     try:
         text = decoded(raw, None, [])
         if key := OVERLONG_KEY.search(text):
