@@ -135,7 +135,7 @@ def test_the_report_shows_both_series_and_says_where_they_differ(tmp_path):
         run_campaign(file, clock, bench.link)
     with opened(file.address.path) as record:
         table, remark = load_blocks(Campaign(record))
-    lives = {row[0]: row[3:] for row in table.rows}
+    lives = {row[0]: row[3:5] for row in table.rows}
     assert [float(life) for life in (*lives["B"], lives["A"][0])] == pytest.approx([28] * 3, rel=0.08)
     assert float(lives["A"][1]) < 22 and "rest on the held power" in remark.text and "10 % for A. " in remark.text
     (other := tmp_path / "sweeps.toml").write_text('failure.source = "sweeps"')
