@@ -156,7 +156,8 @@ def _unlike_medians(answer: Answer) -> list[str]:
         seen = group.levels.get(answer.life.removeprefix("T"), UNKNOWN)
         if seen.value and group.basis == Basis.LIFETIMES and group.median.upper:
             return [
-                f"The table's {answer.life} is counted on these very cells; a median with an interval is a model's."
+                f"The table's {answer.life} is the median of the tested cells. "
+                "The median with an interval is a model's estimate for all such cells."
             ]
     return []
 
