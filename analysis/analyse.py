@@ -47,7 +47,7 @@ def analyse(cells: Cells, options: Options | None = None) -> Result:
     if options.hours_per_day:
         answer = _with_years(answer, options.hours_per_day)
     result = replace(result, answer=answer, notes=(*cells.notes, *result.notes))
-    return _with_fits(result) if options.models is not None and not options.paths else result
+    return with_fits(result) if options.models is not None and not options.paths else result
 
 
 def _as_tested(cells: Cells, options: Options) -> Result:
@@ -151,7 +151,8 @@ def _with_years(answer: Answer, hours_per_day: float) -> Answer:
     return replace(answer, groups=tuple(groups))
 
 
-def _with_fits(result: Result) -> Result:
+def with_fits(result: Result) -> Result:
+    """With the lifetime models that its options name."""
     options, data = result.options, result.sample or result.cells.lifetimes()
     fits = replace(fit_models(data, options), by_group=_each_group(data, result.answer, options))
     notes = list(result.notes)

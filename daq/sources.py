@@ -13,7 +13,6 @@ from analysis.dataset import Cells
 from analysis.errors import InputError
 from analysis.options import Options
 from daq.settings.durations import hours
-from daq.tables.cells import IsSeries, holds_series, lifetime_cells, series_cells
 from daq.tables.hints import NO_HINTS, Hints
 from db.address import Address, is_database
 
@@ -99,6 +98,9 @@ def _chosen(address: Address, request: Request, is_alone: bool) -> Sequence[str 
 
 
 def _files(path: Path, request: Request) -> Cells:
+    # A report of a campaign need not wait for the readers of tables.
+    from daq.tables.cells import IsSeries, holds_series, lifetime_cells, series_cells
+
     hints, rule = request.hints, request.rule.applied_to(FailureRule())
     if hints.group == "source":
         hints = replace(hints, group=None)

@@ -55,9 +55,12 @@ class Campaign:
     @cached_property
     def status(self) -> Status:
         now = status_of(self.record, self.upto)
-        if not (self.all_models and now.result.fits):
-            return answered_for(now, Options(retained_at=self.retained_at))
-        return replace(now, result=_with_all_models(now.cells, self.retained_at))
+        if self.all_models and now.result.fits:
+            from analysis.analyse import with_fits  # it loads SciPy, which `status` can mostly do without
+
+            # The answer is that of `status`, and is not worked out again.
+            now = replace(now, result=with_fits(replace(now.result, options=_all_models(now.cells), notes=())))
+        return answered_for(now, Options(retained_at=self.retained_at))
 
     @property
     def result(self) -> Result:
@@ -252,7 +255,7 @@ class Joined:
     @classmethod
     def of(cls, parts: Sequence[tuple[Cells, Campaign | None]], cells: Cells, retained_at: float | None) -> "Joined":
         """`cells` are those of the parts, joined in their order."""
-        return cls(parts, _with_all_models(cells, retained_at))
+        return cls(parts, _analysed(cells, replace(_all_models(cells), retained_at=retained_at)))
 
     @cached_property
     def campaigns(self) -> dict[str, Campaign]:
@@ -275,9 +278,9 @@ def spread(values: np.ndarray, most: int) -> np.ndarray:
     return values[np.unique(np.linspace(0, values.size - 1, min(most, values.size)).round().astype(int))]
 
 
-def _with_all_models(cells: Cells, retained_at: float | None) -> Result:
-    options = fit_options(cells, PLOTTED_MODELS if len(cells.groups) > 1 else ())
-    return _analysed(cells, replace(options, at=(), phc_posterior=True, retained_at=retained_at))
+def _all_models(cells: Cells) -> Options:
+    """What a report fits."""
+    return replace(fit_options(cells, PLOTTED_MODELS if len(cells.groups) > 1 else ()), at=(), phc_posterior=True)
 
 
 def _analysed(cells: Cells, options: Options) -> Result:
