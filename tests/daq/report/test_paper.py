@@ -13,7 +13,7 @@ from analysis.dataset import Cell
 from analysis.estimate import Estimate
 from benchmarks.campaigns import HEATER, campaign
 from daq import open_campaign
-from daq.report.blocks import Grid, Heading, Lead, Remark, figure_of, unfolded
+from daq.report.blocks import Grid, Heading, Lead, Remark, figure_of, unfolded, with_bounds
 from daq.report.figures.files import named_figures, write_points
 from daq.report.figures.lives import lifetime_plots
 from daq.report.groups import Group
@@ -154,7 +154,6 @@ def test_every_number_that_stands_twice_is_the_same(which, written, request, tmp
     on_test = {row["group"]: float(row["cells"]) for row in shown.points("on_test", tmp_path)}
     assert sum(on_test.values()) == now["on_test"] and f"{now['failures']} failed" in shown.methods
     (phc,) = [model for model in now["fit"]["by_group"][0]["models"] if model["name"] == "phc"]
-    assert shown.table("PHC fit of", "β")[0][1].startswith(figure_of(phc["params"]["beta"]))
     assert ["beta", figure_of(phc["params"]["beta"])] in shown.table("quantity", "estimate")
 
 
@@ -305,7 +304,10 @@ def test_the_hazard_ratios_test_is_named_and_agrees_with_the_interval(finished):
     lower, upper = map(float, re.search(r"\((\S+) to (\S+)\)", ratio).groups())
     p_value = float(re.search(r"test of no difference under PHC: p = ([\d.e-]+\d)", shown.text)[1])
     assert (p_value < 0.05) == (not lower < 1 < upper)
-    assert all(re.fullmatch(r".+ \(.+ to .+\)", each) for row in shown.table("λ", "β") for each in row)
+    # The plan's course has the fit that `status` gives.
+    for row, fits in zip(shown.table("λ", "β"), answer("status", finished)["fit"]["by_group"], strict=True):
+        (phc,) = [model for model in fits["models"] if model["name"] == "phc"]
+        assert row == [with_bounds(Estimate(**phc["intervals"][name])) for name in ("lambda", "beta")]
 
 
 @pytest.mark.parametrize("models", [["power-hazard"], ["weibull"], None])
