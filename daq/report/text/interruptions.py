@@ -8,7 +8,7 @@ from analysis.campaign.verdicts import CellState
 from analysis.dataset import Cell
 from daq.record.campaign import Campaign
 from daq.report.blocks import Block, Grid, Heading
-from daq.report.text.protocol import counted, some_cells
+from daq.report.text.protocol import how_often, some_cells
 from daq.settings.stress import Setting
 from db.rows import Action, ActionKind, Condition, RoundStart
 
@@ -62,7 +62,7 @@ def interruption_sentences(campaign: Campaign) -> list[str]:
             longest_h = max(sum(each.to_h - each.from_h for each in own if cell in each.cells) for cell in cells)
             when = f"for up to {_hours(longest_h)} in all"
         else:
-            when = f"{counted(len(own), 'time')}, for {_hours(sum(each.to_h - each.from_h for each in own))} in all"
+            when = f"{how_often(len(own))}, for {_hours(sum(each.to_h - each.from_h for each in own))} in all"
         reasons = "; ".join(dict.fromkeys(each.why for each in own if each.why))
         whose = " ".join(some_cells(cells, campaign.result.cells)) if cells else ""
         found.append(f"{whose} {what} {when}{f' ({reasons})' if reasons else ''}{AGE_THEN.get(what, '')}".strip())

@@ -8,11 +8,14 @@ from collections.abc import Sequence
 from itertools import groupby
 from math import inf
 
+import numpy as np
+
 from analysis.answer.methods import method_sentences
 from analysis.campaign.acts import Why
 from analysis.campaign.verdicts import LAMP_CAUSES, Cause, CellState
 from analysis.dataset import Cell
 from analysis.result import Result
+from daq.record.alerts import TRIPS, Topic
 from daq.record.campaign import Campaign, Experiment
 from daq.record.record import SOFTWARE
 from daq.report.groups import pools_sources
@@ -22,7 +25,7 @@ from daq.report.text.cells import STATES, state_in_words
 from daq.report.text.interruptions import interruption_sentences
 from daq.report.text.protocol import counted, listed, some_cells
 from daq.settings.durations import format_duration
-from db.rows import ActionKind
+from db.rows import ActionKind, Event, Level
 
 SCHEMES = {
     "type2": "Type-II censoring",
@@ -48,8 +51,14 @@ ABRUPT = {
 READING_FAULTS: dict[str, str] = {
     **dict.fromkeys((*LAMP_CAUSES, Cause.UNCERTAIN_LIGHT, Cause.UNSTEADY), "wrong or unsteady light"),
     **dict.fromkeys((Cause.CONTACT, Cause.OPEN), "a bad contact"),
+    Cause.NOT_ISOLATED: "a stuck relay",
     Cause.TEMPERATURE: "a wrong temperature",
     Cause.VOID: "the operator's decision",
+}
+RIG_FAULTS: dict[str, str] = {
+    **dict.fromkeys(TRIPS, "a safety trip switched the heater off"),
+    Topic.SENSOR: "the temperature sensor failed",
+    Topic.ISOLATION: "the switch failed to isolate the cells from each other",
 }
 OF_THE_COMPUTER = ("storage", "backup", "fit")  # alerts that do not bear on what was measured
 LATE_CELLS = "Cells were added later"  # a caution that `_late_cells` puts better
@@ -84,6 +93,8 @@ def _test(campaign: Campaign) -> list[str]:
         _plan(campaign),
         *_outcome(campaign),
         *interruption_sentences(campaign),
+        *_faults(campaign),
+        _other_light(campaign),
         _left_out(campaign),
         *_corrections(campaign),
         *_open_questions(campaign),
@@ -216,6 +227,28 @@ def _outcome(campaign: Campaign) -> list[str]:
     ]
 
 
+def _faults(campaign: Campaign) -> list[str]:
+    """Also those that have been mended since. An alert may be repeated, so only its first time is told."""
+    alerts = campaign.record.store.all(Event, topic=list(RIG_FAULTS), level=Level.ALERT)
+    first_h = {RIG_FAULTS[each.topic]: each.time_h for each in reversed(alerts)}
+    return [f"{what}, first at {time_h:,.0f} h" for what, time_h in first_h.items()]
+
+
+def _other_light(campaign: Campaign) -> str:
+    """Correcting the readings does not undo that these cells aged under another stress."""
+    state, cells = campaign.state, campaign.result.cells
+    told = [action for action in state.actions if action.kind == ActionKind.RECALIBRATE_CELL]
+    if not told:
+        return ""
+    since_h, keys = min(action.from_h or 0.0 for action in told), {action.cell for action in told}
+    places = [place for place, verdict in enumerate(state.verdicts.cells) if verdict.name in keys]
+    readings = state.verdicts.readings
+    suns = readings.suns[np.isin(readings.cell, places) & (state.visits.time_h[readings.visit] >= since_h)]
+    level = f" ({protocol.from_to(suns.tolist(), '.2f', 'sun')})" if suns.size else ""
+    who, _ = some_cells([cells.cells[place] for place in places], cells)
+    return f"from {since_h:,.0f} h, {who} aged under another light{level}, for which the readings were corrected"
+
+
 def _left_out(campaign: Campaign) -> str:
     """Of the cells that count. An excluded cell's readings have been told with it."""
     series = [cell.readings for cell in campaign.result.cells.counted if cell.readings]
@@ -238,12 +271,11 @@ def _corrections(campaign: Campaign) -> list[str]:
     named = {
         "the active area of {} was corrected during the test, for all readings": setup.names(resized),
         "the place of {} in the holder changed during the test": setup.names(moved),
-        "the readings of {} were corrected for a change in the light on them": [
-            action.cell for action in actions if action.kind == ActionKind.RECALIBRATE_CELL
+        "the initial efficiency of {} was estimated from later readings": [
+            cell.name for cell in cells.counted if cell.initial_is_estimated
         ],
     }
     recalibrations = kinds[ActionKind.RECALIBRATE]
-    how_often = "once" if recalibrations == 1 else counted(recalibrations, "time")
     rare = (ActionKind.RESTORE, ActionKind.REOPEN, ActionKind.VOID_PHOTODIODE)
     cautions = (event.text.partition(". ")[0] for event in campaign.cautions)
     return [
@@ -252,7 +284,7 @@ def _corrections(campaign: Campaign) -> list[str]:
             for sentence, names in named.items()
             if names
         ),
-        f"the lamp was recalibrated {how_often}" if recalibrations else "",
+        f"the lamp was recalibrated {protocol.how_often(recalibrations)}" if recalibrations else "",
         *dict.fromkeys(statement_in_words(action) for action in actions if action.kind in rare),
         *dict.fromkeys(text for text in cautions if not text.startswith(LATE_CELLS)),
     ]

@@ -33,6 +33,10 @@ def counted(count: int, one: str, many: str = "") -> str:
     return f"{number} {one if count == 1 else many or one + 's'}"
 
 
+def how_often(count: int) -> str:
+    return {1: "once", 2: "twice"}.get(count) or counted(count, "time")
+
+
 def some_cells(cells: Collection[Cell], everyone: Cells) -> tuple[str, str]:
     """Some cells by their substrates, or else by their number; and "was" or "were". A reader knows no channels."""
     verb = "was" if len(cells) == 1 else "were"
@@ -107,7 +111,7 @@ def humidity(campaign: Campaign) -> str:
 def measured_range(campaign: Campaign, column: str, unit: str) -> str:
     """Of a column of the polls."""
     values = [value for row in campaign.conditions if (value := getattr(row, column)) is not None]
-    return _from_to(values, ".1f", unit)
+    return from_to(values, ".1f", unit)
 
 
 def protocol_doubt(campaign: Campaign) -> str:
@@ -159,7 +163,7 @@ def cadence(campaign: Campaign) -> str:
 def estimated_light(campaign: Campaign) -> str:
     """The range of the light for which the readings that count were corrected."""
     readings = campaign.state.verdicts.readings
-    text = _from_to(readings.suns[readings.counts].tolist(), ".2f", "sun")
+    text = from_to(readings.suns[readings.counts].tolist(), ".2f", "sun")
     return "" if text == "1.00 sun" else text
 
 
@@ -170,7 +174,7 @@ def loads(campaign: Campaign) -> str:
         by_load[load.text].append(load)
     found = []
     for text, own in by_load.items():
-        held = _from_to([100 * load.share_held for load in own if load.share_held is not None], ".0f", "%")
+        held = from_to([100 * load.share_held for load in own if load.share_held is not None], ".0f", "%")
         details = [counted(len(own), "cell") if len(by_load) > 1 else "", held and f"held for {held} of the time"]
         name = f"a voltage {text}" if own[0].mode is LoadMode.FIXED else text
         found.append(f"{name} ({', '.join(filter(None, details))})" if any(details) else name)
@@ -199,6 +203,7 @@ def _when(step: Step) -> str:
     return start + (f", ramped over {format_duration(step.over)}" if step.over else "")
 
 
-def _from_to(values: Sequence[float], form: str, unit: str) -> str:
+def from_to(values: Sequence[float], form: str, unit: str) -> str:
+    """The range of some values, or one number if both ends are written alike."""
     ends = dict.fromkeys(format(pick(values), form) for pick in (min, max) if values)
     return f"{' to '.join(ends)} {unit}" if ends else ""

@@ -140,6 +140,7 @@ def test_the_methods_name_every_interruption_and_statement(troubled):
     text = methods_of(troubled)
     assert text.startswith("This campaign was simulated") and "still under way" in text
     assert "light was off for 6 h, starting at 14 h" in text and "off its setpoint for 18 h, starting at 90 h" in text
+    assert "A safety trip switched the heater off, first at 90 h" in text
     assert "discarded because of a wrong temperature and the operator's decision" in text
     assert "area of all cells was corrected" in text and "m = 5, T = 400 h, R = (0*2, 1, 0*2)" in text
     assert "corresponds to ISOS-L-2" in text and "humidity" not in text  # that was not recorded

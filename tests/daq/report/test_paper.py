@@ -331,3 +331,13 @@ def test_a_shelf_test_by_hand_claims_no_record_of_its_storage(tmp_path):
     assert "in the dark at 85 °C, which corresponds to ISOS-D-2" in shown.methods
     assert "by hand, on three occasions" in shown.methods and "photodiode" not in shown.methods
     assert shown.item("Interruptions") == "not recorded" and "light" not in shown.figures
+
+
+def test_the_methods_tell_of_another_light_and_of_an_estimated_start(tmp_path):
+    faults = [{"kind": "cell_light", "channel": channel, "level": 0.7, "at": "120h"} for channel in ("105", "106")]
+    simulate_campaign(file := campaign(tmp_path, **PLAIN | {"simulation": {"t80": LIVES[:8], "faults": faults}}), 6)
+    answer("recalibrate", file.address, "T1", "--suns", 0.7, "--at", "120h", "--why", "a dead LED")
+    answer("void", file.address, "C1", "--from", "0h", "--to", "5h", "--why", "a cloth")
+    text = Written(file.address).methods
+    assert "From 120 h, substrate T1 aged under another light (0.70 sun)" in text
+    assert "The initial efficiency of substrate C1 was estimated" in text
