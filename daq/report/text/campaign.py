@@ -135,6 +135,8 @@ def _end(end: Estimate | None, now_h: float, as_date: bool) -> str:
         when = time.strftime("%d %b %Y", time.localtime(time.time() + 3600 * (end.value - now_h)))
     if end.lower == end.upper:
         return when
+    if end.value == end.upper:  # the plan's own end, which comes unless the cells fail sooner
+        return f"{when} (at the latest)"
     return f"{when} (95 %: {estimate_in_words(replace(end, value=None))} h)"
 
 

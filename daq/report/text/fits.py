@@ -46,7 +46,8 @@ def _phc_line(fits: Fits, whose: str) -> str:
         return f"PHC{whose}: {model.reason if model else 'not fitted'}."
     pooled = ", all groups pooled" if fits.groups else ""
     median = f"{with_bounds(model.intervals['median'])} {fits.unit}"
-    return f"PHC{whose}{pooled}: {parameters_in_words(model.params)}; median {median}."
+    parameters = ", ".join(f"{name} {with_bounds(model.intervals[name])}" for name in model.params)
+    return f"PHC{whose}{pooled}: {parameters}; median {median}."
 
 
 def result_tables(result: Result) -> list[Block]:
