@@ -43,6 +43,7 @@ def analyse(cells: Cells, options: Options | None = None) -> Result:
     else:
         result = _from_stretched(cells, options) if options.stretched else _as_tested(cells, options)
         result = _with_cautions(result, [*_window_cautions(cells), *stress_cautions(cells)])
+    result = _with_cautions(result, _counted_twice(cells))
     answer = with_samples(replace(result.answer, life=cells.life_name), cells)
     if options.hours_per_day:
         answer = _with_years(answer, options.hours_per_day)
@@ -130,7 +131,24 @@ def _medians_by_stress(data: Lifetimes, law: Law) -> dict[float, Estimate]:
 
 def _with_cautions(result: Result, cautions: list[str]) -> Result:
     answer = replace(result.answer, notes=(*result.answer.notes, *cautions))
-    return replace(result, answer=answer, cautions=cautions)
+    return replace(result, answer=answer, cautions=(*result.cautions, *cautions))
+
+
+def _counted_twice(cells: Cells) -> list[str]:
+    """As when a campaign is joined with its own export. Two cells never give the very same readings."""
+    first_source: dict[bytes, str] = {}
+    twice = []
+    for cell in cells.counted:
+        if (source := cell.attributes.get("source")) and len(cell.course) > 1:
+            # Single precision, so that readings which have been through a text file still match.
+            readings = cell.course.efficiency.astype(np.float32).tobytes()
+            if first_source.setdefault(readings, source) != source:
+                twice.append(f"{first_source[readings]} and {source}")
+    return [
+        f"Check the sources before using this: {twice.count(both)} cells have the same readings in {both}. "
+        "They are counted twice, which makes every interval and p-value too sure."
+        for both in dict.fromkeys(twice)
+    ]
 
 
 def _window_cautions(cells: Cells) -> list[str]:

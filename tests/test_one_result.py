@@ -137,6 +137,7 @@ def test_several_sources_join(tmp_path):
     assert [group["n"] for group in joined["answer"]["groups"]] == [12, 12]
     assert len({device["name"] for device in joined["devices"]}) == 24
     assert [device["t80_h"] for device in joined["devices"]] == 2 * [device["t80_h"] for device in alone["devices"]]
+    assert "12 cells have the same readings" in joined["answer"]["text"] and "twice" not in alone["answer"]["text"]
     by_source = answer("t80", SERIES, tmp_path / "again.db", "--group", "source")["answer"]["groups"]
     assert [group["name"] for group in by_source] == [str(SERIES), "again"]
 

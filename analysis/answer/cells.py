@@ -11,7 +11,7 @@ from analysis.answer.levels import levels_seen
 from analysis.answer.life_ratio import compare_lifetimes
 from analysis.answer.lifetimes import group_from_lifetimes
 from analysis.answer.result import UNKNOWN, Answer, Basis, Comparison, GroupAnswer, Per, RestsOn
-from analysis.answer.retention import AtAge, common_age_h, spread_of
+from analysis.answer.retention import AtAge, common_age_h, is_set_aside, spread_of
 from analysis.answer.trials import Labels, Pair
 from analysis.arrays import saturating
 from analysis.campaign.verdicts import CellState
@@ -59,7 +59,9 @@ def answer_from_series(cells: Cells, retained_at_h: float | None = None) -> Answ
 
     if retained_at_h and not all(at_age.values()):
         whose = "" if len(members) == 1 else " of " + " or ".join(str(name) for name in members if not at_age[name])
-        notes.append(f"No cell{whose} was read at an age of {format_number(retained_at_h)} h.")
+        notes.append(f"No cell{whose} was read at an age of {format_number(retained_at_h)} h, or only failed ones.")
+    if doubted := [cell.name for cell in cells.counted if is_set_aside(cell)]:
+        notes.append(f"The latest readings of {', '.join(doubted)} are in doubt, and do not count in the retention.")
     every = [cell for own in histories.values() for cell in own]
     notes += notes_on(every, [cell for name in on_paths for cell in histories[name]], rule.level)
     notes += distant_forecasts(groups)

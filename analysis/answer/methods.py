@@ -16,7 +16,8 @@ def _retention(answer: Answer) -> list[str]:
     if not retained:
         return []
     left = ", with failed cells at their last reading" if any(each.left for each in retained) else ""
-    return [f"Retained efficiency is the mean ± SD over cells, each relative to its own initial value{left}."]
+    cycle = "averaged over its last light cycle and " if any(each.over_cycle for each in retained) else ""
+    return [f"Retained efficiency is the mean ± SD over cells, each {cycle}relative to its own initial value{left}."]
 
 
 def _comparisons(answer: Answer) -> list[str]:
@@ -28,10 +29,13 @@ def _comparisons(answer: Answer) -> list[str]:
     what = [words for kind, words in on_what.items() if any(each.rests_on == kind for each in tested)]
     within = " within batches" if any(each.batches == Batches.WITHIN for each in tested) else ""
     count = len(answer.comparisons)
-    why = "repeated looks (Haybittle–Peto)" + (f" and {count} comparisons (Bonferroni)" if count > 1 else "")
+    level = min(map(answer.level_of, tested))
+    why = ["repeated looks (Haybittle–Peto)"]
+    why += [f"{count} comparisons (Bonferroni)"] if count > 1 else []
+    why += [f"a group of only two {answer.per}s"] if level < answer.level else []
     sentences = [
         f"Groups were compared{within} by Student's t-test on {trials} {', or once most had failed '.join(what)}, "
-        f"at p < {min(map(answer.level_of, tested)):.2g} to allow for {why}."
+        f"at p < {level:.2g} to allow for {listed(why)}."
     ]
     if any(each.batches == Batches.CONFOUNDED for each in tested):
         sentences.append("Group and batch were confounded.")
@@ -41,7 +45,8 @@ def _comparisons(answer: Answer) -> list[str]:
 def _medians(answer: Answer) -> list[str]:
     ways = defaultdict(list)
     for group in answer.groups:
-        if group.median != UNKNOWN:
+        # A path that gives only a bound has not been extrapolated.
+        if group.median != UNKNOWN and (group.median.value or group.basis != Basis.PATHS):
             ways[_way_to_median(answer, group)].append(str(group.name))
     sentences = [
         f"The median {answer.life}{f' of {listed(names)}' if 0 < len(names) < len(answer.groups) else ''} was {way}."

@@ -73,8 +73,8 @@ class Retained:
     """The efficiency of `n` cells at one age, in per cent of their own at time zero.
 
     `left` of them had failed and left the test before. They count with their last reading, so the mean is then an
-    upper bound. Under a light cycle each cell counts with its mean over a cycle, and `dark_recovery` is the points
-    that it regains in a night.
+    upper bound. Under a light cycle each cell counts with its mean over a cycle (`over_cycle`), and `dark_recovery`
+    is the points that it regains in a night.
     """
 
     age_h: float
@@ -84,6 +84,7 @@ class Retained:
     best: float
     left: int = 0
     dark_recovery: float | None = None
+    over_cycle: bool = False
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 
 from analysis.answer.result import Change, Loss, Retained, Spread
 from analysis.arrays import Array
+from analysis.campaign.verdicts import Doubt
 from analysis.dataset import SAME_ROUND, Cell
 
 ONE_ROUND = 0.95  # survivors whose last readings lie this close to the common age were read in its round
@@ -31,9 +32,9 @@ class AtAge:
 
     @classmethod
     def of(cls, cells: Iterable[Cell], age_h: float) -> "AtAge | None":
-        """None unless a cell was read at that age."""
+        """None unless the group was followed to that age."""
         by_age = sorted(_read(cells), key=_worked_h)
-        if not any(_has_reached(cell, age_h) for cell in by_age):
+        if not by_age or _followed_h(by_age) < SAME_ROUND * age_h:
             return None
         kept, weight = [], 1.0
         for place, cell in enumerate(by_age):
@@ -49,7 +50,8 @@ class AtAge:
         left = sum(not _has_reached(cell, self.age_h) for cell in self.cells)
         gains = [gain for cell in self.cells if (gain := _dark_recovery(cell, self.age_h)) is not None]
         recovery = float(np.mean(gains)) if gains else None
-        return Retained(self.age_h, len(self.cells), spread.mean, spread.sd, spread.best, left, recovery)
+        over_cycle = any(cell.cycle for cell in self.cells)
+        return Retained(self.age_h, len(self.cells), spread.mean, spread.sd, spread.best, left, recovery, over_cycle)
 
     def loss(self) -> Loss | None:
         """Each cell's loss is shared out as the logarithms of its figures fell (Ang 2005, Energy Policy 33, 867–871).
@@ -101,10 +103,12 @@ def retained_percent(cell: Cell, age_h: float) -> float | None:
 
 def common_age_h(groups: Iterable[Sequence[Cell]]) -> float | None:
     """The latest age at which half of every group's cells were still read. None until cells have been read twice."""
-    aged = [own for group in groups if (own := [cell for cell in _read(group) if len(cell.course) > 1])]
+    aged = [
+        own for group in groups if (own := [cell for cell in _read(group) if len(cell.course) > 1 and _last_h(cell)])
+    ]
     if not aged:
         return None
-    age_h = min(median_high(map(_last_h, own)) for own in aged)
+    age_h = min(min(median_high(map(_last_h, own)), _followed_h(own)) for own in aged)
     survivors_h = [_last_h(cell) for own in aged for cell in own if not cell.failed]
     return min([age_h, *(last_h for last_h in survivors_h if last_h >= ONE_ROUND * age_h)]) or None
 
@@ -118,8 +122,19 @@ def _read(cells: Iterable[Cell]) -> list[Cell]:
     return [cell for cell in cells if cell.has_lifetime and cell.initial and cell.course]
 
 
+def is_set_aside(cell: Cell) -> bool:
+    """Whether its latest readings may be the rig's doing. Until that is settled, it counts only up to its fall."""
+    return cell.doubt not in (None, Doubt.NOISE, Doubt.UNCONFIRMED, Doubt.REFERENCE)
+
+
 def _last_h(cell: Cell) -> float:
-    return float(cell.course.age_h[-1])
+    return cell.lower_h if is_set_aside(cell) else float(cell.course.age_h[-1])
+
+
+def _followed_h(cells: Sequence[Cell]) -> float:
+    """Once the last working cell has left, no cell stands for it: those that failed and are read on do not."""
+    last_at_work = max(cells, key=_worked_h)
+    return max(map(_last_h, cells)) if last_at_work.failed else _last_h(last_at_work)
 
 
 def _worked_h(cell: Cell) -> float:

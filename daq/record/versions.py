@@ -47,8 +47,10 @@ class Setup:
         """`actions` are the statement that brought these settings."""
         is_a_mount = any(action.kind == ActionKind.MOUNT for action in actions)
         cells = self._by_name(settings) if is_a_mount else self._by_channel(settings)
-        if self.moves and cells.keys() == self.cells.keys():
-            cells = {key: cells[key] for key in self.cells}  # a first-failure plan's sets go by this order
+        has_left_its_channel = is_a_mount or self.spells_off or not all(device.place for device in cells.values())
+        if has_left_its_channel or (self.moves and cells.keys() == self.cells.keys()):
+            # Cells keep the order in which they came. The first group is the reference, and a plan's sets go by it.
+            cells = {key: cells[key] for key in self.cells | cells if key in cells}
         told_h = actions[0].time_h if actions else 0.0
         stated = {action.cell: action for action in actions if action.kind in (ActionKind.MOUNT, ActionKind.UNMOUNT)}
         moves = []

@@ -10,6 +10,7 @@ from pytest import approx
 
 import sunsoak
 from analysis import iv_metrics
+from analysis.campaign.verdicts import Doubt
 from analysis.dataset import LightCycle
 from benchmarks.campaigns import campaign
 from daq.simulation.campaign import simulate_campaign
@@ -80,6 +81,25 @@ def test_cells_that_failed_and_left_count_for_their_share_by_kaplan_and_meier():
 def test_a_withdrawn_cell_stands_for_survivors_and_not_for_failed_cells_that_are_read_on():
     (group,) = groups_of([straight("failed", 250), straight("withdrawn", 4000, 400), straight("stays", 4000)])
     assert group.retained.mean == approx(np.mean([20, 95, 95])) and not group.retained.left
+
+
+def test_retention_ends_where_the_last_working_cell_left():
+    """The failed cells are read on, as on a rig where a later batch keeps the test going."""
+    cells = [straight("a", 250), straight("b", 300), straight("c", 4000, 600), straight("d", 5000, 600)]
+    (group,) = groups_of(cells)
+    assert (group.retained.age_h, group.retained.n) == (600, 4)
+    assert group.retained.mean == approx(np.mean([100 - 20 * 600 / life for life in (250, 300, 4000, 5000)]))
+    assert groups_of(cells, retained_at=900)[0].retained is None
+
+
+def test_readings_that_the_rig_doubts_stay_out_of_the_retention():
+    cells = sunsoak.analyse([straight(name, 4000) for name in "abc"]).cells
+    shaded = cells.cells[0].readings
+    shaded = replace(shaded, efficiency=np.where(shaded.age_h > 900, 0.5, 1) * shaded.efficiency)
+    doubted = replace(cells.cells[0], readings=shaded, doubt=Doubt.LIGHT, lower_h=900.0)
+    found = sunsoak.analyse(cells.with_cells([doubted, *cells.cells[1:]])).answer
+    assert (found.groups[0].retained.n, found.groups[0].retained.mean) == (2, approx(95))
+    assert "readings of a are in doubt" in found.text
 
 
 def test_ts80_counts_from_the_decay_after_a_burn_in():

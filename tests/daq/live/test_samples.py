@@ -363,3 +363,12 @@ def test_a_test_does_not_wait_for_a_lost_cell_that_was_unmounted(tmp_path):
     assert states(campaign.run(5))["101"] == "lost"
     answer("unmount", campaign.db, "101", *WHY)
     assert campaign.run(3)["state"] == "finished"
+
+
+def test_the_reference_group_stays_when_its_cells_move_behind_the_others(tmp_path):
+    campaign = lab(tmp_path, [substrate("A", 101, group="control"), substrate("B", 103, group="target")])
+    campaign.run(2)
+    answer("mount", tmp_path / "test.db", "A", "--channels", "105:106", *WHY)
+    assert campaign.run(1)["answer"]["comparisons"][0]["reference"] == "control"
+    answer("export", tmp_path / "test.db", "-o", tmp_path / "out", "--format", "csv")
+    assert answer("t80", tmp_path / "out" / "readings.csv")["answer"]["comparisons"][0]["reference"] == "control"
