@@ -136,7 +136,9 @@ class FailureFinder:
         if self._is_proved_shorted(cell, int(rounds[-1])):
             return None
         falls = steps.sudden(LIKELY_SIGMAS)[rounds, cell] & (steps.size[rounds, cell] < 0)
-        falls[: max(rounds.size - ROUNDS_FOR_A_DOUBT, 2)] = False  # a first change is the start of the cell's own path
+        falls[: max(rounds.size - ROUNDS_FOR_A_DOUBT, 1)] = False
+        # A first change is the start of the cell's own path, if the cell still works.
+        falls[1:2] &= ~self._table.working[rounds[1:2], cell]
         falls &= rounds > max(self._evidence.vouched_rounds, default=-1)
         if not falls.any():
             return None

@@ -142,3 +142,10 @@ def test_a_lamp_that_fades_fast_and_steadily_is_followed(loss):
     for upto in range(1, 9):
         found = verdicts_of(evidence, upto)
         assert states(found) == {"active"} and found.light.suns == approx((1 - loss) ** upto)
+
+
+def test_a_lamp_that_goes_out_within_the_second_round_fails_no_cell():
+    status = np.full((HOURS.size, 3), "ok", dtype=object)
+    status[1, -1] = "dark"
+    evidence = evidence_of(falling(*[5000] * 3) * (status == "ok"), photodiode=np.nan, status=status)
+    assert verdicts_of(evidence, 1).cells[-1].doubt == Doubt.STEP
