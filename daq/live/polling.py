@@ -132,7 +132,11 @@ class Poller:
             if run.state.setup.name(cell.name) not in loaded and not run.state.settings.by_hand
         ]
         state = with_photodiode.state
-        return Witnesses(state.settings, state.verdicts.light.one_sun_a, cells, self.holding.find_light)
+        # Behind a stuck relay, the photodiode's current says nothing of the lamp's level.
+        is_mixed = any(run.state.isolation_tests and run.state.isolation_tests[-1].problem for run in runs)
+        return Witnesses(
+            state.settings, None if is_mixed else state.verdicts.light.one_sun_a, cells, self.holding.find_light
+        )
 
     def _observe(self) -> list[tuple[CampaignRun, Condition]]:
         found = self.keeper.surroundings

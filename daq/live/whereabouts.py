@@ -60,7 +60,12 @@ def _placed(file: CampaignFile, state: CampaignState) -> CampaignFile:
     for name, device in placed.items():
         if device.place in wanted and state.acts.state_of(key_of[known_as.get(name, name)]) != CellState.ACTIVE:
             placed[name] = device.moved_to(None)
-    settings = file.settings.with_cells([*placed.values(), *newcomers.values()], also_from=setup.settings)
+    # Once cells follow each other on a channel, a simulation lists their lifetimes in the order in which they came.
+    came = {setup.name(move.key): n for n, together in enumerate(setup.moves, 1) for move in together if move.joins}
+    came |= dict.fromkeys(newcomers, len(setup.moves) + 1)
+    is_reused = len({device.channel for device in written.values()}) < len(written)
+    order = sorted(written, key=lambda name: came.get(known_as.get(name, name), 0)) if is_reused else []
+    settings = file.settings.with_cells([*placed.values(), *newcomers.values()], setup.settings, order)
     left = state.acts.left if state.is_under_way else setup.keys
     return replace(file, settings=settings, vacated=frozenset(setup.names(list(left))))
 

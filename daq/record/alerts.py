@@ -27,6 +27,7 @@ class Topic(StrEnum):
     HELD = "held"
     STEP = "step"
     CELL_LIGHT = "cell light"
+    BEYOND_CORRECTION = "beyond correction"
     SWAP = "swap"
     OFF_RIG = "off the rig"
     SHARED_LEAD = "shared lead"

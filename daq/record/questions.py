@@ -39,6 +39,7 @@ CLEARED = {
     Topic.HELD: "The question about the lamp is settled.",
     Topic.STEP: "The question about the sudden fall is settled.",
     Topic.CELL_LIGHT: "The question about the light on single cells is settled.",
+    Topic.BEYOND_CORRECTION: "No cell on test has a light that is too far off to correct.",
     Topic.SWAP: "No cells seem to be in each other's place any more.",
     Topic.ISOLATION: "The channels are isolated again.",
     Topic.PHOTODIODE: "The question about the photodiode is settled.",
@@ -259,6 +260,14 @@ def _about_readings(state: CampaignState) -> Iterator[Alert]:
             seen = f"{problem}, so there is no efficiency: {_named(state, cells)}."
             choice = Choice(f"Once you have raised {key} in the campaign file", AMEND)
             yield _question(topic, seen, (choice,), {cell.name for cell in cells})
+    is_lamp_near = 1 / FAR_SUNS <= state.verdicts.light.suns <= FAR_SUNS
+    if is_lamp_near and (cells := [cell for cell in unread if cell.cause in (Cause.LAMP_DIM, Cause.LAMP_BRIGHT)]):
+        yield _question(
+            Topic.BEYOND_CORRECTION,
+            f"The light of {_named(state, cells)} is outside {1 / FAR_SUNS:g} to {FAR_SUNS:g} suns, which is too far "
+            "to correct. Their readings do not count until you mend the light.",
+            facts={cell.name for cell in cells},
+        )
     # The other causes have a question or an alert of their own, or are the operator's doing.
     if cells := [cell for cell in unread if cell.cause not in (*NOT_THE_CELLS, Cause.CONTACT)]:
         yield _question(

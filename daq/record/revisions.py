@@ -53,7 +53,7 @@ def _is_revised(was: CellVerdict, now: CellVerdict, by_statement: bool) -> bool:
         # Readings after a failure go on refining where a noisy path crossed. That is no news while the intervals touch.
         return has_moved and (by_statement or now.lower_h > was.upper_h or now.upper_h < was.lower_h)
     if by_statement:
-        return (was.state, was.doubt) != (now.state, now.doubt)
+        return in_words(was) != in_words(now)
     if was.state != CellState.ACTIVE:
         return was.state != now.state
     # Doubts about noise come and go with every reading near the level.

@@ -152,19 +152,24 @@ class Settings(Section):
     def ages_in_dark(self) -> bool:
         return self.schedule.age == "elapsed" or (self.schedule.age is None and 0 in self.stress.lights)
 
-    def with_cells(self, devices: Sequence[Device], also_from: "Settings | None" = None) -> "Settings":
-        """With these in place of its cells. Each keeps the lifetime that a simulation lists for it, here or there."""
+    def with_cells(
+        self, devices: Sequence[Device], also_from: "Settings | None" = None, order: Sequence[str] = ()
+    ) -> "Settings":
+        """With these in place of its cells. Each keeps the lifetime that a simulation lists for it, here or there.
+
+        `order` names the cells as the list here has them, if that is not by channel.
+        """
         document = self.model_dump(by_alias=True, exclude_none=True)
         document["devices"]["channels"] = [device.model_dump(exclude_none=True) for device in devices]
-        if lives := self._listed_lives():
+        if lives := self._listed_lives(order):
             lives = (also_from._listed_lives() if also_from else {}) | lives
             names = validated(Devices, document["devices"], "devices").cells
             document["simulation"]["t80"] = [f"{lives.get(name, max(lives.values()))!r}h" for name in names]
         return validated(Settings, document, "the settings")
 
-    def _listed_lives(self) -> dict[str, float]:
+    def _listed_lives(self, order: Sequence[str] = ()) -> dict[str, float]:
         lives = self.simulation.t80 or []
-        return dict(zip(self.cells, lives, strict=True)) if len(lives) == len(self.cells) else {}
+        return dict(zip(order or self.cells, lives, strict=True)) if len(lives) == len(self.cells) else {}
 
     def document(self) -> dict[str, Any]:
         """What is stored: every default spelt out, so that it keeps its meaning, and nothing that may be secret."""

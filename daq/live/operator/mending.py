@@ -8,8 +8,10 @@ from analysis.campaign.acts import Why
 from analysis.campaign.light import FAR_SUNS
 from analysis.errors import InputError
 from daq.live.operator.mounting import check_the_rig, placing
-from daq.live.operator.statements import Statement, action_now, require_reason, with_reopening
+from daq.live.operator.statements import Statement, action_now, effect_of, require_reason, with_reopening
 from daq.live.operator.steering import cell_keys
+from daq.record.alerts import Topic
+from daq.record.questions import questions
 from daq.record.record import Record
 from db.rows import Action, ActionKind, RoundStart, Visit
 
@@ -46,7 +48,10 @@ def recalibrate_cells(
     action = replace(placing(record, ActionKind.RECALIBRATE_CELL, at_h, why), value=suns)
     light = "changed by the step in their Jsc" if suns is None else f"has been {suns:g} suns"
     told = f"Recorded: from {action.from_h:.6g} h, the light of {', '.join(record.setup.names(keys))} {light}."
-    return with_reopening(record, Statement([replace(action, cell=key) for key in keys], told))
+    statement = Statement([replace(action, cell=key) for key in keys], told)
+    if too_far := questions(effect_of(record, statement).state).get(Topic.BEYOND_CORRECTION):
+        statement = replace(statement, warnings=[too_far.text])
+    return with_reopening(record, statement)
 
 
 def _require_correctable(suns: float) -> None:

@@ -259,4 +259,9 @@ def test_the_advice_of_an_alert_works(tmp_path, topic, rig, faults, edit):
 
 
 def test_every_question_has_its_advice_followed():
-    assert set(CLEARED) <= {each[0] for each in ADVICE} | {"cell light", "swap", "off the rig"}  # see test_samples
+    assert set(CLEARED) <= {each[0] for each in ADVICE} | {
+        "cell light",
+        "swap",
+        "off the rig",
+        "beyond correction",
+    }  # see test_samples

@@ -297,7 +297,7 @@ def test_a_quarter_of_a_year_of_batches_that_come_and_go(tmp_path):
 def test_a_finished_campaign_takes_a_new_batch_on_its_channels(tmp_path):
     campaign = lab(tmp_path, [substrate("A", 101)], [900, 900], plan={"ideal_time": "48h"})
     campaign.run()
-    lab(tmp_path, [substrate("A", 101), substrate("B", 101)], [900, 30, 900, 900], plan={"ideal_time": "48h"})
+    lab(tmp_path, [substrate("A", 101), substrate("B", 101)], [900, 900, 30, 900], plan={"ideal_time": "48h"})
     assert answer("amend", campaign.path, *WHY)["state"] == "running"
     cells = by_name(campaign.run())
     assert_hold([cells["B-1"]], [30])
@@ -372,3 +372,13 @@ def test_the_reference_group_stays_when_its_cells_move_behind_the_others(tmp_pat
     assert campaign.run(1)["answer"]["comparisons"][0]["reference"] == "control"
     answer("export", tmp_path / "test.db", "-o", tmp_path / "out", "--format", "csv")
     assert answer("t80", tmp_path / "out" / "readings.csv")["answer"]["comparisons"][0]["reference"] == "control"
+
+
+def test_a_light_that_is_too_dim_to_correct_is_a_problem_until_it_is_mended(tmp_path):
+    faults = [{"kind": "cell_light", "channel": "101", "level": 0.4, "at": "30h", "for": "40h"}]
+    campaign = lab(tmp_path, ["101:103"], [900] * 3, faults)
+    campaign.run(4)
+    assert "do not count" in campaign.follow("cell light")["warnings"][0]
+    assert list(open_alerts(campaign.run(1))) == ["beyond correction"]
+    mended = campaign.run(2)
+    assert not mended["alerts"] and mended["devices"][0]["relative"] == approx(1, abs=0.02)

@@ -31,7 +31,7 @@ def test_a_stuck_relay_is_named_and_fails_nothing(tmp_path, stuck, failed):
     campaign = campaign_with(tmp_path, faults, plan={"failures": 4, "removals": "last"})
     during = campaign.run(11)
     assert f"the relay of channel {stuck} is stuck" in open_alerts(during)["isolation"]["text"]
-    assert not during["health"]["measuring"]
+    assert list(open_alerts(during)) == ["isolation"] and not during["health"]["measuring"]
     after = campaign.run(2)
     assert [name for name, state in states(after).items() if state != "active"] == failed and not after["alerts"]
     assert after["devices"][-1]["lower_h"] == pytest.approx(144, abs=0.1) and campaign.agrees()
