@@ -64,7 +64,7 @@ def _placed(file: CampaignFile, state: CampaignState) -> CampaignFile:
     came = {setup.name(move.key): n for n, together in enumerate(setup.moves, 1) for move in together if move.joins}
     came |= dict.fromkeys(newcomers, len(setup.moves) + 1)
     is_reused = len({device.channel for device in written.values()}) < len(written)
-    order = sorted(written, key=lambda name: came.get(known_as.get(name, name), 0)) if is_reused else []
+    order = sorted(written, key=lambda name: came.get(known_as.get(name) or name, 0)) if is_reused else []
     settings = file.settings.with_cells([*placed.values(), *newcomers.values()], setup.settings, order)
     left = state.acts.left if state.is_under_way else setup.keys
     return replace(file, settings=settings, vacated=frozenset(setup.names(list(left))))
