@@ -18,6 +18,8 @@ from analysis.campaign.steps import BACK, LIKELY_SIGMAS, SMALLEST_STEP, Steps, T
 BEYOND_JSC = 0.2  # light changes Voc and FF too, by up to this share of what it does to Jsc
 DIMMEST = 1 / 3  # the rest of the lamp gives a cell at least this, unless its neighbours are in the shade too
 
+Reading = tuple[int, int]  # its round and its cell
+
 
 @dataclass(frozen=True, eq=False)
 class OwnLight:
@@ -90,23 +92,43 @@ def find_swaps(efficiency: Array, timeline: Timeline, vouched: Sequence[int]) ->
     rises, falls = sudden & (steps.size > 0), sudden & (steps.size < 0)
     partner = np.full(values.shape, -1)
 
-    def misfit(one: int, other: int) -> Array:
-        """How far the two are from each other's path in each round, as a share of how far from their own."""
-        crossed = np.abs(values[:, one] - expected[:, other]) + np.abs(values[:, other] - expected[:, one])
-        return crossed / np.maximum(np.abs(steps.size[:, one]) + np.abs(steps.size[:, other]), 1e-9)
+    def misfit(one: Reading, other: Reading) -> float:
+        """How far two readings are from each other's path, as a share of how far from their own."""
+        crossed = abs(values[one] - expected[other]) + abs(values[other] - expected[one])
+        return crossed / max(abs(steps.size[one]) + abs(steps.size[other]), 1e-9)
 
-    for round_ in np.flatnonzero(rises.any(axis=1) & falls.any(axis=1)).tolist():
-        pairs = product(np.flatnonzero(rises[round_]).tolist(), np.flatnonzero(falls[round_]).tolist())
-        for share, one, other in sorted((misfit(*pair)[round_], *pair) for pair in pairs):
-            is_free = (partner[max(round_ - 1, 0) : round_ + 1, [one, other]] < 0).all()
-            if share < BACK and is_free:
-                shares = misfit(one, other)
-                # While only one of them is read, its own step back has to tell.
-                is_back = np.where(np.isnan(shares), falls[:, one] | rises[:, other], shares < 2 * BACK)
-                back = np.flatnonzero(is_back[round_ + 1 :])
-                end = round_ + 1 + back[0] if back.size else len(values)
-                if not any(round_ <= each < end for each in vouched):
-                    partner[round_:end, one], partner[round_:end, other] = other, one
+    def rounds_near(round_: int) -> list[int]:
+        """Cells that change places during a round show it a round apart, if one of them had been read already."""
+        return [each for each in (round_, round_ - 1, round_ + 1) if 0 <= each < len(values)]
+
+    def rounds_back(risen: Reading, fallen: Reading) -> tuple[int, int]:
+        """The round in which each is in its own place again."""
+        (rose_in, one), (fell_in, other) = risen, fallen
+        for round_ in range(rose_in + 1, len(values)):
+            for near in rounds_near(round_):
+                if near > fell_in and misfit((round_, one), (near, other)) < 2 * BACK:
+                    return round_, near
+            # While only one of them is read, its own step back has to tell.
+            if np.isnan(misfit((round_, one), (round_, other))) and (falls[round_, one] or rises[round_, other]):
+                return round_, round_
+        return len(values), len(values)
+
+    def is_free(round_: int, cell: int) -> bool:
+        return bool((partner[max(round_ - 1, 0) : round_ + 1, cell] < 0).all())
+
+    for round_ in np.flatnonzero(rises.any(axis=1)).tolist():
+        pairs = product(
+            [(round_, cell) for cell in np.flatnonzero(rises[round_]).tolist()],
+            [(near, cell) for near in rounds_near(round_) for cell in np.flatnonzero(falls[near]).tolist()],
+        )
+        for share, risen, fallen in sorted((misfit(*pair), *pair) for pair in pairs):
+            (rose_in, one), (fell_in, other) = risen, fallen
+            # A shadow that lasts one round also gives a fall and then a rise, but each cell takes both.
+            steps_once = rose_in == fell_in or not (sudden[fell_in, one] or sudden[rose_in, other])
+            if share < BACK and steps_once and is_free(*risen) and is_free(*fallen):
+                one_back, other_back = rounds_back(risen, fallen)
+                if not any(min(rose_in, fell_in) <= each < max(one_back, other_back) for each in vouched):
+                    partner[rose_in:one_back, one], partner[fell_in:other_back, other] = other, one
     return partner
 
 

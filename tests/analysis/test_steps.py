@@ -93,8 +93,10 @@ def test_cells_that_go_dark_together_are_in_the_shade_and_one_alone_has_died():
 def test_two_cells_in_each_others_place_never_fail_for_it(seed):
     rig = Drawn(seed)
     health = rig.health * np.append([1.0, rig.rng.uniform(0.3, 0.75)], np.ones(rig.cells - 2))
-    swapped = slice(rig.round, rig.round + 20)
-    health[swapped, :2] = health[swapped, 1::-1].copy()
+    true = health.copy()
+    for cell in (0, 1):  # a swap during a round, there or back, shows a round later in the cell that was read before it
+        swapped = slice(rig.round + rig.rng.integers(2), rig.round + 20 + rig.rng.integers(2))
+        health[swapped, cell] = true[swapped, 1 - cell]
     evidence = evidence_of(health, photodiode=rig.photodiode)
     during, after = verdicts_of(evidence, rig.round + 15), verdicts_of(evidence)
     assert [(cell.doubt, cell.step.partner) for cell in during.cells[:2]] == [(Doubt.SWAP, "1"), (Doubt.SWAP, "0")]
