@@ -55,7 +55,7 @@ def test_questions_name_todays_cells_and_belong_to_their_own_round(tmp_path):
     client, uid = client_of(file.address.path), answer("status", file.address)["id"]
     for round_, cells in enumerate([[], [], ["101, 102"], ["102"], []]):
         for _, words in (seen[round_], head(file.address.path, round=round_)):
-            assert re.findall(r"makes it do: ([\d, ]+)", words) == cells
+            assert re.findall(r"has jumped: ([\d, ]+)", words) == cells
         alerts = client.get(f"/api/campaigns/{uid}", params={"round": round_}).json()["alerts"]
         assert [each["topic"] for each in alerts] == ["contact"] * len(cells)
     assert f'the cells are at fault, run sunsoak resume "{file.address}" Copy' in seen[2][1]
