@@ -84,7 +84,7 @@ def _decimal_mark(value: str | None) -> str | None:
 CampaignPath = Annotated[Path, Argument(metavar="CAMPAIGN", help="The campaign file, such as campaign.toml.")]
 DatabaseName = Annotated[str, Argument(metavar="DB", help="The campaign's .db file, or a postgresql:// URL.")]
 Which = Annotated[str | None, Option("--campaign", metavar="NAME", help="Which campaign, if the database has several.")]
-Sources = Annotated[list[str], Argument(metavar="FILE_OR_DB...", help="Tables, folders or campaigns' databases.")]
+Sources = Annotated[list[str], Argument(metavar="FILE_OR_DB", help="Tables, folders or campaigns' databases.")]
 Campaigns = Annotated[
     list[str] | None, Option("--campaign", metavar="NAME", help="Which campaigns, if a database has several.")
 ]

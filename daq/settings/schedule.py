@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
+from daq.settings.durations import hours
 from daq.settings.sections import PositiveHours, Section
 
 ROUNDING = 1e-9
@@ -26,7 +27,10 @@ class Schedule(Section):
     @field_validator("every", mode="before")
     @classmethod
     def _as_stages(cls, given: Any) -> Any:
-        return given if isinstance(given, list) else [{"every": given}]
+        if isinstance(given, list):
+            return given
+        hours(given)  # so that an error names the key as it was written, with no stage number
+        return [{"every": given}]
 
     @field_validator("every")
     @classmethod

@@ -8,7 +8,7 @@ import typer
 from daq.cli.options import AsJson, Simulate, app
 
 CampaignPaths = Annotated[
-    list[Path], typer.Argument(metavar="CAMPAIGN...", help="The campaign file, or several that share a rig.")
+    list[Path], typer.Argument(metavar="CAMPAIGN", help="The campaign file, or several that share a rig.")
 ]
 TracePath = Annotated[
     Path | None,

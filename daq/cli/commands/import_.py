@@ -14,7 +14,7 @@ from daq.cli.options import AsJson, app, fraction, hints_of
 @app.command("import")
 def import_(
     context: typer.Context,
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="Efficiency series, sweeps, or folders of them.")],
+    files: Annotated[list[Path], Argument(metavar="FILE", help="Efficiency series, sweeps, or folders of them.")],
     db: Annotated[str, Option(metavar="DB", help="The database to make or add to.")],
     name: Annotated[str | None, Option(help="The campaign's name; by default the database's.")] = None,
     level: Annotated[

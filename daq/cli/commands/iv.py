@@ -17,7 +17,7 @@ ABSOLUTE = "area_cm2", "isc_a", "imp_a", "pmp_w", "series_ohm", "shunt_ohm"
 @app.command()
 def iv(
     context: typer.Context,
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="Tables of voltage and current.")],
+    files: Annotated[list[Path], Argument(metavar="FILE", help="Tables of voltage and current.")],
     area_cm2: shared.Area = None,
     irradiance: shared.Irradiance = None,
     voltage: shared.VoltageColumn = None,

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 def measure(
     campaign: Annotated[Path, Argument(metavar="CAMPAIGN", help='A campaign file with switch = { model = "manual" }.')],
     cells: Annotated[
-        list[str] | None, Argument(metavar="[CELL]...", help="Only these cells, substrates or patterns.")
+        list[str] | None, Argument(metavar="CELL", help="Only these cells, substrates or patterns.")
     ] = None,
     simulate: Simulate = False,
     as_json: AsJson = False,

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from db.address import Address
 
 Why = Annotated[str, Option("--why", metavar="TEXT", help="The reason, for the record.")]
-Cells = Annotated[list[str], Argument(metavar="CELL...", help="Cells, substrates, channels, or patterns such as B1-*.")]
+Cells = Annotated[list[str], Argument(metavar="CELL", help="Cells, substrates, channels, or patterns such as B1-*.")]
 At = Annotated[
     str | None,
     Option(
@@ -43,7 +43,7 @@ def recalibrate(
     db: DatabaseName,
     why: Why,
     cells: Annotated[
-        list[str] | None, Argument(metavar="[CELL]...", help="Name cells if the light has changed for them alone.")
+        list[str] | None, Argument(metavar="CELL", help="Name cells if the light has changed for them alone.")
     ] = None,
     suns: Annotated[
         float | None,
@@ -145,7 +145,7 @@ def void(
         str, Option("--from", metavar="T", help="The start, in hours since the campaign began, such as 48h.")
     ],
     cells: Annotated[
-        list[str] | None, Argument(metavar="[CELL]...", help="The cells or substrates. By default, all.")
+        list[str] | None, Argument(metavar="CELL", help="The cells or substrates. By default, all.")
     ] = None,
     photodiode: Annotated[bool, Option("--photodiode", help="Void the photodiode's readings.")] = False,
     end: Annotated[str | None, Option("--to", metavar="T", help="The end. By default, now.")] = None,

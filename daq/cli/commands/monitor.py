@@ -10,7 +10,7 @@ from daq.cli.options import app
 
 @app.command()
 def monitor(
-    databases: Annotated[list[str], Argument(metavar="DB...", help="The campaigns' .db files, or postgresql:// URLs.")],
+    databases: Annotated[list[str], Argument(metavar="DB", help="The campaigns' .db files, or postgresql:// URLs.")],
     port: Annotated[int, Option(min=0, max=65535, help="The page's port. 0 takes a free one.")] = 8050,
     host: Annotated[
         str, Option(help="Give 0.0.0.0 to let other computers see the page. That needs --token.")

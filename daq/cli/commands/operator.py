@@ -64,7 +64,7 @@ def resume(
 def withdraw(
     db: DatabaseName,
     cells: Annotated[
-        list[str], Argument(metavar="CELL...", help="Cells, substrates, channels, or patterns such as B1-*.")
+        list[str], Argument(metavar="CELL", help="Cells, substrates, channels, or patterns such as B1-*.")
     ],
     reason: Reason = "",
     which: Which = None,

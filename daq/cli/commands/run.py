@@ -65,7 +65,7 @@ def demo(
 @app.command()
 def run(
     campaigns: Annotated[
-        list[Path], Argument(metavar="CAMPAIGN...", help="The campaign file, or several that share a rig.")
+        list[Path], Argument(metavar="CAMPAIGN", help="The campaign file, or several that share a rig.")
     ],
     simulate: Simulate = False,
     rounds: Annotated[
