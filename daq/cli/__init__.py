@@ -12,6 +12,7 @@ import typer
 from daq.cli.commands import register_all
 from daq.cli.options import app
 from daq.cli.verbose import add_verbose_option
+from daq.cli.waiting import signs_of_life
 
 __all__ = ["main"]
 
@@ -45,18 +46,20 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a Windows code page lacks γ and the like
+    command = sys.argv[1] if len(sys.argv) > 1 else ""
     try:
-        _narrowed_to(sys.argv[1:2])(prog_name="sunsoak")
+        with signs_of_life(command):
+            _narrowed_to(command)(prog_name="sunsoak")
     except Exception as error:
         if os.environ.get("SUNSOAK_DEBUG"):
             raise
         _fail(error)
 
 
-def _narrowed_to(first_word: list[str]) -> typer.Typer:
+def _narrowed_to(command: str) -> typer.Typer:
     """Typer builds the options of every command before it runs one, and that takes as long as some commands do."""
     chosen = [
-        each for each in app.registered_commands if [each.name or getattr(each.callback, "__name__", "")] == first_word
+        each for each in app.registered_commands if (each.name or getattr(each.callback, "__name__", "")) == command
     ]
     narrowed = copy(app)
     narrowed.registered_commands = chosen or app.registered_commands
