@@ -113,6 +113,10 @@ def find_swaps(efficiency: Array, timeline: Timeline, vouched: Sequence[int]) ->
                 return round_, round_
         return len(values), len(values)
 
+    def undoes_own_fall(round_: int, cell: int) -> bool:
+        earlier = np.flatnonzero(sudden[:round_, cell])
+        return bool(earlier.size) and _undoes(steps.size[round_, cell], steps.size[earlier[-1], cell])
+
     def is_free(round_: int, cell: int) -> bool:
         return bool((partner[max(round_ - 1, 0) : round_ + 1, cell] < 0).all())
 
@@ -123,9 +127,9 @@ def find_swaps(efficiency: Array, timeline: Timeline, vouched: Sequence[int]) ->
         )
         for share, risen, fallen in sorted((misfit(*pair), *pair) for pair in pairs):
             (rose_in, one), (fell_in, other) = risen, fallen
-            # A shadow that lasts one round also gives a fall and then a rise, but each cell takes both.
-            steps_once = rose_in == fell_in or not (sudden[fell_in, one] or sudden[rose_in, other])
-            if share < BACK and steps_once and is_free(*risen) and is_free(*fallen):
+            # A shadow or a bad contact that ends is a rise too, and may come a round from another cell's fall.
+            is_chance = rose_in != fell_in and undoes_own_fall(*risen)
+            if share < BACK and one != other and not is_chance and is_free(*risen) and is_free(*fallen):
                 one_back, other_back = rounds_back(risen, fallen)
                 if not any(min(rose_in, fell_in) <= each < max(one_back, other_back) for each in vouched):
                     partner[rose_in:one_back, one], partner[fell_in:other_back, other] = other, one

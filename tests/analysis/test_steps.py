@@ -103,6 +103,14 @@ def test_two_cells_in_each_others_place_never_fail_for_it(seed):
     assert states(during) == states(after) == {"active"} and not any(cell.step for cell in after.cells)
 
 
+def test_a_cell_that_comes_back_a_round_before_another_dies_has_not_changed_places_with_it():
+    health = falling(*[5000] * 3)
+    health[10:14, 0] *= 0.2
+    health[15:, 1] *= 0.2
+    back, dead, _ = verdicts_of(evidence_of(health)).cells
+    assert (back.state, back.doubt, dead.state, dead.upper_h) == ("active", None, "failed", HOURS[15])
+
+
 @pytest.mark.parametrize(("isolated", "state", "doubt"), [({5: True}, "failed", None), ({}, "active", Doubt.STEP)])
 def test_a_short_need_not_wait_on_a_channel_that_is_proved_isolated(isolated, state, doubt):
     status = np.full((HOURS.size, 3), "ok", dtype=object)
