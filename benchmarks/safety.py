@@ -170,6 +170,16 @@ class SafeRig(RuleBasedStateMachine):
             self.rig.state(name, mending.recalibrate_cells, self.rig.channels(name)[:1], suns, None)
         self.rig.wait(hours)
 
+    @rule(place=places, statement=st.sampled_from(["void", "recalibrate", "reinstate"]), hours=waits)
+    def mend_the_record(self, place, statement, hours):
+        name = self.chosen(place)
+        cells = self.rig.channels(name)
+        arguments = {"void": (cells[:1], False, 0.0, None), "recalibrate": (0.9,), "reinstate": (cells[1:],)}
+        if name not in self.ended:  # it might open again
+            with suppress(InputError):
+                self.rig.state(name, getattr(mending, statement), *arguments[statement])
+        self.rig.wait(hours)
+
     @rule(place=places, cutout_c=st.sampled_from([65.0, 70.0, 90.0]), hours=waits)
     def amend_the_cutout(self, place, cutout_c, hours):
         self.amend(self.chosen(place), cutout_c=cutout_c)
