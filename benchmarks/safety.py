@@ -15,6 +15,7 @@ from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import Mock
 
 from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis import strategies as st
@@ -29,7 +30,7 @@ from hypothesis.stateful import (
 
 from analysis.errors import InputError
 from benchmarks.undone_fixes import UNDONE
-from benchmarks.watched_rig import NAMES, POLL_H, ROUND_H, STAGE_C, Layout, WatchedRig
+from benchmarks.watched_rig import NAMES, POLL_H, ROUND_H, STAGE_C, Layout, OwnTrouble, WatchedRig
 from daq.errors import RunError
 from daq.live.operator import mending, mounting, steering
 from daq.record.alerts import TRIPS
@@ -136,7 +137,7 @@ class SafeRig(RuleBasedStateMachine):
         if len(set(self.rig.names) - self.ended - self.spoilt - {name}) > 0:
             with suppress(InputError):
                 self.rig.abort(name)
-                self.ended.add(name)
+                self.end(name)
                 self.paused.discard(name)
         self.rig.wait(hours)
 
@@ -238,7 +239,7 @@ class SafeRig(RuleBasedStateMachine):
     @rule(place=places, hours=waits)
     def an_error_in_one_campaign(self, place, hours):
         run = self.rig.controller.runs[place % len(self.rig.running)]
-        run.close_round = lambda *_, **__: 1 / 0
+        run.close_round = Mock(side_effect=OwnTrouble)
         self.spoilt.add(run.name)
         self.rig.wait(hours)
 
@@ -308,8 +309,11 @@ class SafeRig(RuleBasedStateMachine):
         for fault in rig.world.faults:
             if fault.kind in LINK_KINDS and fault.is_active(rig.world.elapsed_s()):
                 self.unreachable_h[fault.target] = rig.now_h
+        if rig.world.active("lamp_out"):  # it then reads as off, and a pause forbids sending it anything
+            self.unreachable_h["lamp"] = rig.now_h
         runs = rig.controller.runs if rig.controller else []
-        self.ended |= {run.name for run in runs if run.state.acts.finished}
+        for name in {run.name for run in runs if run.state.acts.finished} - self.ended:
+            self.end(name)
         if not rig.is_heater_on and any(run.events.is_open(topic) for run in runs for topic in TRIPS):
             self.kept_off["heater"].add("trip")
         for job, reasons in self.kept_off.items():
@@ -386,6 +390,10 @@ class SafeRig(RuleBasedStateMachine):
             self.since_h.pop(state, None)
             return 0.0
         return self.rig.now_h - self.since_h.setdefault(state, self.rig.now_h)
+
+    def end(self, name):
+        self.ended.add(name)
+        self.unsettled_h = self.rig.now_h  # its limits no longer hold
 
     def move(self, name, give, *arguments):
         with suppress(InputError):

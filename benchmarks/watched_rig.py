@@ -51,6 +51,10 @@ class Killed(BaseException):
     """No handler of the controller's sees it, as none would see a kill."""
 
 
+class OwnTrouble(Exception):
+    """An error in one campaign's work. It stops the controller only if no other campaign is left."""
+
+
 class ControllerClock(Clock):
     """As the real clock is to a controller: it has the world's pace, and a zero of its own."""
 
@@ -161,6 +165,9 @@ class WatchedRig:
                 if not self.controller.step():
                     self.stop()
         except ToldToStop:
+            self.stop()
+        except OwnTrouble:
+            assert sum(run.is_under_way and not run.error for run in self.controller.runs) <= 1
             self.stop()
         except Killed:
             self.kill()

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from enum import Enum, auto
@@ -80,12 +80,14 @@ class Controller:
         wire: Callable[..., Wiring],
         wired_for: CampaignFile,
         inherited: Inheritance,
+        left_out: Sequence[CampaignFile],
     ) -> None:
         self.runs = runs
         self.rig = rig
         self._clock = clock
         self._timetable = timetable
         self._wire = wire
+        self._left_out = left_out
         self.poller = Poller(runs, rig, clock, inherited)
         self._round: _Round | None = None
         self._due: list[CampaignRun] = []
@@ -345,7 +347,7 @@ class Controller:
         return next((run for run in self._by_amendment if run.is_under_way), self._by_amendment[0]).file
 
     def _drivers(self) -> Wiring:
-        files = [run.file for run in self._by_amendment]
+        files = [*(run.file for run in self._by_amendment), *self._left_out]
         return self._wire(with_all_meters(self._described_by(), files), sweep=self._sweep)
 
     def _rewire(self) -> None:

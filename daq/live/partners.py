@@ -65,8 +65,7 @@ def inherit(running: Sequence[CampaignFile], named: Sequence[Path], origin: str)
     """`named` are all the files that the command names, also those that have ended or were refused."""
     found = Inheritance(running, inline=origin != "live")
     own = {file.path.resolve(): file for file in running}
-    partners = [path for file in running for path in _read_list(_list_of(file))]
-    known = dict.fromkeys(path.resolve() for path in (*own, *named, *partners))
+    known = dict.fromkeys(path.resolve() for path in (*own, *named, *_partners(running)))
     histories = []
     for path in known:
         with suppress(*UNREADABLE):
@@ -80,7 +79,7 @@ def inherit(running: Sequence[CampaignFile], named: Sequence[Path], origin: str)
     if origin == "live" and heater:
         # A trip is the heater's, whoever uses it next. A pause concerns only those who shared the rig.
         last_users = instrument_file(heater.resource, "users")
-        for path in set(_read_list(last_users)) - known.keys():
+        for path in set(_read_list(last_users)) - set(known):
             with suppress(*UNREADABLE):
                 events = within(PATIENCE_S, partial(_past, path, origin))[1]
                 histories.append([event for event in events if event.topic in TRIPS])
@@ -90,12 +89,36 @@ def inherit(running: Sequence[CampaignFile], named: Sequence[Path], origin: str)
     return found
 
 
+def left_out(running: Sequence[CampaignFile]) -> list[CampaignFile]:
+    """The campaigns that shared this rig, have not ended, and are not run now. A kill may have left their meters on."""
+
+    def unless_ended(path: Path) -> list[CampaignFile]:
+        file = CampaignFile.read(path)
+        with suppress(*UNREADABLE), stored_campaign(file) as record:
+            if record is None or record.phase() not in (Phase.RUNNING, Phase.PAUSED):
+                return []
+            file = as_recorded(file)
+        check_sharing([*running, file])  # or else it has been moved to another rig
+        return [file]
+
+    found = []
+    own = {file.path.resolve() for file in running}
+    for path in sorted(set(_partners(running)) - own):
+        with suppress(*UNREADABLE):
+            found += within(PATIENCE_S, partial(unless_ended, path))
+    return found
+
+
 def check_partners(file: CampaignFile) -> None:
     """Refuses what `run` would, which would otherwise keep a campaign down after the next power cut."""
     try:
         check_sharing([file, *_partners_under_way(file)])
     except InputError as error:
         raise InputError(f"{error}. They were last run together: make the files agree, and then amend each") from None
+
+
+def _partners(running: Sequence[CampaignFile]) -> list[Path]:
+    return [path.resolve() for file in running for path in _read_list(_list_of(file))]
 
 
 def _own(file: CampaignFile) -> tuple[CampaignFile, list[Event], Pause]:

@@ -56,6 +56,7 @@ class Poller:
         # A sweep tells a loose lead from darkness. It would start a fresh cell's history, or meet someone's hands.
         may_sweep = self._clock.started and not wanted.pause
         self.holding.release(channels=[] if wanted.may_hold else None)
+        self.holding.switch_off_unused_meters()
         witnesses = self._witnesses()
         keeper.look(witnesses, wanted, may_sweep)
         self._let_pauses_lapse()

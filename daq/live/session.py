@@ -18,7 +18,7 @@ from daq.live.backups import check_before_start
 from daq.live.campaign.run import CampaignRun
 from daq.live.controller import AfterRound, Controller, ToldToStop
 from daq.live.logs import background_log, log_file
-from daq.live.partners import inherit
+from daq.live.partners import inherit, left_out
 from daq.live.recording import LOCK_WAIT_S, RecordQueue
 from daq.live.rig_state.keeper import Surroundings
 from daq.live.start import Start, check_date, examine, setup_events, store_command, store_settings
@@ -43,13 +43,17 @@ log = logging.getLogger("sunsoak")
 
 @dataclass
 class Admission:
-    """The campaigns that the command names. One that is `refused` does not keep the others from going on."""
+    """The campaigns that the command names. One that is `refused` does not keep the others from going on.
+
+    Those that were last run with them, and are now `left_out`, still have their meters on the rig.
+    """
 
     paths: list[Path]
     origin: str
     starts: list[Start] = field(default_factory=list)
     notifiers: dict[Path, Notifier] = field(default_factory=dict)
     refused: dict[Path, Exception] = field(default_factory=dict)
+    left_out: list[CampaignFile] = field(default_factory=list)
 
     @property
     def to_run(self) -> list[Start]:
@@ -64,9 +68,9 @@ class Admission:
         except Exception as error:
             self.refused[path] = error
 
-    def require_one_under_way(self) -> None:
+    def require_one_begun(self) -> None:
         """Before any campaign has begun, a slip in one file is best mended first."""
-        if self.refused and not any(start.is_under_way for start in self.to_run):
+        if self.refused and not any(start.is_stored for start in self.to_run):
             raise next(iter(self.refused.values()))
 
 
@@ -112,7 +116,8 @@ def admitted(
             with admission.refusing(start.file.path):
                 check_sharing([*sharing, start.file])
                 sharing.append(start.file)
-        admission.require_one_under_way()
+        admission.require_one_begun()
+        admission.left_out = left_out(sharing)
         yield admission
     if admission.refused:
         raise next(iter(admission.refused.values()))
@@ -156,7 +161,7 @@ def controlling(
     """A controller with its instruments connected and its databases open. Leaving sends the instruments nothing."""
     with ExitStack() as stack:
         files = [start.file for start in admission.to_run]
-        whole_rig = with_all_meters(files[0], files)
+        whole_rig = with_all_meters(files[0], [*files, *admission.left_out])
         wired = partial(wire, linker=linker, trace=open_trace(trace) if trace else None)
         rig = stack.enter_context(closing(Rig(wired(whole_rig, sweep=files[0].settings.sweep))))
         if not linker:
@@ -168,12 +173,12 @@ def controlling(
         for start in admission.to_run:
             with admission.refusing(start.file.path):
                 runs.append(_open_run(stack, admission, start, clock, identities))
-        admission.require_one_under_way()
+        admission.require_one_begun()
         _tell_of_refusals(stack, admission)
         for warning in [] if linker else setup_warnings(whole_rig):
             log.warning("Warning: %s: %s.", whole_rig.path, warning)
         timetable = stack.enter_context(closing(timetable_for(clock)))
-        yield Controller(runs, rig, clock, timetable, wired, files[0], inherited)
+        yield Controller(runs, rig, clock, timetable, wired, files[0], inherited, admission.left_out)
 
 
 def shut_down(controller: Controller, why: str) -> None:

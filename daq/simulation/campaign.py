@@ -52,6 +52,7 @@ def simulate_campaigns(
 ) -> World:
     """The oldest campaign's [simulation] describes the rig. Each gives its own cells and faults."""
     with admitted(files, simulated=True, check=_check) as admission:
+        admission.left_out = []  # this rig is built anew, without their meters
         pasts = [past_of(start.file) for start in admission.to_run or admission.starts]
         pasts.sort(key=lambda past: (past.is_over, past.zero_utc_s or inf))
         pasts = [past for past in pasts if not past.is_over] or pasts

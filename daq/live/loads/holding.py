@@ -1,6 +1,7 @@
 """Joins every campaign's loads to the controller: who is held, and when they must be let go."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from analysis.campaign.verdicts import CellVerdict
@@ -14,6 +15,7 @@ from daq.record.state import Phase
 from daq.rig.rig import Rig
 from daq.settings.load import MAIN_METER
 from db.rows import TrackedPoint
+from drivers.errors import InstrumentError
 
 
 class Holding:
@@ -52,6 +54,13 @@ class Holding:
         """With `channels`, only as far as it takes to read those through the switch."""
         for run in dict.fromkeys([*self._loads, *self._holding()]):
             run.still_held = self.loads_of(run).release(channels)
+
+    def switch_off_unused_meters(self) -> None:
+        """Those of a campaign that is not run. An earlier controller may have left them on."""
+        is_used = any(run.file.instruments.load_meters for run in self._runs)
+        for job, meter in ({} if is_used else self._rig.wiring.load_meters).items():
+            with suppress(InstrumentError):  # the rig reports a meter that does not answer
+                self._rig.ask(job, meter.output_off)
 
     def never_swept(self, run: CampaignRun) -> list[str]:
         """The names of the cells on the rig that no sweep has shown to work."""

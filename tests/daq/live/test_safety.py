@@ -90,6 +90,25 @@ def test_the_rules_hold_with_each_fix_and_are_broken_without_it(fix):
         play(*sequence)
 
 
+@pytest.mark.parametrize("damaged", [False, True])
+@pytest.mark.parametrize("away_h", [None, 0.3])
+def test_the_meter_of_a_campaign_that_is_left_out_after_a_kill_is_switched_off(rig_with, damaged, away_h):
+    rig = rig_with(campaigns=2, load="own")
+    rig.kill()
+    assert rig.world.held_v("101") > 0.5
+    if damaged:
+        rig.files["a"].address.path.write_bytes(bytes(8192))
+    if away_h:
+        rig.fault("timeout", "smu2", away_h)
+    rig.start(None if damaged else ["b"])
+    rig.wait(away_h + POLL_H + 0.01 if away_h else 0.0)
+    assert rig.running == ["b"] and rig.world.held_v("101") == 0
+
+
+def test_a_damaged_database_does_not_stop_campaigns_that_still_wait_for_their_first_round():
+    play(Layout(campaigns=3, photodiode=False, load="boards"), False, [("restart", False, 0, True, 0.2)])
+
+
 @pytest.mark.parametrize("paused", [False, True])
 def test_a_lower_cutout_of_any_campaign_reaches_the_heater(rig_with, paused):
     rig = rig_with(campaigns=2)
