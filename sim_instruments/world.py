@@ -299,14 +299,17 @@ class World(Environment):
         return max(self.exposure_h - mounted.missed_h - mounted.spared_by(self.lit_exposure_h), 0.0)
 
     def _light_on(self, name: str) -> float:
-        shade = self.active("cell_light", self._across_swaps(name))
+        shade = self.active("cell_light", self._across_swaps(name, to_its_place=True))
         return 0.0 if self.active("no_photocurrent", name) else self.suns() * (shade.level if shade else 1.0)
 
-    def _across_swaps(self, name: str) -> str:
-        """The cell that is on a channel, by the channel that it belongs on; and so also where a cell is."""
-        for fault in self.faults:
-            if fault.kind == "swap" and name in (fault.target, fault.partner) and fault.is_active(self.elapsed_s()):
-                return fault.partner if name == fault.target else fault.target
+    def _across_swaps(self, name: str, to_its_place: bool = False) -> str:
+        """The cell that is on a channel, by the channel that it belongs on; or else the place where a cell is.
+
+        Each swap exchanges whatever is on its two channels.
+        """
+        swaps = [fault for fault in self.faults if fault.kind == "swap" and fault.is_active(self.elapsed_s())]
+        for fault in sorted(swaps, key=lambda fault: fault.at_s)[:: 1 if to_its_place else -1]:
+            name = {fault.target: fault.partner, fault.partner: fault.target}.get(name, name)
         return name
 
     def _sign(self, name: str) -> int:

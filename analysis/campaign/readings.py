@@ -9,8 +9,9 @@ from analysis.arrays import Array, Mask
 from analysis.campaign.contacts import find_bad_contacts
 from analysis.campaign.evidence import CellLight, Evidence, Indices, Rules, Visits
 from analysis.campaign.light import FAR_SUNS, Light, Witnesses, estimate_light
-from analysis.campaign.shapes import OwnLight, find_own_light, find_shade, find_swaps
+from analysis.campaign.shapes import OwnLight, find_own_light, find_shade
 from analysis.campaign.steps import SMALLEST_STEP, Timeline, logarithm, row_medians
+from analysis.campaign.swaps import find_swaps
 from analysis.campaign.verdicts import Cause
 from analysis.cell.light import at_one_sun
 
@@ -70,7 +71,11 @@ def tabulate(evidence: Evidence, rules: Rules) -> Table:
 
     start_h = visits.time_h[np.minimum(visits.round.searchsorted(np.arange(shape[0])), len(visits) - 1)]
     timeline = Timeline(np.where(visited, visits.age_h[visit], np.nan), start_h, rules.cycle_h)
-    partner = find_swaps(table(visits.efficiency, usable), timeline, vouched)
+    figures = [
+        table(visits.efficiency, usable),
+        *(table(each, usable & visits.working) for each in (visits.voc_v, visits.ff)),
+    ]
+    partner = find_swaps(figures, table(visits.time_h, usable), timeline, vouched)
     usable &= partner[at] < 0
     works = visits.working & usable
     measured = table(visits.efficiency, works)

@@ -1,24 +1,21 @@
-"""Steps of single cells that have the shape of the rig's doing: less or more light, or another cell in their place.
+"""Steps of single cells that have the shape of the rig's doing: less or more light.
 
-Such a step stands until it goes away or the operator answers. Waiting does not make it the cell's own. The third
-shape, a bad contact's, is in `contacts`. Tables have a row for each round and a column for each cell.
+Such a step stands until it goes away or the operator answers. Waiting does not make it the cell's own. The other
+shapes are in `contacts` and `swaps`. Tables have a row for each round and a column for each cell.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
 from math import log
 
 import numpy as np
 
 from analysis.arrays import Array, Mask
-from analysis.campaign.evidence import CellLight, Indices
-from analysis.campaign.steps import BACK, LIKELY_SIGMAS, SMALLEST_STEP, Steps, Timeline, log_efficiency, scatter
+from analysis.campaign.evidence import CellLight
+from analysis.campaign.steps import BACK, LIKELY_SIGMAS, SMALLEST_STEP, Steps, scatter
 
 BEYOND_JSC = 0.2  # light changes Voc and FF too, by up to this share of what it does to Jsc
 DIMMEST = 1 / 3  # the rest of the lamp gives a cell at least this, unless its neighbours are in the shade too
-
-Reading = tuple[int, int]  # its round and its cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,59 +78,6 @@ def _follow(
 
 def _undoes(size: float, step: float) -> bool:
     return abs(step) > SMALLEST_STEP and abs(step + size) < 2 * BACK * abs(step)
-
-
-def find_swaps(efficiency: Array, timeline: Timeline, vouched: Sequence[int]) -> Indices:
-    """For each reading, the cell that seems to be in this one's place, or −1: each has taken up the other's path."""
-    values = log_efficiency(efficiency)
-    steps = timeline.steps(values)
-    expected = values - steps.size
-    sudden = steps.sudden()
-    rises, falls = sudden & (steps.size > 0), sudden & (steps.size < 0)
-    partner = np.full(values.shape, -1)
-
-    def misfit(one: Reading, other: Reading) -> float:
-        """How far two readings are from each other's path, as a share of how far from their own."""
-        crossed = abs(values[one] - expected[other]) + abs(values[other] - expected[one])
-        return crossed / max(abs(steps.size[one]) + abs(steps.size[other]), 1e-9)
-
-    def rounds_near(round_: int) -> list[int]:
-        """Cells that change places during a round show it a round apart, if one of them had been read already."""
-        return [each for each in (round_, round_ - 1, round_ + 1) if 0 <= each < len(values)]
-
-    def rounds_back(risen: Reading, fallen: Reading) -> tuple[int, int]:
-        """The round in which each is in its own place again."""
-        (rose_in, one), (fell_in, other) = risen, fallen
-        for round_ in range(rose_in + 1, len(values)):
-            for near in rounds_near(round_):
-                if near > fell_in and misfit((round_, one), (near, other)) < 2 * BACK:
-                    return round_, near
-            # While only one of them is read, its own step back has to tell.
-            if np.isnan(misfit((round_, one), (round_, other))) and (falls[round_, one] or rises[round_, other]):
-                return round_, round_
-        return len(values), len(values)
-
-    def undoes_own_fall(round_: int, cell: int) -> bool:
-        earlier = np.flatnonzero(sudden[:round_, cell])
-        return bool(earlier.size) and _undoes(steps.size[round_, cell], steps.size[earlier[-1], cell])
-
-    def is_free(round_: int, cell: int) -> bool:
-        return bool((partner[max(round_ - 1, 0) : round_ + 1, cell] < 0).all())
-
-    for round_ in np.flatnonzero(rises.any(axis=1)).tolist():
-        pairs = product(
-            [(round_, cell) for cell in np.flatnonzero(rises[round_]).tolist()],
-            [(near, cell) for near in rounds_near(round_) for cell in np.flatnonzero(falls[near]).tolist()],
-        )
-        for share, risen, fallen in sorted((misfit(*pair), *pair) for pair in pairs):
-            (rose_in, one), (fell_in, other) = risen, fallen
-            # A shadow or a bad contact that ends is a rise too, and may come a round from another cell's fall.
-            is_chance = rose_in != fell_in and undoes_own_fall(*risen)
-            if share < BACK and one != other and not is_chance and is_free(*risen) and is_free(*fallen):
-                one_back, other_back = rounds_back(risen, fallen)
-                if not any(min(rose_in, fell_in) <= each < max(one_back, other_back) for each in vouched):
-                    partner[rose_in:one_back, one], partner[fell_in:other_back, other] = other, one
-    return partner
 
 
 def find_shade(dark: Mask, working: Mask, vouched: Sequence[int]) -> Mask:

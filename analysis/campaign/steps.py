@@ -16,6 +16,7 @@ SMALLEST_STEP = 0.03  # less than this is not told from aging, whatever the nois
 STEP_SIGMAS = 4.0
 LIKELY_SIGMAS = 3.0  # enough where a mistake costs only a wait, or where other cells have stepped too
 FIRST_STEP = 0.10  # in the first interval there is no trend, and a burn-in can take this much
+LARGEST_BEND = 2 * FIRST_STEP  # the most that a cell's own path strays from what was expected of it
 TREND_SLACK = 1.5  # aging may speed up by this factor from one round to the next, or stop
 TREND_ERROR = 0.01
 FEWEST_FOR_SCATTER = 8  # rounds
@@ -51,8 +52,11 @@ class Steps:
 
     def sudden(self, sigmas: float = STEP_SIGMAS) -> Mask:
         """For a table of logarithms: the steps, up or down, that are clear of the noise."""
-        smallest = np.where(self.has_trend, np.maximum(SMALLEST_STEP, sigmas * self.noise), 2 * FIRST_STEP)
-        return (np.abs(self.surprise) > smallest) & ~self.goes_on
+        return (np.abs(self.surprise) > self.limit(sigmas)) & ~self.goes_on
+
+    def limit(self, sigmas: float = STEP_SIGMAS) -> Array:
+        """The least surprise that is a step."""
+        return np.where(self.has_trend, np.maximum(SMALLEST_STEP, sigmas * self.noise), LARGEST_BEND)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,8 +13,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from analysis.arrays import Array
 from analysis.campaign.evidence import WORKING
-from analysis.campaign.lookalike import lookalike
+from analysis.campaign.swaps import lookalike
 from analysis.campaign.verdicts import CellState, CellVerdict
 from analysis.errors import InputError
 from daq.errors import RunError
@@ -24,7 +25,7 @@ from daq.live.controller import Controller
 from daq.live.rig_state.wanted import Activity
 from daq.live.session import Admission, controlling, shut_down
 from daq.record.cells import cells_of
-from daq.record.state import Phase
+from daq.record.state import CampaignState, Phase
 from daq.rig.assess import FIGURES
 from daq.rig.clock import Clock
 from daq.rig.wiring import Linker
@@ -222,11 +223,12 @@ class Sitting(RoundTaker):
         )
         past = cells_of(state).cells[place].course
         columns = past.age_h, past.efficiency, past.voc_v, past.jsc_ma_cm2, past.ff
-        other = lookalike(state.verdicts.readings, place, efficiency, ages_h) if efficiency else None
+        now = Figures(float(ages_h[place]), efficiency, visit.voc_v, jsc_ma_cm2, visit.ff)
+        other = _lookalike(state, place, now, ages_h) if efficiency else None
         return Finding(
             name=name,
             status=visit.status,
-            now=Figures(float(ages_h[place]), efficiency, visit.voc_v, jsc_ma_cm2, visit.ff),
+            now=now,
             last=Figures(*(float(column[-1]) for column in columns)) if past else None,
             retained_percent=100 * efficiency / cell.initial if efficiency and cell.initial else None,
             looks_like=None if other is None else self._setup.name(self._setup.keys[other]),
@@ -269,6 +271,18 @@ class Sitting(RoundTaker):
         """A fault is shown at once, as someone is there to mend it."""
         yield from ()
         return False
+
+
+def _lookalike(state: CampaignState, cell: int, now: Figures, ages_h: Array) -> int | None:
+    """`ages_h` are all cells' ages now."""
+    readings, visits = state.verdicts.readings, state.visits
+    columns = np.array([readings.age_h, readings.efficiency, visits.voc_v[readings.visit], visits.ff[readings.visit]])
+    tables = np.full((len(columns), readings.round.max(initial=0) + 2, ages_h.size), np.nan)
+    tables[:, readings.round, readings.cell] = np.where(readings.counts, columns, np.nan)
+    age_h, *figures = tables
+    age_h[-1] = ages_h
+    tables[1:, -1, cell] = now.efficiency, now.voc_v, now.ff
+    return lookalike(figures, age_h, cell)
 
 
 def _rejected(visit: Visit) -> Visit:

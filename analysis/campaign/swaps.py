@@ -1,0 +1,178 @@
+"""Finds cells that are in each other's place: two steps that vanish when the readings are exchanged.
+
+A cell is known by its efficiency, Voc and FF, and is followed from channel to channel. Tables have a row for each round
+and a column for each cell, which is also the number of that cell's own channel.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from analysis.arrays import Array, Mask
+from analysis.campaign.evidence import Indices
+from analysis.campaign.steps import BACK, LARGEST_BEND, Timeline, at_rows, logarithm, previous_rows
+
+DEAD = 1e-4  # of the best efficiency. A dead cell's zero has no logarithm, so it is given this.
+
+
+@dataclass(frozen=True)
+class _Move:
+    """From this round on, this cell is on that channel."""
+
+    round: int
+    channel: int
+    cell: int
+
+
+@dataclass(frozen=True, eq=False)
+class _Paths:
+    """Each cell's readings, on whichever `channel` they were taken. It had last been read at `since_h`.
+
+    `found` and `expected` are logarithms, with a third axis for the figures. A difference over `limit` is a step.
+    A recovery undoes the cell's own last step.
+    """
+
+    channel: Indices
+    since_h: Array
+    time_h: Array
+    is_step: Mask
+    is_recovery: Mask
+    found: Array
+    expected: Array
+    limit: Array
+
+    def misfit(self, readings: tuple[Indices, Indices], paths: tuple[Indices, Indices]) -> Array:
+        """How far each reading lies from a path, in steps. Both are given by their rounds and cells."""
+        return np.sqrt(np.nansum(((self.found[readings] - self.expected[paths]) / self.limit[paths]) ** 2, axis=1))
+
+    def could_be(self, readings: tuple[Indices, Indices], paths: tuple[Indices, Indices]) -> Mask:
+        return ~(np.abs(self.found[readings] - self.expected[paths]) > LARGEST_BEND).any(axis=1)
+
+
+def find_swaps(figures: Sequence[Array], time_h: Array, timeline: Timeline, vouched: Sequence[int]) -> Indices:
+    """For each reading, the cell that seems to be in this one's place, or −1.
+
+    `figures` are tables of the efficiency, and then of any others. A swap that stands in a `vouched` round was none.
+    """
+    efficiency, *others = figures
+    efficiency = np.maximum(efficiency, DEAD * np.nanmax(efficiency, initial=0.0))
+    logs = [logarithm(table) for table in (efficiency, *others)]
+    rounds, home = np.indices(efficiency.shape)
+    occupant = home.copy()
+    first = 0
+    for last in sorted({*vouched, len(rounds)}):
+        while first <= min(last, len(rounds) - 1):
+            paths = _follow(logs, time_h, timeline, occupant)
+            found = [moves for moves in (_returns(paths, occupant, first), _swaps(paths, first)) if moves]
+            moves = min(found, key=lambda each: each[0].round, default=None)
+            if not moves or moves[0].round > last:
+                break
+            for move in moves:
+                occupant[move.round :, move.channel] = move.cell
+            first = moves[0].round + 1
+        if 0 <= last < len(rounds):
+            last_at_home = np.where(occupant == home, rounds, -1)[: last + 1].max(axis=0)
+            occupant = np.where(rounds > last_at_home, home, occupant)
+            first = last + 1
+    return np.where(occupant == home, -1, occupant)
+
+
+def lookalike(figures: Sequence[Array], age_h: Array, cell: int) -> int | None:
+    """The cell whose path the latest reading of `cell` continues, rather than its own. No other has been read since.
+
+    A swap shows only in both readings. So the nearest other cell is taken to give what this one last gave.
+    """
+    tables = np.array(figures)
+    last = np.array([at_rows(table, previous_rows(np.isfinite(tables[0])))[-1] for table in tables])
+    distance = np.nansum((logarithm(last) - logarithm(tables[:, -1, [cell]])) ** 2, axis=0)
+    distance[np.isnan(last[0])] = distance[cell] = np.inf
+    other = int(distance.argmin())
+    tables[:, -1, other] = last[:, cell]
+    rounds = np.indices(age_h.shape, dtype=float)[0]
+    partner = find_swaps(list(tables), rounds, Timeline(age_h, start_h=rounds[:, 0]), vouched=())
+    return other if partner[-1, cell] == other else None
+
+
+def _follow(logs: list[Array], time_h: Array, timeline: Timeline, occupant: Indices) -> _Paths:
+    rounds, channels = np.nonzero(np.isfinite(logs[0]))
+    channel = np.full(occupant.shape, -1)
+    # A cell that moves during a round can be read twice in it. The reading on its own channel then stands.
+    channel[rounds, occupant[rounds, channels]] = channels
+    channel = np.where((occupant == np.arange(occupant.shape[1])) & np.isfinite(logs[0]), occupant, channel)
+
+    def by_cell(table: Array) -> Array:
+        return np.where(channel >= 0, np.take_along_axis(table, channel, axis=1), np.nan)
+
+    found, timeline = [by_cell(table) for table in logs], replace(timeline, age_h=by_cell(timeline.age_h))
+    steps = [timeline.steps(values) for values in found]
+    previous = previous_rows(channel >= 0)
+    expected = [
+        np.where(np.isnan(each.size), at_rows(values, previous), values - each.size)
+        for values, each in zip(found, steps, strict=True)
+    ]
+    is_step = np.logical_or.reduce([each.sudden() for each in steps])
+    last_step = at_rows(steps[0].size, previous_rows(is_step))
+    return _Paths(
+        channel=channel,
+        since_h=at_rows(by_cell(time_h), previous),
+        time_h=by_cell(time_h),
+        is_step=is_step,
+        is_recovery=np.abs(steps[0].size + last_step) < 2 * BACK * np.abs(last_step),
+        found=np.dstack(found),
+        expected=np.dstack(expected),
+        limit=np.dstack([each.limit() for each in steps]),
+    )
+
+
+def _swaps(paths: _Paths, first: int) -> list[_Move]:
+    """The moves of the first round from `first` on in which cells take up each other's paths.
+
+    Two cells that change places during a round, or while one is not read, show it in different rounds. So a step is
+    set beside every other that can have happened at the same instant.
+    """
+    rounds, cells = np.nonzero(paths.is_step)
+    since_h, time_h = paths.since_h[rounds, cells], paths.time_h[rounds, cells]
+    for round_ in np.unique(rounds[rounds >= first]).tolist():
+        now = np.flatnonzero(rounds == round_)[:, None]
+        row, column = np.nonzero((rounds >= round_) & (cells != cells[now]) & (since_h <= time_h[now]))
+        if not row.size:
+            continue
+        one, other = (rounds[now[row, 0]], cells[now[row, 0]]), (rounds[column], cells[column])
+        crossed = paths.misfit(one, other) + paths.misfit(other, one)
+        share = crossed / (paths.misfit(one, one) + paths.misfit(other, other))
+        # A shadow or a bad contact that ends is a step too, and may come just after another cell's fall.
+        is_chance = (other[0] > round_) & (paths.is_recovery[one] | paths.is_recovery[other])
+        fits = np.flatnonzero((share < BACK) & paths.could_be(one, other) & paths.could_be(other, one) & ~is_chance)
+        moves: list[_Move] = []
+        for pair in fits[np.argsort(share[fits])]:
+            cell, partner, partners_round = int(one[1][pair]), int(other[1][pair]), int(other[0][pair])
+            if not {cell, partner} & {move.cell for move in moves}:
+                moves.append(_Move(round_, int(paths.channel[round_, cell]), partner))
+                moves.append(_Move(partners_round, int(paths.channel[partners_round, partner]), cell))
+        if moves:
+            return moves
+    return []
+
+
+def _returns(paths: _Paths, occupant: Indices, first: int) -> list[_Move]:
+    """The moves of the first round from `first` on in which a channel has its own cell again.
+
+    One reading is enough for that, since the other cell may have died or left meanwhile.
+    """
+    rounds, cells = np.nonzero((paths.channel >= 0) & (paths.channel != np.arange(occupant.shape[1])))
+    rounds, cells = rounds[rounds >= first], cells[rounds >= first]
+    channels = paths.channel[rounds, cells]
+    away = rounds, cells
+    is_back = paths.misfit(away, (rounds, channels)) < 2 * BACK * paths.misfit(away, away)
+    if not is_back.any():
+        return []
+    round_ = int(rounds[is_back][0])
+    back = channels[is_back & (rounds == round_)].tolist()
+    moves = [_Move(round_, channel, channel) for channel in back]
+    # The cell that has made way is on the channel which the returned one has left, by the next round at the latest.
+    after = occupant[-1].tolist()
+    for channel in back:
+        left = after.index(channel)
+        after[left], after[channel] = after[channel], channel
+    return moves + [_Move(round_ + 1, channel, cell) for channel, cell in enumerate(after)]
