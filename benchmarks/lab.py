@@ -151,8 +151,7 @@ def score_campaign(folder, seed, hours=HOURS, boards=None):
                 channel = settings.cells[name].channel
                 score.waits.append(doubted_for[name])
                 if not world.active("short", channel):
-                    verdict = next(cell for cell in state.verdicts.cells if cell.name == name)
-                    seen = channel, score.has_photodiode, not verdict.initial_is_estimated
+                    seen = channel, score.has_photodiode, _reference_time_h(state, name)
                     score.shares.append(_true_share(world, *seen))
                     # A crossing is known to a round, so one that is less than a round away is no false failure.
                     next_share = _true_share(world, *seen, settings.schedule.interval_at(0))
@@ -225,10 +224,18 @@ def _crossing_h(world, channel, drift_per_h):
     return brentq(lambda age_h: cell.health(age_h) * exp(drift_per_h * age_h) - LEVEL, 0, 3 * cell.t80_h)
 
 
-def _true_share(world, channel, has_photodiode, was_read_at_time_zero, ahead_h=0.0):
-    """The cell's path, as a share of its efficiency at time zero. If it was read then, that day's wander counts."""
+def _reference_time_h(state, name):
+    """When the cell was read at age zero, which a dark lamp can put off for days. None if it never was."""
+    index = state.setup.keys.index(name)
+    readings = state.verdicts.readings
+    first = readings.visit[readings.counts & (readings.cell == index)][0]
+    return None if state.verdicts.cells[index].initial_is_estimated else state.visits.time_h[first]
+
+
+def _true_share(world, channel, has_photodiode, reference_time_h, ahead_h=0.0):
+    """The cell's path, as a share of its efficiency at age zero. If it was read then, that moment's wander counts."""
     cell, truth = world.cells[channel], world.truth(channel)
-    at_time_zero = exp(cell.wander * wander(cell.key, 0.0)) if was_read_at_time_zero else 1.0
+    at_time_zero = 1.0 if reference_time_h is None else exp(cell.wander * wander(cell.key, reference_time_h))
     faded = min(exp(_unseen_drift(has_photodiode) * (world.elapsed_s() / 3600 + ahead_h)), 1.0)
     return faded * cell.health(truth.exposure_h + ahead_h) / at_time_zero
 

@@ -7,7 +7,7 @@ from math import inf
 
 from analysis.campaign.verdicts import CellState
 
-RULES_VERSION = 3  # raise it whenever the judge or the plan could decide otherwise on the same evidence
+RULES_VERSION = 4  # raise it whenever the judge or the plan could decide otherwise on the same evidence
 DEPARTURES = ("failed", "withdrawn", "lost", "excluded", "removed")  # the fields of a decision that take cells off test
 
 

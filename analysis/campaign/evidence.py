@@ -36,6 +36,8 @@ class Rules:
     cycle_h: float | None = None
     # Without this, a reading below the level is a failure however noisy the series is.
     allow_for_noise: bool = True
+    # Without this, a failure settles by the noise that the cell's own series shows, however short that is.
+    allow_for_wander: bool = True
     # Imported readings were taken once, under a lamp that cannot be questioned any more.
     imported: bool = False
 

@@ -13,11 +13,17 @@ from analysis.arrays import Array
 from analysis.campaign.evidence import Evidence, Indices, Rules
 from analysis.campaign.readings import Table
 from analysis.campaign.reference import References
-from analysis.campaign.steps import LIKELY_SIGMAS, Steps, log_efficiency
+from analysis.campaign.shapes import has_shape_of_light
+from analysis.campaign.steps import LIKELY_SIGMAS, Steps, log_efficiency, logarithm
 from analysis.campaign.verdicts import Cause, Doubt
+from analysis.cell.crossing import find_passage
+from analysis.cell.noise import NOISY, wander
 from analysis.cell.t80 import LifeFinder, Path
 
 ROUNDS_FOR_A_DOUBT = 6  # at two rounds a day, that is longer than a weekend
+# An act cannot be undone, and is considered for every cell after every round. So it allows for this much more than
+# the wander from one round to the next. That also takes in the part which lasts for days.
+WANDER_MARGIN = 1.8
 
 
 @dataclass(frozen=True)
@@ -71,6 +77,7 @@ class FailureFinder:
         self._table = table
         self._references = references
         self._rule = rules.failure_rule
+        self._allow_for_wander = rules.allow_for_wander
         self.efficiency = standing_efficiency(table, references, rules)
         self._accounts = {cell: self._account(cell) for cell in np.flatnonzero(references.round >= 0).tolist()}
         paths = [account.path for account in self._accounts.values()]
@@ -114,14 +121,29 @@ class FailureFinder:
             return replace(alive, doubt=None if latest.settled else Doubt.UNCONFIRMED)
         upper = max(uppers)
         step_round = self._step_to_wait_for(cell, account, high) if latest.settled else None
+        is_settled = latest.settled and self._is_beyond_wander(path, high)
         return replace(
             alive,
             upper_round=int(rounds[upper]),
             upper_h=float(path.age_h[upper]),
             t80_h=believed.time_h,
-            doubt=Doubt.STEP if step_round is not None else None if latest.settled else Doubt.NOISE,
+            doubt=Doubt.STEP if step_round is not None else None if is_settled else Doubt.NOISE,
             step_round=step_round,
         )
+
+    def _is_beyond_wander(self, path: Path, margin: Array) -> bool:
+        """Whether the cell is under the level now, by more than the cells on this rig wander."""
+        if not self._allow_for_wander:
+            return True
+        if margin[-1] >= 0 or self._wander < NOISY:
+            return bool(margin[-1] < 0)
+        found = find_passage(path.age_h, margin, WANDER_MARGIN * self._wander, path.window)
+        return found.upper is not None and found.settled
+
+    @cached_property
+    def _wander(self) -> float:
+        is_alive = self._table.counts & (self.efficiency > self._rule.level * self._references.efficiency / 2)
+        return wander(np.where(is_alive, self.efficiency, np.nan))
 
     def _why_unsure(self, cell: int, round_: int) -> Doubt:
         """For a cell that has failed by one account of its readings, and not by another."""
@@ -137,8 +159,7 @@ class FailureFinder:
             return None
         falls = steps.sudden(LIKELY_SIGMAS)[rounds, cell] & (steps.size[rounds, cell] < 0)
         falls[: max(rounds.size - ROUNDS_FOR_A_DOUBT, 1)] = False
-        # A first change is the start of the cell's own path, if the cell still works.
-        falls[1:2] &= ~self._table.working[rounds[1:2], cell]
+        falls[1:2] &= not self._begins_by_aging(cell, rounds[:2])
         falls &= rounds > max(self._evidence.vouched_rounds, default=-1)
         if not falls.any():
             return None
@@ -148,6 +169,12 @@ class FailureFinder:
             share[place:] += expected - share[place]
         without = self._finder.passage(account.path, share - 1)
         return None if without.upper is not None and without.settled else int(rounds[falls.argmax()])
+
+    def _begins_by_aging(self, cell: int, first_two: Indices) -> bool:
+        """A first change is the start of the cell's own path, unless it stops the cell or is of the current alone."""
+        visits, visit = self._evidence.visits, self._table.visit[first_two, cell]
+        jsc, efficiency = (np.diff(logarithm(each[visit])) for each in (visits.jsc_ma_cm2, visits.efficiency))
+        return bool(self._table.working[first_two[-1], cell]) and not has_shape_of_light(jsc, efficiency).any()
 
     def _is_proved_shorted(self, cell: int, round_: int) -> bool:
         status = self._evidence.visits.status[self._table.visit[round_, cell]]

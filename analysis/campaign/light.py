@@ -5,7 +5,7 @@ and its rival. A failure is settled only if it holds under both.
 """
 
 from dataclasses import dataclass
-from math import isnan, log
+from math import isnan, log, nan
 
 import numpy as np
 
@@ -56,10 +56,14 @@ class Witnesses:
 
 @dataclass(frozen=True, eq=False)
 class CommonMovement:
-    """How the cells' Jsc moved in each round beyond their trends. `step` is zero unless a lamp could have done it."""
+    """How the cells' Jsc moved in each round beyond their trends. `step` is zero unless a lamp could have done it.
+
+    Nothing `is_seen` in a round in which no cell gave a working curve.
+    """
 
     size: Array
     step: Array
+    is_seen: Mask
     has_trend: Mask
     smallest: float
 
@@ -125,7 +129,9 @@ def _common_movement(log_jsc: Array, log_efficiency: Array, timeline: Timeline) 
         size, surprise, efficiency = (np.nan_to_num(row_medians(table)) for table in tables)
         is_sudden = np.where(has_trend, np.abs(surprise) > smallest, surprise < -FIRST_STEP)
         is_light = is_sudden & (np.abs(size) > JSC_SHARE * np.abs(efficiency))
-        return CommonMovement(size, np.where(is_light, size, 0.0), has_trend, smallest)
+        return CommonMovement(
+            size, np.where(is_light, size, 0.0), np.isfinite(log_jsc).any(axis=1), has_trend, smallest
+        )
 
     # A cell that was not read in the round of a step shows it in its next reading, where it must not count again.
     found, round_ = from_tables(), -1
@@ -162,8 +168,10 @@ def _follow(
     for round_, (reading, step) in enumerate(zip(photodiode.tolist(), common.step.tolist(), strict=True)):
         if photodiode_void[round_]:
             last_reading = None  # what it reads afterwards cannot be compared with what it read before
-        if not isnan(reading) and last_reading is not None:
-            change = reading - last_reading
+        change = nan if last_reading is None else reading - last_reading
+        # Until a cell can be compared with it, the photodiode is believed for the round alone.
+        is_alone = not isnan(change) and not common.is_seen[round_]
+        if not (isnan(change) or is_alone):
             # The cells' steps are beyond their trends, so a lamp's steady drift is no step of the photodiode's.
             is_drift = abs(change - drift) < common.smallest
             if not is_drift and _photodiode_stepped_alone(change, open_steps + common.size[round_], common, round_):
@@ -179,11 +187,11 @@ def _follow(
                 # The cells are back on their paths, which they would not be had they changed themselves.
                 believed[first_open:round_] += unsure[first_open:round_]
                 unsure[first_open:round_] = open_steps = 0.0
-        if not isnan(reading):
+        if not (isnan(reading) or is_alone):
             last_reading = reading
         if round_ in vouched:
             unsure[:round_] = open_steps = 0.0
-        believed[round_] = level
+        believed[round_] = level + change if is_alone else level
         unsure[round_] = open_steps
         jumped[round_] = own_steps
     return believed, unsure, jumped

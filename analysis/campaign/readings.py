@@ -10,7 +10,7 @@ from analysis.campaign.contacts import find_bad_contacts
 from analysis.campaign.evidence import CellLight, Evidence, Indices, Rules, Visits
 from analysis.campaign.light import FAR_SUNS, Light, Witnesses, estimate_light
 from analysis.campaign.shapes import OwnLight, find_own_light, find_shade
-from analysis.campaign.steps import SMALLEST_STEP, Timeline, logarithm, row_medians
+from analysis.campaign.steps import SMALLEST_STEP, Timeline, at_rows, logarithm, row_medians
 from analysis.campaign.swaps import find_swaps
 from analysis.campaign.verdicts import Cause
 from analysis.cell.light import at_one_sun
@@ -169,7 +169,9 @@ def _own_light(evidence: Evidence, seen: Witnesses, light: Light, lamp: Array, v
         since = np.isfinite(seen.jsc[:, cell]) & (evidence.visits.time_h[visit[:, cell]] >= word.time_h)
         stated[int(since.argmax()) if since.any() else since.size, cell] = word
     jsc, efficiency = (seen.timeline.steps(values - lamp) for values in (seen.jsc, seen.efficiency))
-    return find_own_light(jsc, efficiency, light.believed, stated, evidence.vouched_rounds)
+    first_jsc = at_rows(seen.jsc - lamp, np.isfinite(seen.jsc).argmax(axis=0)[None])
+    start = (first_jsc - row_medians(first_jsc))[0]
+    return find_own_light(jsc, efficiency, start, light.believed, stated, evidence.vouched_rounds)
 
 
 def _standing_visits(visits: Visits, usable: Mask, shape: tuple[int, int]) -> Indices:

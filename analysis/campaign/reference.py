@@ -76,7 +76,10 @@ def find_references(evidence: Evidence, table: Table) -> References:
             # With fewer than two peers to go by, the cell's own ages count too.
             if outage not in unseen or np.isfinite(peer_paths).all(axis=0).sum() < 2:
                 unseen[outage] = _unseen_change(age_h, peer_paths, noise)
-            error[cell] = max(error[cell], unseen[outage])
+            # At worst the peers tell nothing, and the cell has gained until its first reading.
+            at_worst = min(UNSEEN_IN_A_DAY * float(np.sqrt(age_h[0] / 24)), MOST_UNSEEN)
+            at_worst += max(float(np.log(efficiency[cell] / table.efficiency[rounds[0], cell])), 0.0)
+            error[cell] = max(error[cell], min(unseen[outage], at_worst))
             estimated[cell] = True
     return References(efficiency, first_round, zero_h, estimated, error, repeat_noise)
 
@@ -98,14 +101,19 @@ def _wander(table: Table, first_round: int) -> float:
 
 
 def _unseen_change(age_h: Array, peer_paths: Array, noise: float) -> float:
-    """Cells differ in how they begin. What that costs is tried on the peers, as if each had been missed in its turn."""
+    """Cells differ in how they begin. What that costs is tried on the peers, as if each had been missed in its turn.
+
+    The bound is Student's, so that a few peers which happen to agree prove little. With none, it is infinite.
+    """
+    from scipy.special import stdtrit
+
     paths = peer_paths[:, np.isfinite(peer_paths).all(axis=0)]
     if not paths.size:
-        return min(UNSEEN_IN_A_DAY * float(np.sqrt(age_h[0] / 24)), MOST_UNSEEN)
+        return np.inf
     estimates = [
         _taken_back(age_h, paths[:, peer], np.delete(paths, peer, axis=1), noise)[0] for peer in range(paths.shape[1])
     ]
-    return STANDARD_ERRORS * float(np.sqrt(np.mean(np.log(estimates) ** 2)))
+    return float(stdtrit(len(estimates), 0.975) * np.sqrt(np.mean(np.log(estimates) ** 2)))
 
 
 def _taken_back(age_h: Array, efficiency: Array, peer_paths: Array, noise: float) -> tuple[float, float]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from analysis.arrays import Array, Mask
 from analysis.campaign.evidence import CellLight
+from analysis.campaign.light import FAR_SUNS
 from analysis.campaign.steps import BACK, LIKELY_SIGMAS, SMALLEST_STEP, Steps, scatter
 
 BEYOND_JSC = 0.2  # light changes Voc and FF too, by up to this share of what it does to Jsc
@@ -27,26 +28,45 @@ class OwnLight:
 
 
 def find_own_light(
-    jsc: Steps, efficiency: Steps, lamp: Array, stated: Mapping[tuple[int, int], CellLight], vouched: Sequence[int]
+    jsc: Steps,
+    efficiency: Steps,
+    start: Array,
+    lamp: Array,
+    stated: Mapping[tuple[int, int], CellLight],
+    vouched: Sequence[int],
 ) -> OwnLight:
     """The steps are of logarithms, without those of the `lamp`, whose level in each round is given.
 
+    `start` is each cell's first Jsc against the median of all.
     `stated` has the operator's words on single cells, by the first round that they concern and the cell.
     """
     found = OwnLight(np.zeros(jsc.size.shape), np.zeros(jsc.size.shape))
-    is_light = jsc.sudden() & (jsc.has_trend | (jsc.size < 0))  # a first rise is light soaking
+    is_soaking = ~jsc.has_trend & (jsc.size > 0) & (jsc.size < log(FAR_SUNS))
+    is_light = jsc.sudden() & ~is_soaking
     if is_light.any():
         # Where several cells have stepped, the rig was touched, and a smaller step of another is no chance either.
         is_marked = jsc.has_trend & (np.abs(jsc.size) > np.maximum(SMALLEST_STEP, LIKELY_SIGMAS * jsc.noise))
         is_light |= is_marked & ~jsc.goes_on & (is_light.sum(axis=1) > 1)[:, None]
         rest = efficiency.size - jsc.size
-        is_light &= np.abs(rest) < BEYOND_JSC * np.abs(jsc.size) + 2 * scatter(rest[jsc.has_trend])
-        is_light &= (jsc.size > log(DIMMEST)) | (is_light.sum(axis=1) > 1)[:, None]
+        is_light &= has_shape_of_light(jsc.size, efficiency.size, noise=scatter(rest[jsc.has_trend]))
+    may_be_death = is_light & (jsc.size < log(DIMMEST)) & (is_light.sum(axis=1) == 1)[:, None]
     for cell in {*np.flatnonzero(is_light.any(axis=0)).tolist(), *(cell for _, cell in stated)}:
         words = {round_: word for (round_, of), word in stated.items() if of == cell}
         own = OwnLight(found.believed[:, cell], found.unsure[:, cell])
         _follow(own, np.nan_to_num(jsc.size[:, cell]), is_light[:, cell], lamp, words, vouched)
+        # These stand as the cell's own doing, unless the light has come back or the operator has spoken.
+        for round_ in np.flatnonzero(may_be_death[:, cell] & (own.unsure != 0)):
+            own.unsure[round_:] -= jsc.size[round_, cell]
+        # A cell whose current doubles, and so comes up to the others', began in the shade.
+        if own.unsure[-1] > log(FAR_SUNS) and _undoes(own.unsure[-1], start[cell]):
+            own.believed[:] += own.unsure - own.unsure[-1]
+            own.unsure[:] = 0.0
     return found
+
+
+def has_shape_of_light(jsc: Array, efficiency: Array, noise: float = 0.0) -> Mask:
+    """Whether these changes, in logarithms, are of the current and little else."""
+    return np.abs(efficiency - jsc) < BEYOND_JSC * np.abs(jsc) + 2 * noise
 
 
 def _follow(

@@ -6,6 +6,7 @@ and a column for each cell, which is also the number of that cell's own channel.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from analysis.arrays import Array, Mask
 from analysis.campaign.evidence import Indices
 from analysis.campaign.steps import BACK, LARGEST_BEND, Timeline, at_rows, logarithm, previous_rows
 
+STEADIER = 3.0  # Voc and FF change less than the efficiency does, so a difference in them counts so many times
 DEAD = 1e-4  # of the best efficiency. A dead cell's zero has no logarithm, so it is given this.
 
 
@@ -30,7 +32,7 @@ class _Paths:
     """Each cell's readings, on whichever `channel` they were taken. It had last been read at `since_h`.
 
     `found` and `expected` are logarithms, with a third axis for the figures. A difference over `limit` is a step.
-    A recovery undoes the cell's own last step.
+    A recovery follows a step at once, or brings the efficiency back to where it was before one.
     """
 
     channel: Indices
@@ -41,6 +43,15 @@ class _Paths:
     found: Array
     expected: Array
     limit: Array
+
+    @cached_property
+    def is_away(self) -> Mask:
+        return (self.channel >= 0) & (self.channel != np.arange(self.channel.shape[1]))
+
+    @cached_property
+    def has_news(self) -> Mask:
+        """The rounds in which a cell may have moved."""
+        return np.asarray((self.is_step | self.is_away).any(axis=1))
 
     def misfit(self, readings: tuple[Indices, Indices], paths: tuple[Indices, Indices]) -> Array:
         """How far each reading lies from a path, in steps. Both are given by their rounds and cells."""
@@ -53,28 +64,24 @@ class _Paths:
 def find_swaps(figures: Sequence[Array], time_h: Array, timeline: Timeline, vouched: Sequence[int]) -> Indices:
     """For each reading, the cell that seems to be in this one's place, or −1.
 
-    `figures` are tables of the efficiency, and then of any others. A swap that stands in a `vouched` round was none.
+    `figures` are tables of the efficiency, Voc and FF. A swap that stands in a `vouched` round was none.
     """
     efficiency, *others = figures
     efficiency = np.maximum(efficiency, DEAD * np.nanmax(efficiency, initial=0.0))
-    logs = [logarithm(table) for table in (efficiency, *others)]
+    logs = [logarithm(efficiency), *(STEADIER * logarithm(table) for table in others)]
     rounds, home = np.indices(efficiency.shape)
     occupant = home.copy()
-    first = 0
-    for last in sorted({*vouched, len(rounds)}):
-        while first <= min(last, len(rounds) - 1):
-            paths = _follow(logs, time_h, timeline, occupant)
-            found = [moves for moves in (_returns(paths, occupant, first), _swaps(paths, first)) if moves]
-            moves = min(found, key=lambda each: each[0].round, default=None)
-            if not moves or moves[0].round > last:
-                break
-            for move in moves:
-                occupant[move.round :, move.channel] = move.cell
-            first = moves[0].round + 1
-        if 0 <= last < len(rounds):
-            last_at_home = np.where(occupant == home, rounds, -1)[: last + 1].max(axis=0)
+    paths = _follow(logs, time_h, timeline, occupant)
+    for round_ in range(len(rounds)):
+        for find in (_swaps, _returns) if paths.has_news[round_] else ():
+            if moves := find(paths, occupant, round_):
+                for move in moves:
+                    occupant[move.round :, move.channel] = move.cell
+                paths = _follow(logs, time_h, timeline, occupant)
+        if round_ in vouched and (occupant[round_] != home[round_]).any():
+            last_at_home = np.where(occupant == home, rounds, -1)[: round_ + 1].max(axis=0)
             occupant = np.where(rounds > last_at_home, home, occupant)
-            first = last + 1
+            paths = _follow(logs, time_h, timeline, occupant)
     return np.where(occupant == home, -1, occupant)
 
 
@@ -111,68 +118,62 @@ def _follow(logs: list[Array], time_h: Array, timeline: Timeline, occupant: Indi
         np.where(np.isnan(each.size), at_rows(values, previous), values - each.size)
         for values, each in zip(found, steps, strict=True)
     ]
-    is_step = np.logical_or.reduce([each.sudden() for each in steps])
-    last_step = at_rows(steps[0].size, previous_rows(is_step))
+    is_step = np.logical_or.reduce([np.abs(each.surprise) > each.limit() for each in steps])
+    before_last_step = at_rows(at_rows(found[0], previous), previous_rows(is_step))
     return _Paths(
         channel=channel,
         since_h=at_rows(by_cell(time_h), previous),
         time_h=by_cell(time_h),
         is_step=is_step,
-        is_recovery=np.abs(steps[0].size + last_step) < 2 * BACK * np.abs(last_step),
+        is_recovery=(at_rows(is_step, previous) == 1) | (np.abs(found[0] - before_last_step) < steps[0].limit()),
         found=np.dstack(found),
         expected=np.dstack(expected),
         limit=np.dstack([each.limit() for each in steps]),
     )
 
 
-def _swaps(paths: _Paths, first: int) -> list[_Move]:
-    """The moves of the first round from `first` on in which cells take up each other's paths.
+def _swaps(paths: _Paths, occupant: Indices, round_: int) -> list[_Move]:
+    """The moves of the cells that take up each other's paths, of which at least one shows it in this round.
 
     Two cells that change places during a round, or while one is not read, show it in different rounds. So a step is
     set beside every other that can have happened at the same instant.
     """
-    rounds, cells = np.nonzero(paths.is_step)
-    since_h, time_h = paths.since_h[rounds, cells], paths.time_h[rounds, cells]
-    for round_ in np.unique(rounds[rounds >= first]).tolist():
-        now = np.flatnonzero(rounds == round_)[:, None]
-        row, column = np.nonzero((rounds >= round_) & (cells != cells[now]) & (since_h <= time_h[now]))
-        if not row.size:
-            continue
-        one, other = (rounds[now[row, 0]], cells[now[row, 0]]), (rounds[column], cells[column])
-        crossed = paths.misfit(one, other) + paths.misfit(other, one)
-        share = crossed / (paths.misfit(one, one) + paths.misfit(other, other))
-        # A shadow or a bad contact that ends is a step too, and may come just after another cell's fall.
-        is_chance = (other[0] > round_) & (paths.is_recovery[one] | paths.is_recovery[other])
-        fits = np.flatnonzero((share < BACK) & paths.could_be(one, other) & paths.could_be(other, one) & ~is_chance)
-        moves: list[_Move] = []
-        for pair in fits[np.argsort(share[fits])]:
-            cell, partner, partners_round = int(one[1][pair]), int(other[1][pair]), int(other[0][pair])
-            if not {cell, partner} & {move.cell for move in moves}:
-                moves.append(_Move(round_, int(paths.channel[round_, cell]), partner))
-                moves.append(_Move(partners_round, int(paths.channel[partners_round, partner]), cell))
-        if moves:
-            return moves
-    return []
+    now = np.flatnonzero(paths.is_step[round_])[:, None]
+    rounds, cells = np.nonzero(paths.is_step[round_:])
+    rounds += round_
+    row, column = np.nonzero((cells != now) & (paths.since_h[rounds, cells] <= paths.time_h[round_, now]))
+    if not row.size:
+        return []
+    one, other = (np.full(row.size, round_), now[row, 0]), (rounds[column], cells[column])
+    crossed = paths.misfit(one, other) + paths.misfit(other, one)
+    share = crossed / (paths.misfit(one, one) + paths.misfit(other, other))
+    # A shadow or a bad contact that ends is a step too, and may come just after another cell's fall.
+    is_chance = (other[0] > round_) & (paths.is_recovery[one] | paths.is_recovery[other])
+    fits = np.flatnonzero((share < BACK) & paths.could_be(one, other) & paths.could_be(other, one) & ~is_chance)
+    moves: list[_Move] = []
+    for pair in fits[np.argsort(share[fits])]:
+        cell, partner, partners_round = int(one[1][pair]), int(other[1][pair]), int(other[0][pair])
+        if not {cell, partner} & {move.cell for move in moves}:
+            moves.append(_Move(round_, int(paths.channel[round_, cell]), partner))
+            moves.append(_Move(partners_round, int(paths.channel[partners_round, partner]), cell))
+    return moves
 
 
-def _returns(paths: _Paths, occupant: Indices, first: int) -> list[_Move]:
-    """The moves of the first round from `first` on in which a channel has its own cell again.
+def _returns(paths: _Paths, occupant: Indices, round_: int) -> list[_Move]:
+    """The moves by which channels have their own cells again in this round.
 
     One reading is enough for that, since the other cell may have died or left meanwhile.
     """
-    rounds, cells = np.nonzero((paths.channel >= 0) & (paths.channel != np.arange(occupant.shape[1])))
-    rounds, cells = rounds[rounds >= first], cells[rounds >= first]
-    channels = paths.channel[rounds, cells]
-    away = rounds, cells
-    is_back = paths.misfit(away, (rounds, channels)) < 2 * BACK * paths.misfit(away, away)
-    if not is_back.any():
+    cells = np.flatnonzero(paths.is_away[round_])
+    if not cells.size:
         return []
-    round_ = int(rounds[is_back][0])
-    back = channels[is_back & (rounds == round_)].tolist()
-    moves = [_Move(round_, channel, channel) for channel in back]
+    rounds, channels = np.full(cells.size, round_), paths.channel[round_, cells]
+    away, at_home = (rounds, cells), (rounds, channels)
+    back = channels[paths.misfit(away, at_home) < 2 * BACK * paths.misfit(away, away)].tolist()
     # The cell that has made way is on the channel which the returned one has left, by the next round at the latest.
     after = occupant[-1].tolist()
     for channel in back:
         left = after.index(channel)
         after[left], after[channel] = after[channel], channel
-    return moves + [_Move(round_ + 1, channel, cell) for channel, cell in enumerate(after)]
+    moves = [_Move(round_, channel, channel) for channel in back]
+    return [] if not back else moves + [_Move(round_ + 1, channel, cell) for channel, cell in enumerate(after)]

@@ -5,6 +5,7 @@ import numpy as np
 from analysis.arrays import Array
 
 MAD_TO_SIGMA = 1.4826
+NOISY = 0.005  # with more noise than this, a single reading cannot be taken at its word
 FEWEST_BENDS = 18  # with fewer second differences, noise cannot be told from the path's own bends
 # White noise flips the sign of 73 % of successive second differences, and a smooth path of almost none.
 FLIPS_OF_NOISE = 0.5
@@ -29,6 +30,16 @@ def relative_noise(efficiency: Array) -> float:
     if len(logs) < 8 * WANDER_LAG:
         return quick
     return float(np.clip(_sigma(_bends(logs, WANDER_LAG)), quick, MOST_WANDER * quick))
+
+
+def wander(efficiency: Array) -> float:
+    """The same from the upward bends alone, which a path that falls ever faster does not have.
+
+    It needs only three readings. It errs upward, since a burn-in that flattens out counts as noise too.
+    """
+    bends = _bends(np.log(np.where(efficiency > 0, efficiency, np.nan)), 1)
+    known = bends[np.isfinite(bends)]
+    return max(MAD_TO_SIGMA * float(np.quantile(known, 0.75)) / np.sqrt(6), 0.0) if known.size else 0.0
 
 
 def _bends(logs: Array, lag: int) -> Array:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from analysis.arrays import Array, Mask
 from analysis.cell.crossing import Passage, dark_spells, find_passage
-from analysis.cell.noise import relative_noise
+from analysis.cell.noise import NOISY, relative_noise
 from analysis.errors import InputError, unknown
 
 DENSE_WINDOW = 5
@@ -37,7 +37,6 @@ LATE = 0.05  # of its life; so is a first reading that comes this late
 REFERENCES = ("settled", "first", "peak")
 MANY_RECOVERIES = 3
 OWN_NOISE_READINGS = 40  # a shorter series borrows the noise of all cells
-NOISY_PEAK = 0.005  # with more noise than this, the highest single reading would overstate the peak
 
 
 @dataclass(frozen=True)
@@ -280,7 +279,8 @@ class LifeFinder:
         return path.efficiency > self._rule.level * path.initial / 2
 
     def _peak_window(self, path: Path) -> int:
-        return max(path.window, DENSE_WINDOW if self.noise(path) > NOISY_PEAK else 1)
+        """The highest single reading of a noisy series would overstate its peak."""
+        return max(path.window, DENSE_WINDOW if self.noise(path) > NOISY else 1)
 
 
 def find_t80(time_h: ArrayLike, efficiency: ArrayLike, level: float = 0.8, window: int | None = None) -> SeriesLifetime:

@@ -61,6 +61,7 @@ class CampaignState:
         return replace(
             settings.rules,
             allow_for_noise=not self.began_under_0001,
+            allow_for_wander=self.first_format >= "0003",
             min_initial=0.0 if keeps_all else settings.rules.min_initial,
             substrates=tuple(self.setup.substrates.values()) if settings.plan.unit == "substrate" else (),
         )

@@ -159,3 +159,79 @@ def test_a_lamp_that_goes_out_within_the_second_round_fails_no_cell():
     status[1, -1] = "dark"
     evidence = evidence_of(falling(*[5000] * 3) * (status == "ok"), photodiode=np.nan, status=status)
     assert verdicts_of(evidence, 1).cells[-1].doubt == Doubt.STEP
+
+
+@SEEDS
+def test_swapped_cells_of_equal_efficiency_are_known_by_their_fill_factors(seed):
+    rig = Drawn(seed)
+    status = np.full(rig.health.shape, "ok", dtype=object)
+    ff = np.tile(np.linspace(0.8, 0.7, rig.cells), (HOURS.size, 1))
+    swapped, shorts_in = slice(rig.round + 8, None), rig.round + 12
+    ff[swapped, [0, -1]] = ff[swapped, [-1, 0]]
+    status[shorts_in:, 0] = "shorted"
+    evidence = evidence_of(falling(*[5000] * rig.cells) * (status == "ok"), status=status, isolated={shorts_in: True})
+    evidence = replace(evidence, visits=replace(evidence.visits, ff=ff.ravel()))
+    found = verdicts_of(evidence, shorts_in)
+    assert states(found) == {"active"} and found.cells[0].step.partner == str(rig.cells - 1)
+
+
+@SEEDS
+def test_cells_are_followed_through_any_series_of_swaps(seed):
+    rng = np.random.default_rng(seed)
+    true = falling(*[9000] * 5) * [1.0, 0.85, 0.72, 0.6, 0.5]
+    on_channel = np.tile(np.arange(5), (HOURS.size, 1))
+    for round_ in (10, 15, 20):
+        pair = rng.choice(5, 2, replace=False)
+        on_channel[round_:, pair] = on_channel[round_:, pair[::-1]]
+    on_channel[30:] = np.arange(5)
+    evidence = evidence_of(np.take_along_axis(true, on_channel, axis=1))
+    for round_ in (12, 17, 25, 35):
+        found = verdicts_of(evidence, round_)
+        assert [int(cell.step.partner if cell.step else cell.name) for cell in found.cells] == [*on_channel[round_]]
+        assert states(found) == {"active"}
+
+
+@SEEDS
+def test_a_lamp_that_dips_for_one_round_swaps_no_cells(seed):
+    rig = Drawn(seed)
+    lamp = between(HOURS[rig.round], HOURS[rig.round + 1], rig.rng.uniform(0.55, 0.93), 1.0)
+    assert "swapped" not in verdicts_of(evidence_of(rig.health, lamp, rig.photodiode)).readings.cause
+
+
+@pytest.mark.parametrize("first", [1, 15])
+@pytest.mark.parametrize("rounds", [1, 4, 6])
+def test_a_deep_shadow_over_one_cell_that_passes_fails_nothing_even_at_the_start(first, rounds):
+    light = np.ones((HOURS.size, 4))
+    light[first : first + rounds, 0] = 0.3
+    evidence = evidence_of(falling(*[5000] * 4), light, 1 / light)
+    assert all(states(verdicts_of(evidence, upto)) == {"active"} for upto in range(first + rounds + 10))
+    assert verdicts_of(evidence).cells[0].doubt is None
+
+
+@pytest.mark.parametrize("rounds", [1, 3])
+def test_a_cell_that_began_in_the_shade_counts_once_it_is_lit(rounds):
+    light = np.ones((HOURS.size, 5))
+    light[:rounds, 0] = 0.4
+    evidence = evidence_of(falling(*[500] * 5), light, 1 / light)
+    assert verdicts_of(evidence, rounds - 1, min_initial=0.5).cells[0].state == "excluded"
+    assert verdicts_of(evidence, rounds, min_initial=0.5).cells[0].state == "active"
+    assert verdicts_of(evidence, min_initial=0.5).cells[0].t80_h == approx(500, rel=0.03)
+
+
+def test_a_lamp_that_recovers_while_no_cell_can_be_read_is_not_taken_for_the_photodiode():
+    status = np.full((HOURS.size, 3), "ok", dtype=object)
+    status[20:24] = "open"
+    evidence = evidence_of(falling(*[5000] * 3), between(200, 260, 0.6, 1.0), status=status)
+    evidence = replace(evidence, visits=replace(evidence.visits, readable=np.ones(status.size, dtype=bool)))
+    found = verdicts_of(evidence)
+    assert found.light.suns == approx(1) and found.light.photodiode_stepped_since_h is None
+
+
+@SEEDS
+def test_cells_that_wander_just_above_the_level_are_never_counted_as_failed(seed):
+    """They burn in within days, before their own series can show how much they wander."""
+    rng = np.random.default_rng(seed)
+    health = (0.82 + 0.18 * np.exp(-HOURS / 24))[:, None] * np.exp(rng.normal(0, 0.015, (HOURS.size, 12)))
+    health[0] = 1.0
+    evidence = evidence_of(health)
+    assert all(states(verdicts_of(evidence, upto)) == {"active"} for upto in range(1, 16))
