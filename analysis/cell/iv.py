@@ -1,7 +1,7 @@
 """Figures of merit of one I–V curve."""
 
 from dataclasses import dataclass
-from math import sqrt
+from math import exp, log, sqrt
 from typing import Literal
 
 import numpy as np
@@ -145,12 +145,13 @@ def iv_metrics(
         raise InputError(f"a curve needs {MIN_POINTS} or more voltages, and as many currents")
     if not irradiance_mw_cm2 > 0 or (area_cm2 is not None and not area_cm2 > 0):
         raise InputError("area and irradiance must be positive")
-    largest = float(np.abs(i).max())
-    if not (largest < OVERFLOW and np.abs(v).max() < OVERFLOW):
+    size = np.abs(i)
+    largest = float(size[size.argmax()])  # several times quicker than max() on so few points
+    if not (largest < OVERFLOW and v @ v < OVERFLOW**2):
         return IVMetrics("overflow")
     if largest <= floor_a:
         return IVMetrics("open")
-    limited = _flat_top(i, largest) if clipped is None else np.asarray(clipped, dtype=bool)
+    limited = _flat_top(i, size > largest * (1 - 1e-4)) if clipped is None else np.asarray(clipped, dtype=bool)
     v, i, limited = _as_generator(v, i, limited, sign)
     if v.size < 2:
         return IVMetrics("shorted" if abs(v[0]) < SHORT_VOC_V else "clipped", pce_percent=0.0)
@@ -165,8 +166,8 @@ def iv_metrics(
 
 def is_coarse(voltage_v: Array, vmp_v: float, imp_over_isc: float) -> bool:
     """Whether these rising voltages leave a wide gap at the knee. A curve that is nearly straight has none."""
-    above = int(np.clip(voltage_v.searchsorted(vmp_v), 1, voltage_v.size - 1))
-    return bool(voltage_v[above] - voltage_v[above - 1] > COARSE * vmp_v and imp_over_isc > KNEE)
+    above = min(max(int(voltage_v.searchsorted(vmp_v)), 1), voltage_v.size - 1)
+    return bool(voltage_v.item(above) - voltage_v.item(above - 1) > COARSE * vmp_v and imp_over_isc > KNEE)
 
 
 def hysteresis_index(forward_pce: float, reverse_pce: float) -> float | None:
@@ -174,10 +175,9 @@ def hysteresis_index(forward_pce: float, reverse_pce: float) -> float | None:
     return (reverse_pce - forward_pce) / reverse_pce if reverse_pce > 0 else None
 
 
-def _flat_top(i: Array, largest: float) -> Mask:
-    """Points at a limit that forward bias shows. A flat photocurrent alone shows none: good cells have it too."""
-    top = np.abs(i) > largest * (1 - 1e-4)
-    if np.count_nonzero(i[top] * np.median(i) <= 0) < 3:
+def _flat_top(i: Array, top: Mask) -> Mask:
+    """The `top` points, if forward bias shows a limit. A flat photocurrent alone shows none: good cells have it too."""
+    if np.count_nonzero(top) < 3 or np.count_nonzero(i[top] * np.sort(i)[i.size // 2] <= 0) < 3:
         top[:] = False
     return top
 
@@ -186,7 +186,7 @@ def _as_generator(v: Array, i: Array, limited: Mask, sign: str) -> tuple[Array, 
     """Sort by voltage, without repeats, and make the photocurrent positive."""
     if v[0] > v[-1]:
         v, i, limited = v[::-1], i[::-1], limited[::-1]
-    if not (v[1:] > v[:-1]).all():
+    if np.count_nonzero(v[1:] <= v[:-1]):
         v, first, where = np.unique(v, return_index=True, return_inverse=True)
         i, limited = np.bincount(where, i) / np.bincount(where), limited[first]
     if sign == "load" or i[-1] > i[0]:
@@ -198,34 +198,39 @@ def _as_generator(v: Array, i: Array, limited: Mask, sign: str) -> tuple[Array, 
 
 def _is_cut_flat(v: Array, i: Array) -> bool:
     """Whether the photocurrent is flat, and then falls sooner than a diode that was still shut could open."""
-    loss = 1 - i / i[0]
-    flat = int((np.abs(loss) > FLAT).argmax())
-    falling = loss[flat : flat + MIN_POINTS]
-    if flat < MIN_POINTS or v[flat - 1] <= 0 or not (np.diff(falling, prepend=0) > 0).all():
+    first_a = float(i[0])
+    flat = int((np.abs(i - first_a) > FLAT * first_a).argmax())
+    if flat < MIN_POINTS or v[flat - 1] <= 0:
         return False
-    steps = falling / falling[0]
-    is_rounded = falling.size > 1 and np.allclose(steps, steps.round(), atol=0.01) and not loss[:flat].any()
-    at_last_flat = falling * np.exp((v[flat - 1] - v[flat : flat + MIN_POINTS]) / THERMAL_V)
-    return bool(at_last_flat.max() > 5 * FLAT and not is_rounded)
+    last_flat_v, *volts = v[flat - 1 : flat + MIN_POINTS].tolist()
+    falling = [1 - each / first_a for each in i[flat : flat + MIN_POINTS].tolist()]
+    at_last_flat = max(each * exp((last_flat_v - at_v) / THERMAL_V) for each, at_v in zip(falling, volts, strict=True))
+    if at_last_flat <= 5 * FLAT or not (np.diff(falling, prepend=0) > 0).all():
+        return False
+    steps = np.array(falling) / falling[0]
+    is_rounded = steps.size > 1 and np.allclose(steps, steps.round(), atol=0.01) and (i[:flat] == first_a).all()
+    return not is_rounded
 
 
 def _is_too_square(found: IVMetrics, i: Array) -> bool:
     """Whether a flat curve, however noisy, has a higher fill factor than an ideal diode has by Green's formula."""
-    if not (found.ff and found.voc_v and found.isc_a) or i.max() > (1 + 30 * FLAT) * found.isc_a:
+    if not (found.ff and found.voc_v and found.isc_a):
         return False
     voc = found.voc_v / THERMAL_V
-    return bool(found.ff > (voc - np.log(voc + 0.72)) / (voc + 1) + 10 * FLAT)
+    ideal_ff = (voc - log(voc + 0.72)) / (voc + 1)
+    return bool(found.ff > ideal_ff + 10 * FLAT and i.max() <= (1 + 30 * FLAT) * found.isc_a)
 
 
 def _completed(v: Array, i: Array, limited: Mask) -> tuple[Array, Array, Mask]:
     """With the two ends that a passive load cannot reach: Voc in place of a tail of zeros, and Isc."""
-    live = v.size - int((np.abs(i[::-1]) > 5 * FLAT * i[0]).argmax())
+    floor_a = 5 * FLAT * float(i[0])
+    live = v.size - next((place for place, each in enumerate(i[::-1]) if abs(each) > floor_a), 0)
     if 2 < live < v.size - 1 and i[live - 2] > i[live - 1] > 10 * np.abs(i[live:]).max():
         last = slice(live - 3, live)
         voc = float(_diode_volts(v[last], np.maximum(1 - i[last] / i[0], FLAT), np.ones(1))[0])
         voc = voc if v[live - 1] < voc < v[live] else v[live]
         v, i, limited = np.r_[v[:live], voc], np.r_[i[:live], 0.0], limited[: live + 1]
-    if 1.01 * (v[1] - v[0]) < v[0] <= NEAR_ZERO * v[i >= 0].max():
+    if v[0] > 0 and 1.01 * (v[1] - v[0]) < v[0] <= NEAR_ZERO * v[i >= 0].max():
         near = v <= 3 * v[0]
         v, i, limited = np.r_[0.0, v], np.r_[np.polyfit(v[near], i[near], 1)[-1], i], np.r_[limited[0], limited]
     return v, i, limited
@@ -269,7 +274,7 @@ def _measure(
     best = int(power.argmax())
     if shorted or power[best] <= 0:
         return result("shorted", pmp=max(float(power[best]), 0.0))
-    if limited[max(best - 1, 0) : best + 2].any():
+    if any(limited[max(best - 1, 0) : best + 2].tolist()):
         return result("clipped")
     if best in (0, v.size - 1):
         return result("short_of_mpp")
@@ -283,7 +288,7 @@ def _measure(
 def _open_circuit(v: Array, i: Array, limited: Mask, zero: int, isc: float) -> tuple[float | None, float | None]:
     """Voc and the slope resistance there, from the first change of sign above 0 V."""
     past = zero + int((i[zero:] <= 0).argmax())
-    if i[past] > 0:
+    if i.item(past) > 0:
         past = v.size - 1
         if i[past] > 0.02 * isc or 2 * i[past] > i[past - 1]:
             return None, None
@@ -292,8 +297,8 @@ def _open_circuit(v: Array, i: Array, limited: Mask, zero: int, isc: float) -> t
         return None, None
     slope = (v2 - v1) / (i2 - i1)
     voc = v1 - slope * i1
-    if past >= 2 and i[past - 2] > i1 and not limited[past]:
-        v0, i0 = float(v[past - 2]), float(i[past - 2])
+    if past >= 2 and (i0 := i.item(past - 2)) > i1 and not limited[past]:
+        v0 = v.item(past - 2)
         # Near Voc the voltage is close to linear in log(Isc − I); a parabola in I captures that bend.
         bend = (slope - (v1 - v0) / (i1 - i0)) / (i2 - i0)
         if v1 <= voc + bend * i1 * i2 <= v2 and slope - bend * (i1 + i2) < 0 and i0 - i1 > 0.25 * (i1 - i2):
@@ -309,8 +314,8 @@ def _peak(v: Array, power: Array, best: int) -> tuple[float, float]:
     square, cube = (fall - rise) / (right - left), 0.0
     fourth = best + 2 if p2 > p0 else best - 2
     if 0 <= fourth < v.size:
-        far = float(v[fourth]) - x1
-        cube = (((float(power[fourth]) - p1) / far - rise) / (far - left) - square) / (far - right)
+        far = v.item(fourth) - x1
+        cube = (((power.item(fourth) - p1) / far - rise) / (far - left) - square) / (far - right)
     a, b = rise - square * left + cube * left * right, square - cube * (left + right)
     discriminant = b * b - 3 * a * cube
     if discriminant <= 0 or sqrt(discriminant) <= b:
@@ -341,10 +346,10 @@ def _diode_volts(v: Array, current: Array, wanted: Array) -> Array:
 
 def _shunt(v: Array, i: Array, voc: float) -> float | None:
     """Least-squares slope within a fifth of Voc of short circuit; None where noise makes it negative."""
-    first, last = v.searchsorted((-0.2 * voc, 0.2 * voc))
+    first, last = v.searchsorted((-0.2 * voc, 0.2 * voc)).tolist()
     if last - first < 2:
         return None
     x = v[first:last]
-    x = x - x.sum() / x.size
+    x = x - sum(x.tolist()) / x.size
     covariance = float(x @ i[first:last])
     return -float(x @ x) / covariance if covariance < 0 else None
