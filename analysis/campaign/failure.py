@@ -23,7 +23,7 @@ from analysis.cell.t80 import LifeFinder, Path
 ROUNDS_FOR_A_DOUBT = 6  # at two rounds a day, that is longer than a weekend
 # An act cannot be undone, and is considered for every cell after every round. So it allows for this much more than
 # the wander from one round to the next. That also takes in the part which lasts for days.
-WANDER_MARGIN = 1.8
+WANDER_MARGIN = 1.5
 
 
 @dataclass(frozen=True)

@@ -120,7 +120,7 @@ def estimate_light(seen: Witnesses, evidence: Evidence, photodiode_void: Mask) -
 def _common_movement(log_jsc: Array, log_efficiency: Array, timeline: Timeline) -> CommonMovement:
     """Each has a row for each round and a column for each cell."""
     jsc = timeline.steps(log_jsc)
-    is_read = np.isfinite(jsc.size)
+    is_read, is_seen = np.isfinite(jsc.size), np.isfinite(log_jsc).sum(axis=1) > 0
     has_trend = 2 * (jsc.has_trend & is_read).sum(axis=1) > is_read.sum(axis=1)
     smallest = max(SMALLEST_STEP, STEP_SIGMAS * _noise(jsc.size, has_trend))
     tables = jsc.size, jsc.surprise, timeline.steps(log_efficiency).size
@@ -130,7 +130,7 @@ def _common_movement(log_jsc: Array, log_efficiency: Array, timeline: Timeline) 
         is_sudden = np.where(has_trend, np.abs(surprise) > smallest, surprise < -FIRST_STEP)
         is_light = is_sudden & (np.abs(size) > JSC_SHARE * np.abs(efficiency))
         return CommonMovement(
-            size, np.where(is_light, size, 0.0), np.isfinite(log_jsc).any(axis=1), has_trend, smallest
+            size, np.where(is_light, size, 0.0), is_seen, has_trend, smallest
         )
 
     # A cell that was not read in the round of a step shows it in its next reading, where it must not count again.

@@ -69,7 +69,7 @@ def find_swaps(figures: Sequence[Array], time_h: Array, timeline: Timeline, vouc
     efficiency, *others = figures
     efficiency = np.maximum(efficiency, DEAD * np.nanmax(efficiency, initial=0.0))
     logs = [logarithm(efficiency), *(STEADIER * logarithm(table) for table in others)]
-    rounds, home = np.indices(efficiency.shape)
+    rounds, home = np.arange(len(efficiency))[:, None], np.tile(np.arange(efficiency.shape[1]), (len(efficiency), 1))
     occupant = home.copy()
     paths = _follow(logs, time_h, timeline, occupant)
     for round_ in range(len(rounds)):
