@@ -21,7 +21,7 @@ from analysis.options import RULE_OPTIONS, Options
 from analysis.result import Result
 from daq.keywords import KEYWORDS, analyse_with
 from daq.settings.durations import hours
-from daq.sources import Holds, Request, read_cells
+from daq.sources import Request, TableKind, read_cells
 from daq.tables.hints import Hints
 
 __all__ = ["Cell", "Cells", "InputError", "Result", "Series", "analyse", "read", "size"]
@@ -54,11 +54,11 @@ def read(*sources: str | Path | Iterable[str | Path], **options: Any) -> Cells:
     hints = {name: options[name] for name in hint_names if options.get(name) is not None}
     for name in ("value", "device", "covariate"):
         hints[name] = _listed(hints.get(name, ()))
-    if options.get("holds") not in (None, *Holds):
-        raise unknown("kind of table", str(options["holds"]), Holds)
+    if options.get("holds") not in (None, *TableKind):
+        raise unknown("kind of table", str(options["holds"]), TableKind)
     request = Request(
         Hints(**hints),
-        holds=Holds(options["holds"]) if options.get("holds") else None,
+        holds=TableKind(options["holds"]) if options.get("holds") else None,
         needs_stress="stress" in hints,
         rule=Options(**{name: options[name] for name in RULE_OPTIONS if name in options}),
         campaigns=_listed(options.get("campaign") or ()),

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from analysis.lifetime.quantities import Quantities
     from analysis.resampling.bootstrap import Bootstrap
     from analysis.resampling.goodness import FitTest
-    from analysis.stress.checks import Line
+    from analysis.stress.checks import StressLine
 
 LIVES = ("mttf", "median", "b10", "b5", "mode")
 
@@ -56,7 +56,7 @@ class UnderStress:
     effect_test: RatioTest | None = None
     chi_square: Mapping[str, Estimate] | None = None
     levels: Sequence[StressLevel] | None = None
-    two_stage: "Line | None" = None
+    two_stage: "StressLine | None" = None
     common_shape: RatioTest | None = None
 
 

@@ -33,7 +33,7 @@ LEFT_AFTER_TIME_CONSTANT = 0.37
 TIME_CONSTANTS = 3  # leave 5 % of a transient
 
 
-class Phase(StrEnum):
+class TrackerPhase(StrEnum):
     WATCHING = "watching"  # the transient after open circuit
     CLIMBING = "climbing"
     PROBING = "probing"  # the cell delivers nothing, so it waits at 0 V, where no current is driven into it
@@ -41,7 +41,7 @@ class Phase(StrEnum):
 
 
 @dataclass(frozen=True)
-class Tracker:
+class TrackerState:
     """Apply `voltage_v`, read the cell at `due_s`, and pass that reading to `observe`. Times are in s on any clock."""
 
     voltage_v: float
@@ -49,7 +49,7 @@ class Tracker:
     best_v: float
     voc_v: float
     longest_dwell_s: float
-    phase: Phase = Phase.WATCHING
+    phase: TrackerPhase = TrackerPhase.WATCHING
     since_s: float = 0.0  # when the watch or the probing began
     transient: tuple[tuple[float, float], ...] = ()
     settle_s: float = SHORTEST_DWELL_S
@@ -68,8 +68,8 @@ class Tracker:
 
 
 def start(
-    vmp_v: float, voc_v: float, now_s: float, longest_dwell_s: float = 600.0, before: Tracker | None = None
-) -> Tracker:
+    vmp_v: float, voc_v: float, now_s: float, longest_dwell_s: float = 600.0, before: TrackerState | None = None
+) -> TrackerState:
     """Begin to track, after a sweep or any other long spell at open circuit.
 
     Parameters
@@ -96,10 +96,12 @@ def start(
     """
     voc_v = max(voc_v, 0.0)
     best_v = before.best_v if before and before.on_peak and before.best_v < voc_v else min(max(vmp_v, 0.0), voc_v)
-    return Tracker(best_v, now_s + FIRST_READING_S, best_v, voc_v, longest_dwell_s, since_s=now_s)
+    return TrackerState(best_v, now_s + FIRST_READING_S, best_v, voc_v, longest_dwell_s, since_s=now_s)
 
 
-def observe(tracker: Tracker, now_s: float, voltage_v: float, current_a: float, lit: bool | None = None) -> Tracker:
+def observe(
+    tracker: TrackerState, now_s: float, voltage_v: float, current_a: float, lit: bool | None = None
+) -> TrackerState:
     """Take one reading into account, and choose the next voltage and time.
 
     Parameters
@@ -132,16 +134,18 @@ def observe(tracker: Tracker, now_s: float, voltage_v: float, current_a: float, 
     """
     tracker, delivered_a = replace(tracker, postponed=False), -current_a
     delivers = lit is not False and delivered_a > max(NO_CURRENT * tracker.delivered_a, NO_CURRENT_A)
-    if tracker.phase is Phase.PROBING and now_s < tracker.since_s + 3 * tracker.settle_s:
+    if tracker.phase is TrackerPhase.PROBING and now_s < tracker.since_s + 3 * tracker.settle_s:
         delivers &= delivered_a > tracker.delivered_a / 2  # after the step, a dark cell's ions give a weak current
     if not delivers:
         return _without_power(tracker, now_s, delivered_a, lit)
-    if tracker.phase is Phase.WATCHING:
+    if tracker.phase is TrackerPhase.WATCHING:
         return _watch(tracker, now_s, delivered_a)
-    if tracker.phase is Phase.PROBING:
+    if tracker.phase is TrackerPhase.PROBING:
         due_s = now_s + 3 * tracker.settle_s  # so large a step leaves more of its transient
-        return replace(tracker, phase=Phase.RETURNING, probed_a=delivered_a, voltage_v=tracker.best_v, due_s=due_s)
-    if tracker.phase is Phase.RETURNING:
+        return replace(
+            tracker, phase=TrackerPhase.RETURNING, probed_a=delivered_a, voltage_v=tracker.best_v, due_s=due_s
+        )
+    if tracker.phase is TrackerPhase.RETURNING:
         # A watch that darkness has cut short is made again.
         return _next_reading(tracker, now_s) if tracker.delivered_a else resume(tracker, now_s, inf)
     tracker = replace(tracker, delivered_a=delivered_a)
@@ -149,7 +153,7 @@ def observe(tracker: Tracker, now_s: float, voltage_v: float, current_a: float, 
     return _next_reading(_move(tracker) if len(tracker.powers_w) == 3 else tracker, now_s)
 
 
-def resume(tracker: Tracker, now_s: float, open_s: float) -> Tracker:
+def resume(tracker: TrackerState, now_s: float, open_s: float) -> TrackerState:
     """Go on after the cell has been at open circuit for `open_s` seconds, as during a poll or a pause.
 
     Examples
@@ -164,7 +168,7 @@ def resume(tracker: Tracker, now_s: float, open_s: float) -> Tracker:
     return tracker if tracker.postponed or due_s <= tracker.due_s else replace(tracker, due_s=due_s, postponed=True)
 
 
-def _watch(tracker: Tracker, now_s: float, delivered_a: float) -> Tracker:
+def _watch(tracker: TrackerState, now_s: float, delivered_a: float) -> TrackerState:
     elapsed_s = now_s - tracker.since_s
     transient = (*tracker.transient, (elapsed_s, delivered_a))
     if elapsed_s < 0.75 * WATCH_S or len(transient) < 2:
@@ -174,7 +178,7 @@ def _watch(tracker: Tracker, now_s: float, delivered_a: float) -> Tracker:
     return _next_reading(replace(tracker, delivered_a=delivered_a), now_s)
 
 
-def _move(tracker: Tracker) -> Tracker:
+def _move(tracker: TrackerState) -> TrackerState:
     """Use three readings, of which the first and the last are on the same side."""
     first_w, middle_w, last_w = tracker.powers_w
     outer_w, mean_w = (first_w + last_w) / 2, (first_w + 2 * middle_w + last_w) / 4
@@ -195,19 +199,19 @@ def _move(tracker: Tracker) -> Tracker:
     return replace(tracker, best_v=best_v, on_peak=False, stride=min(2 * tracker.stride, STRIDES[1]), dwell_s=quicker_s)
 
 
-def _next_reading(tracker: Tracker, now_s: float) -> Tracker:
+def _next_reading(tracker: TrackerState, now_s: float) -> TrackerState:
     side = -tracker.side if len(tracker.powers_w) == 1 else tracker.side
     voltage_v = min(max(tracker.best_v + side * tracker.dither_v, 0.0), tracker.voc_v)
-    return replace(tracker, phase=Phase.CLIMBING, voltage_v=voltage_v, due_s=now_s + tracker.dwell_s)
+    return replace(tracker, phase=TrackerPhase.CLIMBING, voltage_v=voltage_v, due_s=now_s + tracker.dwell_s)
 
 
-def _without_power(tracker: Tracker, now_s: float, delivered_a: float, lit: bool | None) -> Tracker:
+def _without_power(tracker: TrackerState, now_s: float, delivered_a: float, lit: bool | None) -> TrackerState:
     """Either it is dark, the cell is dead, or Voc has fallen below the tracker. Readings at 0 V tell which."""
-    if tracker.phase is not Phase.RETURNING or lit is False:
+    if tracker.phase is not TrackerPhase.RETURNING or lit is False:
         wait_s = tracker.longest_dwell_s if lit is False else min(PROBE_S, tracker.longest_dwell_s)
-        since_s = tracker.since_s if tracker.phase is Phase.PROBING else now_s
+        since_s = tracker.since_s if tracker.phase is TrackerPhase.PROBING else now_s
         tracker = replace(tracker, since_s=since_s, powers_w=(), transient=())
-        return replace(tracker, phase=Phase.PROBING, voltage_v=0.0, due_s=now_s + wait_s)
+        return replace(tracker, phase=TrackerPhase.PROBING, voltage_v=0.0, due_s=now_s + wait_s)
     # The cell is lit, and still delivers nothing here. Go to the peak of the straight curve through both readings.
     zero_v = tracker.best_v * tracker.probed_a / (tracker.probed_a - min(delivered_a, 0.0))
     tracker = replace(tracker, best_v=zero_v / 2, on_peak=False, delivered_a=tracker.probed_a / 2)

@@ -20,7 +20,7 @@ from analysis.stress.law import BOLTZMANN_EV_K, ZERO_C_K
 from benchmarks.campaigns import campaign
 from benchmarks.coverage_figure import Figure
 from benchmarks.paths import AGES_H, CORRELATED, SHAPES, histories, readings
-from daq.settings.rig import Sweep
+from daq.settings.rig import SweepSection
 from daq.simulation.cells import cells_of
 from sim_instruments.physics import wander
 
@@ -143,7 +143,7 @@ def accelerated(runs):
 
 def refit(runs):
     """Sixty cells after 10,000 h, against no more of a round than its integration time at NPLC 1 and 50 Hz."""
-    rng, age_h, sweep = np.random.default_rng(8), 12.0 * np.arange(834), Sweep(nplc=1.0)
+    rng, age_h, sweep = np.random.default_rng(8), 12.0 * np.arange(834), SweepSection(nplc=1.0)
     lives = rng.lognormal(np.log(20_000), SCATTER, 60)
     cells = histories(readings(rng, "soak, beta 1.3", lives, age_h=age_h), lives, age_h=age_h)
     start = time.process_time()

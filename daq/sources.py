@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 ROLES = ("group", "substrate", "batch")
 
 
-class Holds(StrEnum):
+class TableKind(StrEnum):
     """What a user's table is to be read as."""
 
     SERIES = "series"
@@ -40,7 +40,7 @@ class Request:
     """
 
     hints: Hints = NO_HINTS
-    holds: Holds | None = None
+    holds: TableKind | None = None
     needs_stress: bool = False
     rule: Options = field(default_factory=Options)
     campaigns: Sequence[str] = ()
@@ -106,12 +106,12 @@ def _files(path: Path, request: Request) -> Cells:
         hints = replace(hints, group=None)
     if path.is_dir():
         return _imported(path, replace(request, hints=hints))
-    if request.holds is Holds.SERIES or (request.holds is None and (hints.value or holds_series(path, hints))):
+    if request.holds is TableKind.SERIES or (request.holds is None and (hints.value or holds_series(path, hints))):
         return series_cells(path, hints, rule, request.needs_stress)
     try:
         return lifetime_cells(path, hints, request.needs_stress)
     except IsSeries:
-        if request.holds is Holds.LIFETIMES:
+        if request.holds is TableKind.LIFETIMES:
             raise
         return series_cells(path, hints, rule, request.needs_stress)
 

@@ -19,7 +19,7 @@ from db.address import Address
 from db.errors import DamagedError, EmptyError, StorageError
 from db.files import Mode, open_sqlite
 from db.formats import as_stored, format_of
-from db.rows import Campaign, CopyKind
+from db.rows import CampaignEntry, CopyKind
 
 WRITERS_LOCK = 0x73756E  # PostgreSQL writers take turns, as SQLite's do
 # SQLite's errors that say nothing against the file. An extended name starts with one of these.
@@ -95,12 +95,12 @@ class Database:
             if write and self.address.path:
                 files.fold_log(cast(sqlite3.Connection, connection.connection.driver_connection), self.address.path)
 
-    def campaigns(self) -> list[Campaign]:
+    def campaigns(self) -> list[CampaignEntry]:
         table = as_stored(schema.campaigns, self.format)
         with self.transaction() as connection:
-            return [Campaign(*row) for row in connection.execute(select(table).order_by(table.c.id))]
+            return [CampaignEntry(*row) for row in connection.execute(select(table).order_by(table.c.id))]
 
-    def campaign(self, name: str | None = None) -> Campaign:
+    def campaign(self, name: str | None = None) -> CampaignEntry:
         """The only campaign, or the one with this name or whose id starts so."""
         every = self.campaigns()
         if not every:
@@ -113,7 +113,7 @@ class Database:
             raise InputError(f"{self.address} holds several campaigns; choose one with --campaign: {listed}")
         return found[0]
 
-    def refuse_if_copy(self, campaign: Campaign | None = None) -> None:
+    def refuse_if_copy(self, campaign: CampaignEntry | None = None) -> None:
         """No controller looks at a backup or a synced copy, so nothing may be asked of one.
 
         A server holds copies and campaigns of its own side by side. Without `campaign`, all must be copies.

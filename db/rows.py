@@ -14,7 +14,7 @@ class CopyKind(StrEnum):
 
 
 @dataclass(frozen=True)
-class Campaign:
+class CampaignEntry:
     """`origin` is "live", "simulated" (on a virtual clock) or "imported".
 
     `first_format` is the format under which it began. It decides how the campaign counts age.

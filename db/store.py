@@ -41,7 +41,7 @@ class Store:
     A backup or a synced copy refuses every write, unless the store is the one that is `copying` to it.
     """
 
-    def __init__(self, database: Database, campaign: rows.Campaign, copying: bool = False) -> None:
+    def __init__(self, database: Database, campaign: rows.CampaignEntry, copying: bool = False) -> None:
         self.database = database
         self.campaign = campaign
         self._copying = copying
@@ -54,7 +54,7 @@ class Store:
         with database.transaction(write=True) as connection:
             insert = schema.campaigns.insert().values(uid=uid, name=name, origin=origin, first_format=first_format)
             number = connection.execute(insert.returning(schema.campaigns.c.id)).scalar_one()
-        return cls(database, rows.Campaign(number, uid, name, origin, first_format))
+        return cls(database, rows.CampaignEntry(number, uid, name, origin, first_format))
 
     def add(self, *values: Any) -> None:
         """Append rows of one type."""

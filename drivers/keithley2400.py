@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from drivers.link import Framing
 from drivers.roles import Trace
-from drivers.source_meter import BYTES_PER_POINT, RELAY_SETTLING_S, Guard, Model, Run, ScpiMeter
+from drivers.source_meter import BYTES_PER_POINT, RELAY_SETTLING_S, Guard, MeterModel, ScpiMeter, VoltageRun
 
 CLIPPED = 1 << 3 | 1 << 16  # compliance, and range compliance
 SOURCING_V = 1 << 14
@@ -32,9 +32,9 @@ class Keithley2400(ScpiMeter):
     identity_pattern = r"^KEITHLEY.*,\s*MODEL 24(00|01|10|20|25|30|40)"
     framing = Framing(serial_end="\r")
     models: ClassVar = {
-        **dict.fromkeys(("2400", "2401", "2410"), Model((2, 20), 1.05)),
-        **dict.fromkeys(("2420", "2425", "2430"), Model((2, 20), 3.15)),
-        "2440": Model((2, 10, 40), 5.25),
+        **dict.fromkeys(("2400", "2401", "2410"), MeterModel((2, 20), 1.05)),
+        **dict.fromkeys(("2420", "2425", "2430"), MeterModel((2, 20), 3.15)),
+        "2440": MeterModel((2, 10, 40), 5.25),
     }
     _off_state = Guard(":OUTP:SMOD", "HIMP")
     _read_query = ":READ?"
@@ -70,7 +70,7 @@ class Keithley2400(ScpiMeter):
             ":SOUR:CLE:AUTO:MODE TCO;:FORM:ELEM VOLT,CURR,TIME,STAT"
         )
 
-    def _run(self, run: Run, busy_s: float) -> Trace:
+    def _run(self, run: VoltageRun, busy_s: float) -> Trace:
         setup = f":SENS:CURR:RANG {self.settings.compliance_a}"
         if run.first_v != run.last_v:
             low_v, high_v = sorted((run.first_v, run.last_v))
@@ -82,22 +82,22 @@ class Keithley2400(ScpiMeter):
         return self._trigger(run, busy_s)
 
     def _current_at_zero(self) -> float:
-        run = Run(0, 0, 1, RELAY_SETTLING_S)
+        run = VoltageRun(0, 0, 1, RELAY_SETTLING_S)
         self._prepare(run, ":SENS:CURR:RANG:AUTO ON")
         return float(self._trigger(run, self._point_s(run.delay_s)).current_a[0])
 
     def _switch_on_at(self, voltage_v: float) -> None:
-        self._prepare(Run(voltage_v, voltage_v, 1, 0), f":SENS:CURR:RANG {self.settings.compliance_a}")
+        self._prepare(VoltageRun(voltage_v, voltage_v, 1, 0), f":SENS:CURR:RANG {self.settings.compliance_a}")
         switch_on = f"{self._setting(self._limits())};:SOUR:VOLT {voltage_v};:SOUR:CLE:AUTO OFF;:OUTP ON"
         self._send_and_confirm(switch_on, [Guard(":OUTP", 1), self._off_state])
         self.link.pause(RELAY_SETTLING_S)
 
-    def _prepare(self, run: Run, setup: str) -> None:
+    def _prepare(self, run: VoltageRun, setup: str) -> None:
         self._send_and_confirm(
             f"{setup};:SOUR:VOLT {run.first_v};:SENS:CURR:NPLC {self.settings.nplc};{self._steps(run)}", self._guards()
         )
 
-    def _trigger(self, run: Run, busy_s: float) -> Trace:
+    def _trigger(self, run: VoltageRun, busy_s: float) -> Trace:
         commands = [self._setting(self._limits())]
         if run.delay_s < RELAY_SETTLING_S:
             # The source delay is the same at every point, and a longer one would change the scan rate. So one
@@ -113,7 +113,7 @@ class Keithley2400(ScpiMeter):
         return Trace(voltage_v, current_a, time_s, status, status & CLIPPED > 0)
 
     @staticmethod
-    def _steps(run: Run) -> str:
+    def _steps(run: VoltageRun) -> str:
         """With :SOUR:CLE:AUTO the instrument itself switches off after the last point."""
         mode = "FIX" if run.first_v == run.last_v else "SWE"
         return f":SOUR:VOLT:MODE {mode};:TRIG:COUN {run.points};:SOUR:DEL {run.delay_s};:SOUR:CLE:AUTO ON"

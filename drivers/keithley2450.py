@@ -6,7 +6,7 @@ import numpy as np
 
 from drivers.errors import InstrumentError, WrongInstrument
 from drivers.roles import Trace
-from drivers.source_meter import BYTES_PER_POINT, RELAY_SETTLING_S, Guard, Model, Run, ScpiMeter
+from drivers.source_meter import BYTES_PER_POINT, RELAY_SETTLING_S, Guard, MeterModel, ScpiMeter, VoltageRun
 
 BUFFER = '"defbuffer1"'  # always the same one: buffers that a driver makes fill the instrument's memory
 LIMITED = 32  # in the source status
@@ -30,7 +30,7 @@ class Keithley2450(ScpiMeter):
     """
 
     identity_pattern = r"^KEITHLEY.*,\s*MODEL 24[56]0"
-    models: ClassVar = {"2450": Model((2, 20), 1.05), "2460": Model((2, 7, 10, 20), 7)}
+    models: ClassVar = {"2450": MeterModel((2, 20), 1.05), "2460": MeterModel((2, 7, 10, 20), 7)}
     dead_socket_ports: ClassVar = {5025: 5030}
     _off_state = Guard(":OUTP:VOLT:SMOD", "HIMP")  # each source function has its own
     _read_query = f":READ? {BUFFER},SOUR,READ"
@@ -76,7 +76,7 @@ class Keithley2450(ScpiMeter):
             if error.cause != "refused":  # the fixed range is the guard, and this is one more where it is taken
                 raise
 
-    def _run(self, run: Run, busy_s: float) -> Trace:
+    def _run(self, run: VoltageRun, busy_s: float) -> Trace:
         delay_s = run.delay_s if run.delay_s >= SHORTEST_DELAY_S else 0
         # Once, on the fixed range, going on at the current limit (by default that ends a sweep), and one way only.
         self._prepare(

@@ -6,7 +6,7 @@ from typing import ClassVar
 from drivers.errors import InstrumentError, WrongInstrument
 from drivers.link import Link
 from drivers.roles import SweepSettings, Trace
-from drivers.source_meter import BYTES_PER_POINT, RELAY_SETTLING_S, Guard, KeithleyMeter, Model, Run
+from drivers.source_meter import BYTES_PER_POINT, RELAY_SETTLING_S, Guard, KeithleyMeter, MeterModel, VoltageRun
 
 DC_VOLTS = 1
 HIGH_Z = 2  # the default off state is 0 V at up to 1 mA, which would load a lit cell
@@ -34,8 +34,10 @@ class Keithley2600(KeithleyMeter):
     link_family = "keithley2600"
     dead_socket_ports: ClassVar = {5025: 5030}
     models: ClassVar = {
-        **dict.fromkeys(("2601", "2602", "2604"), Model((1, 6, 40), 3, over_range=1.01)),
-        **dict.fromkeys(("2611", "2612", "2614", "2634", "2635", "2636"), Model((2, 20, 200), 1.5, over_range=1.01)),
+        **dict.fromkeys(("2601", "2602", "2604"), MeterModel((1, 6, 40), 3, over_range=1.01)),
+        **dict.fromkeys(
+            ("2611", "2612", "2614", "2634", "2635", "2636"), MeterModel((2, 20, 200), 1.5, over_range=1.01)
+        ),
     }
 
     def __init__(self, link: Link, settings: SweepSettings, channel: str = "a") -> None:
@@ -85,7 +87,7 @@ class Keithley2600(KeithleyMeter):
     def _switch_off(self) -> None:
         self._send_and_confirm(self._setting([self._output(False)]), [self._output(False), self._off_state])
 
-    def _run(self, run: Run, busy_s: float) -> Trace:
+    def _run(self, run: VoltageRun, busy_s: float) -> Trace:
         smu, compliance_a = self._smu, self.settings.compliance_a
         currents, voltages, trigger = f"{smu}.nvbuffer1", f"{smu}.nvbuffer2", f"{smu}.trigger"
         self._prepare(

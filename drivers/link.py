@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
 from drivers.errors import InstrumentError, MissingLibrary
-from drivers.tracing import Event, TraceWriter
+from drivers.tracing import TraceEvent, TraceWriter
 
 STALE_REPLIES = 8  # skipped, at most, while getting back in step
 LONGEST_REPLY = 200_000  # bytes; a sweep of 2,500 points has 140,000
@@ -110,7 +110,7 @@ class Link:
     def open(self) -> None:
         """Start afresh. pyvisa-py's clear() never returns once a socket's peer has gone, so sockets are reopened."""
         self.close()
-        self._note(Event.OPEN, self.resource)
+        self._note(TraceEvent.OPEN, self.resource)
         try:
             self._open_session()
         except Exception as error:
@@ -148,7 +148,7 @@ class Link:
         """Send these bytes and no line end."""
         if (wait_s := self._quiet_since + self.framing.quiet_s - time.monotonic()) > 0:
             self.pause(wait_s)
-        self._note(Event.SEND, data)
+        self._note(TraceEvent.SEND, data)
         self._on_session("a command", self._send, data)
         # A serial port takes the bytes at once, and is still sending them when the call returns.
         self._quiet_since = time.monotonic() + self.transfer_s(len(data))
@@ -214,7 +214,7 @@ class Link:
     def _read(self, question: str, count: int | None) -> bytes:
         reply = self._on_session(question, self._receive, count)
         self._quiet_since = time.monotonic()
-        self._note(Event.RECEIVE, reply)
+        self._note(TraceEvent.RECEIVE, reply)
         return reply
 
     def _open_session(self) -> None:
@@ -284,7 +284,7 @@ class Link:
         """A pseudo-terminal has no wire, and refuses parity and handshake settings."""
         return Path(self.resource[4:].split("::")[0]).resolve().as_posix().startswith(("/dev/pts/", "/dev/ttys"))
 
-    def _note(self, event: Event, data: bytes | str, cause: str = "") -> None:
+    def _note(self, event: TraceEvent, data: bytes | str, cause: str = "") -> None:
         if self._trace:
             self._trace.write(self._job, event, data, cause)
 
@@ -298,13 +298,13 @@ class Link:
 
     def _fail(self, error: Exception, doing: str) -> NoReturn:
         if isinstance(error, InstrumentError):
-            self._note(Event.ERROR, str(error), error.cause)
+            self._note(TraceEvent.ERROR, str(error), error.cause)
             raise error
         if getattr(error, "abbreviation", "") == "VI_ERROR_TMO":
             failure = InstrumentError("timeout", f"{self.resource} did not answer {doing[-40:]}")
         else:
             failure = InstrumentError("disconnect", f"{self.resource} cannot be reached: {_one_line(error)}")
-        self._note(Event.ERROR, str(failure), failure.cause)
+        self._note(TraceEvent.ERROR, str(failure), failure.cause)
         raise failure from error
 
 

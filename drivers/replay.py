@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 from drivers.errors import InstrumentError
 from drivers.link import Link
-from drivers.tracing import Event
+from drivers.tracing import TraceEvent
 
 
 class Diverged(BaseException):
@@ -35,26 +35,26 @@ class ReplayLink(Link):
         super().__init__(self.left[0]["data"] if self.left else "", pause=lambda seconds: None)
 
     def _open_session(self) -> None:
-        self._next(Event.OPEN)
+        self._next(TraceEvent.OPEN)
         self._raise_recorded_error()
         self._session = SimpleNamespace(close=lambda: None)
 
     def _send(self, data: bytes) -> None:
-        recorded = self._next(Event.SEND)
+        recorded = self._next(TraceEvent.SEND)
         if data != recorded:
             raise Diverged(f"{data!r} was sent, where the trace has {recorded!r}")
         self._raise_recorded_error()
 
     def _receive(self, count: int | None) -> bytes:
         self._raise_recorded_error()
-        return self._next(Event.RECEIVE)
+        return self._next(TraceEvent.RECEIVE)
 
-    def _next(self, event: Event) -> bytes:
+    def _next(self, event: TraceEvent) -> bytes:
         if not self.left or self.left[0]["event"] != event:
             raise Diverged(f"the driver wants to {event}, where the trace has {self.left[0] if self.left else 'ended'}")
         return self.left.popleft()["data"].encode("latin-1", errors="replace")
 
     def _raise_recorded_error(self) -> None:
-        if self.left and self.left[0]["event"] == Event.ERROR:
+        if self.left and self.left[0]["event"] == TraceEvent.ERROR:
             error = self.left.popleft()
             raise InstrumentError(error["cause"], error["data"])

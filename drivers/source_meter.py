@@ -26,7 +26,7 @@ NUMBERS = re.compile(f"{NUMBER}(?:,{NUMBER})*+")
 
 
 @dataclass(frozen=True)
-class Model:
+class MeterModel:
     """The voltage ranges that suit a cell, in V, and the highest current limit on them, in A."""
 
     voltage_ranges: tuple[float, ...]
@@ -35,7 +35,7 @@ class Model:
 
 
 @dataclass(frozen=True)
-class Run:
+class VoltageRun:
     """Evenly spaced voltages, or one voltage throughout."""
 
     first_v: float
@@ -56,7 +56,7 @@ class Guard:
 class KeithleyMeter(HoldingSourceMeter):
     """Each run is one message that ends with the output off, so the instrument finishes it even after a kill."""
 
-    models: ClassVar[Mapping[str, Model]]
+    models: ClassVar[Mapping[str, MeterModel]]
 
     def __init__(self, link: Link, settings: SweepSettings) -> None:
         super().__init__(link, settings)
@@ -91,13 +91,13 @@ class KeithleyMeter(HoldingSourceMeter):
     def sweep(self, reverse: bool = False) -> Trace:
         s = self.settings
         first_v, last_v = (s.stop_v, s.start_v) if reverse else (s.start_v, s.stop_v)
-        return self._take(Run(first_v, last_v, s.points, s.delay_s))
+        return self._take(VoltageRun(first_v, last_v, s.points, s.delay_s))
 
     def hold(self, voltage_v: float, seconds: float) -> Trace:
         voltage_v = self._bounded(voltage_v)
         points = min(max(ceil(seconds / (HOLD_STEP_S + self._point_s(0))), 6), 120)
         delay_s = round(max(seconds / points - self._point_s(0), 0), 4)
-        return self._take(Run(voltage_v, voltage_v, points, delay_s))
+        return self._take(VoltageRun(voltage_v, voltage_v, points, delay_s))
 
     def short_circuit_a(self) -> float:
         self._end_holding()
@@ -142,7 +142,7 @@ class KeithleyMeter(HoldingSourceMeter):
         """Raise unless the output reads back as off, at high impedance."""
 
     @abstractmethod
-    def _run(self, run: Run, busy_s: float) -> Trace: ...
+    def _run(self, run: VoltageRun, busy_s: float) -> Trace: ...
 
     @abstractmethod
     def _current_at_zero(self) -> float:
@@ -180,7 +180,7 @@ class KeithleyMeter(HoldingSourceMeter):
         if self._holding:
             self.output_off()
 
-    def _take(self, run: Run) -> Trace:
+    def _take(self, run: VoltageRun) -> Trace:
         self._end_holding()
         busy_s = run.points * self._point_s(run.delay_s)
         self.longest_s = max(self.longest_s, busy_s)

@@ -10,7 +10,7 @@ from typing import TextIO
 FIRST_BYTES = b'{"utc": '  # of every line
 
 
-class Event(StrEnum):
+class TraceEvent(StrEnum):
     OPEN = "open"
     SEND = "send"
     RECEIVE = "receive"
@@ -34,7 +34,7 @@ class TraceWriter:
             if file.read(len(FIRST_BYTES)) not in (b"", FIRST_BYTES):
                 raise ValueError("this file exists and is no trace, so choose another name")
 
-    def write(self, job: str, event: Event, data: bytes | str, cause: str = "") -> None:
+    def write(self, job: str, event: TraceEvent, data: bytes | str, cause: str = "") -> None:
         """Bytes are written as the characters of the same numbers, so binary frames survive."""
         text = data.decode("latin-1") if isinstance(data, bytes) else data
         line = {"utc": datetime.now(UTC).isoformat(timespec="microseconds"), "job": job, "event": event, "data": text}

@@ -11,7 +11,7 @@ import numpy as np
 
 from analysis.arrays import Array
 from analysis.campaign.evidence import Evidence, Indices, Rules
-from analysis.campaign.readings import Table
+from analysis.campaign.readings import ReadingTable
 from analysis.campaign.reference import References
 from analysis.campaign.shapes import has_shape_of_light
 from analysis.campaign.steps import LIKELY_SIGMAS, Steps, log_efficiency, logarithm
@@ -53,7 +53,7 @@ class _Account:
     high: Array
 
 
-def standing_efficiency(table: Table, references: References, rules: Rules) -> Array:
+def standing_efficiency(table: ReadingTable, references: References, rules: Rules) -> Array:
     """The one efficiency that stands for each cell in each round.
 
     At time zero that is the median of the repeats. A reading below the level is measured again at once, and stands
@@ -72,7 +72,7 @@ def standing_efficiency(table: Table, references: References, rules: Rules) -> A
 class FailureFinder:
     """A failure is settled if it holds under every account of the readings, and did not come by a recent step."""
 
-    def __init__(self, evidence: Evidence, table: Table, references: References, rules: Rules) -> None:
+    def __init__(self, evidence: Evidence, table: ReadingTable, references: References, rules: Rules) -> None:
         self._evidence = evidence
         self._table = table
         self._references = references

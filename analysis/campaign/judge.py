@@ -8,7 +8,7 @@ from analysis.arrays import Mask
 from analysis.campaign.acts import Acts, Why
 from analysis.campaign.evidence import OFF_RIG, Evidence, Indices, Rules
 from analysis.campaign.failure import FailureFinder, Lifetime
-from analysis.campaign.readings import Table, tabulate
+from analysis.campaign.readings import ReadingTable, tabulate
 from analysis.campaign.reference import References, find_references
 from analysis.campaign.verdicts import LAMP_CAUSES, Cause, CellState, CellVerdict, Doubt, Readings, Step, Verdicts
 from analysis.cell.t80 import Excluded, Path, find_lives, path_or_excluded, starts_too_low
@@ -144,7 +144,7 @@ def _start_too_low(evidence: Evidence, references: References, rules: Rules) -> 
     return too_low
 
 
-def _shared_faults(table: Table) -> Mask:
+def _shared_faults(table: ReadingTable) -> Mask:
     """The rounds in which several cells were cut off, and none could be read: that is one lead, not many pins."""
     blind = ~table.working.any(axis=1)
     found = np.zeros(blind.size, dtype=bool)
@@ -153,7 +153,13 @@ def _shared_faults(table: Table) -> Mask:
 
 
 def _as_last_seen(
-    name: str, index: int, evidence: Evidence, table: Table, references: References, shared_fault: Mask, rules: Rules
+    name: str,
+    index: int,
+    evidence: Evidence,
+    table: ReadingTable,
+    references: References,
+    shared_fault: Mask,
+    rules: Rules,
 ) -> CellVerdict:
     cell = CellVerdict(name, zero_h=float(references.zero_h[index]))
     visited = np.flatnonzero(table.visit[:, index] >= 0)
@@ -190,7 +196,7 @@ def _as_last_seen(
     )
 
 
-def _are_own_misses(table: Table, rounds: Indices, index: int) -> Mask:
+def _are_own_misses(table: ReadingTable, rounds: Indices, index: int) -> Mask:
     """A fault of an instrument counts against a cell only if other cells were read in that round."""
     causes = table.cause[rounds, index]
     is_own = np.array([cause in (*CUT_OFF, "reversed") for cause in causes], dtype=bool)
@@ -198,7 +204,9 @@ def _are_own_misses(table: Table, rounds: Indices, index: int) -> Mask:
     return is_own | (may_be_own & table.working[rounds].any(axis=1))
 
 
-def _without_reference(cell: CellVerdict, index: int, evidence: Evidence, table: Table, rules: Rules) -> CellVerdict:
+def _without_reference(
+    cell: CellVerdict, index: int, evidence: Evidence, table: ReadingTable, rules: Rules
+) -> CellVerdict:
     visited = np.flatnonzero(table.visit[:, index] >= 0)
     if not visited.size:
         return cell
@@ -222,7 +230,9 @@ def _with_lifetime(cell: CellVerdict, lifetime: Lifetime, is_closed: bool) -> Ce
     return replace(cell, upper_h=lifetime.upper_h, upper_round=lifetime.upper_round, t80_h=lifetime.t80_h)
 
 
-def _open_step(cell: CellVerdict, index: int, evidence: Evidence, table: Table, lifetime: Lifetime) -> Step | None:
+def _open_step(
+    cell: CellVerdict, index: int, evidence: Evidence, table: ReadingTable, lifetime: Lifetime
+) -> Step | None:
     """The step to ask about: one that stands in the last reading on which the cell's lifetime rests."""
     visited = np.flatnonzero(table.visit[:, index] >= 0)
     last = visited[-1] if cell.upper_round is None else cell.upper_round
@@ -245,7 +255,7 @@ def _open_step(cell: CellVerdict, index: int, evidence: Evidence, table: Table, 
     return None
 
 
-def _with_state(cell: CellVerdict, index: int, evidence: Evidence, table: Table, rules: Rules) -> CellVerdict:
+def _with_state(cell: CellVerdict, index: int, evidence: Evidence, table: ReadingTable, rules: Rules) -> CellVerdict:
     if cell.upper_round is not None:
         status = evidence.visits.status[table.visit[cell.upper_round, index]]
         reason = {

@@ -45,7 +45,7 @@ class Light:
 
 
 @dataclass(frozen=True, eq=False)
-class Witnesses:
+class LightEvidence:
     """Logarithms, with a row for each round and a column for each cell; NaN unless the cell gave a working curve."""
 
     photodiode: Array
@@ -68,7 +68,7 @@ class CommonMovement:
     smallest: float
 
 
-def estimate_light(seen: Witnesses, evidence: Evidence, photodiode_void: Mask) -> Light:
+def estimate_light(seen: LightEvidence, evidence: Evidence, photodiode_void: Mask) -> Light:
     """`photodiode_void` are the rounds in which the operator has voided the photodiode's readings."""
     start_h = seen.timeline.start_h
     photodiode = _lower_medians(seen.photodiode)
@@ -129,9 +129,7 @@ def _common_movement(log_jsc: Array, log_efficiency: Array, timeline: Timeline) 
         size, surprise, efficiency = (np.nan_to_num(row_medians(table)) for table in tables)
         is_sudden = np.where(has_trend, np.abs(surprise) > smallest, surprise < -FIRST_STEP)
         is_light = is_sudden & (np.abs(size) > JSC_SHARE * np.abs(efficiency))
-        return CommonMovement(
-            size, np.where(is_light, size, 0.0), is_seen, has_trend, smallest
-        )
+        return CommonMovement(size, np.where(is_light, size, 0.0), is_seen, has_trend, smallest)
 
     # A cell that was not read in the round of a step shows it in its next reading, where it must not count again.
     found, round_ = from_tables(), -1
@@ -204,7 +202,7 @@ def _photodiode_stepped_alone(change: float, cells_moved: float, common: CommonM
     return bool(common.has_trend[round_]) or not -2 * FIRST_STEP < change < 0
 
 
-def _is_disputed(seen: Witnesses, believed: Array, photodiode: Array, answered: int) -> bool:
+def _is_disputed(seen: LightEvidence, believed: Array, photodiode: Array, answered: int) -> bool:
     """Whether the photodiode keeps falling while, by its word, the best cells keep improving, steps apart."""
     soaked = row_medians(seen.timeline.age_h) >= SOAKING_H
     rounds = np.flatnonzero(soaked & np.isfinite(photodiode) & (np.arange(believed.size) >= answered))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from analysis.arrays import Array, Mask
 from analysis.campaign.contacts import find_bad_contacts
 from analysis.campaign.evidence import CellLight, Evidence, Indices, Rules, Visits
-from analysis.campaign.light import FAR_SUNS, Light, Witnesses, estimate_light
+from analysis.campaign.light import FAR_SUNS, Light, LightEvidence, estimate_light
 from analysis.campaign.shapes import OwnLight, find_own_light, find_shade
 from analysis.campaign.steps import SMALLEST_STEP, Timeline, at_rows, logarithm, row_medians
 from analysis.campaign.swaps import find_swaps
@@ -23,7 +23,7 @@ OFF_TEMPERATURE_K = 3.0  # a cell's efficiency moves by about 1 % over this
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class ReadingTable:
     """A row for each round and a column for each cell. `visit` is the one that stands for the round, or −1.
 
     `efficiency` is believed, and the factors `low` and `high` on it bound what the evidence allows. `repeated` is the
@@ -55,7 +55,7 @@ class Table:
         return self.timeline.age_h
 
 
-def tabulate(evidence: Evidence, rules: Rules) -> Table:
+def tabulate(evidence: Evidence, rules: Rules) -> ReadingTable:
     """First set aside what is no reading of the cell, then find its light, and then correct for that."""
     visits, vouched = evidence.visits, evidence.vouched_rounds
     shape = int(visits.round[-1]) + 1, len(evidence.names)
@@ -93,7 +93,7 @@ def tabulate(evidence: Evidence, rules: Rules) -> Table:
     photodiode_void = evidence.voided(photodiode=True)
     photodiode_reads = _photodiode_is_lit(visits) & ~photodiode_void & ~mixed
     log_photodiode = np.where(photodiode_reads, logarithm(visits.light_a), np.nan)
-    seen = Witnesses(
+    seen = LightEvidence(
         photodiode=table(log_photodiode, visits.readable),
         jsc=logarithm(table(visits.jsc_ma_cm2, works)),
         efficiency=logarithm(table(visits.efficiency, works)),
@@ -142,7 +142,7 @@ def tabulate(evidence: Evidence, rules: Rules) -> Table:
     cause[visited & mixed[visit]] = Cause.NOT_ISOLATED
     cause[visited & void[visit]] = Cause.VOID
 
-    return Table(
+    return ReadingTable(
         visit=visit,
         timeline=timeline,
         efficiency=efficiency,
@@ -161,7 +161,7 @@ def tabulate(evidence: Evidence, rules: Rules) -> Table:
     )
 
 
-def _own_light(evidence: Evidence, seen: Witnesses, light: Light, lamp: Array, visit: Indices) -> OwnLight:
+def _own_light(evidence: Evidence, seen: LightEvidence, light: Light, lamp: Array, visit: Indices) -> OwnLight:
     """`lamp` is the level that each reading shares with the others."""
     stated: dict[tuple[int, int], CellLight] = {}
     for word in evidence.cell_lights:

@@ -6,7 +6,7 @@ import numpy as np
 
 from analysis.arrays import Array, Mask
 from analysis.campaign.evidence import Evidence, Indices
-from analysis.campaign.readings import Table
+from analysis.campaign.readings import ReadingTable
 from analysis.campaign.steps import logarithm, row_medians
 from analysis.cell.noise import FEWEST_BENDS, relative_noise
 
@@ -41,7 +41,7 @@ class References:
     repeat_noise: float
 
 
-def find_references(evidence: Evidence, table: Table) -> References:
+def find_references(evidence: Evidence, table: ReadingTable) -> References:
     visits, cells = evidence.visits, np.arange(len(evidence.names))
     first_round = np.where(table.working.any(axis=0), table.working.argmax(axis=0), -1)
     is_added = np.array([name in evidence.added for name in evidence.names])
@@ -84,13 +84,13 @@ def find_references(evidence: Evidence, table: Table) -> References:
     return References(efficiency, first_round, zero_h, estimated, error, repeat_noise)
 
 
-def _before_any_step(table: Table) -> Mask:
+def _before_any_step(table: ReadingTable) -> Mask:
     """The readings that can tell where a cell's path began."""
     steps = table.timeline.steps(logarithm(np.where(table.working, table.efficiency, np.nan)))
     return table.working & ~np.logical_or.accumulate(steps.sudden(), axis=0)
 
 
-def _wander(table: Table, first_round: int) -> float:
+def _wander(table: ReadingTable, first_round: int) -> float:
     """Sweeps within one round agree far better than rounds do, so their scatter would make a trend of any wander."""
     rows = slice(first_round, first_round + WANDER_ROUNDS)
     working = table.working[rows]

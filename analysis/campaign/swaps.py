@@ -58,7 +58,7 @@ class _Paths:
         return np.sqrt(np.nansum(((self.found[readings] - self.expected[paths]) / self.limit[paths]) ** 2, axis=1))
 
     def could_be(self, readings: tuple[Indices, Indices], paths: tuple[Indices, Indices]) -> Mask:
-        return ~(np.abs(self.found[readings] - self.expected[paths]) > LARGEST_BEND).any(axis=1)
+        return (np.abs(self.found[readings] - self.expected[paths]) > LARGEST_BEND).sum(axis=1) == 0
 
 
 def find_swaps(figures: Sequence[Array], time_h: Array, timeline: Timeline, vouched: Sequence[int]) -> Indices:

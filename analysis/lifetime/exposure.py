@@ -13,7 +13,7 @@ from analysis.arrays import Array, Indices
 
 
 @dataclass(frozen=True, eq=False)
-class Stress:
+class StressModel:
     """`levels` is (paths, segments, q), and is zero at the reference stress.
 
     `starts` is (samples, paths, segments): samples differ only where steps wait for `step_failures`.
@@ -30,7 +30,7 @@ class Stress:
     step_failures: tuple[int, ...] = ()
 
     @classmethod
-    def constant(cls, names: tuple[str, ...], ratios: tuple[bool, ...], z: Array, proportional: bool) -> "Stress":
+    def constant(cls, names: tuple[str, ...], ratios: tuple[bool, ...], z: Array, proportional: bool) -> "StressModel":
         levels, path = np.unique(z, axis=0, return_inverse=True)
         return cls(names, ratios, levels[:, None], np.zeros((1, len(levels), 1)), path.ravel(), proportional)
 
@@ -38,10 +38,10 @@ class Stress:
     def varies(self) -> bool:
         return self.levels.shape[1] > 1 or self.ramp != 0
 
-    def of_samples(self, which: Indices) -> "Stress":
+    def of_samples(self, which: Indices) -> "StressModel":
         return self if len(self.starts) == 1 else replace(self, starts=self.starts[which])
 
-    def of_rows(self, rows: Indices) -> "Stress":
+    def of_rows(self, rows: Indices) -> "StressModel":
         return replace(self, path=self.path[rows])
 
     def segment_of(self, time: Array) -> Indices:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from analysis.arrays import Array, saturating
 from analysis.errors import InputError
 from analysis.estimate import Estimate
-from analysis.lifetime.exposure import Stress
+from analysis.lifetime.exposure import StressModel
 from analysis.lifetime.families import family_named
 from analysis.lifetime.family import Family
 from analysis.lifetime.intervals import bounds_of, values_of
@@ -176,7 +176,7 @@ def fit(data: Lifetimes, model: str = "phc") -> Fit:
 
 
 @saturating
-def fit_with_stress(data: Lifetimes, family: type[Family], stress: Stress | None, use: Array | float = 0.0) -> Fit:
+def fit_with_stress(data: Lifetimes, family: type[Family], stress: StressModel | None, use: Array | float = 0.0) -> Fit:
     merged = data if stress else without_repeats(data)
     model = centred_model(merged, family, stress)
     quantities = Quantities(model, use)
@@ -240,7 +240,7 @@ def checked_times(at: Sequence[float]) -> Sequence[float]:
     return at
 
 
-def centred_model(data: Lifetimes, family: type[Family], stress: Stress | None) -> Model:
+def centred_model(data: Lifetimes, family: type[Family], stress: StressModel | None) -> Model:
     """A model whose coordinates are centred on the failures."""
     rows = np.flatnonzero(data.failed)[:: 1 + data.lower.size // 2000]
     if not rows.size:

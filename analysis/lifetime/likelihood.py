@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from analysis.arrays import Array
-from analysis.lifetime.exposure import Stress
+from analysis.lifetime.exposure import StressModel
 from analysis.lifetime.family import Family
 from analysis.lifetime.rows import Rows
 
@@ -21,7 +21,7 @@ class Model:
     """
 
     family: Family
-    stress: Stress | None = None
+    stress: StressModel | None = None
     centre: Array = field(default_factory=lambda: np.zeros(0))
     spread: Array = field(default_factory=lambda: np.zeros(0))
 

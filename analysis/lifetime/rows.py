@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 
 from analysis.arrays import Array, Indices
-from analysis.lifetime.exposure import Stress
+from analysis.lifetime.exposure import StressModel
 from analysis.lifetime.sample import Lifetimes
 
 LARGE = 20_000  # rows, from which equal ones are merged before a fit
@@ -29,13 +29,13 @@ class Rows:
     weight: Array
     exact: Array
     interval: Array
-    stress: Stress | None = None
+    stress: StressModel | None = None
     segments: tuple[Indices, ...] = ()
     any_exact: bool = True
     any_interval: bool = True
 
     @classmethod
-    def of(cls, lower: Array, upper: Array, weight: Array, stress: Stress | None = None) -> "Rows":
+    def of(cls, lower: Array, upper: Array, weight: Array, stress: StressModel | None = None) -> "Rows":
         lower, upper = np.atleast_2d(lower, upper)
         started, same = lower > 0, lower == upper
         between = (upper < inf) & ~same
@@ -120,7 +120,7 @@ def _two_point_rule(values: Array, weight: Array, place: Indices) -> tuple[Array
     return points.ravel(), (0.5 * total * (1 - sides * half_skew / root)).ravel()
 
 
-def rows_of(data: Lifetimes, stress: Stress | None, weights: Array | None = None) -> Rows:
+def rows_of(data: Lifetimes, stress: StressModel | None, weights: Array | None = None) -> Rows:
     """The rows of a sample, or with `weights` as (samples, rows) those of many samples that are drawn from it.
 
     A cell that entered late is known to have survived until then, so its likelihood is divided by that chance. That

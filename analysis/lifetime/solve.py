@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analysis.arrays import Array, Indices, Mask, saturating
-from analysis.lifetime.exposure import Stress
+from analysis.lifetime.exposure import StressModel
 from analysis.lifetime.families import Weibull
 from analysis.lifetime.family import RateFamily
 from analysis.lifetime.likelihood import Model
@@ -109,7 +109,7 @@ def _profile_out_rate(family: RateFamily, rows: Rows, b: Array) -> Optimum:
     return Optimum(np.array([a - mean * step, b + step]).T, value, hessian, settled & np.isfinite(value))
 
 
-def missing_information(data: Lifetimes, parameters: int, stress: Stress | None = None) -> str | None:
+def missing_information(data: Lifetimes, parameters: int, stress: StressModel | None = None) -> str | None:
     """Why a family with this many parameters of its own cannot be estimated, or None."""
     failed = np.flatnonzero(data.failed)
     if not failed.size:
@@ -143,7 +143,7 @@ def _too_few_ages(
     return "all failures are tied at the longest time, so the likelihood grows without limit with the shape"
 
 
-def _unidentified(data: Lifetimes, stress: Stress) -> str | None:
+def _unidentified(data: Lifetimes, stress: StressModel) -> str | None:
     failed = np.flatnonzero(data.failed)
     at_failures = stress.of_rows(failed)
     z = stress.levels.reshape(-1, len(stress.names))[at_failures.segment_of(data.upper[None, failed])[0]]

@@ -8,7 +8,7 @@ import numpy as np
 
 from analysis.arrays import Array, Indices, saturating
 from analysis.errors import InputError
-from analysis.lifetime.exposure import Stress
+from analysis.lifetime.exposure import StressModel
 from analysis.lifetime.likelihood import Model
 from analysis.lifetime.nonparametric import nonparametric, on_inspections
 from analysis.lifetime.rows import Rows
@@ -29,7 +29,7 @@ class Replicates:
     lower: Array
     upper: Array
     exits: Array
-    stress: Stress | None
+    stress: StressModel | None
 
     def refit(self, model: Model, start: Array | None) -> Solution:
         solution = solve(model, Rows.of(self.lower, self.upper, np.ones(self.lower.shape), self.stress), start)
@@ -56,7 +56,7 @@ def replicate(
     stress = model.stress.of_rows(rows) if model.stress else None
     hazards, seed = rng.standard_exponential((runs, rows.size)), rng.integers(2**63)
 
-    def run(stress: Stress | None) -> Replicates:
+    def run(stress: StressModel | None) -> Replicates:
         lifetimes = lifetimes_at(model, theta[None, None], hazards, stress)
         return Replicates(*_observe(lifetimes, data, arms, np.random.default_rng(seed)), stress)
 
@@ -71,7 +71,7 @@ def replicate(
     return run(stress)
 
 
-def lifetimes_at(model: Model, theta: Array, hazards: Array, stress: Stress | None) -> Array:
+def lifetimes_at(model: Model, theta: Array, hazards: Array, stress: StressModel | None) -> Array:
     """The times at which units reach their cumulative hazards. θ is (1, 1, p), or (1, runs, p) without steps."""
     a, b, c = model.split(theta)
     a, b = a[0, :, None], b[0, :, None]

@@ -17,14 +17,14 @@ from analysis.stress.law import BOLTZMANN_EV_K, MAX_GROUPS, Law, check_kelvin
 
 
 @dataclass(frozen=True)
-class Line:
+class StressLine:
     """log life = intercept + slope/(kT), or intercept − slope·log(stress). The slope is Ea in eV, or the exponent."""
 
     intercept: float
     slope: float
 
 
-def two_stage_line(stress: ArrayLike, life: ArrayLike, law: str = "arrhenius") -> Line:
+def two_stage_line(stress: ArrayLike, life: ArrayLike, law: str = "arrhenius") -> StressLine:
     """Least squares through the lives that were fitted at each stress alone.
 
     Parameters
@@ -58,7 +58,7 @@ def two_stage_line(stress: ArrayLike, life: ArrayLike, law: str = "arrhenius") -
         check_kelvin(levels)
     x = 1 / (BOLTZMANN_EV_K * levels) if Law(law).scale == "arrhenius" else -np.log(levels)
     slope, intercept = np.polyfit(x, np.log(lives), 1)
-    return Line(float(intercept), float(slope))
+    return StressLine(float(intercept), float(slope))
 
 
 def per_level(data: Lifetimes, model: str, law: Law) -> dict[float, Fit]:

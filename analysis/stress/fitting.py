@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.arrays import Array
 from analysis.errors import InputError
-from analysis.lifetime.exposure import Stress
+from analysis.lifetime.exposure import StressModel
 from analysis.lifetime.families import Lognormal, family_named
 from analysis.lifetime.family import Family, RateFamily
 from analysis.lifetime.fitting import Fit, fit_with_stress
@@ -30,7 +30,7 @@ class Applied:
     first adds to them.
     """
 
-    stress: Stress
+    stress: StressModel
     tested: dict[float | str, Array] = field(default_factory=dict)
     reference: float | None = None
     use: float | None = None
@@ -102,7 +102,7 @@ def _main_stress(law: Law, data: Lifetimes, family: type[Family]) -> Applied:
         return _ramp(law, data, values, family)
     reference = law.use or float(levels[0])
     name = coefficient_name(law.scale, proportional=not family.scalable)
-    stress = Stress.constant((name,), (False,), law.covariate(values, reference)[:, None], not family.scalable)
+    stress = StressModel.constant((name,), (False,), law.covariate(values, reference)[:, None], not family.scalable)
     tested: dict[float | str, Array] = {level: law.covariate(level, reference)[None] for level in levels.tolist()}
     return Applied(stress, tested, reference, reference)
 
@@ -132,7 +132,7 @@ def _groups(law: Law, data: Lifetimes, family: type[Family]) -> Applied:
     if not factors.names:
         raise InputError("the group law needs a group column with two or more groups, or a covariate")
     names = factors.names if len(factors.names) > 1 else (factors.names[0].split("[")[0],)
-    stress = Stress.constant(names, factors.ratios, factors.z, issubclass(family, RateFamily))
+    stress = StressModel.constant(names, factors.ratios, factors.z, issubclass(family, RateFamily))
     return Applied(stress, dict(factors.group_z.items()), group_z=factors.group_z)
 
 
@@ -171,7 +171,9 @@ def _steps(law: Law, data: Lifetimes, family: type[Family]) -> Applied:
         return _histories(law, [History(starts, np.array(law.levels, dtype=float))], path, family)
     names = ("acceleration", *(f"acceleration_{step}" for step in range(3, starts.size + 1)))
     levels = np.eye(starts.size)[:, 1:]
-    stress = Stress(names, (True,) * len(names), levels[None], starts[None, None], path.astype(int), False, 0.0, counts)
+    stress = StressModel(
+        names, (True,) * len(names), levels[None], starts[None, None], path.astype(int), False, 0.0, counts
+    )
     return Applied(stress, {f"step {step}": z for step, z in enumerate(levels[1:], 2)})
 
 
@@ -189,7 +191,7 @@ def _histories(law: Law, histories: Sequence[History], path: Array, family: type
         np.array([np.pad(h.values, (0, longest - h.values.size), "edge") for h in histories]), reference
     )
     names, steps = (coefficient_name(law.scale, proportional=False),), tuple(law.change_after)
-    stress = Stress(names, (False,), levels[..., None], starts[None], path.astype(int), False, 0.0, steps)
+    stress = StressModel(names, (False,), levels[..., None], starts[None], path.astype(int), False, 0.0, steps)
     shown = law.levels or sorted({round(float(f(h.values)), 1) for h in histories for f in (np.median, np.max)})
     tested: dict[float | str, Array] = {level: law.covariate(level, reference)[None] for level in shown}
     return Applied(stress, tested, reference, use, law.covariate(use, reference)[None])
@@ -200,8 +202,8 @@ def _ramp(law: Law, data: Lifetimes, rates: Array, family: type[Family]) -> Appl
     typical = float(f"{np.median(reached):.2g}") if reached.size else 1.0
     use = law.use or (1.0 if family.scalable else typical)
     reference = use if family.scalable else typical
-    constant = Stress.constant(("exponent",), (False,), law.covariate(rates, reference)[:, None], False)
-    stress = Stress(constant.names, constant.ratios, constant.levels, constant.starts, constant.path, ramp=1.0)
+    constant = StressModel.constant(("exponent",), (False,), law.covariate(rates, reference)[:, None], False)
+    stress = StressModel(constant.names, constant.ratios, constant.levels, constant.starts, constant.path, ramp=1.0)
     extremes = (reached.min(), reached.max()) if reached.size else ()
     tested: dict[float | str, Array] = {float(f"{s:.4g}"): law.covariate(s, reference)[None] for s in extremes}
     return Applied(stress, tested, reference, use, law.covariate(use, reference)[None])

@@ -110,7 +110,7 @@ class Study:
 
 
 @dataclass(frozen=True, eq=False)
-class Setup:
+class StudySetup:
     """`template` has one row for each arm, and lends its counts and covariates to the simulation."""
 
     template: Lifetimes
@@ -120,7 +120,7 @@ class Setup:
 
 
 @saturating
-def set_up(study: Study, scenario: Scenario) -> Setup:
+def set_up(study: Study, scenario: Scenario) -> StudySetup:
     template = _template(study, scenario)
     family, fitted = family_named(study.model), family_named(study.fit or study.model)
     own = {name: value for name, value in study.params.items() if name in family.parameters or not study.law}
@@ -129,7 +129,7 @@ def set_up(study: Study, scenario: Scenario) -> Setup:
     truth = Quantities(Model(family(median)))
     theta = np.array(truth.model.family.coordinates(own))
     if study.law is None:
-        return Setup(template, truth, theta, Quantities(truth.model.with_family(fitted)))
+        return StudySetup(template, truth, theta, Quantities(truth.model.with_family(fitted)))
 
     law = study.law
     if law.change_after:  # the times are found run by run; until then any will do
@@ -160,7 +160,7 @@ def set_up(study: Study, scenario: Scenario) -> Setup:
     other = apply(law, template, fitted)
     model = centred_model(replace(template.take(rows), lower=times, upper=times), fitted, other.stress.of_rows(rows))
     model = replace(model, stress=replace(other.stress, step_failures=stress.step_failures))
-    return Setup(template, truth, theta, Quantities(model, other.use_z))
+    return StudySetup(template, truth, theta, Quantities(model, other.use_z))
 
 
 def _template(study: Study, scenario: Scenario) -> Lifetimes:

@@ -12,7 +12,7 @@ from daq.cli.terminal import check_output, result, say
 from daq.keywords import analyse_with
 from daq.report.text.answer import answer_blocks
 from daq.report.text.fits import result_tables
-from daq.sources import Holds, Request, read_cells
+from daq.sources import Request, TableKind, read_cells
 from db.address import Address, is_database
 
 READING_OPTIONS = ("dates", "restart", "average_repeats", "irradiance", "light", "keep_implausible")
@@ -25,7 +25,7 @@ FILE_OPTIONS = ("sheet", "encoding", "decimal", "table", "skip_bad", "temperatur
 TABLE_OPTIONS = (*COLUMN_OPTIONS, *ROLE_OPTIONS, *FILE_OPTIONS, *READING_OPTIONS)
 
 
-def run(context: typer.Context, sources: list[str], holds: Holds) -> None:
+def run(context: typer.Context, sources: list[str], holds: TableKind) -> None:
     """`holds` is what the command takes a table for. Only t80 fits no lifetime model, and lists every cell."""
     given, is_t80 = context.params, context.command.name == "t80"
     report, figures = (given[name] and Path(given[name]) for name in ("report", "figures"))

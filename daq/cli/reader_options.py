@@ -11,7 +11,7 @@ class RestartMeaning(StrEnum):
     resume = "resume"
 
 
-class References(StrEnum):
+class ReferenceChoice(StrEnum):
     settled = "settled"
     first = "first"
     peak = "peak"
@@ -64,7 +64,7 @@ CountColumn = Annotated[
     str | None, Option(metavar="COL", help='The column with the number of cells that each row stands for, or "none".')
 ]
 Reference = Annotated[
-    References | None,
+    ReferenceChoice | None,
     Option(
         help="What counts as 100 %. By default settled (or initial), the efficiency at the start without a tracker's "
         "start-up. Or first, the first reading as it stands; or peak, for Ts80."

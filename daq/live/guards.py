@@ -29,7 +29,7 @@ CONSOLE_GRACE_S = 20.0  # Windows itself allows about five
 log = logging.getLogger("sunsoak")
 
 
-class InUse(RunError):
+class AlreadyRunning(RunError):
     """This campaign has a controller already."""
 
 
@@ -37,7 +37,7 @@ class InUse(RunError):
 def database_lock(file: CampaignFile) -> Iterator[None]:
     path = file.address.path
     lock = _lock_beside(path) if path else shared_file(f"{file.address} {file.settings.name}")
-    with _lock(lock, str(file.address), InUse):
+    with _lock(lock, str(file.address), AlreadyRunning):
         yield
 
 

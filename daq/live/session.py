@@ -63,7 +63,7 @@ class Admission:
     def refusing(self, path: Path) -> Iterator[None]:
         try:
             yield
-        except guards.InUse:
+        except guards.AlreadyRunning:
             raise
         except Exception as error:
             self.refused[path] = error

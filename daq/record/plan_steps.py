@@ -12,7 +12,7 @@ from db.rows import Outcome
 
 
 @dataclass(frozen=True)
-class Step:
+class PlanStep:
     """One moment at which cells failed or were withdrawn. Cells go by their names.
 
     `revised` were taken for failures then, and are not now. `counted` is how many failures the plan had answered by
@@ -31,7 +31,7 @@ class Step:
 class PlanSteps:
     """`t_passed_h` is the time of the round that reached the plan's T, if one has."""
 
-    steps: Sequence[Step]
+    steps: Sequence[PlanStep]
     t_passed_h: float | None
 
 
@@ -56,7 +56,7 @@ def plan_steps(state: CampaignState, outcomes: Sequence[Outcome], now_h: float) 
     steps = []
     for time_h in sorted({*failed, *revised, *withdrawn}):
         last = next((each for each in reversed(outcomes) if each.time_h <= time_h), None)
-        step = Step(
+        step = PlanStep(
             time_h=time_h,
             failed=names(failed[time_h]),
             revised=names(revised[time_h]),

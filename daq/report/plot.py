@@ -40,7 +40,7 @@ class Axis:
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class PlotSeries:
     """Series of one `name` share an entry in the legend. `lower` and `upper` bound y."""
 
     name: str
@@ -55,7 +55,7 @@ class Series:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Line(Series):
+class Line(PlotSeries):
     """Its bounds are drawn as a band. `counts` says how many cells stand behind each point.
 
     Points hide a line, unless it is `on_top`.
@@ -69,7 +69,7 @@ class Line(Series):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Points(Series):
+class Points(PlotSeries):
     """Their bounds are drawn as bars. `cells` names each point's cell, and `labels` are written beside them.
 
     With the first and third `quartiles`, each point is the median of a box plot, and its bounds are the whiskers.

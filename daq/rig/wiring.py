@@ -11,7 +11,7 @@ from daq.rig.roles import ROLES, key_of, role_of
 from daq.rig.tracker_sweeps import TrackerAsMeter
 from daq.settings.campaign import CampaignFile
 from daq.settings.load import TRACKER, TRACKING_TO_SETTLE_H, tracking_before_a_reading_h
-from daq.settings.rig import InstrumentEntry, Sweep
+from daq.settings.rig import InstrumentEntry, SweepSection
 from drivers.instrument import Instrument
 from drivers.lamps import ManualLamp
 from drivers.link import Link
@@ -61,7 +61,7 @@ def wire(
     file: CampaignFile,
     linker: Linker | None = None,
     trace: TraceWriter | Path | str | None = None,
-    sweep: Sweep | None = None,
+    sweep: SweepSection | None = None,
 ) -> Wiring:
     """`linker` replaces the links that the file names. With `trace`, every exchange is recorded there.
 
@@ -122,7 +122,7 @@ def _build(
     file: CampaignFile,
     job: str,
     entry: InstrumentEntry,
-    sweep: Sweep,
+    sweep: SweepSection,
     linker: Linker | None,
     earlier: dict[str, Instrument],
 ) -> Instrument:
@@ -155,7 +155,7 @@ def _line(instrument: Instrument, entry: InstrumentEntry) -> tuple[int, ...]:
     return entry.baud or framing.baud, framing.odd_parity, framing.even_parity, framing.stop_bits
 
 
-def sweep_settings(sweep: Sweep) -> SweepSettings:
+def sweep_settings(sweep: SweepSection) -> SweepSettings:
     """A campaign's sweep, as a driver takes it."""
     return SweepSettings(
         start_v=sweep.start_v,
@@ -168,7 +168,7 @@ def sweep_settings(sweep: Sweep) -> SweepSettings:
     )
 
 
-def _leading_arguments(driver: type[Instrument], sweep: Sweep, file: CampaignFile) -> list[Any]:
+def _leading_arguments(driver: type[Instrument], sweep: SweepSection, file: CampaignFile) -> list[Any]:
     """What a role's constructor takes after the link."""
     if issubclass(driver, SourceMeter):
         return [sweep_settings(sweep)]

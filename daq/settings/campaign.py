@@ -14,7 +14,7 @@ from analysis.errors import InputError
 from analysis.plan import Plan
 from daq.settings.load import Load
 from daq.settings.plan import Failure, PlanEntry
-from daq.settings.rig import MOST_CELLS, TOO_MANY_CELLS, Device, Devices, Instruments, Safety, Sweep
+from daq.settings.rig import MOST_CELLS, TOO_MANY_CELLS, Device, Devices, Instruments, Safety, SweepSection
 from daq.settings.schedule import Schedule
 from daq.settings.sections import Name, PositiveHours, Section, read_toml, validated
 from daq.settings.simulation import Simulation
@@ -60,7 +60,7 @@ class Settings(Section):
     database: str | None = Field(default=None, min_length=1, repr=False)
     instruments: Instruments | None = None
     devices: Devices
-    sweep: Sweep = Field(default_factory=Sweep)
+    sweep: SweepSection = Field(default_factory=SweepSection)
     safety: Safety = Field(default_factory=Safety)
     schedule: Schedule = Field(default_factory=Schedule)
     plan: PlanEntry = Field(default_factory=PlanEntry)

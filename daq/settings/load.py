@@ -6,7 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from analysis.errors import unknown
-from daq.settings.rig import Devices, Instruments, Sweep, TrackerEntry
+from daq.settings.rig import Devices, Instruments, SweepSection, TrackerEntry
 from daq.settings.sections import Channel, Hours, PositiveHours, Section
 
 MAIN_METER = "smu"
@@ -83,7 +83,7 @@ class Load(Section):
         mounted = {device.label for device in devices.channels if device.place}
         return {name: own.get(name, MAIN_METER) for name in self.held(devices) if name in mounted}
 
-    def check(self, instruments: Instruments | None, devices: Devices, sweep: Sweep) -> None:
+    def check(self, instruments: Instruments | None, devices: Devices, sweep: SweepSection) -> None:
         """Raise ValueError if this rig cannot give this load. An imported campaign has no instruments."""
         if self.voltage_v is not None and not sweep.start_v <= self.voltage_v <= sweep.stop_v:
             raise ValueError(
@@ -110,7 +110,7 @@ class Load(Section):
                 "instruments.load_meters"
             )
 
-    def check_tracks_all(self, devices: Devices, sweep: Sweep) -> None:
+    def check_tracks_all(self, devices: Devices, sweep: SweepSection) -> None:
         """Raise ValueError unless verdicts can rest on the tracked power."""
         if self.mode != LoadMode.MPPT or len(self.held(devices)) < len(devices.channels):
             raise ValueError('failure.source = "tracked" needs every cell to be held with load.mode = "mppt"')

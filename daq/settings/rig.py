@@ -204,7 +204,7 @@ class Devices(Section):
         return found
 
 
-class Sweep(Section):
+class SweepSection(Section):
     start_v: float = -0.1
     stop_v: float = 1.25
     points: int = Field(default=60, ge=8)
@@ -237,7 +237,7 @@ class Safety(Section):
     max_v: float = Field(default=2.0, gt=0)
     max_current_a: float = Field(default=0.1, gt=0)
 
-    def check(self, sweep: Sweep) -> None:
+    def check(self, sweep: SweepSection) -> None:
         for key, value, bound, limit in (
             ("start_v", sweep.start_v, "min_v", self.min_v),
             ("stop_v", sweep.stop_v, "max_v", self.max_v),

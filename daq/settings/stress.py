@@ -18,7 +18,7 @@ class Setting:
     celsius: float | None
 
 
-class Step(Section):
+class StressStep(Section):
     """It begins at an age, or with the round that brings a number of failures. `over` makes it a ramp."""
 
     at: Hours | None = None
@@ -46,7 +46,7 @@ class Stress(Section):
 
     temperature_c: Celsius | None = None
     suns: float = Field(default=1.0, ge=0)
-    steps: list[Step] = Field(default_factory=list)
+    steps: list[StressStep] = Field(default_factory=list)
     cycle: Cycle | None = None
     cutout_c: Celsius | None = None
     measure_at_c: Celsius | None = None

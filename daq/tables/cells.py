@@ -14,7 +14,7 @@ from daq.settings.durations import hours
 from daq.tables.hints import Hints
 from daq.tables.lifetimes import LifetimeFile, read_lifetimes
 from daq.tables.questions import Question, Way, typed
-from daq.tables.series import Series, from_time_zero, read_series
+from daq.tables.series import DeviceSeries, from_time_zero, read_series
 
 FEWEST_READINGS = 3
 FEWEST_SMOOTH = 10  # fewer values may follow one another by chance
@@ -70,7 +70,7 @@ def holds_series(path: Path, hints: Hints, times_repeat: bool = False) -> bool:
     return in_rounds or sum(map(_is_series, devices)) > len(devices) / 2
 
 
-def _cell(device: Series, stressed: Series) -> Cell:
+def _cell(device: DeviceSeries, stressed: DeviceSeries) -> Cell:
     return Cell(
         name=device.name,
         readings=dataset.Series.of(device.time_h, device.value, **device.figures),
@@ -79,7 +79,7 @@ def _cell(device: Series, stressed: Series) -> Cell:
     )
 
 
-def _with_plain_stress(path: Path, hints: Hints, devices: list[Series]) -> list[Series]:
+def _with_plain_stress(path: Path, hints: Hints, devices: list[DeviceSeries]) -> list[DeviceSeries]:
     try:
         stressed = {each.name: each for each in read_series(path, hints, with_stress=True).devices}
     except InputError:
@@ -127,7 +127,7 @@ def _could_be_readings(data: Lifetimes) -> bool:
     return bool(rising.size and (data.lower == data.upper).all() and rising.mean() > MOSTLY)
 
 
-def _is_series(device: Series) -> bool:
+def _is_series(device: DeviceSeries) -> bool:
     """A table of lifetimes may list each cell's efficiency too. But that neither starts at zero nor runs smoothly."""
     value = device.value
     if value.size < FEWEST_READINGS or np.unique(value).size < FEWEST_READINGS:

@@ -14,7 +14,7 @@ KEEP_FIGURES = "--keep-implausible"
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TrialOutcome:
     """A result in a few words. The smaller its `oddness`, the likelier it is the one that the user is after."""
 
     text: str
@@ -30,7 +30,7 @@ class Way:
 
     options: str
     when: str
-    outcome: Outcome | None = None
+    outcome: TrialOutcome | None = None
     failure: str = ""
     place: int = 0
 

@@ -15,9 +15,9 @@ from daq.tables.columns.attributes import completed, substrates_in
 from daq.tables.hints import Hints
 from daq.tables.layout.files import notes_by_file, opened
 from daq.tables.questions import MissingTime, NoTable, Question, Way
-from daq.tables.series import Series, from_time_zero, series_in
+from daq.tables.series import DeviceSeries, from_time_zero, series_in
 from daq.tables.sweeps import holds_sweeps
-from daq.tables.sweeps.curves import Curve
+from daq.tables.sweeps.curves import SavedCurve
 from daq.tables.sweeps.file_names import (
     LEAST_SOAK_H,
     SAME_TIME_H,
@@ -57,8 +57,8 @@ class Reading:
 def from_files(paths: list[Path], hints: Hints) -> tuple[list[Reading], list[str]]:
     """A folder stands for the tables in it and below it. Returns the readers' notes too."""
     files = [file for path in paths for file in (_tables_in(path) if path.is_dir() else [path])]
-    tracks: list[tuple[Path, Series]] = []
-    curves: list[tuple[Path, Curve]] = []
+    tracks: list[tuple[Path, DeviceSeries]] = []
+    curves: list[tuple[Path, SavedCurve]] = []
     homes: dict[str, set[Path]] = defaultdict(set)  # the folders of each cell's files
     said, notes, refusals = [], [], []
     for path in files:
@@ -106,7 +106,7 @@ def from_files(paths: list[Path], hints: Hints) -> tuple[list[Reading], list[str
     return readings, list(dict.fromkeys(notes_by_file(said) + notes))
 
 
-def _series_apart(tracks: list[tuple[Path, Series]]) -> list[tuple[Path, Series]]:
+def _series_apart(tracks: list[tuple[Path, DeviceSeries]]) -> list[tuple[Path, DeviceSeries]]:
     """Series of one name in several folders are of several cells, if they are not the same and overlap in time."""
     spans = defaultdict(list)
     for path, series in tracks:
@@ -160,7 +160,7 @@ def _tables_in(folder: Path) -> list[Path]:
     return files
 
 
-def _readings(series: Series, hints: Hints) -> list[Reading]:
+def _readings(series: DeviceSeries, hints: Hints) -> list[Reading]:
     zero_h, dated = (series.start_utc_s or 0.0) / 3600, series.start_utc_s is not None
     columns = (each.tolist() for each in (series.time_h, series.value, *series.figures.values()))
     return [
@@ -176,9 +176,9 @@ def _readings(series: Series, hints: Hints) -> list[Reading]:
     ]
 
 
-def _paired(curves: list[Curve], notes: list[str]) -> list[Reading]:
+def _paired(curves: list[SavedCurve], notes: list[str]) -> list[Reading]:
     """The sweeps of one cell at one time are one reading."""
-    measurements: list[list[Curve]] = []
+    measurements: list[list[SavedCurve]] = []
     for curve in sorted(curves, key=lambda curve: (curve.cell, curve.hours or 0.0)):
         if measurements and _completes(measurements[-1], curve):
             measurements[-1].append(curve)
@@ -203,14 +203,14 @@ def _paired(curves: list[Curve], notes: list[str]) -> list[Reading]:
     ]
 
 
-def _completes(measurement: list[Curve], curve: Curve) -> bool:
+def _completes(measurement: list[SavedCurve], curve: SavedCurve) -> bool:
     first = measurement[0]
     later_h = (curve.hours or 0.0) - (first.hours or 0.0)
     new_direction = all(each.direction != curve.direction for each in measurement)
     return first.cell == curve.cell and (not later_h or (later_h < SAME_TIME_H and new_direction))
 
 
-def _differ(measurement: list[Curve]) -> bool:
+def _differ(measurement: list[SavedCurve]) -> bool:
     for direction in ("forward", "reverse"):
         own = [curve.metrics.pce_percent or 0.0 for curve in measurement if curve.direction == direction]
         if own and min(own) < (1 - ONE_MEASUREMENT) * max(own):
@@ -218,7 +218,7 @@ def _differ(measurement: list[Curve]) -> bool:
     return False
 
 
-def _sweep(curve: Curve) -> Sweep:
+def _sweep(curve: SavedCurve) -> Sweep:
     size = curve.voltage_v.size
     unknown = np.zeros(size), np.zeros(size, np.uint32), np.zeros(size, bool)
     return Sweep(curve.direction, curve.voltage_v, curve.current_a, *unknown)

@@ -6,7 +6,7 @@ from functools import partial
 from typing import TypeVar
 
 from daq.tables.layout.files import OpenFile, opened
-from daq.tables.questions import KEEP_FIGURES, SKIP_ROWS, MissingColumn, Outcome, Question, Way, WhichSheet
+from daq.tables.questions import KEEP_FIGURES, SKIP_ROWS, MissingColumn, Question, TrialOutcome, Way, WhichSheet
 
 MOST_STEPS = 3  # questions in a row that one way may answer
 MOST_CELLS = 3_000_000  # trying a larger file in every way would take minutes
@@ -14,11 +14,11 @@ Result = TypeVar("Result")
 
 
 def read_or_ask(
-    file: OpenFile, read: Callable[[OpenFile], Result], outcome: Callable[[Result], Outcome | None]
+    file: OpenFile, read: Callable[[OpenFile], Result], outcome: Callable[[Result], TrialOutcome | None]
 ) -> Result:
     """What `read` makes of the file. `outcome` puts a result in a few words, or is None if it is not plausible."""
 
-    def tried(way: Way) -> Outcome | Question | None:
+    def tried(way: Way) -> TrialOutcome | Question | None:
         try:
             with opened(file.path, file.hints.with_options(way.options), like=file) as again:
                 return outcome(read(again))

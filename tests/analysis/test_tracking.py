@@ -6,7 +6,7 @@ from math import exp
 
 import pytest
 
-from analysis.tracker import Phase, observe, resume, settling_time_s, start
+from analysis.tracker import TrackerPhase, observe, resume, settling_time_s, start
 from benchmarks.tracking import HARD_OHM, USUAL_OHM, Ours, PerturbAndObserve, Trial, score
 
 
@@ -45,7 +45,7 @@ def test_the_dwell_follows_the_transient(time_s):
 def test_a_dark_or_shorted_cell_waits_at_zero_volts_whatever_the_tracker_is_told(lit, dead):
     by_day, _ = run(start(0.9, 1.1, 0.0), diode, 3600)
     by_night, applied = run(by_day, dead, 20 * 3600, lit)
-    assert by_night.phase is Phase.PROBING and set(applied[1:]) == {0.0}
+    assert by_night.phase is TrackerPhase.PROBING and set(applied[1:]) == {0.0}
     assert run(by_night, diode, 21 * 3600)[0].voltage_v == pytest.approx(by_day.best_v, abs=0.02)
 
 

@@ -118,9 +118,9 @@ def fit(
     Example: sunsoak fit lifetimes.csv --group recipe
     """
     from daq.cli.analysing import run
-    from daq.sources import Holds
+    from daq.sources import TableKind
 
-    run(context, sources, Holds.SERIES if stretched else Holds.LIFETIMES)
+    run(context, sources, TableKind.SERIES if stretched else TableKind.LIFETIMES)
 
 
 @app.command()
@@ -217,6 +217,6 @@ def alt(
     Example: sunsoak alt 45C.db 65C.db 85C.db --use 25C
     """
     from daq.cli.analysing import run
-    from daq.sources import Holds
+    from daq.sources import TableKind
 
-    run(context, sources, Holds.SERIES if paths else Holds.LIFETIMES)
+    run(context, sources, TableKind.SERIES if paths else TableKind.LIFETIMES)

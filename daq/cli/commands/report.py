@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from daq.cli.garbage import without_collection
 from daq.cli.options import AsJson, Campaigns, RetainedAt, Sources, app
-from daq.cli.quick import without_collection
 
 if TYPE_CHECKING:
     from contextlib import AbstractContextManager

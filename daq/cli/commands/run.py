@@ -84,7 +84,7 @@ def run(
     """
     from daq.cli.terminal import echo_log
     from daq.live.alerts import alert_failed_start
-    from daq.live.guards import InUse
+    from daq.live.guards import AlreadyRunning
     from daq.live.session import admitted, run_admitted
     from daq.rig.clock import RealClock
     from daq.settings.campaign import CampaignFile
@@ -102,7 +102,7 @@ def run(
                     run_admitted(admission, RealClock(), None, rounds, progress, trace, started.append)
     except Exception as error:
         # Nobody may be watching, and the heater may be on. A second controller for one campaign is no trouble.
-        if not started and not isinstance(error, InUse):
+        if not started and not isinstance(error, AlreadyRunning):
             for path in campaigns:
                 alert_failed_start(path, str(error) or type(error).__name__)
         raise

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 from typer import Option
 
+from daq.cli.garbage import without_collection
 from daq.cli.options import AsJson, DatabaseName, RetainedAt, Which, app
-from daq.cli.quick import without_collection
 
 
 @app.command()

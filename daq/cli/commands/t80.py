@@ -64,8 +64,8 @@ def t80(
     Example: sunsoak t80 aging.csv --group recipe
     """
     from daq.cli.analysing import run
-    from daq.sources import Holds
+    from daq.sources import TableKind
 
     if tracked and level is None:
         context.params["level"] = 0.8  # as released, whatever the campaign's own level
-    run(context, sources, Holds.SERIES)
+    run(context, sources, TableKind.SERIES)

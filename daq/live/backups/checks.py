@@ -11,7 +11,7 @@ from daq.settings.campaign import CampaignFile
 from db import files
 from db.database import Database
 from db.errors import DamagedError, StorageError
-from db.rows import Campaign, CopyKind
+from db.rows import CampaignEntry, CopyKind
 from db.soundness import first_lacking, verify, was_restored_since
 from db.store import Store
 
@@ -137,7 +137,7 @@ def _problem_without_database(file: CampaignFile, backups: list[Path]) -> str | 
     return f"{file.address} {state}, but {backups[0]}{whose} exists"
 
 
-def _copy_problem(file: CampaignFile, campaign: Campaign) -> str:
+def _copy_problem(file: CampaignFile, campaign: CampaignEntry) -> str:
     kind = "a backup" if campaign.copy_kind == CopyKind.BACKUP else "a synced copy"
     return f"{file.address} is {kind} of {campaign.home}, and does not know what has happened since it was made"
 

@@ -15,7 +15,7 @@ from db import files
 from db.address import Address
 from db.database import Database
 from db.errors import NewerFormatError
-from db.rows import Campaign
+from db.rows import CampaignEntry
 from db.store import Store
 
 OLDER_KEPT = 4  # with the newest, five days of daily backups: longer than a long weekend
@@ -63,7 +63,7 @@ def reading(path: Path) -> Iterator[Store]:
         yield Store(database, database.campaign())
 
 
-def owner_of(path: Path) -> Campaign | None:
+def owner_of(path: Path) -> CampaignEntry | None:
     """The campaign in a file, unless the file is too damaged to tell."""
     try:
         with Database(Address(path)) as database:
@@ -74,7 +74,7 @@ def owner_of(path: Path) -> Campaign | None:
         return None
 
 
-def is_anothers(backup: Campaign, file: CampaignFile) -> bool:
+def is_anothers(backup: CampaignEntry, file: CampaignFile) -> bool:
     """Whether a backup is of some other campaign than this file's. Copies of one template share even the name."""
     path = Path(str(file.address))
     if backup.name != file.settings.name:
@@ -88,7 +88,7 @@ def is_anothers(backup: Campaign, file: CampaignFile) -> bool:
     return there is not None and there.uid == backup.uid and not there.copy_kind
 
 
-def taken_by_another(file: CampaignFile, backup: Path, owner: Campaign) -> InputError:
+def taken_by_another(file: CampaignFile, backup: Path, owner: CampaignEntry) -> InputError:
     return InputError(
         f"{file.path}: backup.path: {backup} is the backup of another campaign, {describe(owner)}. "
         "Give each campaign a backup.path of its own. If this file is meant to go on with that campaign, run "
@@ -96,7 +96,7 @@ def taken_by_another(file: CampaignFile, backup: Path, owner: Campaign) -> Input
     )
 
 
-def describe(campaign: Campaign) -> str:
+def describe(campaign: CampaignEntry) -> str:
     return f"{campaign.name!r} ({campaign.home or campaign.uid[:8]})"
 
 

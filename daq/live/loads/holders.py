@@ -159,7 +159,7 @@ class Tracked:
     def observe(self, now_s: float, voltage_v: float, current_a: float, lit: bool | None) -> None:
         self._follow(tracker.observe(self._state, now_s, voltage_v, current_a, lit))
 
-    def _follow(self, state: tracker.Tracker) -> None:
+    def _follow(self, state: tracker.TrackerState) -> None:
         self._state = state
         self.voltage_v = state.voltage_v
         self.due_s = state.due_s

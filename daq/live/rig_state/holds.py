@@ -37,7 +37,7 @@ class Hold:
     text: str = ""
 
 
-class Campaign(Protocol):
+class HeldCampaign(Protocol):
     """A campaign, as far as holds concern it."""
 
     events: EventLog
@@ -57,7 +57,7 @@ class Campaign(Protocol):
 class Holds:
     """`inherited` are those that were in force when the controller started."""
 
-    def __init__(self, campaigns: Sequence[Campaign], clock: Clock, inherited: Iterable[Hold]) -> None:
+    def __init__(self, campaigns: Sequence[HeldCampaign], clock: Clock, inherited: Iterable[Hold]) -> None:
         self._campaigns = campaigns
         self._clock = clock
         self._in_force = {hold.topic: hold for hold in inherited}
@@ -89,7 +89,7 @@ class Holds:
             if events.recorded != before:
                 campaign.note_acts()  # a hold must outlive the database too
 
-    def _alert(self, hold: Hold, campaign: Campaign) -> Alert:
+    def _alert(self, hold: Hold, campaign: HeldCampaign) -> Alert:
         if hold.topic in TRIPS:
             return Alert(hold.topic, hold.text, RESUME)
         # While a campaign is paused, whoever paused it may be at the rig, and it is for them to resume.

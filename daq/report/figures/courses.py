@@ -23,7 +23,7 @@ MEDIAN_CAPTION = (
 
 
 @dataclass(frozen=True)
-class Quantity:
+class PlottedQuantity:
     """`field` is the course's. A `relative` one is shown as a percentage of its value at time zero."""
 
     name: str
@@ -40,21 +40,25 @@ class Quantity:
         return next(iter(values[np.isfinite(values)]), np.nan)
 
 
-def _relative(name: str, title: str, field: str) -> Quantity:
-    return Quantity(name, title, field, Axis(f"{title} (% of initial)", f"{name}_percent_of_initial"), relative=True)
+def _relative(name: str, title: str, field: str) -> PlottedQuantity:
+    return PlottedQuantity(
+        name, title, field, Axis(f"{title} (% of initial)", f"{name}_percent_of_initial"), relative=True
+    )
 
 
 EFFICIENCY = replace(_relative("efficiency", "efficiency", "efficiency"), title="Normalised efficiency")
-PCE = Quantity("pce", "Efficiency", "efficiency", Axis("PCE (%)", "pce_percent"))
-HYSTERESIS = Quantity("hysteresis", "Hysteresis", "hysteresis", Axis("hysteresis index", "hysteresis"))
+PCE = PlottedQuantity("pce", "Efficiency", "efficiency", Axis("PCE (%)", "pce_percent"))
+HYSTERESIS = PlottedQuantity("hysteresis", "Hysteresis", "hysteresis", Axis("hysteresis index", "hysteresis"))
 # Efficiency is the product of these three. Each cell's are shown in their units, and the medians as percentages.
-VOC = Quantity("voc", "Voc", "voc_v", Axis("Voc (V)", "voc_v"))
-JSC = Quantity("jsc", "Jsc", "jsc_ma_cm2", Axis("Jsc (mA/cm²)", "jsc_ma_cm2"))
-FF = Quantity("ff", "FF", "ff", Axis("FF", "ff"))
+VOC = PlottedQuantity("voc", "Voc", "voc_v", Axis("Voc (V)", "voc_v"))
+JSC = PlottedQuantity("jsc", "Jsc", "jsc_ma_cm2", Axis("Jsc (mA/cm²)", "jsc_ma_cm2"))
+FF = PlottedQuantity("ff", "FF", "ff", Axis("FF", "ff"))
 FACTORS = (VOC, JSC, FF)
 FOUR_FIGURES = (PCE, JSC, VOC, FF)
-SERIES = Quantity("series", "Series resistance", "series_ohm_cm2", Axis("series resistance (Ω cm²)", "series_ohm_cm2"))
-SHUNT = Quantity("shunt", "Shunt resistance", "shunt_ohm_cm2", Axis("shunt resistance (Ω cm²)", "shunt_ohm_cm2"))
+SERIES = PlottedQuantity(
+    "series", "Series resistance", "series_ohm_cm2", Axis("series resistance (Ω cm²)", "series_ohm_cm2")
+)
+SHUNT = PlottedQuantity("shunt", "Shunt resistance", "shunt_ohm_cm2", Axis("shunt resistance (Ω cm²)", "shunt_ohm_cm2"))
 
 # How a reading that is not settled is marked, by the name that the legend gives it.
 DOUBTED = "doubted"
@@ -97,7 +101,7 @@ def efficiency_plots(groups: Sequence[Group], level: float, revisions: Sequence[
 
 
 def cell_plots(
-    groups: Sequence[Group], quantities: Sequence[Quantity], revisions: Sequence[Revision] = ()
+    groups: Sequence[Group], quantities: Sequence[PlottedQuantity], revisions: Sequence[Revision] = ()
 ) -> list[Plot]:
     """A plot for each quantity that was measured."""
     drawn = [(group, cell) for group in groups for cell in group.measured]
@@ -184,7 +188,7 @@ def _extents(plots: Sequence[Plot]) -> list[Array]:
     return [np.asarray(part, float) for line in lines for part in (line.y, line.lower, line.upper) if part is not None]
 
 
-def _median_plot(quantity: Quantity, groups: Sequence[Group]) -> list[Plot]:
+def _median_plot(quantity: PlottedQuantity, groups: Sequence[Group]) -> list[Plot]:
     lines = []
     for group in groups:
         cells = []
@@ -204,7 +208,7 @@ def _age_axis(lines: Sequence[Line]) -> Axis:
     return AGE if any(any(line.x) for line in lines) else replace(AGE, limits=(-0.03, 1.0))
 
 
-def _factor(quantity: Quantity, cell: Cell) -> float:
+def _factor(quantity: PlottedQuantity, cell: Cell) -> float:
     return 100 / (quantity.initial(cell) or np.nan) if quantity.relative else 1.0
 
 

@@ -10,7 +10,7 @@ from analysis.dataset import SAME_ROUND, Cell
 from analysis.notebook import format_number
 from daq.record.campaign import Curve, Experiment
 from daq.report.figures.cells import iv_plot, power_quadrant
-from daq.report.figures.courses import FOUR_FIGURES, Quantity
+from daq.report.figures.courses import FOUR_FIGURES, PlottedQuantity
 from daq.report.figures.geometry import BOX_WIDTH, group_axis
 from daq.report.groups import Group
 from daq.report.looks import INK, Dash, Look, Marker
@@ -117,7 +117,7 @@ def _left_early(cell: Cell, group: Group) -> bool:
     return bool(cell.course.age_h[-1] < SAME_ROUND * (group.retained_at_h or 0.0))
 
 
-def _initial_and_aged(groups: Sequence[Group], quantity: Quantity) -> Plot | None:
+def _initial_and_aged(groups: Sequence[Group], quantity: PlottedQuantity) -> Plot | None:
     series = []
     for place, group in enumerate(groups):
         initial = {cell: quantity.initial(cell) for cell in group.measured}
@@ -127,7 +127,7 @@ def _initial_and_aged(groups: Sequence[Group], quantity: Quantity) -> Plot | Non
     return _by_group(quantity.name, quantity.title, groups, quantity.axis, series) if series else None
 
 
-def _aged(cell: Cell, quantity: Quantity, percent: float, group: Group) -> float:
+def _aged(cell: Cell, quantity: PlottedQuantity, percent: float, group: Group) -> float:
     if quantity.field == "efficiency":
         return quantity.initial(cell) * percent / 100
     values = getattr(cell.course, quantity.field)

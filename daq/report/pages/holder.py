@@ -20,7 +20,7 @@ class Tile:
 
 
 @dataclass(frozen=True)
-class Holder:
+class HolderMap:
     """Each group's tiles are by substrate, and those without one are under None."""
 
     groups: Sequence[tuple[Group, dict[str | None, list[Tile]]]]
@@ -28,7 +28,7 @@ class Holder:
     free_channels: Sequence[str]
 
 
-def holder_of(campaign: Campaign) -> Holder:
+def holder_of(campaign: Campaign) -> HolderMap:
     groups, unmounted = [], []
     for group in groups_of(campaign.result):
         by_substrate: dict[str | None, list[Tile]] = {}
@@ -39,7 +39,7 @@ def holder_of(campaign: Campaign) -> Holder:
             away = [tile.cell.name for tile in tiles if not tile.cell.mounted]
             unmounted += [substrate] if substrate and len(away) == len(tiles) else away
     is_in_use = campaign.state.is_under_way and _has_channels(campaign)
-    return Holder(groups, unmounted, campaign.state.free_channels if is_in_use else [])
+    return HolderMap(groups, unmounted, campaign.state.free_channels if is_in_use else [])
 
 
 def _has_channels(campaign: Campaign) -> bool:

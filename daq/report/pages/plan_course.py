@@ -4,7 +4,7 @@ from analysis.campaign.acts import Why
 from analysis.models import Fits, ModelFit
 from analysis.plan import SCHEMES
 from daq.record.campaign import Campaign
-from daq.record.plan_steps import Step
+from daq.record.plan_steps import PlanStep
 from daq.report.blocks import Block, Grid, Heading, Remark, figure_of, with_bounds
 from daq.report.figures.geometry import log_axis
 from daq.report.groups import Group, groups_of
@@ -58,7 +58,7 @@ def _about_t(campaign: Campaign) -> str:
     return f"{passed} From then on, no cell is withdrawn before the end." if plan.scheme == "adaptive" else passed
 
 
-def _rows(campaign: Campaign, step: Step) -> list[list[str]]:
+def _rows(campaign: Campaign, step: PlanStep) -> list[list[str]]:
     """One for each reason why cells left."""
     failed = ", ".join([*step.failed, *(f"{name} (later revised)" for name in step.revised)])
     first = [f"{step.time_h:,.1f}", failed or "–", str(step.counted)]

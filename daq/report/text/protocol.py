@@ -16,7 +16,7 @@ from daq.settings.campaign import Settings
 from daq.settings.durations import format_duration
 from daq.settings.isos import WITHIN_K, Exposure, Protocol
 from daq.settings.load import LoadMode
-from daq.settings.stress import Step
+from daq.settings.stress import StressStep
 
 NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 MOST_NAMED = 4  # substrates in one sentence
@@ -198,7 +198,7 @@ def age_rule(campaign: Campaign) -> str:
     return f"the time {' and '.join(conditions)}" if conditions else "elapsed time"
 
 
-def _when(step: Step) -> str:
+def _when(step: StressStep) -> str:
     start = f"from an age of {step.at:,g} h" if step.at is not None else f"from failure {step.after_failures}"
     return start + (f", ramped over {format_duration(step.over)}" if step.over else "")
 

@@ -34,7 +34,7 @@ NIGHT = 0.2  # of the usual light; below it a cell's efficiency is not the one t
 
 
 @dataclass(frozen=True, eq=False)
-class Light:
+class LightColumn:
     """In mW/cm² if the unit is `known`."""
 
     column: int
@@ -105,7 +105,7 @@ def note_unused(table: Table, used: Sequence[int], measures: Sequence[str]) -> N
         )
 
 
-def read_light(table: Table) -> Light | None:
+def read_light(table: Table) -> LightColumn | None:
     """The irradiance that was measured with each reading, unless the user says that it was steady."""
     columns = light_columns(table)
     if (table.hints.irradiance and not table.hints.light) or not columns:
@@ -129,10 +129,10 @@ def read_light(table: Table) -> Light | None:
             Way("--keep-implausible", "to divide by it all the same, since its scale does not change a lifetime"),
             Way("--irradiance 100", "if the light was steady at one sun"),
         )
-    return Light(column, np.where(np.abs(numbers) < OVERFLOW, numbers, np.nan), factor is not None)
+    return LightColumn(column, np.where(np.abs(numbers) < OVERFLOW, numbers, np.nan), factor is not None)
 
 
-def in_daylight(light: Light, rows: np.ndarray, value: Array) -> Mask:
+def in_daylight(light: LightColumn, rows: np.ndarray, value: Array) -> Mask:
     """Of one device's rows. A device that never has any light is stored in the dark, and measured all the same."""
     own = light.numbers[rows]
     lit = own[own > 0]

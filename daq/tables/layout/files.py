@@ -14,8 +14,8 @@ from analysis.errors import InputError
 from daq.tables.hints import Hints
 from daq.tables.layout.grid import read_grids
 from daq.tables.layout.margins import add_block_names, add_stated_units, take_side_settings
-from daq.tables.layout.sections import Section, Sheet, joined_names, numbered
-from daq.tables.layout.statements import Surroundings
+from daq.tables.layout.sections import Sheet, TableSection, joined_names, numbered
+from daq.tables.layout.statements import StatementFinder
 from daq.tables.layout.table import RowsRejected, Table
 from daq.tables.questions import MissingColumn, NoTable, Question, Way, WhichSheet, named_lines, rows_left_out, typed
 from daq.tables.text import headers
@@ -52,7 +52,7 @@ class OpenFile:
         # Where the reader has got to, for a refusal to show.
         self.sheet: Sheet | None = None
         self.table: Table | None = None
-        self.surroundings = Surroundings([], range(0))
+        self.surroundings = StatementFinder([], range(0))
         self._found: tuple[Kind, list[Table], list[str]] | None = None
 
     def has(self, kind: Kind) -> bool:
@@ -99,7 +99,7 @@ class OpenFile:
             add_block_names(table, above)
             add_stated_units(table, above if above is around[0] else [*above, *around[0]])
         wanted = range(self.hints.table - 1, self.hints.table) if self.hints.table else range(len(tables))
-        self.surroundings = Surroundings(around, wanted)
+        self.surroundings = StatementFinder(around, wanted)
         if footer := sheet.filled(stops[-1], len(sheet.patterns)):
             self.notes.append(rows_left_out([row + 1 for row in footer], "a footer"))
         return [tables[number] for number in wanted]
@@ -126,10 +126,10 @@ class OpenFile:
             question.line = question.line or filled[0] + 1
             question.line_text = sheet.grid.text(question.line - 1)
 
-    def _recognised(self, sheet: Sheet, kind: Kind) -> list[Section]:
+    def _recognised(self, sheet: Sheet, kind: Kind) -> list[TableSection]:
         given = kind.given(self.hints)
 
-        def has_key(section: Section) -> bool:
+        def has_key(section: TableSection) -> bool:
             names = [section.names[c] for c in section.run.value_columns if c < len(section.names)]
             return any(kind.recognises(name) or (given and headers.alike(name, given)) for name in names)
 
@@ -141,7 +141,7 @@ class OpenFile:
             found = [section for section in found if tuple(section.names) in kept]
         return found
 
-    def _chosen(self, kind: Kind) -> tuple[Sheet, list[Section]]:
+    def _chosen(self, kind: Kind) -> tuple[Sheet, list[TableSection]]:
         found = [(sheet, sections) for sheet in self.sheets if (sections := self._recognised(sheet, kind))]
         if not found:
             found = [(sheet, _like_the_longest(sheet)) for sheet in self.sheets if sheet.sections]
@@ -153,7 +153,7 @@ class OpenFile:
             raise WhichSheet(f"the sheets {', '.join(names)} each hold a table", *ways)
         return found[0]
 
-    def _grouped(self, sheet: Sheet, sections: list[Section], kind: Kind) -> list[list[Section]]:
+    def _grouped(self, sheet: Sheet, sections: list[TableSection], kind: Kind) -> list[list[TableSection]]:
         """Remarks and repeated headers cut a table into sections, which are joined again here."""
         groups = [[sections[0]]]
         lenient = replace(self.hints, skip_bad=True)
@@ -182,7 +182,7 @@ class OpenFile:
             before = None if changed else after
         return groups
 
-    def _table(self, sheet: Sheet, group: list[Section], kind: Kind) -> Table:
+    def _table(self, sheet: Sheet, group: list[TableSection], kind: Kind) -> Table:
         self.table = table = sheet.table(group, self.hints, self.notes)
         run, names, given = group[0].run, group[0].names, kind.given(self.hints)
         too_few = len(names) <= run.value_columns[-1] and bool(sheet.grid.lines)
@@ -199,7 +199,7 @@ class OpenFile:
             raise MissingColumn(cause, *kind.ways(table))
         return table
 
-    def _around(self, sheet: Sheet, start: int, stop: int, others: dict[int, Section]) -> list[list[str]]:
+    def _around(self, sheet: Sheet, start: int, stop: int, others: dict[int, TableSection]) -> list[list[str]]:
         """The rows between two tables. A small table among them is turned, to put each name before its values."""
         rows: list[list[str]] = []
         turned: set[int] = set()
@@ -257,7 +257,7 @@ def notes_by_file(notes: Sequence[tuple[Path, Sequence[str]]]) -> list[str]:
     return [about(files) + note for note, files in files_of.items()]
 
 
-def _may_be_joined(one: Section, other: Section, kind: Kind) -> bool:
+def _may_be_joined(one: TableSection, other: TableSection, kind: Kind) -> bool:
     """Whether their columns can be matched by name, and they share the key column and another."""
     names = [[name for name in section.names if name] for section in (one, other)]
     shared = set(names[0]) & set(names[1])
@@ -266,12 +266,12 @@ def _may_be_joined(one: Section, other: Section, kind: Kind) -> bool:
     return are_distinct and are_named and len(shared) > 1 and any(map(kind.recognises, shared))
 
 
-def _cells_in(section: Section) -> int:
+def _cells_in(section: TableSection) -> int:
     """Settings and results have a name in front, and count for less."""
     return section.size * (1 if section.run.starts_with_name else 4)
 
 
-def _like_the_longest(sheet: Sheet) -> list[Section]:
+def _like_the_longest(sheet: Sheet) -> list[TableSection]:
     longest = max(sheet.sections, key=_cells_in)
     return [
         section
@@ -282,7 +282,7 @@ def _like_the_longest(sheet: Sheet) -> list[Section]:
     ]
 
 
-def _is_turned(section: Section) -> bool:
+def _is_turned(section: TableSection) -> bool:
     """Whether the names stand over the values, as in "Voc, Jsc, FF" with a row for each scan."""
     results = any(headers.has(name, "voc jsc isc") for name in section.names)
     over_values = [section.names[c] for c in section.run.value_columns if c < len(section.names)]

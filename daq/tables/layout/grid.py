@@ -39,7 +39,7 @@ ONE_NUMBER = r"[-+−]?(?:\d+(?:[.,]\d+)?|\d{1,3}(?:,\d{3})+\.\d+|\d{1,3}(?:\.\d
 
 
 @dataclass(frozen=True)
-class Grid:
+class TextGrid:
     """Row n is line n + 1. A text file also has its `lines` as they were written."""
 
     rows: list[list[str]]
@@ -51,7 +51,7 @@ class Grid:
         return self.lines[row] if self.lines else "\t".join(self.rows[row])
 
 
-def read_grids(path: Path, hints: Hints, notes: list[str]) -> list[Grid]:
+def read_grids(path: Path, hints: Hints, notes: list[str]) -> list[TextGrid]:
     """One for a text file, and one for each sheet of a workbook."""
     try:
         if path.is_dir():
@@ -79,7 +79,7 @@ def read_grids(path: Path, hints: Hints, notes: list[str]) -> list[Grid]:
     lines = text.split("\n")
     rows, separator = split(lines, hints.decimal)
     _limit(max(map(len, rows)), MAX_COLUMNS, "columns")
-    return [Grid(rows, lines, separator)]
+    return [TextGrid(rows, lines, separator)]
 
 
 def _limit(count: int, most: int, what: str) -> None:
@@ -87,7 +87,7 @@ def _limit(count: int, most: int, what: str) -> None:
         raise InputError(f"is too large: the limit is {most:,} {what}")
 
 
-def _sheets(raw: bytes, wanted: str | None) -> list[Grid]:
+def _sheets(raw: bytes, wanted: str | None) -> list[TextGrid]:
     from openpyxl import load_workbook
 
     try:
@@ -106,7 +106,7 @@ def _sheets(raw: bytes, wanted: str | None) -> list[Grid]:
                     _limit(number, MAX_ROWS, "rows")
                     rows.append(list(row[:MAX_COLUMNS]))
                 _restore_numbers(rows)
-                grids.append(Grid([list(map(_as_text, row)) for row in rows], sheet=sheet.title))
+                grids.append(TextGrid([list(map(_as_text, row)) for row in rows], sheet=sheet.title))
     except InputError:
         raise
     except Exception as error:  # a damaged archive fails in zipfile, zlib, the XML parser or openpyxl

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from daq.tables.layout.grid import Grid, words_of
-from daq.tables.layout.runs import Run, is_statement
+from daq.tables.layout.grid import TextGrid, words_of
+from daq.tables.layout.runs import RowRun, is_statement
 from daq.tables.text import headers, values
 from daq.tables.text.quantities import names_quantity
 
@@ -27,7 +27,7 @@ class Header:
     known: bool
 
 
-def find_header(grid: Grid, run: Run, above: Sequence[int]) -> Header | None:
+def find_header(grid: TextGrid, run: RowRun, above: Sequence[int]) -> Header | None:
     """`above` are the rows that are not blank, nearest first. Rules, units and remarks may lie under the header."""
     units: list[tuple[int, list[str]]] = []
     labels: list[tuple[int, list[str]]] = []
@@ -61,8 +61,8 @@ def find_header(grid: Grid, run: Run, above: Sequence[int]) -> Header | None:
 
 
 def _joined(
-    grid: Grid,
-    run: Run,
+    grid: TextGrid,
+    run: RowRun,
     main: tuple[int, list[str]],
     labels: list[tuple[int, list[str]]],
     units: list[tuple[int, list[str]]],
@@ -112,7 +112,7 @@ def _spread(cells: list[str]) -> Iterator[str]:
         yield label
 
 
-def _cells(grid: Grid, row: int, run: Run) -> list[str]:
+def _cells(grid: TextGrid, row: int, run: RowRun) -> list[str]:
     """The row's cells, split as the table's rows are if that fits, and else in whatever way gives as many."""
     own = list(grid.rows[row])
     if not values.is_error(own[0]) and (mark := COMMENT_MARK.match(own[0])):
@@ -137,7 +137,7 @@ def _cells(grid: Grid, row: int, run: Run) -> list[str]:
     return own
 
 
-def _heads(cells: list[str], run: Run) -> bool:
+def _heads(cells: list[str], run: RowRun) -> bool:
     """Whether the cells stand over the run's columns of values, and could be their names."""
     columns = run.value_columns
     over = [cells[column] for column in columns if column < len(cells) and cells[column]]
@@ -153,7 +153,7 @@ def _heads(cells: list[str], run: Run) -> bool:
     return names_quantity(over[0]) and not is_statement(cells) and (numbered or mostly_names or len(over) > 3)
 
 
-def _is_known(cells: list[str], run: Run) -> bool:
+def _is_known(cells: list[str], run: RowRun) -> bool:
     over = [cells[column] for column in run.value_columns if column < len(cells)]
     return any(names_quantity(cell) and not values.is_value(cell) for cell in over)
 

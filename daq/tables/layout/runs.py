@@ -24,7 +24,7 @@ NUMBER_FIRST_WEIGHT = 4
 
 
 @dataclass(frozen=True)
-class Run:
+class RowRun:
     """The rows from `start` up to `stop`. Most have this `pattern`, and blank ones may lie between them."""
 
     start: int
@@ -57,14 +57,14 @@ def is_blank(pattern: str) -> bool:
     return not pattern.strip(" -")
 
 
-def find_runs(rows: list[list[str]], patterns: list[str]) -> Iterator[Run]:
+def find_runs(rows: list[list[str]], patterns: list[str]) -> Iterator[RowRun]:
     """In the file's order. A line of text ends a run, and so does a row that is unlike the others."""
-    stretch: list[Run] = []
+    stretch: list[RowRun] = []
     at = 0
     for pattern, alike in groupby(patterns):
         start, at = at, at + len(list(alike))
         if value_columns(pattern):
-            stretch.append(Run(start, at, pattern))
+            stretch.append(RowRun(start, at, pattern))
         elif stretch and not is_blank(pattern):
             yield from _runs_in(stretch, rows)
             stretch = []
@@ -97,7 +97,7 @@ def _letter(spelling: str) -> str:
     return "N" if values.is_number(spelling) else "T"
 
 
-def _runs_in(stretch: list[Run], rows: list[list[str]]) -> Iterator[Run]:
+def _runs_in(stretch: list[RowRun], rows: list[list[str]]) -> Iterator[RowRun]:
     """`stretch` is the rows with values between two lines of text, in pieces of one pattern each."""
     weights: Counter[str] = Counter()
     for piece in stretch:
@@ -112,7 +112,7 @@ def _runs_in(stretch: list[Run], rows: list[list[str]]) -> Iterator[Run]:
     for belong, group in groupby(zip(belongs, stretch, strict=True), key=lambda pair: pair[0]):
         pieces = [piece for _, piece in group]
         if belong:
-            yield Run(pieces[0].start, pieces[-1].stop, usual)
+            yield RowRun(pieces[0].start, pieces[-1].stop, usual)
 
 
 def _with_names_as_text(rows: list[list[str]], patterns: list[str]) -> list[str]:
@@ -161,7 +161,7 @@ def fits(pattern: str, usual: str) -> bool:
     return agreeing > letters.count("T") or (letters.count("T") == 1 and len(pattern) <= len(usual))
 
 
-def _is_odd_row(piece: Run, usual: str, rows: list[list[str]], among_rows: bool) -> bool:
+def _is_odd_row(piece: RowRun, usual: str, rows: list[list[str]], among_rows: bool) -> bool:
     """Such as the cell named "ref" among numbered ones, as opposed to a setting or header between two tables."""
     cells = rows[piece.start]
     alike = len(piece.pattern) == len(usual) and len(piece.value_columns) > 1

@@ -8,11 +8,11 @@ from itertools import groupby, islice
 import numpy as np
 
 from daq.tables.hints import Hints
-from daq.tables.layout.grid import Grid
+from daq.tables.layout.grid import TextGrid
 from daq.tables.layout.header_rows import SEARCHED_LINES, Header, find_header
 from daq.tables.layout.runs import (
     SUMMARY_ROWS,
-    Run,
+    RowRun,
     find_runs,
     fits,
     is_blank,
@@ -29,10 +29,10 @@ REMARK_MARKS = "#", "%", "//", "!", "*"
 
 
 @dataclass(frozen=True, eq=False)
-class Section:
+class TableSection:
     """One that `continues` has no header of its own, and takes that of an earlier section of the same shape."""
 
-    run: Run
+    run: RowRun
     header: Header | None
     continues: bool = False
 
@@ -52,7 +52,7 @@ class Section:
 class Sheet:
     """A text file or one sheet of a workbook, cut into sections."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: TextGrid) -> None:
         self.grid = grid
         self.patterns = patterns_of(grid.rows)
         self.sections = list(self._sections())
@@ -61,7 +61,7 @@ class Sheet:
         return [row for row in range(start, stop) if self.patterns[row]]
 
     def table(
-        self, sections: Sequence[Section], hints: Hints, notes: list[str], names: list[str] | None = None
+        self, sections: Sequence[TableSection], hints: Hints, notes: list[str], names: list[str] | None = None
     ) -> Table:
         """Sections that follow each other. What lies among their rows and is no row is noted.
 
@@ -81,7 +81,7 @@ class Sheet:
             list(names), rows, np.concatenate([part.lines for part in parts]), self.grid.separator, hints, notes
         )
 
-    def _table(self, sections: Sequence[Section], hints: Hints, notes: list[str]) -> Table:
+    def _table(self, sections: Sequence[TableSection], hints: Hints, notes: list[str]) -> Table:
         rows, passed = self._rows(sections)
         if passed:
             notes.append(rows_left_out([row + 1 for row in passed], "remarks, sums or rows without a value"))
@@ -95,19 +95,19 @@ class Sheet:
         header = [*names, *[""] * (width - len(names))] if names else numbered(width)
         return Table(header, cells, np.array(rows) + 1, self.grid.separator, hints, notes, headed=bool(names))
 
-    def _sections(self) -> Iterator[Section]:
-        last: Section | None = None  # the latest that is surely a table, and no block of settings
+    def _sections(self) -> Iterator[TableSection]:
+        last: TableSection | None = None  # the latest that is surely a table, and no block of settings
         for run in find_runs(self.grid.rows, self.patterns):
             upwards = range(run.start - 1, last.run.stop - 1 if last else -1, -1)
             above = list(islice((row for row in upwards if not is_blank(self.patterns[row])), SEARCHED_LINES + 1))
-            section = Section(run, find_header(self.grid, run, above))
+            section = TableSection(run, find_header(self.grid, run, above))
             if last and self._continues(section, last):
-                section = Section(run, last.header, continues=True)
+                section = TableSection(run, last.header, continues=True)
             if section.continues or (section.header and section.header.known) or not run.starts_with_name:
                 last = section
             yield section
 
-    def _continues(self, section: Section, last: Section) -> bool:
+    def _continues(self, section: TableSection, last: TableSection) -> bool:
         """A single line of words between two runs is a damaged row or a remark, unless it names a quantity."""
         run, header = section.run, section.header
         same_shape = fits(run.pattern, last.run.pattern) and fits(last.run.pattern, run.pattern)
@@ -122,7 +122,7 @@ class Sheet:
         tight = run.start == last.run.stop + 1
         return last.size > 1 and (remark or tight or (run.starts_with_name and section.size > 2))
 
-    def _rows(self, sections: Sequence[Section]) -> tuple[list[int], list[int]]:
+    def _rows(self, sections: Sequence[TableSection]) -> tuple[list[int], list[int]]:
         """The rows of the table, and those that were passed over."""
         rows: list[int] = []
         passed: list[int] = []
@@ -149,7 +149,7 @@ class Sheet:
             rows, passed = [row for row in rows if row not in sums], sorted([*passed, *sums])
         return rows, passed
 
-    def _is_damaged(self, row: int, run: Run) -> bool:
+    def _is_damaged(self, row: int, run: RowRun) -> bool:
         """Whether a line among the rows is one of them, which the reader must ask about, and not a remark."""
         cells, pattern = self.grid.rows[row], self.patterns[row]
         if is_blank(pattern):
@@ -160,7 +160,7 @@ class Sheet:
             return False
         return bool(value_columns(pattern)) or len(run.pattern) == 1 or run.starts_with_name
 
-    def _ends_table(self, row: int, section: Section) -> bool:
+    def _ends_table(self, row: int, section: TableSection) -> bool:
         """Right under the last row, a damaged one must be told from a footer."""
         run, cells = section.run, self.grid.rows[row]
         if not self._is_damaged(row, run):
@@ -203,7 +203,7 @@ class Sheet:
         return [row for row in rows if self.patterns[row] not in wide]
 
 
-def joined_names(sections: Sequence[Section]) -> list[str]:
+def joined_names(sections: Sequence[TableSection]) -> list[str]:
     """The first header, and after it the names that only later ones have."""
     first = sections[0].names
     later = (name for section in sections if section.names != first for name in section.names)

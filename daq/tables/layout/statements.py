@@ -12,7 +12,7 @@ from typing import TypeVar
 from analysis.cell.plausible import MOST_SINGLE_JUNCTION_PERCENT
 from daq.tables.questions import shortened
 from daq.tables.text import headers, values
-from daq.tables.text.dates import Moment, dated_moment
+from daq.tables.text.dates import StatedTime, dated_moment
 from daq.tables.text.headers import CM2_PER
 from daq.tables.text.quantities import LIGHT, PERHAPS_LIGHT
 
@@ -44,7 +44,7 @@ ABOUT_AREA = re.compile("area|fläche|flaeche")
 
 
 @dataclass(frozen=True)
-class Setting:
+class StatedSetting:
     """A name with the figures after it. `label` has the name and the unit, and `line` is as it was written."""
 
     name: str
@@ -60,17 +60,17 @@ class Lines:
         self.rows = [[cell[:LONGEST_LINE] for cell in cells if cell] for cells in rows[:MOST_LINES] if any(cells)]
 
     @cached_property
-    def settings(self) -> list[Setting]:
+    def settings(self) -> list[StatedSetting]:
         return [setting for cells in self.rows for setting in _settings_in(" ".join(cells)[:LONGEST_LINE])]
 
-    def areas(self) -> list[Setting]:
+    def areas(self) -> list[StatedSetting]:
         """Those that are called so, or else those in cm² or mm², whatever they are called."""
         named = [s for s in self.settings if re.search(r"area\b|area_|fläche|flaeche", s.name)]
         named = named or [s for s in self.settings if re.search(r"(?:^|[\d(\[] ?)[cm]m2", s.label)]
         named = [s for s in named if min(s.figures) > 0]
         return [s for s in named if not headers.has(s.name, "ref reference diode photodiode substrate")]
 
-    def lights(self) -> list[Setting]:
+    def lights(self) -> list[StatedSetting]:
         """A power per area comes before a number of suns. Whatever it is called, one that no cell gives is light."""
         powers = [
             (s, factor)
@@ -86,7 +86,7 @@ class Lines:
         ]
         return sorted(found, key=lambda s: headers.cm2_per(s.label.replace("/", " ")) is None)
 
-    def unclear_lights(self) -> list[Setting]:
+    def unclear_lights(self) -> list[StatedSetting]:
         """Those that are about the light and name no unit that it could be worked out from."""
         named = [s for s in self.settings if headers.has(s.name, UNCLEAR_LIGHT)]
         named = [s for s in named if not headers.has(s.label, "time delay s min h nm wavelength area factor angle")]
@@ -108,13 +108,13 @@ class Lines:
         short = [" ".join(cells).strip("#%[]: ") for cells in self.rows if len(" ".join(cells)) < 40]
         return self.sample() or next((text for text in reversed(short) if re.search(r"\w", text)), None)
 
-    def moment(self) -> Moment | None:
+    def moment(self) -> StatedTime | None:
         """An elapsed time comes before a date, whose time of day may stand in another line."""
         elapsed, day, clock = self._elapsed(), None, None
         for name, own_day, own_clock in self._times():
             if own_clock and not own_day and (own_clock.count(":") == 3 or headers.has(name, "elapsed age exposure")):
                 with suppress(ValueError):
-                    elapsed = elapsed or Moment(values.clock_hours(own_clock), dated=False, source=ELAPSED_LINE)
+                    elapsed = elapsed or StatedTime(values.clock_hours(own_clock), dated=False, source=ELAPSED_LINE)
                     continue
             if own_day and (not day or (own_clock and not clock)):
                 day, clock = own_day, own_clock or clock
@@ -124,7 +124,7 @@ class Lines:
             return replace(elapsed, date=date) if elapsed else date
         with suppress(ValueError):
             if clock:
-                return Moment(values.clock_hours(clock), False, time_of_day=True, source=ELAPSED_LINE)
+                return StatedTime(values.clock_hours(clock), False, time_of_day=True, source=ELAPSED_LINE)
         return None if clock else self._plain_time()
 
     def durations_h(self) -> list[float]:
@@ -140,7 +140,7 @@ class Lines:
         spans = [(b - a) % 24 for a, b in pairwise(clocks)] + [abs(b - a) for a, b in pairwise(days)]
         return found + spans + (clocks if len(clocks) == 1 and not days else [])
 
-    def _elapsed(self) -> Moment | None:
+    def _elapsed(self) -> StatedTime | None:
         """Of several, the one in the largest unit: the seconds are those that the sweep took."""
         found = [
             (headers.HOURS_PER[unit], setting.figures[0])
@@ -149,15 +149,15 @@ class Lines:
             if (unit := headers.time_unit(setting.label))
         ]
         hours_per, figure = max(found, key=lambda pair: pair[0], default=(0.0, 0.0))
-        return Moment(figure * hours_per, dated=False, source=ELAPSED_LINE) if found else None
+        return StatedTime(figure * hours_per, dated=False, source=ELAPSED_LINE) if found else None
 
-    def _plain_time(self) -> Moment | None:
+    def _plain_time(self) -> StatedTime | None:
         """Such as "t = 24 h" or "after 3 days"."""
         for setting in self.settings:
             unit = headers.time_unit(setting.label)
             told = [word for word in headers.words(setting.name) if not headers.time_unit(word)]
             if unit and told in (["time"], ["t"], ["after"]):
-                return Moment(setting.figures[0] * headers.HOURS_PER[unit], dated=False, source=ELAPSED_LINE)
+                return StatedTime(setting.figures[0] * headers.HOURS_PER[unit], dated=False, source=ELAPSED_LINE)
         return None
 
     def _times(self) -> Iterator[tuple[str, str | None, str | None]]:
@@ -178,7 +178,7 @@ class Lines:
                 yield name, own_day, clock[0] if clock else None
 
 
-class Surroundings:
+class StatementFinder:
     """Gives each of a file's tables the statements that are about it."""
 
     def __init__(self, gaps: Sequence[list[list[str]]], wanted: range) -> None:
@@ -226,9 +226,9 @@ class Surroundings:
 
 
 @lru_cache(maxsize=1024)  # the files of a folder repeat most of their lines
-def _settings_in(line: str) -> tuple[Setting, ...]:
+def _settings_in(line: str) -> tuple[StatedSetting, ...]:
     """A name that comes again in its line, as above tables side by side, has a figure for each."""
-    found: dict[tuple[str, ...], Setting] = {}
+    found: dict[tuple[str, ...], StatedSetting] = {}
     for setting in _each_setting(line):
         key = tuple(word for word in headers.words(setting.label) if not word.isdecimal())
         earlier = found.get(key)
@@ -236,7 +236,7 @@ def _settings_in(line: str) -> tuple[Setting, ...]:
     return tuple(found.values())
 
 
-def _each_setting(line: str) -> Iterator[Setting]:
+def _each_setting(line: str) -> Iterator[StatedSetting]:
     text, at = SPECTRUM.sub("", headers.plain(line)), 0
     text = worked_out(re.sub(r"\d+(?::\d+)+", "", text))
     first_name = FIGURES.split(text, maxsplit=1)[0].strip() or "\0"
@@ -247,7 +247,7 @@ def _each_setting(line: str) -> Iterator[Setting]:
         named_next = named_next or text[match.end("figures") :].startswith(first_name)
         end = match.end("figures") if named_next else match.end()
         if all(abs(figure) < 1e300 for figure in figures):
-            yield Setting(text[at : match.start()], figures, text[at:end], shortened(line, 80))
+            yield StatedSetting(text[at : match.start()], figures, text[at:end], shortened(line, 80))
         at = end
 
 

@@ -43,7 +43,7 @@ from daq.tables.lifetimes.roles import (
     time_columns,
     to_unit,
 )
-from daq.tables.questions import Outcome, Question, Way, named_lines
+from daq.tables.questions import Question, TrialOutcome, Way, named_lines
 from daq.tables.text import headers, values
 from daq.tables.text.quantities import names_lifetime
 from daq.tables.trials import read_or_ask
@@ -80,7 +80,7 @@ def read_lifetimes(path: Path, hints: Hints = NO_HINTS, with_stress: bool = Fals
         return read_or_ask(file, partial(_in_file, with_stress=with_stress), _outcome)
 
 
-def _outcome(read: LifetimeFile) -> Outcome:
+def _outcome(read: LifetimeFile) -> TrialOutcome:
     data = read.data
     ends = np.where(data.failed, (data.lower + data.upper) / 2, data.lower)
     on_test = float(data.weight @ (ends - (0.0 if data.entry is None else data.entry)))
@@ -89,7 +89,7 @@ def _outcome(read: LifetimeFile) -> Outcome:
     failures_h, survivors_h = np.sort(ends[data.failed]), ends[~data.failed]
     later = (failures_h.size - failures_h.searchsorted(survivors_h, "right")).sum()
     oddness = later / max(failures_h.size * survivors_h.size, 1)
-    return Outcome(f"{data.failures:,g} of {data.n:,g} failed{rate}", oddness)
+    return TrialOutcome(f"{data.failures:,g} of {data.n:,g} failed{rate}", oddness)
 
 
 def _in_file(file: OpenFile, with_stress: bool) -> LifetimeFile:

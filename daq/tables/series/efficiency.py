@@ -10,7 +10,7 @@ from analysis.arrays import Array, Mask
 from analysis.cell.iv import OVERFLOW
 from analysis.cell.light import at_one_sun
 from analysis.cell.plausible import MOST_PERCENT, ONE_SUN_MW_CM2
-from daq.tables.columns.light import Light
+from daq.tables.columns.light import LightColumn
 from daq.tables.layout.table import Table
 from daq.tables.questions import MissingColumn, Question, Way
 from daq.tables.text import headers
@@ -51,7 +51,7 @@ class Measure:
     numbers: Array
 
 
-def read_measures(table: Table, taken: list[int], long: bool, light: Light | None) -> list[Measure]:
+def read_measures(table: Table, taken: list[int], long: bool, light: LightColumn | None) -> list[Measure]:
     """Positive for a working cell, and for steady light. In a `long` table, a column names the devices."""
     measures = [Measure(table.header[c], c, _cleaned(table, c)) for c in _value_columns(table, taken, long)]
     if not measures:
@@ -279,7 +279,7 @@ def _retained(table: Table, measure: Measure) -> Measure:
     return Measure(measure.name, measure.column, 100 - sign * measure.numbers)
 
 
-def _in_steady_light(table: Table, measure: Measure, light: Light | None) -> Measure:
+def _in_steady_light(table: Table, measure: Measure, light: LightColumn | None) -> Measure:
     """Power and current follow the light. So does an efficiency that the logger worked out for one sun."""
     if light is None:
         return measure

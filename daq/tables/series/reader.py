@@ -15,12 +15,12 @@ from daq.tables.columns.attributes import completed
 from daq.tables.columns.times import Times, best_time_column, read_times
 from daq.tables.hints import NO_HINTS, Hints
 from daq.tables.layout.files import Kind, OpenFile, opened
-from daq.tables.layout.grid import Grid
+from daq.tables.layout.grid import TextGrid
 from daq.tables.layout.sections import Sheet
 from daq.tables.layout.statements import Lines
 from daq.tables.layout.table import RowsRejected, Table
-from daq.tables.questions import MissingColumn, Outcome, rows_left_out
-from daq.tables.series.table import Series, SeriesFile, SeriesTable, column_ways
+from daq.tables.questions import MissingColumn, TrialOutcome, rows_left_out
+from daq.tables.series.table import DeviceSeries, SeriesFile, SeriesTable, column_ways
 from daq.tables.text import headers, values
 from daq.tables.text.quantities import names_time
 from daq.tables.trials import read_or_ask
@@ -41,7 +41,7 @@ def series_in(file: OpenFile, with_stress: bool = False, whole: bool = False) ->
     return read_or_ask(file, partial(_series, with_stress=with_stress, whole=whole), _outcome)
 
 
-def _outcome(read: SeriesFile) -> Outcome | None:
+def _outcome(read: SeriesFile) -> TrialOutcome | None:
     lives_h = []
     for device in read.devices[:MOST_JUDGED]:
         with suppress(InputError):  # it has no efficiency to lose
@@ -50,8 +50,8 @@ def _outcome(read: SeriesFile) -> Outcome | None:
         return None
     cells = "one cell," if len(read.devices) == 1 else f"{len(read.devices):,} cells, in the median"
     if (life_h := median(lives_h)) < inf:
-        return Outcome(f"{cells} with a T80 of {format_number(life_h)} h")
-    return Outcome(f"{cells} above 80 % for all {format_number(max(d.time_h[-1] for d in read.devices))} h")
+        return TrialOutcome(f"{cells} with a T80 of {format_number(life_h)} h")
+    return TrialOutcome(f"{cells} above 80 % for all {format_number(max(d.time_h[-1] for d in read.devices))} h")
 
 
 def _series(file: OpenFile, with_stress: bool, whole: bool) -> SeriesFile:
@@ -91,7 +91,7 @@ def _turn_if_sideways(file: OpenFile) -> None:
         file.notes.append("The times run along the top row, so the table was turned: its columns count as lines.")
 
 
-def _distinct(devices: list[Series]) -> list[Series]:
+def _distinct(devices: list[DeviceSeries]) -> list[DeviceSeries]:
     seen: Counter[str] = Counter()
     found = []
     for device in devices:
@@ -147,7 +147,7 @@ def turned_upright(sheet: Sheet) -> Sheet | None:
     header = [rows[0][name_at] if names_time(rows[0][name_at]) else "time"]
     header += [" ".join(filter(None, cells[: name_at + 1])) for cells in rows[1:]]
     last = max(column for column, cell in enumerate(rows[0]) if values.is_value(cell))
-    return Sheet(Grid([header, *([cells[c] for cells in rows] for c in range(columns[0], last + 1))]))
+    return Sheet(TextGrid([header, *([cells[c] for cells in rows] for c in range(columns[0], last + 1))]))
 
 
 def _are_times(cells: list[str], name_at: int, columns: tuple[int, ...]) -> bool:

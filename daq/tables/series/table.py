@@ -15,7 +15,7 @@ from daq.tables.columns.devices import (
     naming_columns,
     rows_by_label,
 )
-from daq.tables.columns.light import Light, in_daylight, light_columns, note_unused, read_light
+from daq.tables.columns.light import LightColumn, in_daylight, light_columns, note_unused, read_light
 from daq.tables.columns.stress import Covariates, read_covariates
 from daq.tables.columns.times import Times, best_time_column, read_times, require_hours
 from daq.tables.layout.statements import Lines
@@ -32,7 +32,7 @@ LONG_TEST_H = 2000  # a longer span is likelier in seconds
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class DeviceSeries:
     """In time order. `start_utc_s` is known where the file has timestamps. Each covariate is the device's median.
 
     `lines` tell where each reading stands in the file. `attributes` are its "group", "substrate" and "batch", and its
@@ -58,7 +58,7 @@ class Series:
 class SeriesFile:
     """`temperature_unit` is "C" or "K", where a temperature column was read."""
 
-    devices: list[Series]
+    devices: list[DeviceSeries]
     notes: list[str]
     temperature_unit: str | None = None
 
@@ -97,7 +97,7 @@ class SeriesTable:
         # Without a column of names, numbers under "Batch 1" or "Control group" are a device's readings.
         elif self.labels or not (table.hints.device or any(map(table.is_numeric, self.described.columns.values()))):
             self.labels = self.described.telling_apart(self.labels)
-        self.light: Light | None = read_light(table)
+        self.light: LightColumn | None = read_light(table)
         self.stress: Covariates | None = None
         if with_stress:
             self.stress = read_covariates(table, True, "stress suns irradiance intensity humidity")
@@ -117,7 +117,7 @@ class SeriesTable:
         measures = read_measures(table, taken, bool(self.labels), self.light)
         rows_of = self._rows_by_device()
         used = [*taken, *(measure.column for measure in measures)]
-        devices: list[Series] = []
+        devices: list[DeviceSeries] = []
         for measure, clock in zip(measures, self._clocks(measures), strict=True):
             wide_name = measure.name or f"column {measure.column + 1}"
             wide_name += f" ({measure.column + 1})" if table.header.count(measure.name) > 1 else ""
@@ -141,7 +141,7 @@ class SeriesTable:
             self._require_paths(devices)
         return SeriesFile(devices, table.notes, self.stress.temperature_unit if self.stress else None)
 
-    def _require_paths(self, devices: list[Series]) -> None:
+    def _require_paths(self, devices: list[DeviceSeries]) -> None:
         """Where most devices have one reading, their names are likely those of measurements."""
         single = [device for device in devices if device.time_h.size == 1 and (device.time_h[0] or len(devices) > 1)]
         if 2 * len(single) > len(devices):
@@ -222,7 +222,7 @@ class SeriesTable:
 
     def _series(
         self, name: str, rows: Indices, measure: Measure, clock: int, figures: dict[str, Array]
-    ) -> Iterator[Series]:
+    ) -> Iterator[DeviceSeries]:
         times, columns = self.times[clock], np.array([measure.numbers[rows], *(own[rows] for own in figures.values())])
         if self.direction is not None:
             rows, columns = self._both_directions(rows, columns, times.hours[rows])
@@ -234,7 +234,7 @@ class SeriesTable:
             value, *others = np.add.reduceat(own_columns, firsts, axis=1) / np.diff(firsts, append=order.size)
             zero_h = float(hours.min()) if times.dated or times.of_day else 0.0
             attributes = self.described.of(own_rows.tolist()) if self.labels else {}
-            yield Series(
+            yield DeviceSeries(
                 name=f"{name} ({number})".strip() if len(parts) > 1 else name,
                 time_h=hours[order][firsts] - zero_h,
                 value=value,

@@ -6,13 +6,15 @@ import numpy as np
 
 from analysis.cell.t80 import DARK_READINGS, first_lit
 from daq.tables.questions import Question, Way, rows_left_out
-from daq.tables.series.table import Series
+from daq.tables.series.table import DeviceSeries
 
 BRIEF_DARK = 0.01  # of the test's length; a dark start this short changes no lifetime to speak of
 SAME_H = 1e-9
 
 
-def from_time_zero(devices: list[Series], zero_h: float, dark_is_age: bool, notes: list[str]) -> list[Series]:
+def from_time_zero(
+    devices: list[DeviceSeries], zero_h: float, dark_is_age: bool, notes: list[str]
+) -> list[DeviceSeries]:
     """Timed from `zero_h`, without the readings before it or in the dark at the start.
 
     Where every device starts dark, the test may have begun later than its log. Unless `dark_is_age`, that is asked.
@@ -49,7 +51,7 @@ def from_time_zero(devices: list[Series], zero_h: float, dark_is_age: bool, note
     return found
 
 
-def _first_kept(series: Series, zero_h: float) -> tuple[int, int]:
+def _first_kept(series: DeviceSeries, zero_h: float) -> tuple[int, int]:
     """The first reading from `zero_h` on, and the first of those in the light."""
     first = int(series.time_h.searchsorted(zero_h - SAME_H))
     return first, first + (first_lit(series.time_h[first:], series.value[first:]) if first < series.time_h.size else 0)

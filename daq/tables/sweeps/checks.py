@@ -10,8 +10,8 @@ from analysis.cell.iv import is_coarse
 from analysis.cell.plausible import ONE_SUN_MW_CM2, Figure, Implausible, implausible
 from daq.tables.hints import Hints
 from daq.tables.layout.statements import Lines
-from daq.tables.questions import KEEP_FIGURES, Outcome, Question, Way
-from daq.tables.sweeps.curves import Curve
+from daq.tables.questions import KEEP_FIGURES, Question, TrialOutcome, Way
+from daq.tables.sweeps.curves import SavedCurve
 from daq.tables.sweeps.units import CURRENT_UNITS, unit_ways
 
 # For each result: its spellings, our figure, its unit, and the factors to the other units that files use for it.
@@ -46,7 +46,7 @@ def stated_results(lines: Lines) -> dict[str, list[float]]:
     return found if any(found.values()) else {}
 
 
-def doubt_about(curve: Curve) -> Implausible | None:
+def doubt_about(curve: SavedCurve) -> Implausible | None:
     metrics = curve.metrics
     doubt = implausible(metrics, curve.irradiance_mw_cm2)
     if doubt or curve.dark or metrics.status not in ("dark", "open"):
@@ -62,11 +62,11 @@ def doubt_about(curve: Curve) -> Implausible | None:
     return None
 
 
-def sentence(curve: Curve, doubt: Implausible) -> str:
+def sentence(curve: SavedCurve, doubt: Implausible) -> str:
     return f"for {curve.name!r}, {doubt.text}; {LIKELY_CAUSES[doubt.figure]}"
 
 
-def question_about(curve: Curve, doubt: Implausible, hints: Hints, *more: Way) -> Question:
+def question_about(curve: SavedCurve, doubt: Implausible, hints: Hints, *more: Way) -> Question:
     """It names the other units in which the file may have meant its figures."""
     light, area = curve.irradiance_mw_cm2, curve.area_cm2
     lights = dict.fromkeys([light / 1e3, light / 10], "if its figure is in W/m²")
@@ -90,7 +90,7 @@ def question_about(curve: Curve, doubt: Implausible, hints: Hints, *more: Way) -
     return Question(cause, *ways, *more, KEEP, line=curve.line)
 
 
-def outcome_of(curves: Sequence[Curve]) -> Outcome | None:
+def outcome_of(curves: Sequence[SavedCurve]) -> TrialOutcome | None:
     """The best curve's figures, if they are those of a working cell."""
     working = [curve for curve in curves if curve.metrics.pmp_w and curve.metrics.status != "shorted"]
     best = max(working, key=lambda curve: curve.metrics.pce_percent or 0.0, default=None)
@@ -100,12 +100,12 @@ def outcome_of(curves: Sequence[Curve]) -> Outcome | None:
     if (percent := best.metrics.pce_percent) is None:
         watts = best.metrics.pmp_w or 0.0
         text = f"{watts:.4g} W{count}, and no efficiency without --area-cm2"
-        return Outcome(text, ODD + abs(log(watts / USUAL_W))) if watts > LEAST_W else None
+        return TrialOutcome(text, ODD + abs(log(watts / USUAL_W))) if watts > LEAST_W else None
     oddness = abs(log(percent / USUAL_PERCENT)) + (ODD if doubt else 0.0)
-    return Outcome(f"an efficiency of {percent:.4g} %{count}", oddness) if percent > WORKING_PERCENT else None
+    return TrialOutcome(f"an efficiency of {percent:.4g} %{count}", oddness) if percent > WORKING_PERCENT else None
 
 
-def reasons(curve: Curve) -> Iterator[str]:
+def reasons(curve: SavedCurve) -> Iterator[str]:
     """Why a figure is missing, or is less sure than it looks."""
     metrics = curve.metrics
     if metrics.status in WHY_MISSING:
@@ -117,7 +117,7 @@ def reasons(curve: Curve) -> Iterator[str]:
         yield f"{curve.name!r} has too few points at the knee. Its maximum power is that of a diode through them."
 
 
-def disagreements(curves: Sequence[Curve], stated: dict[str, list[float]]) -> list[str]:
+def disagreements(curves: Sequence[SavedCurve], stated: dict[str, list[float]]) -> list[str]:
     """A note for each result that the file states otherwise than its curves give it, or one that they agree."""
     lit = [curve for curve in curves if not curve.dark and curve.metrics.status != "dark"]
     notes, compared = [], False
@@ -143,7 +143,7 @@ def disagreements(curves: Sequence[Curve], stated: dict[str, list[float]]) -> li
     return notes or ["The results that the file states agree with its curves."] * compared
 
 
-def file_agrees(curve: Curve, stated: dict[str, list[float]]) -> bool:
+def file_agrees(curve: SavedCurve, stated: dict[str, list[float]]) -> bool:
     """Whether the file gives the same efficiency, as a simulator does that was fed impossible materials."""
     ours = curve.metrics.pce_percent
     return ours is not None and any(_within(theirs, ours, ours) for theirs in stated.get("pce", ()))

@@ -7,14 +7,14 @@ import numpy as np
 
 from analysis.arrays import Array, Indices
 from analysis.cell.iv import MIN_POINTS, OVERFLOW, IVMetrics, iv_metrics
-from daq.tables.text.dates import Moment
+from daq.tables.text.dates import StatedTime
 
 TURN = 0.2  # of the voltage span; a meter's jitter at its current limit is far smaller
 ZIGZAG = 1.1  # with noise, the way along a curve's points is this much longer than its fall
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class SavedCurve:
     """Where the file has densities and no area, the current is that of 1 cm². `dated` hours count from 1970.
 
     `dark` is what its label says. `line` is where it starts, and `moment` is what its time was taken from.
@@ -34,7 +34,7 @@ class Curve:
     area_is_nominal: bool = False
     line: int = 0
     is_metered: bool = False
-    moment: Moment | None = None
+    moment: StatedTime | None = None
     attributes: dict[str, str] = field(default_factory=dict)
 
     @cached_property

@@ -10,9 +10,9 @@ from itertools import pairwise
 from os.path import commonpath
 from pathlib import Path
 
-from daq.tables.sweeps.curves import Curve
+from daq.tables.sweeps.curves import SavedCurve
 from daq.tables.text import headers
-from daq.tables.text.dates import EARLIEST_SHORT_YEAR, SHORT_FIRST, Moment, dated_moment
+from daq.tables.text.dates import EARLIEST_SHORT_YEAR, SHORT_FIRST, StatedTime, dated_moment
 from daq.tables.text.quantities import direction_in
 
 STAMP = re.compile(
@@ -45,7 +45,7 @@ SAME_TIME_H = 0.1  # a forward and a reverse sweep this close together are one m
 LEAST_SOAK_H = 1.0  # a tray of cells is measured in less
 
 
-def moment_of(path: Path, stated: Moment | None) -> Moment | None:
+def moment_of(path: Path, stated: StatedTime | None) -> StatedTime | None:
     """An age comes before a date, the file's name before its folder's, and a time of day completes a date."""
     folder = path.absolute().parent.name
     stamp, date = _stamp_in(path.stem), stated and (stated if stated.dated else stated.date)
@@ -56,7 +56,9 @@ def moment_of(path: Path, stated: Moment | None) -> Moment | None:
         age = age_in(folder, FOLDER_NAMES)
         date = None if age else _stamp_in(folder, FOLDER_NAMES)
     if not age and (FRESH.search(path.stem) or (not date and FRESH.fullmatch(folder))):
-        age = Moment(0.0, dated=False, source=FILE_NAMES if FRESH.search(path.stem) else FOLDER_NAMES, is_guess=True)
+        age = StatedTime(
+            0.0, dated=False, source=FILE_NAMES if FRESH.search(path.stem) else FOLDER_NAMES, is_guess=True
+        )
     if not age and not date:
         date = _short_stamp_in(path.stem, FILE_NAMES) or _short_stamp_in(folder, FOLDER_NAMES)
     if date and date.hours % 24 == 0 and stated and stated.time_of_day:
@@ -94,14 +96,16 @@ def number_of(path: Path) -> tuple[str, int] | None:
     return parts[1] + re.sub(r"(?i)^(?:h|d|min)(?![a-z])", "", parts[3]), int(parts[2])
 
 
-def numbered(path: Path, every_h: float) -> tuple[str, Moment] | None:
+def numbered(path: Path, every_h: float) -> tuple[str, StatedTime] | None:
     """The cell and the time of a file that is numbered."""
     if not (found := number_of(path)):
         return None
-    return cell_name(path.with_name(f"{found[0]}.csv"), None), Moment(every_h * found[1], False, source=FILE_NUMBERS)
+    return cell_name(path.with_name(f"{found[0]}.csv"), None), StatedTime(
+        every_h * found[1], False, source=FILE_NUMBERS
+    )
 
 
-def with_their_cells(curves: Sequence[tuple[Path, Curve]], notes: list[str]) -> list[tuple[Path, Curve]]:
+def with_their_cells(curves: Sequence[tuple[Path, SavedCurve]], notes: list[str]) -> list[tuple[Path, SavedCurve]]:
     """Without what stands for the time in a name: six digits that gave it, or the word in "A_new" beside "A_48h"."""
     curves = [
         (path, replace(c, cell=_tidied(_without_short_stamp(c.cell)) or path.absolute().parent.name))
@@ -123,7 +127,7 @@ def with_their_cells(curves: Sequence[tuple[Path, Curve]], notes: list[str]) -> 
     return [(path, replace(c, cell=renamed[c.cell]) if c.cell in renamed else c) for path, c in curves]
 
 
-def told_apart(curves: Sequence[tuple[Path, Curve]]) -> list[tuple[Path, Curve]]:
+def told_apart(curves: Sequence[tuple[Path, SavedCurve]]) -> list[tuple[Path, SavedCurve]]:
     """Files of one name in several folders, with sweeps at one time, are of several cells."""
     folders: dict[tuple[str, float | None, str], set[Path]] = defaultdict(set)
     for path, curve in curves:
@@ -132,7 +136,7 @@ def told_apart(curves: Sequence[tuple[Path, Curve]]) -> list[tuple[Path, Curve]]
     by_folder = {cell for cell, _, _ in folders if re.sub(r"[\W\d_]", "", cell).lower() in {*SWEEP_WORDS, "", "data"}}
     by_folder = by_folder if len({path.parent for path, _ in curves}) > 1 else set()
 
-    def named(path: Path, curve: Curve) -> Curve:
+    def named(path: Path, curve: SavedCurve) -> SavedCurve:
         folder = path.absolute().parent.name
         timed = age_in(folder) or _stamp_in(folder) or _is_only_a_time(folder)
         return (
@@ -157,7 +161,7 @@ def top_folders(homes: dict[str, set[Path]]) -> dict[str, str]:
     return {cell: own.pop() for cell, own in tops.items()} if are_clear else {}
 
 
-def without_counters(curves: Sequence[tuple[Path, Curve]], notes: list[str]) -> list[tuple[Path, Curve]]:
+def without_counters(curves: Sequence[tuple[Path, SavedCurve]], notes: list[str]) -> list[tuple[Path, SavedCurve]]:
     """A number that counts sweeps is no part of the cell's name: each of its values has a time of its own."""
     by_cell = defaultdict(list)
     for _, curve in curves:
@@ -182,7 +186,7 @@ def without_counters(curves: Sequence[tuple[Path, Curve]], notes: list[str]) -> 
     return [(path, replace(c, cell=renamed[c.cell]) if c.cell in renamed else c) for path, c in curves]
 
 
-def _one_after_another(files: list[list[Curve]], called_a_sweep: bool) -> bool:
+def _one_after_another(files: list[list[SavedCurve]], called_a_sweep: bool) -> bool:
     times = [[curve.hours or 0.0 for curve in own] for own in files]
     if any(max(own) - min(own) > SAME_TIME_H for own in times):
         return False
@@ -193,7 +197,7 @@ def _one_after_another(files: list[list[Curve]], called_a_sweep: bool) -> bool:
 
 
 @lru_cache(maxsize=256)
-def age_in(name: str, source: str = FILE_NAMES) -> Moment | None:
+def age_in(name: str, source: str = FILE_NAMES) -> StatedTime | None:
     """Of several, as in "anneal_10min_A_48h", the last of those in the largest unit."""
     ages = [AGE_PART.findall(age[0]) for age in AGE.finditer(name)]
     ages = ages or [[(number, unit)] for unit, number in AGE_AFTER_UNIT.findall(name)[:1]]
@@ -203,21 +207,21 @@ def age_in(name: str, source: str = FILE_NAMES) -> Moment | None:
     if any(_hours_per(a) <= _hours_per(b) for (_, a), (_, b) in pairwise(parts)):
         parts = [max(reversed(parts), key=lambda part: _hours_per(part[1]))]  # two ages, and not the parts of one
     hours = sum(float(re.sub("[,p]", ".", number)) * _hours_per(unit) for number, unit in parts)
-    return Moment(hours, dated=False, source=source)
+    return StatedTime(hours, dated=False, source=source)
 
 
 def _hours_per(unit: str) -> float:
     return headers.HOURS_PER[headers.time_unit({"m": "min", "wks": "wk"}.get(unit.lower(), unit)) or "h"]
 
 
-def _stamp_in(name: str, source: str = FILE_NAMES) -> Moment | None:
+def _stamp_in(name: str, source: str = FILE_NAMES) -> StatedTime | None:
     if not (stamp := STAMP.search(name)):
         return None
     year, month, day, *clock = stamp.groups("00")
     return dated_moment(f"{year}-{month}-{day}", ":".join(clock), source)
 
 
-def _short_stamp_in(name: str, source: str = FILE_NAMES) -> Moment | None:
+def _short_stamp_in(name: str, source: str = FILE_NAMES) -> StatedTime | None:
     """Such as 240301 or 01.03.2024. A serial number that names no recent year is none."""
     if not (stamp := SHORT_STAMP.search(name)):
         return None

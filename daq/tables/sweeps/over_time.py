@@ -12,17 +12,17 @@ from daq.tables.hints import Hints
 from daq.tables.layout.files import OpenFile
 from daq.tables.questions import MissingTime, Question, Way
 from daq.tables.sweeps import checks
-from daq.tables.sweeps.curves import Curve
+from daq.tables.sweeps.curves import SavedCurve
 from daq.tables.sweeps.file_names import FILE_NUMBERS, SAME_TIME_H, direction_of, moment_of, number_of
 from daq.tables.sweeps.reader import sweeps_of
 from daq.tables.text import headers
-from daq.tables.text.dates import ORDERS, SHORT_FIRST, Moment, date_order
+from daq.tables.text.dates import ORDERS, SHORT_FIRST, StatedTime, date_order
 
 LONGEST_SWEEP_H = 1.0  # with a soak before it; an elapsed time under this may be the sweep's own
 DAY_H = 24.0
 SHORTEST_TEST_H = 1 / 60
 
-Filed = list[tuple[Path, Curve]]
+Filed = list[tuple[Path, SavedCurve]]
 # Room light leaks into a dark box. A sweep with less than this share of what the cell gives then or later was dark.
 STRAY_LIGHT = 0.03
 STRAY_MA_CM2 = 1.0  # for a file that calls itself dark; a cell stored in the dark is measured in the light
@@ -62,11 +62,11 @@ def time_ways(path: Path, files: Sequence[Path]) -> list[Way]:
     return [Way(f"--every 1{unit}", f"if the numbers in the files' names are {name}") for unit, name in units.items()]
 
 
-def _at(curve: Curve, moment: Moment | None) -> Curve:
+def _at(curve: SavedCurve, moment: StatedTime | None) -> SavedCurve:
     return replace(curve, hours=moment.hours, dated=moment.dated, moment=moment) if moment else curve
 
 
-def _ages_are_no_ages(moments: list[Moment], dates: list[Moment]) -> bool:
+def _ages_are_no_ages(moments: list[StatedTime], dates: list[StatedTime]) -> bool:
     """Whether they are all short or all the same, in files whose dates lie far further apart."""
     ages = [moment for moment in moments if moment.date]
     longest_h = max((moment.hours for moment in ages), default=LONGEST_SWEEP_H)
@@ -115,7 +115,7 @@ def _require_a_span(curves: Filed) -> None:
         raise Question(cause, Way("--every 24h", "if the files are a day apart, and otherwise with the true step"))
 
 
-def timed_sweeps(file: OpenFile, files: Sequence[Path]) -> list[Curve]:
+def timed_sweeps(file: OpenFile, files: Sequence[Path]) -> list[SavedCurve]:
     """The curves of one of the `files`, each with a time and an area."""
     read, hints = sweeps_of(file, timed=True), file.hints
     kept = []
@@ -137,13 +137,13 @@ def timed_sweeps(file: OpenFile, files: Sequence[Path]) -> list[Curve]:
     return kept
 
 
-def lit_only(curves: Sequence[tuple[Path, Curve]], notes: list[str]) -> list[Curve]:
+def lit_only(curves: Sequence[tuple[Path, SavedCurve]], notes: list[str]) -> list[SavedCurve]:
     """Without the sweeps that show no light, whatever they are called."""
     by_cell = defaultdict(list)
     for path, curve in curves:
         by_cell[curve.cell].append((path, curve))
-    lit: list[tuple[Path, Curve]] = []
-    dark: list[tuple[Path, Curve]] = []
+    lit: list[tuple[Path, SavedCurve]] = []
+    dark: list[tuple[Path, SavedCurve]] = []
     for cell, own in by_cell.items():
         own.sort(key=lambda pair: pair[1].hours or 0.0, reverse=True)
         brightest, reached, lit_before = 0.0, 0, len(lit)
@@ -165,11 +165,11 @@ def lit_only(curves: Sequence[tuple[Path, Curve]], notes: list[str]) -> list[Cur
     return [curve for _, curve in reversed(lit)]
 
 
-def _called_dark(path: Path, curve: Curve) -> bool:
+def _called_dark(path: Path, curve: SavedCurve) -> bool:
     return headers.has(path.stem, "dark dk") and abs(curve.metrics.jsc_ma_cm2 or 0.0) < STRAY_MA_CM2
 
 
-def _require_time_and_area(file: OpenFile, curve: Curve, files: Sequence[Path]) -> None:
+def _require_time_and_area(file: OpenFile, curve: SavedCurve, files: Sequence[Path]) -> None:
     if curve.hours is None or not 0 <= curve.hours < 1e12:
         table = file.table
         clock = best_time_column(table) if table and not file.hints.time else None

@@ -19,12 +19,12 @@ from daq.tables.layout.statements import Lines
 from daq.tables.layout.table import RowsRejected, Table
 from daq.tables.questions import MissingColumn, Question, rows_left_out
 from daq.tables.sweeps import checks
-from daq.tables.sweeps.curves import Curve
+from daq.tables.sweeps.curves import SavedCurve
 from daq.tables.sweeps.electrical import column_ways, is_swept
 from daq.tables.sweeps.file_names import MISSING_TIME, age_in, cell_name, moment_of, numbered
 from daq.tables.sweeps.table import Context, curves_in
 from daq.tables.sweeps.units import Stated, require_area_unit
-from daq.tables.text.dates import Moment
+from daq.tables.text.dates import StatedTime
 from daq.tables.text.quantities import names_voltage
 from daq.tables.trials import read_or_ask
 
@@ -36,9 +36,9 @@ NO_RESULTS: dict[str, list[float]] = {key: [] for key in checks.RESULTS}
 class SweepFile:
     """`doubts` are about the curves whose figures no cell can have."""
 
-    curves: list[Curve]
+    curves: list[SavedCurve]
     notes: list[str]
-    doubts: dict[Curve, Implausible] = field(default_factory=dict)
+    doubts: dict[SavedCurve, Implausible] = field(default_factory=dict)
 
 
 def read_sweeps(path: Path, hints: Hints = NO_HINTS, timed: bool = False) -> SweepFile:
@@ -72,8 +72,8 @@ def sweeps_of(file: OpenFile, timed: bool = False) -> SweepFile:
 
 def _sweeps(file: OpenFile, timed: bool) -> SweepFile:
     tables = file.tables(SWEEPS)
-    curves: list[Curve] = []
-    doubts: dict[Curve, Implausible] = {}
+    curves: list[SavedCurve] = []
+    doubts: dict[SavedCurve, Implausible] = {}
     unexplained = []
     for table, context in zip(tables, _contexts(file, tables, timed), strict=True):
         try:
@@ -103,7 +103,9 @@ def _sweeps(file: OpenFile, timed: bool) -> SweepFile:
     return SweepFile(curves, list(dict.fromkeys(file.notes)), doubts)
 
 
-def _ask_about(file: OpenFile, curves: list[Curve], doubts: dict[Curve, Implausible], unexplained: list[Curve]) -> None:
+def _ask_about(
+    file: OpenFile, curves: list[SavedCurve], doubts: dict[SavedCurve, Implausible], unexplained: list[SavedCurve]
+) -> None:
     """A wrong scale spoils every curve, also those that it leaves plausible. A wrong shape spoils only its own."""
     hints = file.hints
     for curve in unexplained if not hints.keep_implausible else ():
@@ -153,6 +155,6 @@ def _contexts(file: OpenFile, tables: list[Table], timed: bool) -> Iterator[Cont
         if file.hints.every and (counted := numbered(file.path, hours_in(file.hints.every))):
             cell, own_moment = counted
         elif own_moment is None and file.hints.missing_time:
-            own_moment = Moment(hours_in(file.hints.missing_time), dated=False, source=MISSING_TIME)
+            own_moment = StatedTime(hours_in(file.hints.missing_time), dated=False, source=MISSING_TIME)
         stated = Stated(areas, lights, unclear_lights, NO_RESULTS | results)
         yield Context(stated, file.hints.cell or cell, title, timed, own_moment)

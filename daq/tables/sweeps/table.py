@@ -11,12 +11,12 @@ from daq.tables.columns.attributes import Attributes
 from daq.tables.columns.devices import device_columns, filled_down, rows_by_label
 from daq.tables.columns.times import best_time_column, read_times
 from daq.tables.layout.table import Table
-from daq.tables.sweeps.curves import Curve, is_one_curve, runs_backwards, sweeps_in, with_sign_restored
+from daq.tables.sweeps.curves import SavedCurve, is_one_curve, runs_backwards, sweeps_in, with_sign_restored
 from daq.tables.sweeps.electrical import cell_in, column_pairs
 from daq.tables.sweeps.file_names import age_in
 from daq.tables.sweeps.units import Stated, read_areas, read_currents, read_irradiance, read_volts
 from daq.tables.text import headers
-from daq.tables.text.dates import Moment
+from daq.tables.text.dates import StatedTime
 from daq.tables.text.quantities import direction_in, names_current, names_voltage
 
 SWEEP_WORDS = {"sweep", "scan", "direction", "curve", "kind", "round", "repeat", "cycle", "run"}
@@ -31,10 +31,10 @@ class Context:
     cell: str
     title: str
     timed: bool
-    moment: Moment | None
+    moment: StatedTime | None
 
 
-def curves_in(table: Table, context: Context) -> list[Curve]:
+def curves_in(table: Table, context: Context) -> list[SavedCurve]:
     pairs, labels = column_pairs(table), device_columns(table)
     group = table.hints.group or ""
     if not (group.isdecimal() or group == "none" or table.where(lambda name: headers.alike(name, group))):
@@ -65,7 +65,7 @@ def curves_in(table: Table, context: Context) -> list[Curve]:
                 )
             name = words if len(pairs) > 1 or not key else " ".join(key)
             curves.append(
-                Curve(
+                SavedCurve(
                     name=f"{context.title}: {name}" if context.title else name,
                     cell=" ".join(key[: len(labels)]) or f"{context.cell} {own_cell if len(cells) > 1 else ''}".strip(),
                     # The label comes first: curves that share a voltage column are all listed in one order.
@@ -126,7 +126,7 @@ def _sweeps(
 
 def _blocks(
     table: Table, labels: list[int], context: Context
-) -> tuple[dict[tuple[str, ...], Indices], Array, Moment | None]:
+) -> tuple[dict[tuple[str, ...], Indices], Array, StatedTime | None]:
     """The rows that share a cell, a sweep's label and a time; each row's hours; and what kind those are."""
     size = len(table.rows)
     keys = table.where(
@@ -144,7 +144,7 @@ def _blocks(
     hours, moment = np.full(size, np.nan), None
     if context.timed and clock is not None:
         times = read_times(table, clock)
-        hours, moment = times.hours, Moment(0.0, times.dated, source=f"the column {table.header[clock]!r}")
+        hours, moment = times.hours, StatedTime(0.0, times.dated, source=f"the column {table.header[clock]!r}")
     elif context.timed and context.moment:
         hours[:], moment = context.moment.hours, context.moment
     return rows_by_label([filled_down(table.texts(c)) for c in keys], size), hours, moment

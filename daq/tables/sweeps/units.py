@@ -11,10 +11,10 @@ from analysis.cell.iv import OVERFLOW
 from analysis.cell.plausible import ONE_SUN_MW_CM2
 from daq.tables.columns.light import light_columns
 from daq.tables.hints import Hints
-from daq.tables.layout.statements import COUNT_OR_SIDE, Setting
+from daq.tables.layout.statements import COUNT_OR_SIDE, StatedSetting
 from daq.tables.layout.table import Table
 from daq.tables.questions import Question, Way
-from daq.tables.sweeps.curves import Curve
+from daq.tables.sweeps.curves import SavedCurve
 from daq.tables.sweeps.electrical import is_density
 from daq.tables.text import headers
 from daq.tables.text.quantities import names_current
@@ -56,9 +56,9 @@ USUAL_UNITS = "A", "mA", "mA/cm2", "A/cm2"
 class Stated:
     """What the lines around one table say."""
 
-    areas: list[Setting]
-    lights: list[Setting]
-    unclear_lights: list[Setting]
+    areas: list[StatedSetting]
+    lights: list[StatedSetting]
+    unclear_lights: list[StatedSetting]
     results: dict[str, list[float]]
 
 
@@ -161,7 +161,7 @@ def read_areas(table: Table, cells: int, stated: Stated) -> list[Array]:
     return [np.full(len(table.rows), area) for area in each]
 
 
-def _stated_areas(table: Table, settings: list[Setting]) -> list[float]:
+def _stated_areas(table: Table, settings: list[StatedSetting]) -> list[float]:
     if not settings:
         return []
     if (sides := COUNT_OR_SIDE.search(headers.plain(settings[0].line))) and len(settings[0].figures) == 1:
@@ -180,7 +180,7 @@ def _stated_areas(table: Table, settings: list[Setting]) -> list[float]:
     return areas[0]
 
 
-def require_area_unit(curve: Curve, stated: Stated, hints: Hints) -> None:
+def require_area_unit(curve: SavedCurve, stated: Stated, hints: Hints) -> None:
     """An area without a unit is taken as cm², unless the cell would then give next to nothing, and in mm² would not."""
     if hints.area_cm2 or not stated.areas or headers.cm2_per(stated.areas[0].label) or not curve.area_cm2:
         return
