@@ -19,3 +19,9 @@ def saturating(function: Function) -> Function:
     Searches try parameters far from the answer, where a cumulative hazard of infinity is the right value.
     """
     return np.errstate(all="ignore")(function)
+
+
+def median(values: Array) -> float:
+    """Of one or more finite values. On a few hundred, it is several times quicker than `numpy.median`."""
+    ordered = np.sort(values, axis=None)
+    return (ordered.item((ordered.size - 1) // 2) + ordered.item(ordered.size // 2)) / 2

@@ -320,7 +320,7 @@ class Cells:
         """A table of lifetimes does not say what its cells failed by."""
         return self.rule.life_name if self.rule else "life"
 
-    @property
+    @cached_property
     def stress_changes(self) -> bool:
         return any(cell.programme and cell.programme.changes for cell in self)
 

@@ -8,6 +8,7 @@ what the person did and was told. To add a command, add a `@rule` that gives it 
 """
 
 import argparse
+import gc
 import logging
 import shutil
 import time
@@ -462,6 +463,7 @@ def main():
     parser.add_argument("--shrink", action="store_true", help="shorten a sequence that breaks a rule")
     parser.add_argument("--undo", choices=["all", *UNDONE])
     options = parser.parse_args()
+    gc.set_threshold(50_000)  # as the command does
     logging.getLogger("sunsoak").addHandler(logging.NullHandler())
     for name in [] if not options.undo else UNDONE if options.undo == "all" else [options.undo]:
         COUNTS.clear()

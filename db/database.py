@@ -6,11 +6,11 @@ import sqlite3
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any, Self, cast
 
-from sqlalchemy import Connection, Engine, NullPool, create_engine, select
+from sqlalchemy import Connection, Engine, NullPool, Select, create_engine, select
 from sqlalchemy.exc import DBAPIError
 
 from analysis.errors import InputError, unknown
@@ -96,9 +96,8 @@ class Database:
                 files.fold_log(cast(sqlite3.Connection, connection.connection.driver_connection), self.address.path)
 
     def campaigns(self) -> list[CampaignEntry]:
-        table = as_stored(schema.campaigns, self.format)
         with self.transaction() as connection:
-            return [CampaignEntry(*row) for row in connection.execute(select(table).order_by(table.c.id))]
+            return [CampaignEntry(*row) for row in connection.execute(_all_campaigns(self.format))]
 
     def campaign(self, name: str | None = None) -> CampaignEntry:
         """The only campaign, or the one with this name or whose id starts so."""
@@ -211,6 +210,12 @@ def first_write(address: Address) -> Iterator[Database]:
         if path.exists():
             raise StorageError(f"{path} was made by another program meanwhile")
         files.move_into_place(draft, path)
+
+
+@cache
+def _all_campaigns(stored_format: str) -> Select[Any]:
+    table = as_stored(schema.campaigns, stored_format)
+    return select(table).order_by(table.c.id)
 
 
 def _check_file(path: Path, mode: Mode) -> None:

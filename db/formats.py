@@ -3,7 +3,7 @@
 from functools import cache
 from typing import Any
 
-from sqlalchemy import Boolean, Column, Connection, FromClause, Table, cast, false, inspect, literal, null, select, text
+from sqlalchemy import Boolean, Column, Connection, FromClause, Table, cast, false, literal, null, select
 
 from analysis.errors import InputError
 from db import schema
@@ -27,9 +27,9 @@ LACKING = {
 
 def format_of(connection: Connection, address: Address) -> str | None:
     """None if the database is empty. One that is not ours, or not whole, is refused."""
-    tables = set(inspect(connection).get_table_names())
+    tables = set(connection.dialect.get_table_names(connection))
     ours = schema.VERSION_TABLE in tables
-    found = connection.scalar(text(f"SELECT version_num FROM {schema.VERSION_TABLE}")) if ours else None
+    found = connection.exec_driver_sql(f"SELECT version_num FROM {schema.VERSION_TABLE}").scalar() if ours else None
     if found is None:
         # A server's database may hold other programs' tables too; a file may not.
         if tables and (address.path or tables & set(schema.metadata.tables)):

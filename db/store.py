@@ -8,7 +8,19 @@ from functools import cache
 from typing import Any, TypeVar
 from uuid import uuid4
 
-from sqlalchemy import BindParameter, ColumnElement, Connection, FromClause, Select, Table, bindparam, func, select
+from sqlalchemy import (
+    BindParameter,
+    ColumnElement,
+    Connection,
+    Delete,
+    FromClause,
+    Insert,
+    Select,
+    Table,
+    bindparam,
+    func,
+    select,
+)
 
 from db import rows, schema
 from db.database import Database
@@ -77,13 +89,13 @@ class Store:
             with self._writing() as connection:
                 numbered = enumerate(values, self.length(table) + 1)
                 owner = self.campaign.id
-                connection.execute(table.insert(), [row | {"campaign_id": owner, "seq": seq} for seq, row in numbered])
+                connection.execute(_insert(table), [row | {"campaign_id": owner, "seq": seq} for seq, row in numbered])
 
     def beat(self, heartbeat: rows.Heartbeat) -> None:
         table = schema.heartbeats
         with self._writing() as connection:
-            connection.execute(table.delete().where(table.c.campaign_id == self.campaign.id))
-            connection.execute(table.insert(), vars(heartbeat) | {"campaign_id": self.campaign.id})
+            connection.execute(_delete(table), {"campaign_id": self.campaign.id})
+            connection.execute(_insert(table), vars(heartbeat) | {"campaign_id": self.campaign.id})
 
     def relabel(self, **labels: Any) -> None:
         """Set the campaign's `copy_kind`, `home` or `acts_file`."""
@@ -153,8 +165,22 @@ class Store:
             return connection.execute(query, values | {"campaign_id": self.campaign.id}).all()
 
 
+@cache
 def _names(kind: type) -> tuple[str, ...]:
     return tuple(field.name for field in fields(kind))
+
+
+# Building a statement takes longer than running it, so each is built once.
+
+
+@cache
+def _insert(table: Table) -> Insert:
+    return table.insert()
+
+
+@cache
+def _delete(table: Table) -> Delete:
+    return table.delete().where(table.c.campaign_id == bindparam("campaign_id"))
 
 
 @cache

@@ -17,6 +17,7 @@ from analysis.arrays import saturating
 from analysis.campaign.verdicts import CellState
 from analysis.cell.t80 import FailureRule
 from analysis.dataset import NO_READINGS, Cell, Cells
+from analysis.estimate import Estimate
 from analysis.lifetime.sample import Lifetimes
 from analysis.notebook import format_number
 from analysis.paths.groups import MedianLife, enough_failures, median_life
@@ -51,11 +52,11 @@ def answer_from_series(cells: Cells, retained_at_h: float | None = None) -> Answ
     reference, *others = members
     comparisons = []
     for name in others:
-        comparison = compare(cells, name, reference, age_h)
-        if comparison.rests_on is RestsOn.RETENTION and (name in on_paths or reference in on_paths):
+        ratio = None
+        if name in on_paths or reference in on_paths:
             ours, theirs = extrapolated[name], extrapolated[reference]
-            comparison = replace(comparison, life_ratio=ours.over(theirs) if ours and theirs else UNKNOWN)
-        comparisons.append(comparison)
+            ratio = ours.over(theirs) if ours and theirs else UNKNOWN
+        comparisons.append(compare(cells, name, reference, age_h, ratio))
 
     if retained_at_h and not all(at_age.values()):
         whose = "" if len(members) == 1 else " of " + " or ".join(str(name) for name in members if not at_age[name])
@@ -74,14 +75,19 @@ def rests_on(failed_of_both: float, failed_of_each: Iterable[float]) -> RestsOn:
 
 
 @saturating
-def compare(cells: Cells, group: Name, reference: Name, age_h: float | None) -> Comparison:
-    """Both tests are worked out, and `rests_on` says which counts."""
+def compare(
+    cells: Cells, group: Name, reference: Name, age_h: float | None, extrapolated: Estimate | None = None
+) -> Comparison:
+    """`rests_on` says which test counts. If that is the retention, the life ratio is the `extrapolated` one, if any."""
     ours, theirs = (counted_groups(cells)[name] for name in (group, reference))
     data = _lifetimes(cells, ours + theirs)
     data = replace(data, group=np.repeat([group or "", reference or ""], [len(ours), len(theirs)]))
-    by_lifetimes = compare_lifetimes(data, group or "", reference or "", batches_of(ours + theirs))
+
+    def by_lifetimes() -> Comparison:
+        return compare_lifetimes(data, group or "", reference or "", batches_of(ours + theirs))
+
     found = [AtAge.of(own, age_h) if age_h else None for own in (ours, theirs)]
-    by_retention = Comparison(group, reference, by_lifetimes.life_ratio, None, RestsOn.RETENTION)
+    by_retention = Comparison(group, reference, UNKNOWN, None, RestsOn.RETENTION)
     if found[0] and found[1]:
         pair = _pair(cells, found[0], found[1])
         difference = pair.difference(np.concatenate([found[0].percent, found[1].percent]))
@@ -89,8 +95,8 @@ def compare(cells: Cells, group: Name, reference: Name, age_h: float | None) -> 
             by_retention, p_value=difference.p_value, retained_difference=difference.estimate(), batches=pair.batches
         )
     if rests_on(share_failed(data), map(share_failed, data.by_group().values())) is RestsOn.RETENTION:
-        return by_retention
-    return replace(by_lifetimes, retained_difference=by_retention.retained_difference)
+        return replace(by_retention, life_ratio=by_lifetimes().life_ratio if extrapolated is None else extrapolated)
+    return replace(by_lifetimes(), retained_difference=by_retention.retained_difference)
 
 
 def _pair(cells: Cells, ours: AtAge, theirs: AtAge) -> Pair:

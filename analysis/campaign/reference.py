@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import Array, Mask
+from analysis.arrays import Array, Mask, median
 from analysis.campaign.evidence import Evidence, Indices
 from analysis.campaign.readings import ReadingTable
 from analysis.campaign.steps import logarithm, row_medians
@@ -52,7 +52,7 @@ def find_references(evidence: Evidence, table: ReadingTable) -> References:
     efficiency, variances = np.full(cells.size, np.nan), []
     for cell in np.flatnonzero(first_round >= 0):
         own = table.corrected[repeats[visits.cell[repeats] == cell]]
-        efficiency[cell] = np.median(own)
+        efficiency[cell] = median(own)
         variances += [own.var(ddof=1) / own.mean() ** 2] if own.size > 1 else []
     repeat_noise = float(np.sqrt(np.mean(variances))) if variances else 0.0
 

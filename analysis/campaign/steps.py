@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from analysis.arrays import Array, Mask
+from analysis.arrays import Array, Mask, median
 from analysis.campaign.evidence import Indices
 from analysis.cell.noise import MAD_TO_SIGMA
 
@@ -82,7 +82,7 @@ class Timeline:
         middle = np.maximum(np.minimum(last, second), np.minimum(np.maximum(last, second), third))
         smaller = np.where(np.abs(second) < np.abs(last), second, last)
         trend = np.where(np.isnan(middle), smaller, middle)
-        expected = np.nan_to_num(trend * span_h)
+        expected = np.where(np.isnan(trend * span_h), 0.0, trend * span_h)
         plausible = np.clip(change, TREND_SLACK * np.minimum(expected, 0), TREND_SLACK * np.maximum(expected, 0))
         surprise = change - plausible
         # A trend that has merely stopped is no step the other way.
@@ -110,13 +110,15 @@ class Timeline:
 
 def previous_rows(known: Mask) -> Indices:
     """For each entry, the last earlier row in which its column is known; −1 if there is none."""
-    rows = np.where(known, np.arange(len(known))[:, None], -1)
-    latest = np.maximum.accumulate(rows, axis=0)
-    return np.vstack([np.full((1, known.shape[1]), -1), latest[:-1]])
+    rows = np.full(known.shape, -1)
+    rows[1:] = np.where(known[:-1], np.arange(len(known) - 1)[:, None], -1)
+    return np.maximum.accumulate(rows, axis=0)
 
 
 def at_rows(values: Array, rows: Indices) -> Array:
-    return np.where(rows >= 0, values[rows, np.arange(values.shape[1])], np.nan)
+    """Each column's values in these rows. Row −1 gives NaN."""
+    columns = values.shape[1]
+    return np.append(values, np.full(columns, np.nan)).take(rows * columns + np.arange(columns))
 
 
 def row_medians(values: Array) -> Array:
@@ -130,7 +132,7 @@ def row_medians(values: Array) -> Array:
 def scatter(values: Array) -> float:
     """A standard deviation about zero that a few large values do not disturb."""
     known = values[np.isfinite(values)]
-    return MAD_TO_SIGMA * float(np.median(np.abs(known))) if known.size else 0.0
+    return MAD_TO_SIGMA * median(np.abs(known)) if known.size else 0.0
 
 
 def logarithm(values: Array) -> Array:

@@ -108,8 +108,10 @@ def _follow(logs: list[Array], time_h: Array, timeline: Timeline, occupant: Indi
     channel[rounds, occupant[rounds, channels]] = channels
     channel = np.where((occupant == np.arange(occupant.shape[1])) & np.isfinite(logs[0]), occupant, channel)
 
+    place = np.where(channel >= 0, channel + channel.shape[1] * np.arange(len(channel))[:, None], -1)
+
     def by_cell(table: Array) -> Array:
-        return np.where(channel >= 0, np.take_along_axis(table, channel, axis=1), np.nan)
+        return np.append(table, np.nan).take(place)
 
     found, timeline = [by_cell(table) for table in logs], replace(timeline, age_h=by_cell(timeline.age_h))
     steps = [timeline.steps(values) for values in found]
@@ -118,17 +120,18 @@ def _follow(logs: list[Array], time_h: Array, timeline: Timeline, occupant: Indi
         np.where(np.isnan(each.size), at_rows(values, previous), values - each.size)
         for values, each in zip(found, steps, strict=True)
     ]
-    is_step = np.logical_or.reduce([np.abs(each.surprise) > each.limit() for each in steps])
+    limits = [each.limit() for each in steps]
+    is_step = np.logical_or.reduce([np.abs(each.surprise) > limit for each, limit in zip(steps, limits, strict=True)])
     before_last_step = at_rows(at_rows(found[0], previous), previous_rows(is_step))
     return _Paths(
         channel=channel,
         since_h=at_rows(by_cell(time_h), previous),
         time_h=by_cell(time_h),
         is_step=is_step,
-        is_recovery=(at_rows(is_step, previous) == 1) | (np.abs(found[0] - before_last_step) < steps[0].limit()),
+        is_recovery=(at_rows(is_step, previous) == 1) | (np.abs(found[0] - before_last_step) < limits[0]),
         found=np.dstack(found),
         expected=np.dstack(expected),
-        limit=np.dstack([each.limit() for each in steps]),
+        limit=np.dstack(limits),
     )
 
 

@@ -96,7 +96,7 @@ def _passage_by_day(time_h: Array, margin: Array, kept: np.ndarray, noise: float
     if at_h is None or not (m[1:] < 0).any():
         return Passage(last_confirmed, dips=_stays(below & (margin < -NEAR * noise)))
 
-    upper = int(np.clip(t.searchsorted(at_h), 1, t.size - 1)) if slope is not None else first_below
+    upper = min(max(int(t.searchsorted(at_h)), 1), t.size - 1) if slope is not None else first_below
     lower = upper - 1
     if t.size - upper < lasting:
         return Passage(min(last_confirmed, int(kept[lower])), settled=False)
@@ -154,6 +154,8 @@ def _brief_dips(t: Array, m: Array, noise: float) -> np.ndarray:
     starts, ends = _runs(m < -STEEP * noise)
     is_brief = (noise > 0) & (starts > 0) & (ends < m.size) & (ends - starts < LASTING_READINGS)
     starts, ends = starts[is_brief], ends[is_brief]
+    if not starts.size:
+        return starts
     few = np.arange(LASTING_READINGS)
     inside = np.minimum(starts[:, None] + few, ends[:, None] - 1)
     after = np.minimum(ends[:, None] + few, m.size - 1)
@@ -189,14 +191,15 @@ def _crossing_time(t: Array, m: Array, first_below: int, noise: float) -> tuple[
     if not noise or (crossed and _is_steep(m, first_below, noise)):
         return between, None
     mean_fall = max(m[0], NEAR * noise) / first_below
-    half = int(np.clip(ceil(FITTED_FALL * noise / mean_fall), 2, max(first_below // 3, 2)))
+    half = max(min(ceil(FITTED_FALL * noise / mean_fall), first_below // 3), 2)
     span = slice(max(first_below - half, 0), first_below + half)
     # Dips and a sudden death nearby are no part of the slow path.
     on_path = np.abs(m[span]) < SUDDEN * noise + 2 * half * mean_fall
     x, y = t[span][on_path], m[span][on_path]
     if x.size < 3 or x[-1] == x[0]:
         return between, None
-    slope = float(np.polyfit(x - x.mean(), y, 1)[0])
+    centred = x - x.mean()
+    slope = float(centred @ y / (centred @ centred))
     if slope >= 0:
         return between, 0.0
     at_h = float(x.mean() - y.mean() / slope)
@@ -235,13 +238,15 @@ def _widened(t: Array, m: Array, lower: int, at_h: float, noise: float, slope: f
 def _interpolated(t: Array, m: Array, upper: int) -> float:
     above, below = m[upper - 1], m[upper]
     share = above / (above - below) if above > below else 0.0
-    return float(t[upper - 1] + np.clip(share, 0.0, 1.0) * (t[upper] - t[upper - 1]))
+    return float(t[upper - 1] + min(max(share, 0.0), 1.0) * (t[upper] - t[upper - 1]))
 
 
 def _runs(mask: Mask) -> tuple[np.ndarray, np.ndarray]:
     """The index at which each run of true values starts, and the one after its end."""
-    edges = np.diff(mask.astype(np.int8), prepend=0, append=0)
-    return np.flatnonzero(edges == 1), np.flatnonzero(edges == -1)
+    padded = np.zeros(mask.size + 2, dtype=bool)
+    padded[1:-1] = mask
+    (edges,) = (padded[1:] != padded[:-1]).nonzero()
+    return edges[::2], edges[1::2]
 
 
 def _stays(below: Mask) -> tuple[tuple[int, int], ...]:

@@ -1,8 +1,10 @@
 """How much a series of efficiencies scatters about its underlying path."""
 
+from math import sqrt
+
 import numpy as np
 
-from analysis.arrays import Array
+from analysis.arrays import Array, median
 
 MAD_TO_SIGMA = 1.4826
 NOISY = 0.005  # with more noise than this, a single reading cannot be taken at its word
@@ -24,12 +26,12 @@ def relative_noise(efficiency: Array) -> float:
     bends = _bends(logs, 1)
     pairs = (bends[1:] * bends[:-1]).ravel()
     pairs = pairs[np.isfinite(pairs)]
-    if pairs.size < FEWEST_BENDS or np.mean(pairs < 0) < FLIPS_OF_NOISE:
+    if pairs.size < FEWEST_BENDS or np.count_nonzero(pairs < 0) < FLIPS_OF_NOISE * pairs.size:
         return 0.0
     quick = _sigma(bends)
     if len(logs) < 8 * WANDER_LAG:
         return quick
-    return float(np.clip(_sigma(_bends(logs, WANDER_LAG)), quick, MOST_WANDER * quick))
+    return min(max(_sigma(_bends(logs, WANDER_LAG)), quick), MOST_WANDER * quick)
 
 
 def wander(efficiency: Array) -> float:
@@ -39,7 +41,7 @@ def wander(efficiency: Array) -> float:
     """
     bends = _bends(np.log(np.where(efficiency > 0, efficiency, np.nan)), 1)
     known = bends[np.isfinite(bends)]
-    return max(MAD_TO_SIGMA * float(np.quantile(known, 0.75)) / np.sqrt(6), 0.0) if known.size else 0.0
+    return max(MAD_TO_SIGMA * float(np.quantile(known, 0.75)) / sqrt(6), 0.0) if known.size else 0.0
 
 
 def _bends(logs: Array, lag: int) -> Array:
@@ -49,4 +51,4 @@ def _bends(logs: Array, lag: int) -> Array:
 def _sigma(bends: Array) -> float:
     """A second difference of independent readings has six times their variance."""
     known = bends[np.isfinite(bends)]
-    return MAD_TO_SIGMA * float(np.median(np.abs(known))) / np.sqrt(6) if known.size else 0.0
+    return MAD_TO_SIGMA * median(np.abs(known)) / sqrt(6) if known.size else 0.0

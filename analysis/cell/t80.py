@@ -239,7 +239,8 @@ class LifeFinder:
             return np.full(path.age_h.size, path.first if reference == "first" else path.initial)
         width = self._peak_window(path)
         padded = np.concatenate([np.full(width, path.initial), path.efficiency[1:]])
-        return np.maximum.accumulate(np.median(sliding_window_view(padded, width), axis=1))
+        ordered = np.sort(sliding_window_view(padded, width), axis=1)
+        return np.maximum.accumulate((ordered[:, (width - 1) // 2] + ordered[:, width // 2]) / 2)
 
     def margin(self, path: Path, references: Array) -> Array:
         """Each reading over the failure level, less one."""

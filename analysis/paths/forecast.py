@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from analysis.arrays import Array, Indices
+from analysis.arrays import Array, Indices, median
 from analysis.cell.stretched import FAR
 from analysis.estimate import Estimate
 from analysis.paths.history import FEWEST_POINTS, CellHistory, good_readings
@@ -111,8 +111,8 @@ def trend_of(cell: CellHistory, level: float) -> Trend | None:
     spans_h, rises = ahead_h[:, None] - ahead_h, height[:, None] - height
     if not spans_h.any():
         return None
-    slope = float(np.median(rises[spans_h > 0] / spans_h[spans_h > 0]))
-    now = float(np.median(height - slope * ahead_h))
+    slope = median(rises[spans_h > 0] / spans_h[spans_h > 0])
+    now = median(height - slope * ahead_h)
 
     # The margins are those of least squares, with the scatter about this line.
     points, squares = ahead_h.size, float(ahead_h.var()) * ahead_h.size

@@ -23,7 +23,7 @@ from daq.record.state import CampaignState
 from daq.record.status import Status, answered_for, status_of
 from daq.record.tracked import CellLoad, cell_loads, swept_cells, tracked_cells
 from daq.settings.isos import Exposure, Protocol, followed, unmet
-from db.rows import Condition, Event, Json, Outcome, Refit, Visit
+from db.rows import Condition, Event, Json, Refit, Visit
 
 PLOTTED_MODELS = ("phc", "weibull", "lognormal")  # PHC is always shown, and each of the others has a probability plot
 SHOWN_CURVES = 12
@@ -151,7 +151,7 @@ class Campaign:
 
     @cached_property
     def plan_steps(self) -> PlanSteps:
-        return plan_steps(self.state, self.record.store.all(Outcome, round__upto=self.upto), self.status.time_h)
+        return plan_steps(self.state, self.record.store, self.status.rounds, self.status.time_h)
 
     @property
     def until_h(self) -> float | None:

@@ -13,7 +13,7 @@ from analysis.lifetime.sample import Arm
 from analysis.plan import Plan
 from analysis.stress.law import ZERO_C_K, History
 from daq.record.record import Record
-from daq.record.state import PLAN_SLACK, CampaignState
+from daq.record.state import PLAN_SLACK, CampaignState, once_per_state
 from db import schema
 
 STEADY = 0.002  # a stress whose scatter is below this share of its mean counts as constant
@@ -27,6 +27,7 @@ class Inspections:
     age_h: Array
 
 
+@once_per_state
 def cells_of(state: CampaignState) -> Cells:
     """In the order of their channels, under their present names, and with the rig's verdicts."""
     verdicts, settings = state.verdicts, state.settings
@@ -66,6 +67,7 @@ def with_recorded_stress(cells: Cells, record: Record) -> Cells:
     return replace(cells, cells=tuple(replace(cell, stress=means, programme=programme) for cell in cells))
 
 
+@once_per_state
 def inspections_of(state: CampaignState) -> Inspections:
     readings, visits = state.verdicts.readings, state.visits
     counted = readings.counts & (readings.round > 0)

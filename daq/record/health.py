@@ -52,6 +52,11 @@ def health(record: Record) -> Health:
     """Of a stored campaign, now."""
     state, phase, places = record.state(), record.phase(), places_of(record.store)
     found = rig_health(state, phase, record.open_alerts(), record.store.last(Condition), places)
+    return with_the_controller(found, record, phase, places)
+
+
+def with_the_controller(found: Health, record: Record, phase: Phase, places: dict[str, str]) -> Health:
+    """Adds what no controller can say of itself: that it is not at work."""
     if phase not in (Phase.RUNNING, Phase.PAUSED):
         return found
     if record.settings.by_hand:

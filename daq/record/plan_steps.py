@@ -1,5 +1,6 @@
 """What a censoring plan has done so far, told by today's verdicts."""
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from analysis.campaign.verdicts import CellState
 from daq.record.acts import stored_decision, stored_moment, stored_plan
 from daq.record.state import CampaignState
 from db.rows import Outcome
+from db.store import Store
 
 
 @dataclass(frozen=True)
@@ -35,11 +37,12 @@ class PlanSteps:
     t_passed_h: float | None
 
 
-def plan_steps(state: CampaignState, outcomes: Sequence[Outcome], now_h: float) -> PlanSteps:
+def plan_steps(state: CampaignState, store: Store, rounds: int, now_h: float) -> PlanSteps:
     """Each cell has one fate. One that was withdrawn while in doubt, and is judged failed now, has failed."""
+    eventful = store.all(Outcome, eventful=True, round__upto=rounds - 1)
     names = state.setup.names
     has_failed = [cell.name for cell in state.verdicts.in_state(CellState.FAILED)]
-    found_at = {key: each.time_h for each in outcomes if each.eventful for key in stored_decision(each).failed}
+    found_at = {key: each.time_h for each in eventful for key in stored_decision(each).failed}
     failed: dict[float, list[str]] = defaultdict(list)
     revised: dict[float, list[str]] = defaultdict(list)
     withdrawn: dict[float, dict[Why, list[str]]] = defaultdict(dict)
@@ -55,7 +58,8 @@ def plan_steps(state: CampaignState, outcomes: Sequence[Outcome], now_h: float) 
 
     steps = []
     for time_h in sorted({*failed, *revised, *withdrawn}):
-        last = next((each for each in reversed(outcomes) if each.time_h <= time_h), None)
+        decided_then = next((each for each in eventful if each.time_h == time_h), None)
+        last = decided_then or store.last(Outcome, round__upto=rounds - 1, time_h__upto=time_h)
         step = PlanStep(
             time_h=time_h,
             failed=names(failed[time_h]),
@@ -65,5 +69,11 @@ def plan_steps(state: CampaignState, outcomes: Sequence[Outcome], now_h: float) 
             is_past_t=last is not None and stored_moment(last).plan_h >= stored_plan(last).ideal_time,
         )
         steps.append(step)
-    late_h = (each.time_h for each in outcomes if stored_moment(each).plan_h >= state.plan.ideal_time)
-    return PlanSteps(steps, next(late_h, None))
+
+    def is_past_t(round_: int) -> bool:
+        outcome = store.last(Outcome, round__upto=round_)
+        return outcome is not None and stored_moment(outcome).plan_h >= state.plan.ideal_time
+
+    first_late = bisect_left(range(rounds), True, key=is_past_t) if is_past_t(rounds - 1) else None
+    passed = None if first_late is None else store.last(Outcome, round=first_late)
+    return PlanSteps(steps, passed.time_h if passed else None)

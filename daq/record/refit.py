@@ -5,7 +5,7 @@ fits' course can be shown.
 """
 
 from dataclasses import asdict, dataclass, replace
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 from pydantic import TypeAdapter
@@ -18,7 +18,7 @@ from analysis.models import Fits
 from analysis.options import Options
 from analysis.result import Result
 from daq.record.cells import cells_of, inspections_of, plan_by_age
-from daq.record.state import CampaignState
+from daq.record.state import CampaignState, once_per_state
 from db.rows import Json
 
 ANALYSIS_VERSION = 2  # raise it whenever `analyse` could answer otherwise: stored answers are then made anew
@@ -49,7 +49,7 @@ def refit(state: CampaignState) -> Json:
     }
 
 
-@lru_cache(maxsize=2)
+@once_per_state
 def outlook_now(state: CampaignState) -> Outlook:
     from analysis.analyse import analyse  # it loads SciPy
 
@@ -71,6 +71,7 @@ def fit_options(cells: Cells, models: tuple[str, ...]) -> Options:
     return Options(models=models, at=at, phc_posterior=not cells.lifetimes().clustered)
 
 
+@once_per_state
 def stored_outlook(state: CampaignState, stored: Json) -> Outlook:
     """`stored` is today's kind of refit, of this very state."""
     cells = cells_of(state)
@@ -83,7 +84,7 @@ def stored_outlook(state: CampaignState, stored: Json) -> Outlook:
     return _with_stored_fits(Result(cells, _answers().validate_python(stored["answer"])), stored)
 
 
-@lru_cache(maxsize=8)
+@once_per_state
 def answer_now(state: CampaignState) -> Result:
     from analysis.analyse import analyse
 

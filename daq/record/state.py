@@ -1,9 +1,14 @@
 """A campaign at one moment: its settings, evidence and acts, and the verdicts that follow from them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
+from threading import Lock
+from typing import Concatenate, ParamSpec, TypeVar
+from weakref import WeakKeyDictionary
+
+from cachetools import cached
 
 from analysis.campaign.acts import Acts, Why
 from analysis.campaign.decide import Moment, Units, plan_in_play
@@ -21,6 +26,8 @@ from db.rows import Action, ActionKind, IsolationTest, RoundStart, Visit
 # Warm-ups keep the age a little behind the clock. A round that falls short of the plan's T by no more than this
 # share of its interval has reached it.
 PLAN_SLACK = 0.02
+More = ParamSpec("More")
+Found = TypeVar("Found")
 
 
 class Phase(StrEnum):
@@ -36,7 +43,7 @@ class CampaignState:
 
     A campaign that `began_under_0001` keeps the protocol that it began with: its age ignores the temperature, its
     plan's T is elapsed time, and a reading below the level is a failure whatever the noise. One that began before
-    format 0003 excludes no cell for a low start, unless its file says so.
+    format 0003 excludes no cell for a low start, unless its file says so, and does not allow for the cells' wander.
     """
 
     setup: Setup
@@ -158,6 +165,14 @@ class CampaignState:
         goes_by_the_clock = self.began_under_0001 or self.rules.imported or start.age_h is None
         plan_h = start.time_h if goes_by_the_clock else age_h + PLAN_SLACK * interval_h
         return Moment(start.round, start.time_h, plan_h, interval_h, behind_h=behind_h)
+
+
+def once_per_state(
+    work: Callable[Concatenate[CampaignState, More], Found],
+) -> Callable[Concatenate[CampaignState, More], Found]:
+    """Keeps what follows from a state for as long as that state is in use, since the monitor asks every few seconds."""
+    found: WeakKeyDictionary[CampaignState, Found] = WeakKeyDictionary()
+    return cached(found, key=lambda state, *_: state, lock=Lock())(work)
 
 
 def phase_after(actions: Sequence[Action]) -> Phase:

@@ -16,7 +16,7 @@ from analysis.plan import Plan
 from analysis.result import Result
 from daq.record.acts import plan_as_json, stored_decision
 from daq.record.alerts import places_of
-from daq.record.health import Health, Problem, health, rig_health
+from daq.record.health import Health, Problem, rig_health, with_the_controller
 from daq.record.heartbeat import liveness
 from daq.record.questions import CLEARED, questions
 from daq.record.record import Record
@@ -166,7 +166,9 @@ def status_of(record: Record, upto: int | None = None) -> Status:
     latest = max(filter(None, [condition if under_way else None, visit]), key=lambda row: row.time_h, default=None)
     next_round_h = record.settings.schedule.due_after(outcome.time_h) if outcome and under_way else None
     alerts = _alerts_after(record, state, past) if past else record.open_alerts()
-    well = rig_health(state, phase, alerts, condition, places_of(store)) if past else health(record)
+    places = places_of(store)
+    well = rig_health(state, phase, alerts, condition, places)
+    well = well if past else with_the_controller(well, record, phase, places)
     # A sweep through a loose lead, or in the dark, must not pass for a reading while the rig measures nothing.
     is_blind = under_way and not well.measuring and state.verdicts.blind
     reading = store.last(Visit, round__upto=upto, **({"status": list(WORKING)} if is_blind else {"fault": ""}))

@@ -11,7 +11,8 @@ from analysis.campaign.reference import BASELINE_REPEATS
 from analysis.campaign.verdicts import Cause, CellState, CellVerdict
 from daq.live.campaign.run import CampaignRun
 from daq.live.rig_state.keeper import RigKeeper
-from daq.record.alerts import Alert, Topic
+from daq.record.alerts import Topic
+from daq.record.health import stage_off_setpoint
 from daq.rig.check_wiring import isolation_problems
 from daq.rig.measuring import TrackedReading, blank_visit, measure
 from daq.rig.rig import Outage, Rig
@@ -192,10 +193,4 @@ class RoundTaker:
         if offset_k <= SETTLED_K:
             self._run.events.clear(Topic.TEMPERATURE, "The stage is at its setpoint again.")
             return
-        is_far = offset_k > OFF_TEMPERATURE_K
-        effect = "The cells gain no age meanwhile" if is_far else "The readings count"
-        text = (
-            f"The stage is at {heater.celsius:.1f} °C, not {wanted_c:g} °C. Sweeps go on, and carry their temperature. "
-            f"{effect}. Check the heater's range, its sensor and the room."
-        )
-        self._run.events.alert(Alert(Topic.TEMPERATURE, text, facts=frozenset({"far"} if is_far else ())))
+        self._run.events.alert(stage_off_setpoint(heater.celsius, wanted_c))
