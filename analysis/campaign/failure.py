@@ -14,7 +14,7 @@ from analysis.campaign.evidence import Evidence, Indices, Rules
 from analysis.campaign.readings import ReadingTable
 from analysis.campaign.reference import References
 from analysis.campaign.shapes import has_shape_of_light
-from analysis.campaign.steps import LIKELY_SIGMAS, Steps, log_efficiency, logarithm
+from analysis.campaign.steps import LIKELY_SIGMAS, STEP_SIGMAS, Steps, log_efficiency, logarithm
 from analysis.campaign.verdicts import Cause, Doubt
 from analysis.cell.crossing import find_passage
 from analysis.cell.noise import NOISY, wander
@@ -157,7 +157,9 @@ class FailureFinder:
         steps, rounds = self._steps, account.rounds
         if self._is_proved_shorted(cell, int(rounds[-1])):
             return None
-        falls = steps.sudden(LIKELY_SIGMAS)[rounds, cell] & (steps.size[rounds, cell] < 0)
+        # An older campaign keeps its withdrawals on a sound rig, so its wander must seldom pass for a step.
+        sigmas = LIKELY_SIGMAS if self._allow_for_wander else STEP_SIGMAS
+        falls = steps.sudden(sigmas)[rounds, cell] & (steps.size[rounds, cell] < 0)
         falls[: max(rounds.size - ROUNDS_FOR_A_DOUBT, 1)] = False
         falls[1:2] &= not self._begins_by_aging(cell, rounds[:2])
         falls &= rounds > max(self._evidence.vouched_rounds, default=-1)

@@ -174,15 +174,17 @@ class Controller:
     def _attend(self, starting: bool = False) -> None:
         phases = [run.phase for run in self.runs]
         kinds: set[str] = set()
+        amended_s: dict[CampaignRun, float] = {}
         for run in self.runs:
             with self._own_trouble(run):
-                heard = {action.kind for action in run.hear()}
+                actions = run.hear()
+                heard = {action.kind for action in actions}
                 kinds |= heard
                 if heard.intersection(NEW_SETTINGS):
                     self.on_new_settings(run)
-                if ActionKind.AMEND in heard:
-                    self._by_amendment.sort(key=lambda each: each is not run)
+                amended_s |= {run: action.utc_s for action in actions if action.kind == ActionKind.AMEND}
                 run.attend("measuring" if self._round and self._round.run is run else "waiting")
+        self._by_amendment.sort(key=lambda run: -amended_s.get(run, -inf))
         if ActionKind.REHEAT in kinds:
             self.poller.keeper.heater.forget_faults()
         if lifted := [topic for kind in kinds for topic in lifted_by(kind)]:

@@ -109,6 +109,17 @@ def test_a_damaged_database_does_not_stop_campaigns_that_still_wait_for_their_fi
     play(Layout(campaigns=3, photodiode=False, load="boards"), False, [("restart", False, 0, True, 0.2)])
 
 
+@pytest.mark.parametrize("order", ["ab", "ba"])
+def test_of_two_amendments_that_are_heard_together_the_later_one_sets_the_lamp(rig_with, order):
+    rig = rig_with(campaigns=2)
+    for name, current_a in zip(order, (0.66, 0.68), strict=True):
+        for each in rig.names:
+            rig.edit(each, current_a=current_a)
+        rig.amend(name)
+    rig.wait(POLL_H)
+    assert rig.lamp_a == pytest.approx(0.68)
+
+
 @pytest.mark.parametrize("paused", [False, True])
 def test_a_lower_cutout_of_any_campaign_reaches_the_heater(rig_with, paused):
     rig = rig_with(campaigns=2)
