@@ -182,7 +182,7 @@ class Controller:
                 kinds |= heard
                 if heard.intersection(NEW_SETTINGS):
                     self.on_new_settings(run)
-                amended_s |= {run: action.utc_s for action in actions if action.kind == ActionKind.AMEND}
+                amended_s[run] = max((each.utc_s for each in actions if each.kind == ActionKind.AMEND), default=-inf)
                 run.attend("measuring" if self._round and self._round.run is run else "waiting")
         self._by_amendment.sort(key=lambda run: -amended_s.get(run, -inf))
         if ActionKind.REHEAT in kinds:
