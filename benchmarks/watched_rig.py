@@ -19,8 +19,8 @@ from daq.live.session import admitted, controlling, shut_down
 from daq.record.health import health
 from daq.record.record import opened
 from daq.rig.clock import Clock
+from daq.simulation.campaign import shared_bench
 from daq.simulation.clock import VirtualClock
-from daq.simulation.shared_bench import shared_bench
 from db.address import Address
 from db.database import Database
 from db.rows import Heartbeat

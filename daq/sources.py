@@ -104,6 +104,8 @@ def _files(path: Path, request: Request) -> Cells:
     hints, rule = request.hints, request.rule.applied_to(FailureRule())
     if hints.group == "source":
         hints = replace(hints, group=None)
+    if path.suffix.lower() == ".toml":
+        raise InputError(f"{path} holds settings, and no readings. Give the database that it names, a .db file")
     if path.is_dir():
         return _imported(path, replace(request, hints=hints))
     if request.holds is TableKind.SERIES or (request.holds is None and (hints.value or holds_series(path, hints))):

@@ -6,12 +6,17 @@ import numpy as np
 
 from analysis.answer.result import Basis, GroupAnswer
 from analysis.notebook import format_number
-from analysis.paths.history import CellHistory
-from analysis.paths.sudden import abrupt_fall_h, died_suddenly
+from analysis.paths.history import CellHistory, good_readings
 
 FEWEST_TOGETHER = 3
 SAME_READING = 0.4  # of the interval between readings; the cells of one round are swept minutes apart
 DISTANT = 3.0  # times the length of the test
+# For cells that die at a stroke, which no forecast foretells:
+LAST_READINGS = 3
+CLEAR_GAP = 0.04  # a share of the reference that wander does not bridge between two rounds
+STROKE = 0.1  # the least fall in one step that is called abrupt, as a share of the reference
+STROKE_STEPS = 8.0  # noise makes no step this many times the median one
+SUDDEN_PACE = 5.0  # the last fall is this many times faster than any steady one to the level
 
 
 def notes_on(cells: Sequence[CellHistory], on_paths: Sequence[CellHistory], level: float) -> list[str]:
@@ -19,7 +24,7 @@ def notes_on(cells: Sequence[CellHistory], on_paths: Sequence[CellHistory], leve
     notes = _fell_together(cells, level)
     if dead := [cell.name for cell in cells if cell.upper_h == 0]:
         notes.append(f"Left out as dead from the start: {', '.join(dead)}.")
-    if sudden := [cell.name for cell in on_paths if died_suddenly(cell, level)]:
+    if sudden := [cell.name for cell in on_paths if _died_suddenly(cell, level)]:
         notes.append(f"The extrapolation counts the sudden death of {', '.join(sudden)}, and foresees no more.")
     return notes
 
@@ -44,7 +49,7 @@ def _fell_together(cells: Sequence[CellHistory], level: float) -> list[str]:
     """Where most of the cells that still worked, or most of one group's, fell abruptly at one reading."""
     if sum(cell.failed for cell in cells) < FEWEST_TOGETHER:
         return []
-    falls = {cell: age_h for cell in cells if (age_h := abrupt_fall_h(cell, level))}
+    falls = {cell: age_h for cell in cells if (age_h := _abrupt_fall_h(cell, level))}
     notes = []
     while falls:
         first = min(falls, key=falls.__getitem__)
@@ -62,3 +67,33 @@ def _fell_together(cells: Sequence[CellHistory], level: float) -> list[str]:
                 f"{format_number(at_h)} h, which is more likely the lamp or a lead. They count as failed."
             )
     return notes
+
+
+def _died_suddenly(cell: CellHistory, level: float) -> bool:
+    """Was the cell well above the level until just before it failed, or did it then fall at a stroke?"""
+    if not cell.failed or cell.upper_h is None:
+        return False
+    age_h, share = good_readings(cell, level)
+    if cell.lower_h <= 0 or not age_h.size or _abrupt_fall_h(cell, level):
+        return True
+    gap = float(np.median(share[-LAST_READINGS:])) - level
+    since_h = cell.upper_h - float(np.median(age_h[-LAST_READINGS:]))
+    steady = (1 - level) * since_h / cell.upper_h
+    return gap > max(CLEAR_GAP, min(SUDDEN_PACE * steady, 0.75 * (1 - level)))
+
+
+def _abrupt_fall_h(cell: CellHistory, level: float) -> float | None:
+    """The age of the reading with which the cell failed, if it lost far more in that step than pace or noise allow."""
+    if not cell.failed or cell.upper_h is None or not cell.reference > 0:
+        return None
+    age_h, share = np.asarray(cell.age_h, dtype=float), np.asarray(cell.efficiency, dtype=float) / cell.reference
+    order = np.argsort(age_h, kind="stable")
+    order = order[np.isfinite(share[order]) & (age_h[order] <= cell.upper_h)]
+    age_h, falls = age_h[order], -np.diff(share[order])
+    near = np.flatnonzero(age_h[:-1] >= cell.lower_h)
+    if not near.size:
+        return None
+    step = near[falls[near].argmax()]
+    steady = (1 - level) * (age_h[step + 1] - age_h[step]) / cell.upper_h
+    usual = np.median(np.abs(falls[:step])) if step else 0.0
+    return float(age_h[step + 1]) if falls[step] > max(STROKE, SUDDEN_PACE * steady, STROKE_STEPS * usual) else None

@@ -254,6 +254,8 @@ def _open_run(
     database = Database(file.address, "write", LOCK_WAIT_S)
     with ExitStack() as unless_opened:
         unless_opened.enter_context(database)
+        if clock.is_virtual:
+            database.risk_a_power_cut()
         store = Store(database, database.campaign(file.settings.name))
         unless_opened.pop_all()
     records = stack.enter_context(closing(RecordQueue(store, inline=clock.is_virtual)))

@@ -8,6 +8,7 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
+from daq.record.cells import cells_of
 from daq.record.record import Record
 from daq.record.tidy import TABLES
 
@@ -18,7 +19,7 @@ SHEET_ROWS = 1_048_575  # under the header
 def export(record: Record, folder: Path, formats: tuple[str, ...]) -> tuple[list[Path], list[str]]:
     """Returns the files written, and notes."""
     folder.mkdir(parents=True, exist_ok=True)
-    files, notes = [], []
+    files, notes = [], _open_doubts(record)
     for name, table in TABLES.items() if "csv" in formats else ():
         files.append(folder / f"{name}.csv")
         with whole(files[-1]) as draft, draft.open("w", newline="", encoding="utf-8") as file:
@@ -33,6 +34,16 @@ def export(record: Record, folder: Path, formats: tuple[str, ...]) -> tuple[list
         with whole(files[-1]) as draft:
             _workbook(record, [name for name in TABLES if name not in too_long], draft)
     return files, notes
+
+
+def _open_doubts(record: Record) -> list[str]:
+    """A table of readings cannot carry the rig's questions, so another analysis of it would not wait for them."""
+    doubted = [cell.name for cell in cells_of(record.state()) if cell.doubt]
+    text = (
+        f"The verdicts on {', '.join(doubted)} are not settled. An analysis of the exported readings takes those at "
+        "face value, and may count these cells as failed. Give sunsoak t80 the database instead."
+    )
+    return [text] if doubted else []
 
 
 @contextmanager

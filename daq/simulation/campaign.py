@@ -85,10 +85,15 @@ def simulate_by_hand(file: CampaignFile, person: Person, chosen: Sequence[str] =
     return bench.world
 
 
-def serve_together(bench: Bench, files: Sequence[CampaignFile]) -> None:
-    """Put further campaigns' cells and photodiodes on a bench that was built for the first."""
-    for file in files:
-        put_on_rig(bench.world, file)
+@contextmanager
+def shared_bench(files: Sequence[CampaignFile], clock: VirtualClock | None = None) -> Iterator[Bench]:
+    """One rig with the cells of several campaigns on it, all put on at the same moment."""
+    first, *others = meters_first(files)
+    with Bench(first, clock) as bench:
+        for file in others:
+            put_on_rig(bench.world, file)
+            bench.world.faults += faults_of(file, 0.0)
+        yield bench
 
 
 @contextmanager
@@ -96,7 +101,8 @@ def _virtual_rig(pasts: Sequence[Past], hours_per_s: float | None) -> Iterator[t
     clock = VirtualClock(hours_per_s)
     first, *others = meters_first([past.file for past in pasts])
     with Bench(first, clock) as bench:
-        serve_together(bench, others)
+        for file in others:
+            put_on_rig(bench.world, file)
         bench.world.faults = faults_of(pasts[0].file)  # the others' faults count from their own time zero
         hands = Hands(bench.world)
         clock.on_start = lambda: relive(pasts, bench, clock, hands)

@@ -42,8 +42,8 @@ def check(
     from daq.settings.campaign import CampaignFile
     from daq.settings.isos import protocol_warnings
     from daq.settings.sharing import check_sharing
+    from daq.simulation.campaign import shared_bench
     from daq.simulation.clock import VirtualClock
-    from daq.simulation.shared_bench import shared_bench
 
     files = [as_recorded(CampaignFile.read(path)) for path in campaigns]
     check_sharing(files)

@@ -19,7 +19,7 @@ def sim(campaigns: CampaignPaths) -> None:
     from daq.live.whereabouts import as_recorded
     from daq.settings.campaign import CampaignFile
     from daq.settings.sharing import check_sharing
-    from daq.simulation.shared_bench import shared_bench
+    from daq.simulation.campaign import shared_bench
 
     files = [as_recorded(CampaignFile.read(path)) for path in campaigns]
     check_sharing(files)

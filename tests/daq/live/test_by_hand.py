@@ -2,18 +2,24 @@
 
 import io
 import json
+import random
 import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
+from functools import partial
 from unittest.mock import patch
 
 import pytest
 
 from benchmarks.campaigns import SUNSOAK, campaign, free_sockets
-from daq.live.by_hand import Reply
+from daq.errors import RunError
+from daq.live.by_hand import Reply, measure_by_hand
+from daq.live.session import admitted
 from daq.simulation.bench import Bench
-from daq.simulation.campaign import simulate_by_hand
+from daq.simulation.campaign import simulate_by_hand, virtual_rig
+from sim_instruments.faults import LINK_KINDS
 from tests.commands import answer, eventually, line_with, refusal, states, sunsoak
 from tests.daq.live.lab import MANUAL, Campaign, assert_hold
 
@@ -183,3 +189,38 @@ def test_the_output_is_off_at_each_question_and_after_an_interrupt_in_mid_sweep(
         finally:
             sitting.kill()
     assert visits(file)[:3] == [(0, "A", "ok")] * 3
+
+
+class Drawn:
+    """Answers at random, and sometimes presses Ctrl+C. It notes whether the leads were live while it was asked."""
+
+    def __init__(self, rng):
+        self.rng, self.world, self.was_live = rng, None, False
+
+    def ask(self, cell, state, swept):
+        self.was_live |= self.world.powered
+        if self.rng.random() < 0.05:
+            raise KeyboardInterrupt
+        offered = [Reply.GO_ON] * 4 + [Reply.REPEAT] * bool(swept) + [Reply.SKIP, Reply.LEAVE] * bool(cell)
+        return self.rng.choice(offered)
+
+    def show(self, finding):
+        pass
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_drawn_sittings_never_ask_for_hands_on_live_leads_and_replay(tmp_path, seed):
+    rng = random.Random(seed)
+    faults = [
+        {"kind": rng.choice(LINK_KINDS), "instrument": "smu", "at": f"{24 * day + rng.uniform(0, 0.002):.5f}h"}
+        for day in range(1, 4)
+    ]
+    file, person = drawer(tmp_path, faults=faults), Drawn(rng)
+    for _ in range(6):
+        with admitted([file], simulated=True, by_hand=True) as admission, virtual_rig(file) as (bench, clock):
+            person.world = bench.world
+            with suppress(RunError):
+                connect = partial(lambda world, channel: setattr(world, "connected", frozenset({channel})), bench.world)
+                measure_by_hand(admission, person, (), clock, bench.link, connect)
+        assert not (person.was_live or bench.world.powered or bench.world.violations)
+    assert visits(file) and answer("replay", file.address.path)["agrees"]

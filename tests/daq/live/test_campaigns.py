@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks.campaigns import real_time, write_campaign
 from daq import open_campaign
+from daq.simulation.campaign import simulate_campaigns
 from tests.commands import answer, line_with, process, refusal, states, sunsoak
 from tests.support import columns, measured
 
@@ -128,3 +129,14 @@ def test_a_simulation_shows_a_bar_on_a_terminal_and_a_plain_test_says_nothing_of
     said = sunsoak("run", path, "--simulate", "--rounds", 2).err
     assert "12 h: 2 on test, 0 failed" in said and "Excluded" in said
     assert not any(words in said for words in ("is done", "removal", "withdraws"))
+
+
+def test_a_simulation_does_not_wait_for_the_disk_at_each_reading(tmp_path):
+    found = []
+
+    def ask(controller):
+        with controller.runs[0].records.store.database.transaction() as connection:
+            found.append(connection.exec_driver_sql("PRAGMA synchronous").scalar())
+
+    simulate_campaigns([write_campaign(tmp_path)], rounds=1, on_running=ask)
+    assert found == [1]  # NORMAL; a real run has FULL

@@ -5,7 +5,9 @@ from lifelines import WeibullFitter
 from openpyxl import load_workbook
 from pvlib.pvsystem import i_from_v
 
+from benchmarks.campaigns import campaign
 from daq import open_campaign
+from daq.simulation.campaign import simulate_campaign
 from tests.commands import answer, refusal
 from tests.support import measured
 
@@ -93,3 +95,17 @@ def test_a_failed_import_leaves_everything_as_it_was(tmp_path, copy_of_finished)
     refusal("import", clashing, "--db", tmp_path / "new.db")
     assert ends(answer("status", tmp_path / "new.db")) == ends(before)
     assert "was run, not imported" in refusal("import", good, "--db", copy_of_finished)
+
+
+def test_an_export_names_the_cells_whose_readings_the_rig_still_doubts(tmp_path):
+    shade = {"kind": "cell_light", "channel": "102", "level": 0.6, "at": "30h"}
+    file = campaign(tmp_path, simulation={"t80": ["9000h"] * 6, "faults": [shade]})
+    simulate_campaign(file, 5)
+    (note,) = answer("export", file.address.path, "-o", tmp_path, "--format", "csv")["notes"]
+    assert "on 102 are not settled" in note
+    failed = [
+        [cell["name"] for cell in answer("t80", source)["devices"] if cell["upper_h"]]
+        for source in (tmp_path / "readings.csv", file.address.path)
+    ]
+    assert failed == [["102"], []]
+    assert "Give the database" in refusal("t80", file.path)
