@@ -54,7 +54,9 @@ class Attributes:
 
     def of_each_row(self) -> list[dict[str, str]]:
         """For a table with a device in each row."""
-        rows = zip(*self._cells.values(), strict=True) if self._cells else [()] * len(self.table.rows)
+        if not self._cells:
+            return [{} for _ in self.table.rows]
+        rows = zip(*self._cells.values(), strict=True)
         return [{key: cell for key, cell in zip(self._cells, cells, strict=True) if cell} for cells in rows]
 
     def of(self, rows: Indices | Sequence[int]) -> dict[str, str]:

@@ -267,7 +267,8 @@ def duration_columns(table: Table) -> list[int]:
 def without_lifetime(table: Table, column: int) -> Mask:
     """The rows that have "n/a", "not reached" or nothing in place of one."""
     cells = table.texts(column)
-    odd = {cell for cell in set(cells) if values.is_missing(cell) or values.SURVIVES.fullmatch(cell.strip("(). "))}
+    words = {cell for cell in cells if not cell[-1:].isdigit()}  # which spares most cells the slower tests
+    odd = {cell for cell in words if values.is_missing(cell) or values.SURVIVES.fullmatch(cell.strip("(). "))}
     return np.array([cell in odd for cell in cells]) if odd else np.zeros(len(cells), bool)
 
 

@@ -152,7 +152,7 @@ def _described(table: Table, described: Attributes) -> tuple[list[str], list[dic
     naming = table.where(headers.names_device)
     held = naming if substrate is None else sorted({*naming, substrate})
     naming = held if needs_holder(table, naming, held) else naming
-    names = [" ".join(cells[c] for c in naming).strip() for cells in table.rows]
+    names = [" ".join(cells[c] for c in naming).strip() for cells in table.rows] if naming else [""] * len(table.rows)
     attributes = described.of_each_row()
     if described.group is not None:
         for own, group in zip(attributes, _groups(table, described.group), strict=True):
