@@ -115,7 +115,7 @@ def previous_rows(known: Mask) -> Indices:
     return np.maximum.accumulate(rows, axis=0)
 
 
-def at_rows(values: Array, rows: Indices) -> Array:
+def at_rows(values: Array | Indices | Mask, rows: Indices) -> Array:
     """Each column's values in these rows. Row −1 gives NaN."""
     columns = values.shape[1]
     return np.append(values, np.full(columns, np.nan)).take(rows * columns + np.arange(columns))

@@ -32,7 +32,7 @@ class _Paths:
     """Each cell's readings, on whichever `channel` they were taken. It had last been read at `since_h`.
 
     `found` and `expected` are logarithms, with a third axis for the figures. A difference over `limit` is a step.
-    A recovery follows a step at once, or brings the efficiency back to where it was before one.
+    A recovery follows a step at once, or brings every figure back to where it was before one.
     """
 
     channel: Indices
@@ -122,13 +122,17 @@ def _follow(logs: list[Array], time_h: Array, timeline: Timeline, occupant: Indi
     ]
     limits = [each.limit() for each in steps]
     is_step = np.logical_or.reduce([np.abs(each.surprise) > limit for each, limit in zip(steps, limits, strict=True)])
-    before_last_step = at_rows(at_rows(found[0], previous), previous_rows(is_step))
+    # For each reading, the row of the one before the cell's last step.
+    before_step = np.nan_to_num(at_rows(previous, previous_rows(is_step)), nan=-1).astype(np.intp)
+    differs = [
+        np.abs(values - at_rows(values, before_step)) > limit for values, limit in zip(found, limits, strict=True)
+    ]
     return _Paths(
         channel=channel,
         since_h=at_rows(by_cell(time_h), previous),
         time_h=by_cell(time_h),
         is_step=is_step,
-        is_recovery=(at_rows(is_step, previous) == 1) | (np.abs(found[0] - before_last_step) < limits[0]),
+        is_recovery=(at_rows(is_step, previous) == 1) | ((before_step >= 0) & ~np.logical_or.reduce(differs)),
         found=np.dstack(found),
         expected=np.dstack(expected),
         limit=np.dstack(limits),

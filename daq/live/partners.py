@@ -14,13 +14,14 @@ from daq.live.rig_state.holds import Hold, Pauses, hold_events, stored_holds
 from daq.live.rig_state.wanted import Pause
 from daq.live.start import stored_campaign
 from daq.live.whereabouts import as_recorded
-from daq.record.alerts import TRIPS
+from daq.record.alerts import TRIPS, Topic
+from daq.record.heartbeat import liveness
 from daq.record.record import opened
 from daq.record.state import Phase
 from daq.settings.campaign import CampaignFile
 from daq.settings.sharing import check_sharing
 from db.errors import StorageError
-from db.rows import Action, Event
+from db.rows import Action, Event, Heartbeat
 
 PATIENCE_S = 10.0  # for the folder of a campaign that is not being run
 UNREADABLE = (InputError, StorageError, OSError)  # one that has been moved or removed shares the rig no longer
@@ -90,12 +91,14 @@ def inherit(running: Sequence[CampaignFile], named: Sequence[Path], origin: str)
 
 
 def left_out(running: Sequence[CampaignFile]) -> list[CampaignFile]:
-    """The campaigns that shared this rig, have not ended, and are not run now. A kill may have left their meters on."""
+    """The campaigns that shared this rig, are not run now, and whose meters may still be on, as after a kill."""
 
-    def unless_ended(path: Path) -> list[CampaignFile]:
+    def unless_left_safe(path: Path) -> list[CampaignFile]:
         file = CampaignFile.read(path)
         with suppress(*UNREADABLE), stored_campaign(file) as record:
-            if record is None or record.phase() not in (Phase.RUNNING, Phase.PAUSED):
+            if record is None:
+                return []
+            if liveness(record.store.last(Heartbeat)) == "stopped" and Topic.UNSAFE not in record.open_alerts():
                 return []
             file = as_recorded(file)
         check_sharing([*running, file])  # or else it has been moved to another rig
@@ -105,7 +108,7 @@ def left_out(running: Sequence[CampaignFile]) -> list[CampaignFile]:
     own = {file.path.resolve() for file in running}
     for path in sorted(set(_partners(running)) - own):
         with suppress(*UNREADABLE):
-            found += within(PATIENCE_S, partial(unless_ended, path))
+            found += within(PATIENCE_S, partial(unless_left_safe, path))
     return found
 
 

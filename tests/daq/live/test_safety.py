@@ -90,17 +90,19 @@ def test_the_rules_hold_with_each_fix_and_are_broken_without_it(fix):
         play(*sequence)
 
 
-@pytest.mark.parametrize("damaged", [False, True])
+@pytest.mark.parametrize("why", ["not named", "aborted", "damaged"])
 @pytest.mark.parametrize("away_h", [None, 0.3])
-def test_the_meter_of_a_campaign_that_is_left_out_after_a_kill_is_switched_off(rig_with, damaged, away_h):
+def test_the_meter_of_a_campaign_that_is_left_out_after_a_kill_is_switched_off(rig_with, why, away_h):
     rig = rig_with(campaigns=2, load="own")
     rig.kill()
     assert rig.world.held_v("101") > 0.5
-    if damaged:
+    if why == "aborted":
+        rig.abort("a")
+    if why == "damaged":
         rig.files["a"].address.path.write_bytes(bytes(8192))
     if away_h:
         rig.fault("timeout", "smu2", away_h)
-    rig.start(None if damaged else ["b"])
+    rig.start(None if why == "damaged" else ["b"])
     rig.wait(away_h + POLL_H + 0.01 if away_h else 0.0)
     assert rig.running == ["b"] and rig.world.held_v("101") == 0
 
