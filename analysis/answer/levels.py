@@ -8,6 +8,7 @@ from statistics import median_high
 import numpy as np
 
 from analysis.answer.counting import halfway
+from analysis.answer.retention import is_set_aside
 from analysis.cell.t80 import Crossing, FailureRule, LifeFinder, Path
 from analysis.dataset import Cell
 from analysis.estimate import Estimate
@@ -23,7 +24,7 @@ Levels = dict[str, Estimate]
 
 def levels_seen(cells: Sequence[Cell], rule: FailureRule) -> tuple[Levels, Levels]:
     """Of one group: against the efficiency at time zero, and against the stabilised one if most cells have one."""
-    paths = {cell: path for cell in cells if isinstance(path := cell.path(rule.window), Path)}
+    paths = {cell: _as_far_as_trusted(cell, path) for cell in cells if isinstance(path := cell.path(rule.window), Path)}
     if not paths:
         return {}, {}
     at_start = "initial" if rule.reference == "peak" else rule.reference
@@ -50,6 +51,13 @@ def levels_seen(cells: Sequence[Cell], rule: FailureRule) -> tuple[Levels, Level
         str(percent): _median_seen(list(map(finder(percent, reference).crossing, stabilised)))
         for percent in STABILISED_PERCENTS
     }
+
+
+def _as_far_as_trusted(cell: Cell, path: Path) -> Path:
+    if not is_set_aside(cell):
+        return path
+    count = max(int(path.age_h.searchsorted(cell.lower_h, side="right")), 1)
+    return replace(path, age_h=path.age_h[:count], efficiency=path.efficiency[:count], window=min(path.window, count))
 
 
 def _after_burn_in(path: Path) -> Path | None:

@@ -1,4 +1,4 @@
-"""Finds cells that are in each other's place: two steps that vanish when the readings are exchanged.
+"""Finds cells that are in each other's place: steps that vanish when the readings are exchanged.
 
 A cell is known by its efficiency, Voc and FF, and is followed from channel to channel. Tables have a row for each round
 and a column for each cell, which is also the number of that cell's own channel.
@@ -15,6 +15,7 @@ from analysis.campaign.evidence import Indices
 from analysis.campaign.steps import BACK, LARGEST_BEND, Timeline, at_rows, logarithm, previous_rows
 
 STEADIER = 3.0  # Voc and FF change less than the efficiency does, so a difference in them counts so many times
+FITS = 0.4  # a reading has taken up another path if it lies this much nearer to that than to its own
 DEAD = 1e-4  # of the best efficiency. A dead cell's zero has no logarithm, so it is given this.
 
 
@@ -142,28 +143,47 @@ def _follow(logs: list[Array], time_h: Array, timeline: Timeline, occupant: Indi
 def _swaps(paths: _Paths, occupant: Indices, round_: int) -> list[_Move]:
     """The moves of the cells that take up each other's paths, of which at least one shows it in this round.
 
-    Two cells that change places during a round, or while one is not read, show it in different rounds. So a step is
-    set beside every other that can have happened at the same instant.
+    Cells that change places during a round, or while one is not read, show it in different rounds. So this round's
+    steps are set beside all others that can have happened at the same instant.
     """
-    now = np.flatnonzero(paths.is_step[round_])[:, None]
-    rounds, cells = np.nonzero(paths.is_step[round_:])
-    rounds += round_
-    row, column = np.nonzero((cells != now) & (paths.since_h[rounds, cells] <= paths.time_h[round_, now]))
-    if not row.size:
+    if not paths.is_step[round_].any():
         return []
-    one, other = (np.full(row.size, round_), now[row, 0]), (rounds[column], cells[column])
-    crossed = paths.misfit(one, other) + paths.misfit(other, one)
-    share = crossed / (paths.misfit(one, one) + paths.misfit(other, other))
+    latest_h = paths.time_h[round_, paths.is_step[round_]].max()
+    rounds, cells = np.nonzero(paths.is_step[round_:] & (paths.since_h[round_:] <= latest_h))
+    rounds += round_
+    rows, columns = np.nonzero(cells[:, None] != cells)
+    reading, path = (rounds[rows], cells[rows]), (rounds[columns], cells[columns])
+    at_once = (paths.since_h[reading] <= paths.time_h[path]) & (paths.since_h[path] <= paths.time_h[reading])
     # A shadow or a bad contact that ends is a step too, and may come just after another cell's fall.
-    is_chance = (other[0] > round_) & (paths.is_recovery[one] | paths.is_recovery[other])
-    fits = np.flatnonzero((share < BACK) & paths.could_be(one, other) & paths.could_be(other, one) & ~is_chance)
-    moves: list[_Move] = []
-    for pair in fits[np.argsort(share[fits])]:
-        cell, partner, partners_round = int(one[1][pair]), int(other[1][pair]), int(other[0][pair])
-        if not {cell, partner} & {move.cell for move in moves}:
-            moves.append(_Move(round_, int(paths.channel[round_, cell]), partner))
-            moves.append(_Move(partners_round, int(paths.channel[partners_round, partner]), cell))
+    is_chance = (reading[0] != path[0]) & (paths.is_recovery[reading] | paths.is_recovery[path])
+    misfit = paths.misfit(reading, path)
+    fits = at_once & ~is_chance & paths.could_be(reading, path) & (misfit < FITS * paths.misfit(reading, reading))
+    # For each step, the paths that it takes up: the best first, and any that are within a step of being as good.
+    takes_up: dict[int, list[int]] = {}
+    best: dict[int, float] = {}
+    for pair in np.flatnonzero(fits)[np.argsort(misfit[fits])].tolist():
+        if misfit[pair] <= best.setdefault(int(rows[pair]), misfit[pair]) + 1:
+            takes_up.setdefault(int(rows[pair]), []).append(int(columns[pair]))
+    moves, taken = [], set()
+    for step in [each for each in takes_up if rounds[each] == round_]:
+        ring = _shortest_ring(step, {each: own for each, own in takes_up.items() if cells[each] not in taken})
+        taken |= {cells[each] for each in ring}
+        for each, following in zip(ring, ring[1:] + ring[:1], strict=True):
+            moves.append(_Move(rounds[each], paths.channel[rounds[each], cells[each]], cells[following]))
     return moves
+
+
+def _shortest_ring(first: int, leads_to: dict[int, list[int]]) -> list[int]:
+    """The fewest steps that lead from `first` back to it. Empty if none do."""
+    ways, seen = [[first]], {first}
+    for way in ways:
+        for following in leads_to.get(way[-1], ()):
+            if following == first:
+                return way
+            if following not in seen:
+                seen.add(following)
+                ways.append([*way, following])
+    return []
 
 
 def _returns(paths: _Paths, occupant: Indices, round_: int) -> list[_Move]:

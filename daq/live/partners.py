@@ -14,7 +14,7 @@ from daq.live.rig_state.holds import Hold, Pauses, hold_events, stored_holds
 from daq.live.rig_state.wanted import Pause
 from daq.live.start import stored_campaign
 from daq.live.whereabouts import as_recorded
-from daq.record.alerts import TRIPS, Topic
+from daq.record.alerts import TRIPS, Topic, places_of
 from daq.record.heartbeat import liveness
 from daq.record.record import opened
 from daq.record.state import Phase
@@ -44,7 +44,7 @@ class Inheritance:
         """Leave word of who is on the rig, for the next controller."""
         paths = [each.path for each in (*self.running, *(file for file, _ in self.paused))]
         for file in self.running:
-            _write_list(_list_of(file), [path for path in paths if path != file.path])
+            _write_list(_list_of(file.path), [path for path in paths if path != file.path])
 
     def let_pause_lapse(self) -> None:
         """The controller has looked at the rig, and has taken a hold on whatever was off."""
@@ -112,6 +112,15 @@ def left_out(running: Sequence[CampaignFile]) -> list[CampaignFile]:
     return found
 
 
+def running_partner(path: Path) -> str | None:
+    """The database of a campaign that last shared a rig with this file's, and has a controller now."""
+    for partner in _read_list(_list_of(path)):
+        with suppress(*UNREADABLE), stored_campaign(CampaignFile.read(partner)) as record:
+            if record and liveness(record.store.last(Heartbeat)) == "alive":
+                return places_of(record.store)["db"]
+    return None
+
+
 def check_partners(file: CampaignFile) -> None:
     """Refuses what `run` would, which would otherwise keep a campaign down after the next power cut."""
     try:
@@ -121,7 +130,7 @@ def check_partners(file: CampaignFile) -> None:
 
 
 def _partners(running: Sequence[CampaignFile]) -> list[Path]:
-    return [path.resolve() for file in running for path in _read_list(_list_of(file))]
+    return [path.resolve() for file in running for path in _read_list(_list_of(file.path))]
 
 
 def _own(file: CampaignFile) -> tuple[CampaignFile, list[Event], Pause]:
@@ -140,7 +149,7 @@ def _past(path: Path, origin: str) -> tuple[CampaignFile, list[Event], Pause]:
 
 def _partners_under_way(file: CampaignFile) -> list[CampaignFile]:
     found = []
-    for path in _read_list(_list_of(file)):
+    for path in _read_list(_list_of(file.path)):
         with suppress(*UNREADABLE):
             partner = as_recorded(CampaignFile.read(path))
             with stored_campaign(partner) as record:
@@ -149,8 +158,8 @@ def _partners_under_way(file: CampaignFile) -> list[CampaignFile]:
     return found
 
 
-def _list_of(file: CampaignFile) -> Path:
-    return file.path.with_name(f"{file.path.name}.shared")
+def _list_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}.shared")
 
 
 def _read_list(place: Path) -> list[Path]:

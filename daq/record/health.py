@@ -16,6 +16,7 @@ from daq.record.questions import CLEARED, questions
 from daq.record.record import Record
 from daq.record.state import CampaignState, Phase
 from daq.settings.durations import format_duration
+from daq.settings.load import TRACKER
 from db.rows import Condition, Event, Heartbeat, RoundStart
 
 # While one of these is open, no cell gets a reading.
@@ -152,6 +153,9 @@ def _about_the_controller(record: Record) -> Alert | None:
         what = "does not answer"
         advice = f"If its database can be written, the program is frozen: end process {beat.pid}, and run {RUN}."
     text = f"The controller {what}. Its last sign of life was {since} ago."
+    settings = record.settings
+    if settings.instruments and set(settings.load.meters(settings.instruments, settings.devices).values()) - {TRACKER}:
+        text += " A source meter may still hold its cell, and would drive current into it in the dark."
     return Alert(Topic.CONTROLLER, f"{text} {_what_the_cells_get(record)} {advice}", RUN)
 
 

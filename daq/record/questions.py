@@ -151,16 +151,22 @@ def _about_the_relays(state: CampaignState) -> Iterator[Alert]:
 def _about_the_light(state: CampaignState) -> Iterator[Alert]:
     light = state.verdicts.light
     if light.cells_stepped_since_h is not None:
+        choices = [Choice("If the lamp is sound", RESUME)]
+        if 1 / FAR_SUNS <= light.rival_suns <= FAR_SUNS:
+            choices.append(Choice("If it has changed, and you have measured it", f"{RECALIBRATE} --suns X"))
+        if light.rival_suns > light.suns:
+            visits_h = state.visits.time_h
+            until_h = (visits_h[visits_h < light.cells_stepped_since_h][-1] + light.cells_stepped_since_h) / 2
+            void = f"sunsoak void {{db}} --from 0h --to {until_h:.6g}h --why TEXT"
+            choices[0] = Choice("If the lamp has been sound since time zero", RESUME)
+            choices.append(Choice("If it was too dim until then", void))
         yield _question(
             Topic.HELD,
             f"At {light.cells_stepped_since_h:.5g} h the cells' photocurrents stepped together. No photodiode can "
             f"say whether the lamp changed. If it did, it now gives {light.rival_suns:.2f} suns. Check the lamp. "
             "Sweeps go on, and a failure that depends on this does not count yet. If you mend the lamp, the next "
             "round settles this.",
-            (
-                Choice("If the lamp is sound", RESUME),
-                Choice("If it has changed, and you have measured it", f"{RECALIBRATE} --suns X"),
-            ),
+            choices,
             {"stepped"},
         )
     if light.disputed_since_h is not None:

@@ -26,6 +26,7 @@ from db.rows import (
     ActionKind,
     Condition,
     Event,
+    Heartbeat,
     IsolationTest,
     Level,
     Outcome,
@@ -100,12 +101,14 @@ class Record:
         return {topic: event for topic, event in latest.items() if event.level == Level.ALERT}
 
     def left_on(self) -> list[str]:
-        """Which of lamp and heater the last controller did not switch off."""
-        last, instruments = self.store.last(Condition), self.settings.instruments
-        if last is None or instruments is None:
+        """Which of lamp and heater the last controller did not switch off. Before time zero, no poll is stored."""
+        last, beat, instruments = self.store.last(Condition), self.store.last(Heartbeat), self.settings.instruments
+        if instruments is None or (last is None and (beat is None or beat.stopped)):
             return []
-        lamp = ["lamp"] if last.suns and instruments.lamp.model not in ("manual", "none") else []
-        return lamp + (["heater"] if last.setpoint_c is not None else [])
+        is_lit = last is None or (last.suns and last.lit is not False)
+        is_heated = self.settings.stress.temperatures if last is None else last.setpoint_c is not None
+        lamp = ["lamp"] if is_lit and instruments.lamp.model not in ("manual", "none") else []
+        return lamp + (["heater"] if is_heated else [])
 
     def batches(self) -> Iterator[dict[str, int]]:
         """The store's filters for all rounds, a few at a time, so that no reader holds every sweep at once."""

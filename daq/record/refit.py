@@ -21,7 +21,7 @@ from daq.record.cells import cells_of, inspections_of, plan_by_age
 from daq.record.state import CampaignState, once_per_state
 from db.rows import Json
 
-ANALYSIS_VERSION = 2  # raise it whenever `analyse` could answer otherwise: stored answers are then made anew
+ANALYSIS_VERSION = 3  # raise it whenever `analyse` could answer otherwise: stored answers are then made anew
 LIVE_MODELS = ("phc", "weibull")
 PLANNED_ROUNDS = 200
 NEVER_H = 1e6

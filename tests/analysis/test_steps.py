@@ -235,3 +235,13 @@ def test_cells_that_wander_just_above_the_level_are_never_counted_as_failed(seed
     health[0] = 1.0
     evidence = evidence_of(health)
     assert all(states(verdicts_of(evidence, upto)) == {"active"} for upto in range(1, 16))
+
+
+@SEEDS
+def test_cells_that_move_on_in_a_ring_are_each_found(seed):
+    rng = np.random.default_rng(seed)
+    on_channel, ring = np.tile(np.arange(6), (HOURS.size, 1)), rng.choice(6, rng.integers(3, 6), replace=False)
+    on_channel[10:, ring] = np.roll(ring, 1)
+    true = falling(*[9000] * 6) * [1.0, 0.93, 0.86, 0.72, 0.6, 0.5]
+    found = verdicts_of(evidence_of(np.take_along_axis(true, on_channel, axis=1)), 20)
+    assert [int(cell.step.partner if cell.step else cell.name) for cell in found.cells] == [*on_channel[20]]

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Container, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from analysis.campaign.verdicts import CellState
 from analysis.errors import InputError
@@ -10,6 +11,7 @@ from daq.errors import RunError
 from daq.live.guards import has_controller
 from daq.live.operator.notes import leave_note
 from daq.live.operator.statements import Statement, action_now, store_statement
+from daq.live.partners import running_partner
 from daq.live.rig_state.holds import LIFTED, lifted_by
 from daq.live.start import last_stamp
 from daq.record.alerts import HELD_BY_HAND, RESUME, RUN, TRIPS, Topic, places_of
@@ -32,8 +34,15 @@ STOP_PATIENCE_S = 120.0
 def pause(record: Record, reason: str, whole_rig: bool = False) -> str:
     """With `whole_rig`, the other campaigns on the rig stop sweeping too."""
     _require_under_way(record)
+    other = None if is_running(record) else running_partner(Path(places_of(record.store)["file"].strip('"')))
+    unheard = (
+        "The rig's controller does not run this campaign, and goes on switching lamp and heater. "
+        f"Before you reach into the rig, run sunsoak pause {other} --rig"
+    )
+    if other and whole_rig:
+        raise InputError(unheard)
     record.store.add(replace(action_now(record, ActionKind.PAUSE, reason), value=1.0 if whole_rig else None))
-    return PAUSED + _about_the_controller(record)
+    return f"Paused. {unheard}" if other else PAUSED + _about_the_controller(record)
 
 
 def resume(record: Record, reason: str, away_h: float | None = None) -> str:

@@ -4,6 +4,7 @@ from contextlib import closing
 
 import pytest
 
+from analysis.errors import InputError
 from benchmarks.safety import Broken, SafeRig, check
 from benchmarks.undone_fixes import UNDONE
 from benchmarks.watched_rig import POLL_H, ROUND_H, Layout, WatchedRig
@@ -253,3 +254,29 @@ def test_an_error_in_one_campaign_sets_only_that_one_aside(rig_with):
     rig.pause("a", whole_rig=True)  # which still concerns the rig
     rig.wait(ROUND_H)
     assert second.rounds_taken == 3
+
+
+def test_a_kill_before_time_zero_does_not_pass_for_a_rig_that_is_off(tmp_path):
+    with closing(WatchedRig(tmp_path, Layout())) as rig:
+        rig.start()
+        rig.wait(0.002)
+        rig.kill()
+        assert rig.is_lamp_on and rig.is_heater_on
+        assert "The lamp and the heater were left on" in problems(rig, "a")
+
+
+@pytest.mark.parametrize(("load", "is_told"), [("own", True), ("main", True), ("boards", False), ("none", False)])
+def test_after_a_kill_health_names_a_meter_that_holds_a_cell(rig_with, load, is_told):
+    rig = rig_with(load=load)
+    rig.kill()
+    assert ("may still hold its cell" in problems(rig, "a")) is is_told
+
+
+def test_a_pause_that_the_rigs_controller_would_not_hear_promises_nothing(rig_with):
+    rig = rig_with(campaigns=2)
+    rig.kill()
+    rig.start(["b"])
+    rig.wait(0.01)
+    with pytest.raises(InputError, match=r"run sunsoak pause \S+b.test.db --rig"):
+        rig.pause("a", whole_rig=True)
+    assert "stays off" not in rig.pause("a")

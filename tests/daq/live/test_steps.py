@@ -1,9 +1,11 @@
 """Steps of the rig that were taken for aging, in whole campaigns."""
 
+import re
+
 import pytest
 
 from benchmarks.campaigns import HEATER, write_campaign
-from tests.commands import states
+from tests.commands import answer, states
 from tests.daq.live.lab import Campaign, open_alerts
 
 LONG = ["900h", "1000h", "1100h", "1200h", "1300h", "1400h"]
@@ -62,3 +64,19 @@ def test_what_repeats_with_the_light_cycle_is_no_step(tmp_path):
     campaign = Campaign(path)
     campaign.run(40)
     assert not campaign.alerts() and {row["cause"] for row in campaign.table("readings")} == {""}
+
+
+def test_readings_that_are_in_doubt_give_no_t95(tmp_path):
+    faults = [{"kind": "lamp_dim", "level": 0.7, "at": "50h"}]
+    status = campaign_with(tmp_path, faults, devices={"reference_channel": None}).run(8)
+    assert [level["value"] for level in status["answer"]["groups"][0]["levels"].values()] == [None] * 3
+
+
+def test_a_lamp_that_was_dim_at_time_zero_is_mended_by_a_command_that_the_alert_names(tmp_path):
+    faults = [{"kind": "lamp_dim", "level": 0.6, "at": "0h", "for": "30h"}]
+    campaign = campaign_with(tmp_path, faults, devices={"reference_channel": None})
+    (asked,) = campaign.run(8)["alerts"]
+    answer(*re.search(r"too dim until then, run sunsoak (.*)\.$", asked["text"])[1].split())
+    status = campaign.run(1)
+    assert not status["alerts"]
+    assert [device["relative"] for device in status["devices"]] == pytest.approx([1] * 6, abs=0.03)
