@@ -7,6 +7,7 @@ import shutil
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cache
+from importlib.metadata import entry_points
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from unittest.mock import patch
@@ -31,6 +32,7 @@ POLL_H = 10 / 60
 ROUND_H = 1.5
 STAGE_C = 60.0
 _TEMPLATES = TemporaryDirectory()
+_installed_drivers = cache(entry_points)  # each search reads a file of every installed package
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,7 @@ class WatchedRig:
         self._stack.enter_context(patch("daq.record.refit.refit", lambda state: {}))
         # Nor has the tracker's search for the peak, which starts with a reading every second.
         self._stack.enter_context(patch.multiple("analysis.tracker", FIRST_READING_S=200.0, SHORTEST_DWELL_S=300.0))
+        self._stack.enter_context(patch("drivers.registry.entry_points", _installed_drivers))
         self.files = {name: self._written(name) for name in self.names}
         for file in self.files.values():
             shutil.copyfile(_empty_database(), file.address.path)
