@@ -13,6 +13,7 @@ from analysis.arrays import Array, Mask
 from analysis.campaign.calibrations import calibrate, mend_time_zero, stated_levels
 from analysis.campaign.evidence import Evidence
 from analysis.campaign.steps import (
+    BACK,
     FEWEST_FOR_SCATTER,
     FIRST_STEP,
     SMALLEST_STEP,
@@ -161,6 +162,7 @@ def _follow(
     """Round by round: the believed level, the steps that only the cells saw, and those that only the photodiode did."""
     believed, unsure, jumped = np.zeros((3, photodiode.size))
     level = drift = open_steps = own_steps = 0.0
+    excess = 0.0  # by which the level, at its last step, went beyond what the cells showed
     last_reading: float | None = None
     first_open = 0
     for round_, (reading, step) in enumerate(zip(photodiode.tolist(), common.step.tolist(), strict=True)):
@@ -172,10 +174,17 @@ def _follow(
         if not (isnan(change) or is_alone):
             # The cells' steps are beyond their trends, so a lamp's steady drift is no step of the photodiode's.
             is_drift = abs(change - drift) < common.smallest
-            if not is_drift and _photodiode_stepped_alone(change, open_steps + common.size[round_], common, round_):
+            cells_moved = open_steps + common.size[round_]
+            by_cells, by_photodiode = level - excess + cells_moved, level + own_steps + change
+            if not is_drift and _photodiode_stepped_alone(change, cells_moved, common, round_):
                 own_steps += change
             else:
                 level, drift = level + change, change
+            if not is_drift:
+                # A step of the photodiode's own can hide within one of the lamp's. It shows when it goes away.
+                if abs(by_photodiode - by_cells) < BACK * abs(level - by_cells):
+                    level, own_steps = by_photodiode, 0.0
+                excess = level - by_cells
             open_steps = 0.0
         elif step:
             first_open = first_open if open_steps else round_

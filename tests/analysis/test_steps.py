@@ -245,3 +245,11 @@ def test_cells_that_move_on_in_a_ring_are_each_found(seed):
     true = falling(*[9000] * 6) * [1.0, 0.93, 0.86, 0.72, 0.6, 0.5]
     found = verdicts_of(evidence_of(np.take_along_axis(true, on_channel, axis=1)), 20)
     assert [int(cell.step.partner if cell.step else cell.name) for cell in found.cells] == [*on_channel[20]]
+
+
+@pytest.mark.parametrize(("from_h", "to_h"), [(300, 312), (300, 400), (100, 300)])
+@pytest.mark.parametrize("factor", [0.8, 1.08])
+def test_a_photodiode_that_strays_just_as_the_lamp_steps_leaves_no_error_once_it_is_back(from_h, to_h, factor):
+    evidence = evidence_of(falling(*[5000] * 4), between(200, 300, 0.6, 1.0), between(from_h, to_h, factor, 1.0))
+    light = verdicts_of(evidence).light
+    assert (light.suns, light.photodiode_stepped_since_h) == (approx(1), None)
