@@ -10,7 +10,7 @@ from analysis.campaign.contacts import find_bad_contacts
 from analysis.campaign.evidence import CellLight, Evidence, Indices, Rules, Visits
 from analysis.campaign.light import FAR_SUNS, Light, LightEvidence, estimate_light
 from analysis.campaign.shapes import OwnLight, find_own_light, find_shade
-from analysis.campaign.steps import SMALLEST_STEP, Timeline, at_rows, logarithm, row_medians
+from analysis.campaign.steps import FIRST_STEP, SMALLEST_STEP, Timeline, at_rows, logarithm, row_medians
 from analysis.campaign.swaps import find_swaps
 from analysis.campaign.verdicts import Cause
 from analysis.cell.light import at_one_sun
@@ -179,9 +179,19 @@ def _standing_visits(visits: Visits, usable: Mask, shape: tuple[int, int]) -> In
     visit = np.full(shape, -1)
     order = np.arange(len(visits))
     # Where an index is repeated, the last assignment stays.
-    for chosen in (order, order[usable][::-1], order[usable & visits.working][::-1]):
+    for chosen in (order, order[usable][::-1], order[usable & visits.working & ~_is_outvoted(visits)][::-1]):
         visit[visits.round[chosen], visits.cell[chosen]] = chosen
     return visit
+
+
+def _is_outvoted(visits: Visits) -> Mask:
+    """The first of three sweeps at time zero, if it is far from their median. That median is the reference."""
+    first, last = np.s_[:-2], np.s_[2:]
+    starts = np.flatnonzero((visits.cell[first] == visits.cell[last]) & (visits.round[first] == visits.round[last]))
+    three = logarithm(visits.efficiency[starts[:, None] + np.arange(3)])
+    found = np.zeros(len(visits), dtype=bool)
+    found[starts] = np.abs(three[:, 0] - row_medians(three)) > FIRST_STEP
+    return found
 
 
 def _off_temperature(visits: Visits, rules: Rules) -> Mask:
