@@ -253,3 +253,12 @@ def test_a_photodiode_that_strays_just_as_the_lamp_steps_leaves_no_error_once_it
     evidence = evidence_of(falling(*[5000] * 4), between(200, 300, 0.6, 1.0), between(from_h, to_h, factor, 1.0))
     light = verdicts_of(evidence).light
     assert (light.suns, light.photodiode_stepped_since_h) == (approx(1), None)
+
+
+@pytest.mark.parametrize("factors", [(1, 2, 2), (2, 2, 2), (2, 1, 2), (2, 1, 1), (1, 1, 2)])
+def test_a_relay_that_sticks_for_some_of_the_sweeps_at_time_zero_fails_no_cell(factors):
+    evidence = evidence_of(falling(*[5000] * 3))
+    visits = evidence.visits.where(np.append([0, 0], np.arange(len(evidence.visits))))
+    for doubled in (visits.efficiency, visits.jsc_ma_cm2):
+        doubled[:3] *= factors
+    assert all(states(verdicts_of(replace(evidence, visits=visits), upto)) == {"active"} for upto in range(12))

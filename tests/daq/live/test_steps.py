@@ -80,9 +80,3 @@ def test_a_lamp_that_was_dim_at_time_zero_is_mended_by_a_command_that_the_alert_
     status = campaign.run(1)
     assert not status["alerts"]
     assert [device["relative"] for device in status["devices"]] == pytest.approx([1] * 6, abs=0.03)
-
-
-@pytest.mark.parametrize("at_s", range(8, 26, 3))
-def test_a_relay_that_sticks_for_seconds_at_time_zero_fails_no_cell(tmp_path, at_s):
-    faults = [{"kind": "stuck_relay", "channel": "106", "at": f"{at_s}s", "for": "14s"}]
-    assert "failed" not in states(campaign_with(tmp_path, faults).run(3)).values()
