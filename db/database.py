@@ -10,7 +10,7 @@ from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any, Self, cast
 
-from sqlalchemy import Connection, Engine, NullPool, Select, create_engine, select
+from sqlalchemy import Connection, Engine, Executable, NullPool, create_engine, select
 from sqlalchemy.exc import DBAPIError
 
 from analysis.errors import InputError, unknown
@@ -213,7 +213,7 @@ def first_write(address: Address) -> Iterator[Database]:
 
 
 @cache
-def _all_campaigns(stored_format: str) -> Select[Any]:
+def _all_campaigns(stored_format: str) -> Executable:
     table = as_stored(schema.campaigns, stored_format)
     return select(table).order_by(table.c.id)
 

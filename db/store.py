@@ -165,7 +165,6 @@ class Store:
             return connection.execute(query, values | {"campaign_id": self.campaign.id}).all()
 
 
-@cache
 def _names(kind: type) -> tuple[str, ...]:
     return tuple(field.name for field in fields(kind))
 

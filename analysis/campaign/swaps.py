@@ -107,9 +107,9 @@ def _follow(logs: list[Array], time_h: Array, timeline: Timeline, occupant: Indi
     channel = np.full(occupant.shape, -1)
     # A cell that moves during a round can be read twice in it. The reading on its own channel then stands.
     channel[rounds, occupant[rounds, channels]] = channels
-    channel = np.where((occupant == np.arange(occupant.shape[1])) & np.isfinite(logs[0]), occupant, channel)
+    channel = np.where((occupant == np.arange(len(occupant[0]))) & np.isfinite(logs[0]), occupant, channel)
 
-    place = np.where(channel >= 0, channel + channel.shape[1] * np.arange(len(channel))[:, None], -1)
+    place = np.where(channel >= 0, channel + len(channel[0]) * np.arange(len(channel))[:, None], -1)
 
     def by_cell(table: Array) -> Array:
         return np.append(table, np.nan).take(place)
