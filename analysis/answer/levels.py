@@ -67,11 +67,13 @@ def _after_burn_in(path: Path) -> Path | None:
     """
     working = path.efficiency > path.initial / 2
     later = working & (path.age_h >= path.age_h[working].max(initial=0.0) / 2)
-    if working.sum() < FEWEST_POINTS or np.unique(path.age_h[later]).size < 2:
+    if working.sum() < FEWEST_POINTS or not np.ptp(path.age_h[later]):
         return None
     age_h, share = path.age_h[later], path.efficiency[later] / path.initial
     # A plain exponential decay bends too, so a burn-in must show in the logarithms.
-    logs_start, start = np.polyfit(age_h, np.column_stack([np.log(share), share]), 1)[1].tolist()
+    centred = age_h - age_h.mean()
+    at_time_zero = 1 / age_h.size - age_h.mean() * centred / (centred @ centred)  # the weights of least squares
+    logs_start, start = float(at_time_zero @ np.log(share)), float(at_time_zero @ share)
     return replace(path, initial=start * path.initial) if logs_start < -OWN_REFERENCE and start > 0 else None
 
 

@@ -60,6 +60,16 @@ class Steps:
 
 
 @dataclass(frozen=True, eq=False)
+class _Neighbours:
+    """For each reading, the places of its cell's previous and following one, and of the one that gives its trend."""
+
+    previous: Indices
+    following: Indices
+    earlier: Indices
+    span_h: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Timeline:
     """Each reading's age, and each round's campaign time. `cycle_h` is the period of a light cycle."""
 
@@ -69,32 +79,44 @@ class Timeline:
 
     def steps(self, values: Array) -> Steps:
         """A cell's trend is the pace of its last three changes. Under a light cycle, those at the same time of day."""
-        known = np.isfinite(values)
-        previous = previous_rows(known)
-        change = values - at_rows(values, previous)
-        span_h = self.age_h - at_rows(self.age_h, previous)
-        rate = change / np.where(span_h > 0, span_h, np.nan)
-        earlier = np.broadcast_to(self._a_cycle_ago[:, None], values.shape) if self.cycle_h else previous
-        last = at_rows(rate, earlier)
-        second = at_rows(last, earlier)
-        third = at_rows(second, earlier)
+        near = self._neighbours(np.isfinite(values))
+        change, span_h = values - _taken(values, near.previous), near.span_h
+        rate = change / span_h
+        last = _taken(rate, near.earlier)
+        second = _taken(last, near.earlier)
+        third = _taken(second, near.earlier)
         # The middle one of three rates is not misled by an earlier step.
         middle = np.maximum(np.minimum(last, second), np.minimum(np.maximum(last, second), third))
         smaller = np.where(np.abs(second) < np.abs(last), second, last)
         trend = np.where(np.isnan(middle), smaller, middle)
-        expected = np.where(np.isnan(trend * span_h), 0.0, trend * span_h)
+        expected = trend * span_h
+        expected[np.isnan(expected)] = 0.0
         plausible = np.clip(change, TREND_SLACK * np.minimum(expected, 0), TREND_SLACK * np.maximum(expected, 0))
         surprise = change - plausible
         # A trend that has merely stopped is no step the other way.
         lowest, highest = np.minimum(surprise, change) - TREND_ERROR, np.maximum(surprise, change) + TREND_ERROR
-        next_rate = at_rows(rate[::-1], previous_rows(known[::-1]))[::-1]
         return Steps(
             change=change,
             size=np.clip(change - expected, lowest, highest),
             surprise=surprise,
             has_trend=np.isfinite(trend),
-            goes_on=TREND_SLACK * next_rate * rate > rate**2,
+            goes_on=TREND_SLACK * _taken(rate, near.following) * rate > rate**2,
         )
+
+    def _neighbours(self, known: Mask) -> _Neighbours:
+        """Most figures are known for the same readings, so this is worked out once for all of those."""
+        if (key := known.tobytes()) not in self._neighbours_of:
+            previous, from_the_end = previous_rows(known), previous_rows(known[::-1])[::-1]
+            following = np.where(from_the_end < 0, -1, len(known) - 1 - from_the_end)
+            earlier = np.broadcast_to(self._a_cycle_ago[:, None], known.shape) if self.cycle_h else previous
+            span_h = self.age_h - at_rows(self.age_h, previous)
+            span_h[span_h <= 0] = np.nan
+            self._neighbours_of[key] = _Neighbours(_places(previous), _places(following), _places(earlier), span_h)
+        return self._neighbours_of[key]
+
+    @cached_property
+    def _neighbours_of(self) -> dict[bytes, _Neighbours]:
+        return {}
 
     @cached_property
     def _a_cycle_ago(self) -> Indices:
@@ -117,8 +139,16 @@ def previous_rows(known: Mask) -> Indices:
 
 def at_rows(values: Array | Indices | Mask, rows: Indices) -> Array:
     """Each column's values in these rows. Row −1 gives NaN."""
-    columns = values.shape[1]
-    return np.append(values, np.full(columns, np.nan)).take(rows * columns + np.arange(columns))
+    return _taken(values, _places(rows))
+
+
+def _places(rows: Indices) -> Indices:
+    """In the flattened table."""
+    return np.maximum(rows * rows.shape[1] + np.arange(rows.shape[1]), -1)
+
+
+def _taken(values: Array | Indices | Mask, places: Indices) -> Array:
+    return np.append(values, np.nan).take(places)
 
 
 def row_medians(values: Array) -> Array:

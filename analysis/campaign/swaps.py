@@ -114,9 +114,11 @@ def _follow(logs: list[Array], time_h: Array, timeline: Timeline, occupant: Indi
     def by_cell(table: Array) -> Array:
         return np.append(table, np.nan).take(place)
 
-    found, timeline = [by_cell(table) for table in logs], replace(timeline, age_h=by_cell(timeline.age_h))
+    found = [by_cell(table) for table in logs]
+    if (occupant != occupant[0]).any():
+        timeline = replace(timeline, age_h=by_cell(timeline.age_h))
     steps = [timeline.steps(values) for values in found]
-    previous = previous_rows(channel >= 0)
+    previous, read_h = previous_rows(channel >= 0), by_cell(time_h)
     expected = [
         np.where(np.isnan(each.size), at_rows(values, previous), values - each.size)
         for values, each in zip(found, steps, strict=True)
@@ -130,8 +132,8 @@ def _follow(logs: list[Array], time_h: Array, timeline: Timeline, occupant: Indi
     ]
     return _Paths(
         channel=channel,
-        since_h=at_rows(by_cell(time_h), previous),
-        time_h=by_cell(time_h),
+        since_h=at_rows(read_h, previous),
+        time_h=read_h,
         is_step=is_step,
         is_recovery=(at_rows(is_step, previous) == 1) | ((before_step >= 0) & ~np.logical_or.reduce(differs)),
         found=np.dstack(found),
