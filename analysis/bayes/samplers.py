@@ -57,9 +57,13 @@ def exact_draws(
         reach, points = reach * (1 + wide), points + points // 2
     mass = np.exp(density - density.max())
     below = np.concatenate([[0.0], np.cumsum(mass[1:] + mass[:-1])])
-    b = np.interp(rng.random(count) * below[-1], below, grid)
-    usable = np.isfinite(log_total)
-    return np.column_stack([log_rates - np.interp(b, grid[usable], log_total[usable]), b])
+    shares, usable = rng.random(count), np.isfinite(log_total)
+    order = np.argsort(shares)  # in order, they are interpolated several times as quickly
+    b = np.interp(shares[order] * below[-1], below, grid)
+    theta = np.empty((2, count))
+    theta[0, order], theta[1, order] = -np.interp(b, grid[usable], log_total[usable]), b
+    theta[0] += log_rates
+    return theta.T
 
 
 def grid_draws(
