@@ -15,7 +15,7 @@ from analysis.campaign.evidence import Indices
 from analysis.campaign.steps import BACK, LARGEST_BEND, Timeline, at_rows, logarithm, previous_rows
 
 STEADIER = 3.0  # Voc and FF change less than the efficiency does, so a difference in them counts so many times
-FITS = 0.4  # a reading has taken up another path if it lies this much nearer to that than to its own
+FITS = 0.4  # a reading has taken up another path if it misses that by under this share of what it misses its own by
 DEAD = 1e-4  # of the best efficiency. A dead cell's zero has no logarithm, so it is given this.
 
 
@@ -151,8 +151,12 @@ def _swaps(paths: _Paths, occupant: Indices, round_: int) -> list[_Move]:
     if not paths.is_step[round_].any():
         return []
     latest_h = paths.time_h[round_, paths.is_step[round_]].max()
-    rounds, cells = np.nonzero(paths.is_step[round_:] & (paths.since_h[round_:] <= latest_h))
-    rounds += round_
+    is_near = paths.is_step[round_:] & (paths.since_h[round_:] <= latest_h)
+    # Each cell moves once at a time: by its first step, and not while an earlier move of it is still to show.
+    cells = np.flatnonzero(is_near.any(axis=0))
+    rounds = round_ + is_near[:, cells].argmax(axis=0)
+    is_free = occupant[-1, paths.channel[rounds, cells]] == cells
+    rounds, cells = rounds[is_free], cells[is_free]
     rows, columns = np.nonzero(cells[:, None] != cells)
     reading, path = (rounds[rows], cells[rows]), (rounds[columns], cells[columns])
     at_once = (paths.since_h[reading] <= paths.time_h[path]) & (paths.since_h[path] <= paths.time_h[reading])

@@ -7,6 +7,8 @@ import pytest
 from pytest import approx
 
 from analysis.campaign.evidence import CellLight
+from analysis.campaign.steps import Timeline
+from analysis.campaign.swaps import find_swaps
 from analysis.campaign.verdicts import Doubt
 from tests.analysis.test_judge import HOURS, between, evidence_of, falling, intervals, verdicts_of
 
@@ -262,3 +264,20 @@ def test_a_relay_that_sticks_for_some_of_the_sweeps_at_time_zero_fails_no_cell(f
     for doubled in (visits.efficiency, visits.jsc_ma_cm2):
         doubled[:3] *= factors
     assert all(states(verdicts_of(replace(evidence, visits=visits), upto)) == {"active"} for upto in range(12))
+
+
+@SEEDS
+def test_no_jumble_of_readings_stops_the_search_for_swaps(seed):
+    """Few levels, so that cells take up each other's paths all the time, and by halves."""
+    rng = np.random.default_rng(seed)
+    for _ in range(15):
+        cells = rng.integers(2, 7)
+        table = np.tile(rng.choice([0.0, 5.0, 10.0, 20.0], cells), (40, 1))
+        for round_ in rng.integers(1, 40, 14):
+            moved = rng.choice(cells, rng.integers(2, cells + 1), replace=False)
+            for channel, value in zip(moved, np.roll(table[round_, moved], 1), strict=True):
+                table[round_ + rng.integers(2) :, channel] = value
+        table[rng.random(table.shape) < 0.15] = np.nan
+        time_h = np.arange(table.size, dtype=float).reshape(table.shape)
+        partner = find_swaps([table], time_h, Timeline(time_h, time_h[:, 0]), rng.integers(-1, 45, 2).tolist())
+        assert partner.min() >= -1 and partner.max() < cells and (partner != np.arange(cells)).all()
