@@ -35,7 +35,7 @@ def isolation_problems(rig: Rig, settings: Settings) -> list[str]:
     if switch is None:
         return []
     with _two_wires(rig):
-        rig.ask("switch", switch.open_all)
+        rig.confirm_idle()
         stray_a = rig.ask("smu", smu.short_circuit_a)
         volts = min(LEAK_TEST_V, settings.sweep.stop_v)
         if abs(stray_a) > LEAK_A:

@@ -280,3 +280,10 @@ def test_a_pause_that_the_rigs_controller_would_not_hear_promises_nothing(rig_wi
     with pytest.raises(InputError, match=r"run sunsoak pause \S+b.test.db --rig"):
         rig.pause("a", whole_rig=True)
     assert "stays off" not in rig.pause("a")
+
+
+def test_the_relays_are_not_tested_while_a_silent_meter_may_still_hold_its_cell(rig_with):
+    rig = rig_with(load="main")
+    rig.fault("timeout", "smu")
+    rig.wait(2 * ROUND_H)
+    assert rig.world.held_v("101") > 0.5 and not rig.world.violations
