@@ -8,6 +8,7 @@ from analysis.errors import InputError
 from benchmarks.safety import Broken, SafeRig, check
 from benchmarks.undone_fixes import UNDONE
 from benchmarks.watched_rig import POLL_H, ROUND_H, Layout, WatchedRig
+from daq.live.operator import steering
 from daq.record.record import opened
 from db.rows import TrackedPoint
 
@@ -284,6 +285,7 @@ def test_a_pause_that_the_rigs_controller_would_not_hear_promises_nothing(rig_wi
 
 def test_the_relays_are_not_tested_while_a_silent_meter_may_still_hold_its_cell(rig_with):
     rig = rig_with(load="main")
+    rig.command("a", steering.withdraw, ["102"], "")  # its sweep would show the outage, and end the round early
     rig.fault("timeout", "smu")
     rig.wait(2 * ROUND_H)
     assert rig.world.held_v("101") > 0.5 and not rig.world.violations
