@@ -67,10 +67,8 @@ def find_swaps(figures: Sequence[Array], time_h: Array, timeline: Timeline, vouc
 
     `figures` are tables of the efficiency, Voc and FF. A swap that stands in a `vouched` round was none.
     """
-    efficiency, *others = figures
-    efficiency = np.maximum(efficiency, DEAD * np.nanmax(efficiency, initial=0.0))
-    logs = [logarithm(efficiency), *(STEADIER * logarithm(table) for table in others)]
-    rounds, home = np.arange(len(efficiency))[:, None], np.tile(np.arange(efficiency.shape[1]), (len(efficiency), 1))
+    logs = _logarithms(figures)
+    rounds, home = np.arange(len(time_h))[:, None], np.tile(np.arange(time_h.shape[1]), (len(time_h), 1))
     occupant = home.copy()
     paths = _follow(logs, time_h, timeline, occupant)
     for round_ in range(len(rounds)):
@@ -89,17 +87,22 @@ def find_swaps(figures: Sequence[Array], time_h: Array, timeline: Timeline, vouc
 def lookalike(figures: Sequence[Array], age_h: Array, cell: int) -> int | None:
     """The cell whose path the latest reading of `cell` continues, rather than its own. No other has been read since.
 
-    A swap shows only in both readings. So the nearest other cell is taken to give what this one last gave.
+    One reading is enough here, since a mistake costs only a warning.
     """
-    tables = np.array(figures)
-    last = np.array([at_rows(table, previous_rows(np.isfinite(tables[0])))[-1] for table in tables])
-    distance = np.nansum((logarithm(last) - logarithm(tables[:, -1, [cell]])) ** 2, axis=0)
-    distance[np.isnan(last[0])] = distance[cell] = np.inf
-    other = int(distance.argmin())
-    tables[:, -1, other] = last[:, cell]
-    rounds = np.indices(age_h.shape, dtype=float)[0]
-    partner = find_swaps(list(tables), rounds, Timeline(age_h, start_h=rounds[:, 0]), vouched=())
-    return other if partner[-1, cell] == other else None
+    rounds, home = np.arange(len(age_h)), np.arange(age_h.shape[1])
+    paths = _follow(_logarithms(figures), age_h, Timeline(age_h, rounds.astype(float)), np.tile(home, (rounds.size, 1)))
+    if not paths.is_step[-1, cell]:
+        return None
+    others = home[np.isfinite(paths.expected[-1, :, 0])]
+    last = np.full(others.size, rounds[-1])
+    misfit = paths.misfit((last, np.full(others.size, cell)), (last, others))
+    return int(others[misfit.argmin()]) if misfit.min() < 2 * BACK * misfit[others == cell][0] else None
+
+
+def _logarithms(figures: Sequence[Array]) -> list[Array]:
+    efficiency, *others = figures
+    efficiency = np.maximum(efficiency, DEAD * np.nanmax(efficiency, initial=0.0))
+    return [logarithm(efficiency), *(STEADIER * logarithm(table) for table in others)]
 
 
 def _follow(logs: list[Array], time_h: Array, timeline: Timeline, occupant: Indices) -> _Paths:

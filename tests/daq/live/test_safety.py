@@ -286,6 +286,6 @@ def test_a_pause_that_the_rigs_controller_would_not_hear_promises_nothing(rig_wi
 def test_the_relays_are_not_tested_while_a_silent_meter_may_still_hold_its_cell(rig_with):
     rig = rig_with(load="main")
     rig.command("a", steering.withdraw, ["102"], "")  # its sweep would show the outage, and end the round early
-    rig.fault("timeout", "smu")
+    rig.fault("timeout", "smu", 9.0)
     rig.wait(2 * ROUND_H)
     assert rig.world.held_v("101") > 0.5 and not rig.world.violations
