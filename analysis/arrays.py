@@ -25,3 +25,15 @@ def median(values: Array) -> float:
     """Of one or more finite values. On a few hundred, it is several times quicker than `numpy.median`."""
     ordered = np.sort(values, axis=None)
     return (ordered.item((ordered.size - 1) // 2) + ordered.item(ordered.size // 2)) / 2
+
+
+def row_medians(values: Array) -> Array:
+    """Much quicker than `numpy.nanmedian`, and silent on an empty row."""
+    ordered = np.sort(values, axis=1)
+    counts = np.isfinite(values).sum(axis=1)
+    rows = np.arange(len(values))
+    return (ordered[rows, np.maximum(counts - 1, 0) // 2] + ordered[rows, counts // 2]) / 2
+
+
+def logarithm(values: Array) -> Array:
+    return np.log(np.where(values > 0, values, np.nan))

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import Array, Mask
-from analysis.campaign.steps import BACK, Timeline, at_rows, logarithm, previous_rows, scatter
+from analysis.arrays import Array, Mask, logarithm
+from analysis.campaign.steps import BACK, Timeline, at_rows, previous_rows, scatter
 
 SMALLEST_LOSS = 0.02
 LARGE_LOSS = 0.15  # beyond this, the reading says nothing about the cell

@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from analysis.arrays import Array
+from analysis.arrays import Array, logarithm
 from analysis.campaign.evidence import Evidence, Indices, Rules
 from analysis.campaign.readings import ReadingTable
 from analysis.campaign.reference import References
 from analysis.campaign.shapes import has_shape_of_light
-from analysis.campaign.steps import LIKELY_SIGMAS, STEP_SIGMAS, Steps, log_efficiency, logarithm
+from analysis.campaign.steps import LIKELY_SIGMAS, STEP_SIGMAS, Steps, log_efficiency
 from analysis.campaign.verdicts import Cause, Doubt
 from analysis.cell.crossing import find_passage
 from analysis.cell.noise import NOISY, wander

@@ -9,7 +9,7 @@ from math import isnan, log, nan
 
 import numpy as np
 
-from analysis.arrays import Array, Mask
+from analysis.arrays import Array, Mask, row_medians
 from analysis.campaign.calibrations import calibrate, mend_time_zero, stated_levels
 from analysis.campaign.evidence import Evidence
 from analysis.campaign.steps import (
@@ -19,7 +19,6 @@ from analysis.campaign.steps import (
     SMALLEST_STEP,
     STEP_SIGMAS,
     Timeline,
-    row_medians,
     scatter,
 )
 from analysis.campaign.verdicts import LightVerdict

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.arrays import Array, Mask
+from analysis.arrays import Array, Mask, logarithm, row_medians
 from analysis.campaign.contacts import find_bad_contacts
 from analysis.campaign.evidence import CellLight, Evidence, Indices, Rules, Visits
 from analysis.campaign.light import FAR_SUNS, Light, LightEvidence, estimate_light
 from analysis.campaign.shapes import OwnLight, find_own_light, find_shade
-from analysis.campaign.steps import FIRST_STEP, SMALLEST_STEP, Timeline, at_rows, logarithm, row_medians
+from analysis.campaign.steps import FIRST_STEP, SMALLEST_STEP, Timeline, at_rows
 from analysis.campaign.swaps import find_swaps
 from analysis.campaign.verdicts import Cause
 from analysis.cell.light import at_one_sun

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import Array, Mask, median
+from analysis.arrays import Array, Mask, logarithm, median, row_medians
 from analysis.campaign.evidence import Evidence, Indices
 from analysis.campaign.readings import ReadingTable
-from analysis.campaign.steps import logarithm, row_medians
 from analysis.cell.noise import FEWEST_BENDS, relative_noise
 
 BASELINE_REPEATS = 3

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from analysis.arrays import Array, Mask, median
+from analysis.arrays import Array, Mask, logarithm, median, row_medians
 from analysis.campaign.evidence import Indices
 from analysis.cell.noise import MAD_TO_SIGMA
 
@@ -151,22 +151,10 @@ def _taken(values: Array | Indices | Mask, places: Indices) -> Array:
     return np.append(values, np.nan).take(places)
 
 
-def row_medians(values: Array) -> Array:
-    """Much quicker than `numpy.nanmedian`, and silent on an empty row."""
-    ordered = np.sort(values, axis=1)
-    counts = np.isfinite(values).sum(axis=1)
-    rows = np.arange(len(values))
-    return (ordered[rows, np.maximum(counts - 1, 0) // 2] + ordered[rows, counts // 2]) / 2
-
-
 def scatter(values: Array) -> float:
     """A standard deviation about zero that a few large values do not disturb."""
     known = values[np.isfinite(values)]
     return MAD_TO_SIGMA * median(np.abs(known)) if known.size else 0.0
-
-
-def logarithm(values: Array) -> Array:
-    return np.log(np.where(values > 0, values, np.nan))
 
 
 def log_efficiency(efficiency: Array) -> Array:

@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from analysis.arrays import Array, Mask
+from analysis.arrays import Array, Mask, logarithm
 from analysis.campaign.evidence import Indices
-from analysis.campaign.steps import BACK, LARGEST_BEND, Timeline, at_rows, logarithm, previous_rows
+from analysis.campaign.steps import BACK, LARGEST_BEND, Timeline, at_rows, previous_rows
 
 STEADIER = 3.0  # Voc and FF change less than the efficiency does, so a difference in them counts so many times
 FITS = 0.4  # a reading has taken up another path if it misses that by under this share of what it misses its own by
@@ -112,6 +112,7 @@ def _follow(logs: list[Array], time_h: Array, timeline: Timeline, occupant: Indi
     channel[rounds, occupant[rounds, channels]] = channels
     channel = np.where((occupant == np.arange(len(occupant[0]))) & np.isfinite(logs[0]), occupant, channel)
 
+    # This is `at_rows` across the columns. Transposing the tables for that takes over twice as long.
     place = np.where(channel >= 0, channel + len(channel[0]) * np.arange(len(channel))[:, None], -1)
 
     def by_cell(table: Array) -> Array:
@@ -206,10 +207,12 @@ def _returns(paths: _Paths, occupant: Indices, round_: int) -> list[_Move]:
     rounds, channels = np.full(cells.size, round_), paths.channel[round_, cells]
     away, at_home = (rounds, cells), (rounds, channels)
     back = channels[paths.misfit(away, at_home) < 2 * BACK * paths.misfit(away, away)].tolist()
+    if not back:
+        return []
     # The cell that has made way is on the channel which the returned one has left, by the next round at the latest.
     after = occupant[-1].tolist()
     for channel in back:
         left = after.index(channel)
         after[left], after[channel] = after[channel], channel
     moves = [_Move(round_, channel, channel) for channel in back]
-    return [] if not back else moves + [_Move(round_ + 1, channel, cell) for channel, cell in enumerate(after)]
+    return moves + [_Move(round_ + 1, channel, cell) for channel, cell in enumerate(after)]

@@ -4,7 +4,7 @@ from math import sqrt
 
 import numpy as np
 
-from analysis.arrays import Array, median
+from analysis.arrays import Array, logarithm, median
 
 MAD_TO_SIGMA = 1.4826
 NOISY = 0.005  # with more noise than this, a single reading cannot be taken at its word
@@ -22,7 +22,7 @@ def relative_noise(efficiency: Array) -> float:
 
     Time runs along the first axis. Further columns are other cells, which are pooled; NaN is a missing reading.
     """
-    logs = np.log(np.where(efficiency > 0, efficiency, np.nan))
+    logs = logarithm(efficiency)
     bends = _bends(logs, 1)
     pairs = (bends[1:] * bends[:-1]).ravel()
     pairs = pairs[np.isfinite(pairs)]
@@ -39,7 +39,7 @@ def wander(efficiency: Array) -> float:
 
     It needs only three readings. It errs upward, since a burn-in that flattens out counts as noise too.
     """
-    bends = _bends(np.log(np.where(efficiency > 0, efficiency, np.nan)), 1)
+    bends = _bends(logarithm(efficiency), 1)
     known = bends[np.isfinite(bends)]
     return max(MAD_TO_SIGMA * float(np.quantile(known, 0.75)) / sqrt(6), 0.0) if known.size else 0.0
 

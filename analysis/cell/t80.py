@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from analysis.arrays import Array, Mask
+from analysis.arrays import Array, Mask, row_medians
 from analysis.cell.crossing import Passage, dark_spells, find_passage
 from analysis.cell.noise import NOISY, relative_noise
 from analysis.errors import InputError, unknown
@@ -239,8 +239,7 @@ class LifeFinder:
             return np.full(path.age_h.size, path.first if reference == "first" else path.initial)
         width = self._peak_window(path)
         padded = np.concatenate([np.full(width, path.initial), path.efficiency[1:]])
-        ordered = np.sort(sliding_window_view(padded, width), axis=1)
-        return np.maximum.accumulate((ordered[:, (width - 1) // 2] + ordered[:, width // 2]) / 2)
+        return np.maximum.accumulate(row_medians(sliding_window_view(padded, width)))
 
     def margin(self, path: Path, references: Array) -> Array:
         """Each reading over the failure level, less one."""

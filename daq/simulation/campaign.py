@@ -99,10 +99,7 @@ def shared_bench(files: Sequence[CampaignFile], clock: VirtualClock | None = Non
 @contextmanager
 def _virtual_rig(pasts: Sequence[Past], hours_per_s: float | None) -> Iterator[tuple[Bench, VirtualClock, Hands]]:
     clock = VirtualClock(hours_per_s)
-    first, *others = meters_first([past.file for past in pasts])
-    with Bench(first, clock) as bench:
-        for file in others:
-            put_on_rig(bench.world, file)
+    with shared_bench([past.file for past in pasts], clock) as bench:
         bench.world.faults = faults_of(pasts[0].file)  # the others' faults count from their own time zero
         hands = Hands(bench.world)
         clock.on_start = lambda: relive(pasts, bench, clock, hands)

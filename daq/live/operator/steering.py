@@ -34,15 +34,24 @@ STOP_PATIENCE_S = 120.0
 def pause(record: Record, reason: str, whole_rig: bool = False) -> str:
     """With `whole_rig`, the other campaigns on the rig stop sweeping too."""
     _require_under_way(record)
-    other = None if is_running(record) else running_partner(Path(places_of(record.store)["file"].strip('"')))
-    unheard = (
+    unheard = _why_the_rig_goes_on(record)
+    if unheard and whole_rig:
+        raise InputError(unheard)
+    record.store.add(replace(action_now(record, ActionKind.PAUSE, reason), value=1.0 if whole_rig else None))
+    return f"Paused. {unheard}" if unheard else PAUSED + _about_the_controller(record)
+
+
+def _why_the_rig_goes_on(record: Record) -> str | None:
+    """None unless the rig has a controller that will not hear this campaign's pause."""
+    if is_running(record):
+        return None
+    other = running_partner(Path(places_of(record.store)["file"].strip('"')))
+    if not other:
+        return None
+    return (
         "The rig's controller does not run this campaign, and goes on switching lamp and heater. "
         f"Before you reach into the rig, run sunsoak pause {other} --rig"
     )
-    if other and whole_rig:
-        raise InputError(unheard)
-    record.store.add(replace(action_now(record, ActionKind.PAUSE, reason), value=1.0 if whole_rig else None))
-    return f"Paused. {unheard}" if other else PAUSED + _about_the_controller(record)
 
 
 def resume(record: Record, reason: str, away_h: float | None = None) -> str:
